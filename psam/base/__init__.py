@@ -1,0 +1,1 @@
+"""What every other package builds on: results, argument checks, reading files and progress."""

@@ -1,0 +1,91 @@
+"""Checks of arguments. Each returns the value, or raises an InputError that names it."""
+
+import difflib
+import math
+import numbers
+import reprlib
+import secrets
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+
+from psam.errors import InputError
+
+
+def number(name: str, value: object, *, infinite: bool = False) -> float:
+    """A real number: no text, no boolean, no NaN, and no infinity unless asked for."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()  # type: ignore[attr-defined]
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.")
+    try:
+        real = float(value)
+    except OverflowError:
+        raise InputError(f"{name} is too large for a floating-point number.") from None
+    if math.isnan(real) or (math.isinf(real) and not infinite):
+        raise InputError(f"{name} must be a {'' if infinite else 'finite '}number, not {real}.")
+    return real
+
+
+def positive(name: str, value: object) -> float:
+    real = number(name, value)
+    if real <= 0:
+        raise InputError(f"{name} must be positive, not {real:g}.")
+    return real
+
+
+def non_negative(name: str, value: object) -> float:
+    real = number(name, value)
+    if real < 0:
+        raise InputError(f"{name} must not be negative, but is {real:g}.")
+    return real
+
+
+def probability(name: str, value: object, *, ends: bool = False) -> float:
+    """A number between 0 and 1, which may be either of them only with `ends`."""
+    real = number(name, value)
+    if not (0 <= real <= 1 if ends else 0 < real < 1):
+        raise InputError(f"{name} must lie {'' if ends else 'strictly '}between 0 and 1, not {real:g}.")
+    return real
+
+
+def count(name: str, value: object, *, least: int = 1) -> int:
+    """A whole number, which may be written as 1e6."""
+    real = number(name, value)
+    if not real.is_integer() or real < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {real:g}.")
+    return int(value) if isinstance(value, numbers.Integral) else int(real)
+
+
+def seed(value: object) -> int:
+    """The given seed, or a fresh one, so that every result can state the seed that repeats it."""
+    return secrets.randbits(32) if value is None else count("seed", value, least=0)
+
+
+def choice(name: str, value: object, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f'{name} cannot be "{value}". {suggestion(str(value), options)}')
+    return value
+
+
+def suggestion(word: str, options: Iterable[str]) -> str:
+    """A sentence that offers the nearest option, or else lists them.
+
+    >>> suggestion("stdev", ["mean", "std"])
+    'Did you mean "std"?'
+    """
+    by_case = {option.casefold(): option for option in options}
+    if nearest := difflib.get_close_matches(word.casefold()[:100], by_case, n=1):
+        return f'Did you mean "{by_case[nearest[0]]}"?'
+    if not by_case:
+        return "There are none to choose from."
+    listed = ", ".join(f'"{option}"' for option in list(by_case.values())[:20])
+    return f"Choose from {listed}{', ...' if len(by_case) > 20 else '.'}"
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put a place in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error.__cause__

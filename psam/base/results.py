@@ -1,0 +1,114 @@
+"""What every result has in common."""
+
+import dataclasses
+import html
+import inspect
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, TypeVar
+
+from psam.base.tables import Table
+from psam.errors import PsamWarning
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The outcome of an analysis.
+
+    A kind of result adds its fields, a `headline` and its `tables`; text, HTML and JSON follow from those.
+    Fields declared with `repr=False` stay out of `to_dict`, and properties named in `_derived` go in.
+    """
+
+    method: str
+    of: str = ""
+    warnings: tuple[str, ...] = ()
+    #: Tables of what went in, such as the inputs. A report shows each once, after the answers.
+    context: tuple[Table, ...] = field(default=(), repr=False, compare=False)
+
+    _derived: ClassVar[tuple[str, ...]] = ()
+
+    def headline(self) -> str:
+        """The answer, in one line."""
+        return ""
+
+    def tables(self) -> list[Table]:
+        """The answer in full."""
+        return []
+
+    def heading(self) -> str:
+        """What was done to what."""
+        return f"{self.method} of {self.of}" if self.of else self.method
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON data: an infinity is "inf" or "-inf", and an undefined value is None."""
+        return {name: plain(getattr(self, name)) for name in (*_shown_fields(self), *self._derived)}
+
+    def __str__(self) -> str:
+        top = [self.heading(), self.headline(), *(f"Warning: {text}" for text in self.warnings)]
+        return "\n\n".join(["\n".join(filter(None, top)), *map(str, self.tables())])
+
+    def _repr_html_(self) -> str:
+        top = f"<p><strong>{html.escape(self.heading())}</strong><br>{html.escape(self.headline())}</p>"
+        cautions = "".join(f"<p><strong>Warning:</strong> {html.escape(text)}</p>" for text in self.warnings)
+        return top + cautions + "".join(table._repr_html_() for table in self.tables())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary(Result):
+    """A result of the user's own making, for a report: a title, a line of text and any tables."""
+
+    method: str = "summary"
+    title: str
+    text: str = ""
+    contents: Sequence[Table] = ()
+
+    def heading(self) -> str:
+        return self.title
+
+    def headline(self) -> str:
+        return self.text
+
+    def tables(self) -> list[Table]:
+        return list(self.contents)
+
+
+R = TypeVar("R", bound=Result)
+
+
+def announce(result: R) -> R:
+    """Issue a result's warnings, as coming from the user's own line. Public functions return through this."""
+    for text in result.warnings:
+        warnings.warn(text, PsamWarning, stacklevel=_depth_of_user())
+    return result
+
+
+def _depth_of_user() -> int:
+    depth, frame = 0, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("psam."):
+        depth, frame = depth + 1, frame.f_back
+    return depth
+
+
+def plain(value: Any) -> Any:
+    """Any value in a result as strict JSON data."""
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if dataclasses.is_dataclass(value):
+        return {name: plain(getattr(value, name)) for name in _shown_fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, set | frozenset):
+        return sorted(map(plain, value))
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return value
+
+
+def _shown_fields(instance: Any) -> list[str]:
+    return [each.name for each in dataclasses.fields(instance) if each.repr]

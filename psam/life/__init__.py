@@ -1,0 +1,5 @@
+"""Life data: fits, bounds, covariates, the life of systems, and risk against cost."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

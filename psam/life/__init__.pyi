@@ -1,0 +1,3 @@
+from .exponents import fit_mfim as fit_mfim
+from .coupons import fit_zaretsky as fit_zaretsky
+from .risk import risk_cost as risk_cost

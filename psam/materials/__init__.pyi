@@ -1,0 +1,2 @@
+from .mfim import MFIM as MFIM
+from .mfim import Factor as Factor

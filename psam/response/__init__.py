@@ -1,0 +1,1 @@
+"""Models as the methods see them: responses, limit states, and the running of them."""

@@ -1,0 +1,1 @@
+from .paths import failure_paths as failure_paths
