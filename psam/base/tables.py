@@ -43,10 +43,8 @@ class Table:
     def __str__(self) -> str:
         lines = ([list(self.columns)] if any(self.columns) else []) + self.texts()
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        aligns = [str.rjust if numeric else str.ljust for numeric in self.numeric()]
-        body = [
-            "  " + "  ".join(align(*cell) for align, *cell in zip(aligns, row, widths, strict=True)) for row in lines
-        ]
+        formats = [f"{'>' if right else '<'}{width}" for right, width in zip(self.numeric(), widths, strict=False)]
+        body = ["  " + "  ".join(map(format, row, formats)) for row in lines]
         return "\n".join(line.rstrip() for line in [self.title, *body, f"  {self.note}"] if line.strip())
 
     def _repr_html_(self) -> str:
