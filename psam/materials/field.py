@@ -1,0 +1,70 @@
+"""A part's stresses, as a life model needs them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from psam.base.arrays import Floats, Ints
+from psam.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StressField:
+    """Stress tensors at the Gauss points of each element of a whole part, with the volume that each stands for.
+
+    A solid has three coordinates. An axisymmetric section has two, (r, z): its tensors are in the order
+    (r, z, hoop), and its volumes are those of whole rings.
+    """
+
+    #: By element, Gauss point, and the tensor's two indices.
+    stress: Floats
+    #: By element and Gauss point.
+    volume: Floats
+    #: Where the Gauss points lie: by element, Gauss point and coordinate.
+    positions: Floats
+    #: The mesh's nodes, by node and coordinate.
+    points: Floats
+    #: Each element's nodes, under meshio's name for its kind and in meshio's order, such as {"hexahedron": ...}.
+    #: Elements are numbered through the kinds in turn. The mesh serves only for drawing, so corners are enough.
+    cells: Mapping[str, Ints]
+    #: The rise above the stress-free temperature, by element and Gauss point, where it is known.
+    temperature_rise: Floats | None = None
+
+    def __post_init__(self) -> None:
+        shape = self.volume.shape
+        if len(shape) != 2 or self.stress.shape != (*shape, 3, 3) or self.positions.shape[:2] != shape:
+            raise InputError(
+                "A stress field needs volume by (element, point), stress by (element, point, 3, 3) and positions by "
+                f"(element, point, coordinate), not {shape}, {self.stress.shape} and {self.positions.shape}."
+            )
+        if not np.isfinite(self.stress).all():
+            element = np.argmin(np.isfinite(self.stress).all(axis=(1, 2, 3)))
+            raise InputError(f"The stress in element {element} is not a finite number.")
+        if not (sound := np.isfinite(self.volume) & (self.volume >= 0)).all():
+            raise InputError(f"Element {np.argmin(sound.all(axis=1))} has a negative or undefined volume.")
+
+    def __repr__(self) -> str:
+        return f"<StressField of {len(self.volume):,} elements>"
+
+    @property
+    def axisymmetric(self) -> bool:
+        return bool(self.points.shape[1] == 2)
+
+    @cached_property
+    def principal(self) -> Floats:
+        """The three principal stresses at each Gauss point, ascending."""
+        return np.asarray(np.linalg.eigvalsh(self.stress), dtype=np.float64)
+
+    @property
+    def max_shear(self) -> Floats:
+        """Half the spread of the principal stresses, at each Gauss point."""
+        return (self.principal[..., 2] - self.principal[..., 0]) / 2
+
+    @property
+    def von_mises(self) -> Floats:
+        """The equivalent stress at each Gauss point."""
+        mean = np.trace(self.stress, axis1=-2, axis2=-1) / 3
+        deviator = self.stress - mean[..., None, None] * np.eye(3)
+        return np.asarray(np.sqrt(1.5 * (deviator**2).sum(axis=(-2, -1))))
