@@ -1,1 +1,26 @@
 """Distributions, correlation, and the map to standard normal space."""
+
+from psam.inputs.bounded import Beta, Triangular, Uniform
+from psam.inputs.distribution import Distribution
+from psam.inputs.frozen import as_distribution
+from psam.inputs.joint import Inputs
+from psam.inputs.positive import Exponential, Gamma, Lognormal, Weibull
+from psam.inputs.truncated import Truncated
+from psam.inputs.unbounded import Gumbel, GumbelMin, Normal
+
+__all__ = [
+    "Beta",
+    "Distribution",
+    "Exponential",
+    "Gamma",
+    "Gumbel",
+    "GumbelMin",
+    "Inputs",
+    "Lognormal",
+    "Normal",
+    "Triangular",
+    "Truncated",
+    "Uniform",
+    "Weibull",
+    "as_distribution",
+]

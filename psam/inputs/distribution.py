@@ -1,0 +1,158 @@
+"""What every distribution can do, above all the map to and from a standard normal variable."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from psam.base.arrays import Floats, floats
+from psam.errors import InputError
+
+# The trapezoid rule converges geometrically on smooth functions under a normal density.
+QUADRATURE_POINTS = np.linspace(-9, 9, 721)
+QUADRATURE_WEIGHTS = np.exp(-(QUADRATURE_POINTS**2) / 2) / np.exp(-(QUADRATURE_POINTS**2) / 2).sum()
+
+
+def normal_density(u: Floats | float) -> Floats:
+    return floats(np.exp(-u * u / 2) / math.sqrt(2 * math.pi))
+
+
+class Distribution(ABC):
+    """How one quantity scatters. Each method takes a number or an array.
+
+    Each tail has functions of its own (`cdf` and `ppf`, `sf` and `isf`), because 1 - p loses the upper one.
+    """
+
+    mean: float
+    std: float
+    unit: str
+    #: What defines the distribution within its family, by name.
+    parameters: dict[str, float]
+    #: The least and the greatest value that it can take.
+    support: tuple[float, float] = (-math.inf, math.inf)
+    continuous: bool = True
+
+    def _define(self, mean: float, std: float, unit: str, **parameters: float) -> None:
+        if not isinstance(unit, str):
+            raise InputError(f"{self.family}: unit must be text, not {unit!r}.")
+        self.mean, self.std, self.unit, self.parameters = float(mean), float(std), unit, parameters
+
+    @property
+    def family(self) -> str:
+        return type(self).__name__
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        """The density at x."""
+        return self._within_support(self._pdf, x, below=0.0, above=0.0)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        """The probability of x or less."""
+        return self._within_support(self._cdf, x, below=0.0, above=1.0)
+
+    def sf(self, x: ArrayLike) -> Floats:
+        """The probability of more than x."""
+        return self._within_support(self._sf, x, below=1.0, above=0.0)
+
+    def ppf(self, p: ArrayLike) -> Floats:
+        """The value that has probability p below it."""
+        return self._at_probability(self._ppf, p)
+
+    def isf(self, q: ArrayLike) -> Floats:
+        """The value that has probability q above it."""
+        return self._at_probability(self._isf, q)
+
+    def from_standard(self, u: ArrayLike) -> Floats:
+        """The value that is as far into this distribution's tail as u is into the standard normal's."""
+        with np.errstate(all="ignore"):
+            return floats(self._from_standard(floats(u)))[()]
+
+    def to_standard(self, x: ArrayLike) -> Floats:
+        """The inverse of `from_standard`."""
+        below, above = self.cdf(x), self.sf(x)
+        return np.where(below < above, ndtri(below), -ndtri(above))[()]
+
+    def with_moments(self, *, mean: float | None = None, std: float | None = None) -> "Distribution":
+        """The same kind of distribution with another mean or std, the other one held."""
+        own_mean, own_std = self._adjustable_moments()
+        return self._with_moments(own_mean if mean is None else mean, own_std if std is None else std)
+
+    def __repr__(self) -> str:
+        return f"{self.family}({', '.join(f'{name}={value:.6g}' for name, value in self.parameters.items())})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Distribution) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> Hashable:
+        return self.family, frozenset(self.parameters.items())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The family and its parameters, as strict JSON data."""
+        return {"family": self.family} | {
+            name: v if math.isfinite(v) else str(v) for name, v in self.parameters.items()
+        }
+
+    # What a family supplies. Arguments are arrays within the support, and floating-point warnings are off.
+
+    @abstractmethod
+    def _pdf(self, x: Floats) -> ArrayLike: ...
+
+    @abstractmethod
+    def _cdf(self, x: Floats) -> ArrayLike: ...
+
+    @abstractmethod
+    def _sf(self, x: Floats) -> ArrayLike: ...
+
+    @abstractmethod
+    def _ppf(self, p: Floats) -> ArrayLike: ...
+
+    @abstractmethod
+    def _isf(self, q: Floats) -> ArrayLike: ...
+
+    @abstractmethod
+    def _with_moments(self, mean: float, std: float) -> "Distribution": ...
+
+    # What a family may replace with something quicker.
+
+    def _from_standard(self, u: Floats) -> Any:
+        tail, lower = floats(ndtr(-np.abs(u))), u <= 0
+        x = np.empty_like(tail)
+        if lower.any():
+            x[lower] = self._ppf(tail[lower])
+        if not lower.all():
+            x[~lower] = self._isf(tail[~lower])
+        return x
+
+    def _slope(self, u: Floats, x: Floats) -> Any:
+        """dx/du, at a u and the x that it maps to."""
+        density = floats(self._pdf(x))
+        return np.where(density > 0, normal_density(u) / density, 0.0)
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Any:
+        return self._from_standard(generator.standard_normal(count))
+
+    def _adjustable_moments(self) -> tuple[float, float]:
+        """The mean and std that `with_moments` changes."""
+        return self.mean, self.std
+
+    def _within_support(
+        self, function: Callable[[Floats], ArrayLike], x: ArrayLike, below: float, above: float
+    ) -> Floats:
+        x, (lower, upper) = floats(x), self.support
+        with np.errstate(all="ignore"):
+            inside = function(np.clip(x, lower, upper))
+        return np.where((x < lower) | (x == -np.inf), below, np.where((x > upper) | (x == np.inf), above, inside))[()]
+
+    @staticmethod
+    def _at_probability(function: Callable[[Floats], ArrayLike], p: ArrayLike) -> Floats:
+        p = floats(p)
+        if (outside := ~((p >= 0) & (p <= 1))).any():
+            raise InputError(f"A probability must lie between 0 and 1, not {p[outside].flat[0]:g}.")
+        with np.errstate(all="ignore"):
+            return floats(function(p))[()]

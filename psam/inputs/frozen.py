@@ -1,0 +1,101 @@
+"""Distributions from scipy.stats, in psam's terms."""
+
+import reprlib
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from psam.base.arrays import Floats, floats
+from psam.errors import InputError
+from psam.inputs.distribution import Distribution
+
+# scipy has two generations of distribution objects. These are the older one's names for the newer one's methods.
+_RENAMED = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf", "std": "standard_deviation"}
+
+
+def as_distribution(value: object) -> Distribution:
+    """One of psam's distributions as it is, or a frozen scipy one wrapped."""
+    if isinstance(value, Distribution):
+        return value
+    if hasattr(value, "freeze") and not hasattr(value, "dist"):
+        if getattr(value, "numargs", 1):
+            raise InputError(f"scipy's {getattr(value, 'name', '')} needs its parameters: call it, to freeze it.")
+        value = value.freeze()
+    if not isinstance(value, type) and (hasattr(value, "ppf") or hasattr(value, "icdf")):
+        return Frozen(value)
+    raise InputError(f"expected a distribution, such as psam.Normal(10, 1), but got {reprlib.repr(value)}.")
+
+
+class Frozen(Distribution):
+    """A frozen scipy distribution, optionally stretched by `scale` and then moved by `shift`."""
+
+    def __init__(self, frozen: Any, *, shift: float = 0.0, scale: float = 1.0, unit: str = "") -> None:
+        self._frozen, self._shift, self._scale = frozen, shift, scale
+        self.continuous = hasattr(frozen, "pdf")
+        with np.errstate(all="ignore"):
+            median = self._scipy("ppf", 0.5)
+            if median.ndim or not np.isfinite(median):
+                raise InputError(f"scipy's {self.family} has parameters that are invalid, or are arrays.")
+            lower, upper = shift + scale * self._scipy("support")
+            self.support = float(lower), float(upper)
+            self._define(shift + scale * float(self._scipy("mean")), scale * float(self._scipy("std")), unit)
+        family = getattr(frozen, "dist", None)
+        names = [*(getattr(family, "shapes", None) or "").replace(",", " ").split(), "loc", "scale"]
+        stated = dict(zip(names, getattr(frozen, "args", ()), strict=False)) | getattr(frozen, "kwds", {})
+        self.parameters = {name: float(value) for name, value in stated.items() if np.ndim(value) == 0}
+        if (shift, scale) != (0, 1):
+            self.parameters |= {"stretched_by": scale, "moved_by": shift}
+
+    @property
+    def family(self) -> str:
+        return getattr(getattr(self._frozen, "dist", None), "name", None) or type(self._frozen).__name__
+
+    def _identity(self) -> Hashable:
+        # The parameters alone would not tell two histograms apart.
+        return super()._identity(), repr((self.mean, self.std, self.support))
+
+    def _scipy(self, name: str, *arguments: object) -> Floats:
+        method = getattr(self._frozen, name if hasattr(self._frozen, name) else _RENAMED[name])
+        return floats(method(*arguments))
+
+    def _pdf(self, x: Floats) -> Any:
+        if not self.continuous:
+            return np.zeros_like(x)
+        return self._scipy("pdf", (x - self._shift) / self._scale) / self._scale
+
+    def _cdf(self, x: Floats) -> Any:
+        return self._scipy("cdf", (x - self._shift) / self._scale)
+
+    def _sf(self, x: Floats) -> Any:
+        return self._scipy("sf", (x - self._shift) / self._scale)
+
+    def _ppf(self, p: Floats) -> Any:
+        return self._shift + self._scale * self._scipy("ppf", p)
+
+    def _isf(self, q: Floats) -> Any:
+        x = np.array(self._shift + self._scale * self._scipy("isf", q))
+        # Many of scipy's families invert 1 - q here, which loses the tail, though their sf keeps it.
+        doubtful = (q > 0) & (q < 1e-8) & self.continuous
+        if doubtful.any() and (wrong := doubtful & ~np.isclose(self._sf(x), q, rtol=1e-7, atol=0)).any():
+            x[wrong] = self._invert_survival(q[wrong])
+        return x
+
+    def _invert_survival(self, q: Floats) -> Floats:
+        from scipy.optimize.elementwise import bracket_root, find_root
+
+        def excess(x: Floats, q: Floats) -> Floats:
+            return floats(self.sf(x) / q - 1)
+
+        start, next_decade = self._shift + self._scale * self._scipy("isf", [1e-6, 1e-7])
+        if start >= next_decade:  # The tail lies within a rounding error of the upper end.
+            return np.full_like(q, start)
+        bracket = bracket_root(excess, start, next_decade, xmin=start, args=(q,)).bracket
+        return floats(np.minimum(find_root(excess, bracket, args=(q,)).x, self.support[1]))
+
+    def _with_moments(self, mean: float, std: float) -> Distribution:
+        if not (np.isfinite(self.std) and std > 0):
+            raise InputError(f"{self.family}: cannot go from a std of {self.std:g} to one of {std:g}.")
+        stretch = std / self.std
+        shift = mean + (self._shift - self.mean) * stretch
+        return Frozen(self._frozen, shift=shift, scale=self._scale * stretch, unit=self.unit)

@@ -1,0 +1,194 @@
+"""All of a model's inputs together, and their map to and from standard normal space."""
+
+import reprlib
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from psam.base import checks
+from psam.base.arrays import Floats, floats
+from psam.base.tables import Table, cell_text
+from psam.errors import InputError
+from psam.inputs.distribution import Distribution
+from psam.inputs.frozen import as_distribution
+from psam.inputs.nataf import cholesky_factor
+
+MOST_INPUTS = 10_000
+
+
+class Inputs(Mapping[str, Distribution | float]):
+    """Distributions and constants by name, with Pearson's correlation between any pairs of the former.
+
+    In arrays, the last axis runs over the random inputs in the order of `names`. A point is `x` in the inputs' own
+    units, `z` once each input is mapped to a normal variable, and `u` once those are made independent.
+
+    >>> from psam import Normal
+    >>> inputs = Inputs({"load": Normal(100, 10), "width": 2.0})
+    >>> inputs.names, inputs.constants, inputs.from_standard([3.0])
+    (('load',), {'width': 2.0}, array([130.]))
+    """
+
+    def __init__(
+        self, values: Mapping[str, object], correlation: Mapping[tuple[str, str], float] | None = None
+    ) -> None:
+        if not isinstance(values, Mapping):
+            raise InputError(f"Inputs takes a dict of distributions and constants by name, not {reprlib.repr(values)}.")
+        if len(values) > MOST_INPUTS:
+            raise InputError(f"{len(values):,} inputs are more than the limit of {MOST_INPUTS:,}.")
+        self._values = {name: _checked_input(name, value) for name, value in values.items()}
+        self.distributions = {name: each for name, each in self._values.items() if isinstance(each, Distribution)}
+        self.constants = {name: each for name, each in self._values.items() if not isinstance(each, Distribution)}
+        self.names = tuple(self.distributions)
+        if correlation is None and isinstance(values, Inputs):
+            correlation = values.correlation
+        self.correlation = self._checked_correlation({} if correlation is None else correlation)
+        self._factor = cholesky_factor(self.distributions, self.correlation) if self.correlation else None
+
+    def __getitem__(self, name: str) -> Distribution | float:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Inputs) and (self._values, self.correlation) == (other._values, other.correlation)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._values))
+
+    def __repr__(self) -> str:
+        return f"Inputs({self._values}{f', correlation={self.correlation}' if self.correlation else ''})"
+
+    @property
+    def dimension(self) -> int:
+        """The number of random inputs."""
+        return len(self.names)
+
+    def replace(self, changes: Mapping[str, object]) -> "Inputs":
+        """These inputs with some given other distributions or values. One made constant loses its correlations."""
+        for name in changes:
+            checks.choice("The input to replace", name, self)
+        values = self._values | {name: _checked_input(name, value) for name, value in changes.items()}
+        random = {name for name, value in values.items() if isinstance(value, Distribution)}
+        return Inputs(values, {pair: value for pair, value in self.correlation.items() if random.issuperset(pair)})
+
+    def from_standard(self, u: ArrayLike) -> Floats:
+        """The points x for points u."""
+        return self._from_normal(self._correlated(self._checked_points(u)))
+
+    def to_standard(self, x: ArrayLike) -> Floats:
+        """The points u for points x."""
+        x = self._checked_points(x)
+        z = np.empty_like(x)
+        for i, distribution in enumerate(self.distributions.values()):
+            z[..., i] = distribution.to_standard(x[..., i])
+        return self._independent(z)
+
+    def by_name(self, point: ArrayLike) -> dict[str, float]:
+        """A vector over the random inputs, as a dict."""
+        return dict(zip(self.names, floats(point).tolist(), strict=True))
+
+    def importance(self, direction: Floats) -> Floats:
+        """The unit vector of sensitivity factors for a direction in standard space.
+
+        With correlation this is Der Kiureghian's gamma, which does not depend on the order of the inputs.
+        """
+        gamma = direction if self._factor is None else direction @ self._inverse_factor
+        size = np.linalg.norm(gamma)
+        return floats(np.where(np.abs(gamma) > 1e-12 * size, gamma / (size or 1.0), 0.0))
+
+    @cached_property
+    def tables(self) -> tuple[Table, ...]:
+        """The inputs, and any correlations, for a report."""
+        columns = ["input", "unit", "distribution", "mean", "std", "parameters"]
+        inputs = Table("Inputs", columns, [[name, *_described(value)] for name, value in self.items()])
+        pairs = [[*pair, value] for pair, value in self.correlation.items()]
+        return (inputs, Table("Correlation", ["input", "with", "Pearson"], pairs)) if pairs else (inputs,)
+
+    def _repr_html_(self) -> str:
+        return "".join(table._repr_html_() for table in self.tables)
+
+    def _correlated(self, u: Floats) -> Floats:
+        return u if self._factor is None else u @ self._factor.T
+
+    def _independent(self, z: Floats) -> Floats:
+        return z if self._factor is None else z @ self._inverse_factor.T
+
+    def _gradient_in_standard(self, by_z: Floats) -> Floats:
+        return by_z if self._factor is None else by_z @ self._factor
+
+    @cached_property
+    def _inverse_factor(self) -> Floats:
+        assert self._factor is not None
+        return floats(np.linalg.inv(self._factor))
+
+    def _from_normal(self, z: Floats) -> Floats:
+        # Each input's values lie together in memory, which is how models read them.
+        with np.errstate(all="ignore"):
+            return floats(
+                [each._from_standard(row) for each, row in zip(self.distributions.values(), z.T, strict=True)]
+            ).T
+
+    def _slopes(self, z: Floats, x: Floats) -> Floats:
+        """dx/dz of each input, at one point."""
+        with np.errstate(all="ignore"):
+            return floats([each._slope(*at) for each, *at in zip(self.distributions.values(), z, x, strict=True)])
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Floats:
+        """Random points x. Without correlation they skip standard space, which halves the time."""
+        if self._factor is not None:
+            return self._from_normal((self._factor @ generator.standard_normal((self.dimension, count))).T)
+        x = np.empty((self.dimension, count))
+        with np.errstate(all="ignore"):
+            for row, distribution in zip(x, self.distributions.values(), strict=True):
+                row[:] = distribution._draw(generator, count)
+        return x.T
+
+    def _checked_points(self, points: ArrayLike) -> Floats:
+        points = floats(points)
+        if points.shape[-1:] != (self.dimension,):
+            raise InputError(f"A point needs {self.dimension} coordinates, but the array's shape is {points.shape}.")
+        return points
+
+    def _checked_correlation(self, correlation: Any) -> dict[tuple[str, str], float]:
+        checked: dict[tuple[str, str], float] = {}
+        with checks.located("correlation"):
+            if not isinstance(correlation, Mapping) or not all(
+                isinstance(k, tuple) and len(k) == 2 for k in correlation
+            ):
+                raise InputError('give a dict by pairs of names, such as {("P", "l"): 0.3}.')
+            for (first, second), value in correlation.items():
+                for name in (first, second):
+                    if name not in self:
+                        raise InputError(f'"{name}" is not an input. {checks.suggestion(str(name), self.names)}')
+                    if name in self.constants:
+                        raise InputError(f'"{name}" is a constant, so nothing is correlated with it.')
+                pair = f'the value for "{first}" and "{second}"'
+                if first == second:
+                    raise InputError(f'"{first}" is paired with itself.')
+                if not -1 < (pearson := checks.number(pair, value)) < 1:
+                    raise InputError(f"{pair} must lie strictly between -1 and 1, not {pearson:g}.")
+                if checked.pop((second, first), pearson) != pearson:
+                    raise InputError(f"{pair} is given twice, and differently.")
+                checked[first, second] = pearson
+        return {pair: value for pair, value in checked.items() if value}
+
+
+def _checked_input(name: object, value: object) -> Distribution | float:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"An input's name must be text, not {name!r}.")
+    with checks.located(f'input "{name}"'):
+        return checks.number("a constant", value) if np.isscalar(value) else as_distribution(value)
+
+
+def _described(value: Distribution | float) -> list[object]:
+    if not isinstance(value, Distribution):
+        return ["", "constant", value, None, ""]
+    others = (f"{name} {cell_text(each)}" for name, each in value.parameters.items() if name not in ("mean", "std"))
+    return [value.unit, value.family, value.mean, value.std, ", ".join(others)]

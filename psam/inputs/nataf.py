@@ -1,0 +1,60 @@
+"""Nataf's model of correlation (Liu and Der Kiureghian, 1986): each input is a function of one of a set of correlated
+normal variables, whose correlations are chosen to give the inputs theirs."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from psam.base.arrays import Floats, floats
+from psam.errors import InputError
+from psam.inputs.distribution import QUADRATURE_POINTS, QUADRATURE_WEIGHTS, Distribution
+
+_TERMS = 40
+
+
+def cholesky_factor(distributions: Mapping[str, Distribution], correlation: Mapping[tuple[str, str], float]) -> Floats:
+    """The lower triangular L for which L u has the normal correlations that give these Pearson ones."""
+    index = {name: i for i, name in enumerate(distributions)}
+    series = {name: _hermite_series(name, distributions[name]) for name in {n for pair in correlation for n in pair}}
+    matrix = np.eye(len(index))
+    for (first, second), pearson in correlation.items():
+        i, j = index[first], index[second]
+        matrix[i, j] = matrix[j, i] = _normal_correlation(series[first] * series[second], pearson, first, second)
+    least, vectors = np.linalg.eigh(matrix)
+    if least[0] < 1e-10:
+        involved = ", ".join(name for name, part in zip(index, vectors[:, 0], strict=True) if abs(part) > 1e-3)
+        raise InputError(
+            f"correlation: the values among {involved} are impossible together (their matrix is not positive "
+            "definite). Weaken one, or check for a pair that was left out and so counts as 0."
+        )
+    return floats(np.linalg.cholesky(matrix))
+
+
+def _hermite_series(name: str, distribution: Distribution) -> Floats:
+    """The standardised input's coefficients on the orthonormal Hermite polynomials of its normal variable."""
+    if not (distribution.continuous and math.isfinite(distribution.std)):
+        raise InputError(f'correlation: "{name}" must be continuous and have a finite std to be correlated.')
+    x = (distribution.from_standard(QUADRATURE_POINTS) - distribution.mean) / distribution.std
+    weighted = np.where(np.isfinite(x), x, 0.0) * QUADRATURE_WEIGHTS
+    series, before, current = np.zeros(_TERMS + 1), np.ones_like(x), QUADRATURE_POINTS
+    for k in range(1, _TERMS + 1):
+        series[k] = weighted @ current
+        before, current = current, (QUADRATURE_POINTS * current - math.sqrt(k) * before) / math.sqrt(k + 1)
+    return series
+
+
+def _normal_correlation(products: Floats, pearson: float, first: str, second: str) -> float:
+    """By Mehler's formula, Pearson's correlation is the power series in the normal one with these coefficients."""
+    if abs(products[1] - 1) < 1e-12:  # Both are normal.
+        return pearson
+    from scipy.optimize import brentq
+
+    least, most = polynomial.polyval([-1.0, 1.0], products)
+    if not least < pearson < most:
+        raise InputError(
+            f'correlation: {pearson:g} between "{first}" and "{second}" is impossible: '
+            f"their distributions allow only {least:.3f} to {most:.3f}."
+        )
+    return float(brentq(lambda normal: polynomial.polyval(normal, products) - pearson, -1, 1, xtol=1e-14))
