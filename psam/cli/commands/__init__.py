@@ -1,0 +1,1 @@
+"""One module a command, named for it, each with a click command called `command`."""

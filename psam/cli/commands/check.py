@@ -1,0 +1,19 @@
+"""`psam check`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command("check")
+@click.argument("file", type=click.Path(path_type=Path))
+def command(file: Path) -> None:
+    """Validate a file, and run none of its code.
+
+    FILE is a study, a folder with study.toml, an Open-PSA tree or life data.
+    """
+    from psam.cli.streams import console
+    from psam.report.terminal import literal
+    from psam.study.runner import check_file
+
+    console().print(literal(f"{file}: no fault found. {check_file(file)}"), soft_wrap=True)

@@ -1,0 +1,75 @@
+"""What the commands that give results share: tables, `--json` and `--report`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from psam.base.results import Result
+
+JSON_FORMAT = 1
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def output_options(command: Command) -> Command:
+    """Give a command `--report` and `--json`, which reach it as `report` and `as_json`."""
+    report = click.option(
+        "--report",
+        type=click.Path(dir_okay=False, writable=True, path_type=Path),
+        callback=_checked_destination,
+        metavar="FILE.html",
+        help="Also write a self-contained HTML report.",
+    )
+    as_json = click.option("--json", "as_json", is_flag=True, help="Print the results as JSON instead of tables.")
+    return report(as_json(command))
+
+
+def _checked_destination(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
+    # Refused now, and not after hours of runs. The ending keeps a slip of the shell from overwriting an input.
+    if path and path.suffix.lower() not in (".html", ".htm"):
+        raise click.BadParameter(f'"{path}" must end in .html.')
+    if path and not path.parent.is_dir():
+        raise click.BadParameter(f'the folder "{path.parent}" does not exist.')
+    return path
+
+
+def deliver(
+    results: Sequence[Result],
+    *,
+    title: str,
+    report: Path | None,
+    as_json: bool,
+    failures: Sequence[str] = (),
+    source: str = "",
+) -> None:
+    """Print the results, and then write the report if one was asked for."""
+    if as_json:
+        _print_json(results)
+    else:
+        _print_tables(results, title)
+    if report:
+        from psam.report.page import page, save
+
+        save(page(results, title, failures=failures, source=source), report)
+        click.echo(f"Wrote {click.format_filename(report)}", err=True)
+
+
+def _print_json(results: Sequence[Result]) -> None:
+    click.echo(json.dumps({"format": JSON_FORMAT, "results": [each.to_dict() for each in results]}, allow_nan=False))
+
+
+def _print_tables(results: Sequence[Result], title: str) -> None:
+    from psam.cli.streams import console
+    from psam.report.terminal import literal, rendered
+
+    terminal = console()
+    if title and results:
+        terminal.print(literal(title, "bold"), end="\n\n")
+    for result in results:
+        terminal.print(rendered(result))

@@ -1,0 +1,1 @@
+"""Results as terminal text, plots and an HTML page."""

@@ -1,0 +1,99 @@
+"""From a study's top-level keys to its entries."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from psam.base import checks
+from psam.base.results import Result
+from psam.errors import InputError
+from psam.study import registry
+from psam.study.arguments import noun
+from psam.study.entries import Entry, NotYet
+from psam.study.namespace import Study
+from psam.study.registry import Form
+from psam.study.schema import shown
+
+#: Told the label of each analysis as it starts.
+Starting = Callable[[str], None]
+
+
+def outline(study: Study, options: Mapping[str, Any], starting: Starting) -> list[Entry]:
+    """Define every entry of the study, and return the analyses, each of which builds a list of results.
+
+    `options` take the place of the same keys in the file's `[run]` table.
+    """
+    registry.load_topics()
+    parts = dict(study.document.parts)
+    if options and isinstance(parts.get("run", {}), dict):
+        parts["run"] = {**parts.get("run", {}), **options}
+    known = ["title", "format", "analysis", *registry.SECTIONS, *registry.SETTINGS]
+    for key, given in parts.items():
+        if key not in known:
+            raise InputError(study.place(f"{shown(key)} is not a key of a study. {checks.suggestion(key, known)}"))
+        if key in registry.SECTIONS:
+            _define_section(study, key, given)
+    for key, form in registry.SETTINGS.items():
+        study.define(key, None, functools.partial(_build, study, form, parts.get(key, {}), key, {}))
+    analyses = parts.get("analysis", [])
+    if not isinstance(analyses, list) or not all(isinstance(each, dict) for each in analyses):
+        raise InputError(study.place("write each analysis under its own [[analysis]], in double brackets."))
+    return [_define_analysis(study, number, table, starting) for number, table in enumerate(analyses, 1)]
+
+
+def _define_section(study: Study, key: str, entries: object) -> None:
+    if not isinstance(entries, dict):
+        raise InputError(study.place(f"{key} must be a table of named entries, under [{key}]."))
+    for name, given in entries.items():
+        if name in ("title", "format", *registry.SETTINGS) and isinstance(given, list):
+            raise InputError(study.place(f"{key}.{name}: move this key to the top of the file, above [{key}]."))
+        build = functools.partial(_build, study, registry.SECTIONS[key], given, f"an entry of [{key}]", {"name": name})
+        study.define(f"{key}.{name}", name, build)
+
+
+def _build(study: Study, form: Form, given: Any, what: str, supplied: Mapping[str, Any]) -> Any:
+    return study.prepare(form, given, what, supplied)()
+
+
+def _define_analysis(study: Study, number: int, table: dict[str, Any], starting: Starting) -> Entry:
+    table = dict(table)
+    with checks.located(study.place(f"analysis {number}")):
+        if "method" not in table:
+            raise InputError(f'it needs the key "method". {checks.suggestion("", sorted(registry.ANALYSES))}')
+        method = checks.choice("method", table.pop("method"), sorted(registry.ANALYSES))
+        name = table.pop("name", None)
+        if not isinstance(name, str | None):
+            raise InputError(f"name must be text in quotes, not {shown(name)}.")
+    subject = table["of"] if isinstance(table.get("of"), str) else ""
+    where = f"analysis {number} ({method}{f' of {subject}' if subject else ''})"
+
+    def perform() -> list[Result]:
+        form = registry.ANALYSES[method]
+        call = study.prepare(form, table, f'the method "{method}"', {}, is_analysis=True)
+        if study.rehearsing():
+            _rehearse(form, call)
+            raise NotYet
+        starting(where.capitalize() if not subject else "A" + where[1:])
+        return [each if each.of else dataclasses.replace(each, of=subject) for each in _as_results(call())]
+
+    entry = study.define(where, None, perform)
+    if name is not None:
+        study.define(f"analysis {number}", name, lambda: study.builder.get(entry)[0])
+    return entry
+
+
+def _rehearse(form: Form, call: Callable[[], Any]) -> None:
+    """Let an analysis check its own arguments. Its first run of a model, a stand-in by now, ends it."""
+    if form.rehearse:
+        call()
+
+
+def _as_results(outcome: object) -> list[Result]:
+    several = isinstance(outcome, Iterable) and not isinstance(outcome, Result | str | Mapping)
+    results: list[Any] = list(outcome) if several else [outcome]  # type: ignore[call-overload]
+    for each in results or [None]:
+        if not isinstance(each, Result):
+            what = "nothing" if each is None else noun(type(each))
+            raise InputError(f"it gave {what}. Return a result, such as a psam.Summary, or a list of them.")
+    return results

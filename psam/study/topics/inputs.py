@@ -1,0 +1,121 @@
+"""`[inputs]` and `correlation`."""
+
+import inspect
+from contextlib import suppress
+from typing import Any
+
+from psam import inputs
+from psam.base import checks
+from psam.errors import InputError
+from psam.inputs import Distribution, Inputs
+from psam.inputs.frozen import Frozen
+from psam.study.entries import NotYet
+from psam.study.namespace import Study
+from psam.study.registry import inline, section, setting
+from psam.study.schema import Unbounded, shown
+
+_FAMILIES: dict[str, type[Distribution]] = {
+    "normal": inputs.Normal,
+    "lognormal": inputs.Lognormal,
+    "uniform": inputs.Uniform,
+    "weibull": inputs.Weibull,
+    "gumbel": inputs.Gumbel,
+    "gumbel_min": inputs.GumbelMin,
+    "gamma": inputs.Gamma,
+    "exponential": inputs.Exponential,
+    "beta": inputs.Beta,
+    "triangular": inputs.Triangular,
+}
+_SCIPY = "scipy."
+
+
+@section("inputs", short="value")
+def one_input(study: Study, *, value: float | Distribution | None = None, **table: Any) -> float | Distribution:
+    """A constant, the name of something that has a distribution, or a table that describes one."""
+    if value is None:
+        return study.call(distribution, table, what="an input")  # type: ignore[no-any-return]
+    if table:
+        raise InputError(f"{shown(next(iter(table)))} does not go with a value. Write just the value, as in b = 1.0.")
+    return value
+
+
+@inline("Distribution")
+def distribution(
+    study: Study,
+    *,
+    dist: str | None = None,
+    of: Distribution | None = None,
+    truncate: dict[str, Any] | None = None,
+    **parameters: Any,
+) -> Distribution:
+    """A family by name with its parameters, or the distribution `of` something else in the study."""
+    if (dist is None) == (of is None):
+        advice = checks.suggestion("", _FAMILIES) if dist is None else 'Leave out one of "dist" and "of".'
+        raise InputError(f'a distribution needs the key "dist", such as dist = "normal". {advice}')
+    family = _FAMILIES.get((dist or "").lower())
+    own = inspect.signature(family).parameters if family else ()
+    cuts: dict[str, Any] = {
+        end: parameters.pop(end) for end in ("lower", "upper") if end in parameters and end not in own
+    }
+    if cuts and truncate:
+        raise InputError('"truncate" already gives the cuts. Put lower and upper inside it.')
+    if family:
+        whole = study.call(family, parameters, what=f"{'an' if dist == 'exponential' else 'a'} {dist} input")
+    elif dist is not None:
+        whole = _from_scipy(dist, parameters)
+    else:
+        whole = study.call(_as_it_is, parameters, what="an input that is taken from elsewhere", whole=of)
+    cuts = truncate or cuts
+    return study.call(_truncated, cuts, what="truncate", whole=whole) if cuts else whole  # type: ignore[no-any-return]
+
+
+def _as_it_is(whole: Distribution) -> Distribution:
+    return whole
+
+
+def _truncated(whole: Distribution, *, lower: Unbounded | None = None, upper: Unbounded | None = None) -> Distribution:
+    return inputs.Truncated(whole, lower=lower, upper=upper)
+
+
+def _from_scipy(dist: str, parameters: dict[str, Any]) -> Distribution:
+    """A family of scipy.stats. It takes a prefix, because scipy's gamma, beta and uniform have other parameters."""
+    from scipy import stats
+
+    kinds = stats.rv_continuous | stats.rv_discrete
+    families = {_SCIPY + name: each for name, each in vars(stats).items() if isinstance(each, kinds)}
+    meant_scipy = dist.startswith(_SCIPY) or (_SCIPY + dist in families and dist not in ("norm", "lognorm"))
+    family = families[checks.choice("dist", dist, families if meant_scipy else _FAMILIES)]
+    shapes = (family.shapes or "").replace(",", " ").split()
+    keys = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else []), "unit"]
+    for key in parameters:
+        if key not in keys:
+            raise InputError(f"{shown(key)} is not a key of {dist}. {checks.suggestion(key, keys)}")
+    if missing := [shown(shape) for shape in shapes if shape not in parameters]:
+        raise InputError(f"{dist} needs its shape: {', '.join(missing)}.")
+    unit = parameters.pop("unit", "")
+    return Frozen(family(**{key: checks.number(key, value) for key, value in parameters.items()}), unit=unit)
+
+
+@setting("correlation", short="pairs")
+def correlated_inputs(study: Study, *, pairs: list[tuple[str, str, float]] | None = None) -> Inputs:
+    """All the study's inputs, with Pearson's correlation for each of the pairs."""
+    correlation: dict[tuple[str, str], float] = {}
+    for first, second, pearson in pairs or []:
+        if correlation.setdefault((first, second), pearson) != pearson:
+            raise InputError(f'the value for "{first}" and "{second}" is given twice, and differently.')
+    values = {name: _value_or_stand_in(study, name) for name in study.names("inputs")}
+    try:
+        return Inputs(values, correlation)
+    except InputError as error:
+        raise InputError(str(error).removeprefix("correlation: ")) from None
+
+
+def all_inputs(study: Study) -> Inputs:
+    return study.setting("correlation")  # type: ignore[no-any-return]
+
+
+def _value_or_stand_in(study: Study, name: str) -> object:
+    """An input that waits on an analysis is normal in validation, so that what uses it is still checked."""
+    with suppress(NotYet):
+        return study.get(name)
+    return inputs.Normal(1.0, 0.1)
