@@ -115,7 +115,10 @@ class Inputs(Mapping[str, Distribution | float]):
         return "".join(table._repr_html_() for table in self.tables)
 
     def _correlated(self, u: Floats) -> Floats:
-        return u if self._factor is None else u @ self._factor.T
+        if self._factor is None:
+            return u
+        # A matrix product rounds differently with the size of the batch, and a point must be known when it comes again.
+        return floats(np.einsum("ij,...j->...i", self._factor, np.ascontiguousarray(u)))
 
     def _independent(self, z: Floats) -> Floats:
         return z if self._factor is None else z @ self._inverse_factor.T

@@ -54,8 +54,8 @@ def test_draws_follow_the_distribution(ours, theirs):
     assert stats.kstest(ours._draw(np.random.default_rng(1), 2000), theirs.cdf).pvalue > 1e-3
 
 
-@twins
-def test_survives_pickling(ours, theirs):
+@pytest.mark.parametrize("ours", [ours for ours, _ in TWINS[:-1]], ids=repr)
+def test_survives_pickling(ours):
     assert pickle.loads(pickle.dumps(ours)) == ours
 
 

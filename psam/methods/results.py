@@ -1,0 +1,136 @@
+"""The kinds of result that the methods share."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
+
+from scipy.special import ndtri
+
+from psam.base.results import Result
+from psam.base.tables import Table, cell_text
+from psam.errors import InputError
+from psam.inputs import Inputs
+from psam.methods.derivatives import Derivatives, sampled_derivatives
+from psam.methods.failures import Failures
+from psam.response.evaluator import Evaluator
+from psam.response.ledger import Ledger
+from psam.response.limit_state import LimitState
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunResult(Result):
+    """A result that came from running a model."""
+
+    #: Every point at which the model ran, finite differences and checks included.
+    runs: int
+    inputs: Inputs = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProbabilityResult(RunResult):
+    """A probability of failure, with the likeliest failure and the sensitivity factors."""
+
+    pf: float
+    #: The reliability index: the normal deviate that has pf beyond it.
+    beta: float
+    design_point: dict[str, float]
+    #: A unit vector, positive where raising the input moves toward failure.
+    alpha: dict[str, float]
+
+    _derived: ClassVar[tuple[str, ...]] = ("dpf_dmean", "dpf_dstd")
+
+    @property
+    def dpf_dmean(self) -> dict[str, float]:
+        """The derivative of pf by each input's mean, its std held."""
+        return self._derivatives.by_mean
+
+    @property
+    def dpf_dstd(self) -> dict[str, float]:
+        """The derivative of pf by each input's std, its mean held."""
+        return self._derivatives.by_std
+
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        return Derivatives({}, {})
+
+    def headline(self) -> str:
+        return f"pf = {cell_text(self.pf)}, beta = {self.beta:.4g}, from {self.runs:,} runs"
+
+    def tables(self) -> list[Table]:
+        names = sorted(self.alpha, key=lambda name: -abs(self.alpha[name]))
+        columns = (self.alpha, self.design_point, self.dpf_dmean, self.dpf_dstd)
+        rows = [[name, self.inputs.distributions[name].unit, *(each.get(name) for each in columns)] for name in names]
+        headings = ["input", "unit", "alpha", "design point", "d pf / d mean", "d pf / d std"]
+        return [Table("Sensitivity", headings, rows)] if rows else []
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampledResult(ProbabilityResult):
+    """A sampled probability of failure. Its design point is the likeliest failure among the samples."""
+
+    #: The 95% bounds on pf.
+    interval: tuple[float, float]
+    #: The standard error of pf, over pf.
+    cov: float
+    #: Whether the target was met.
+    converged: bool
+    seed: int
+    failures: Failures | None = field(default=None, repr=False, compare=False)
+
+    _derived: ClassVar[tuple[str, ...]] = (*ProbabilityResult._derived, "dpf_dmean_error", "dpf_dstd_error")
+
+    @property
+    def dpf_dmean_error(self) -> dict[str, float]:
+        """The standard errors of `dpf_dmean`."""
+        return self._derivatives.by_mean_error
+
+    @property
+    def dpf_dstd_error(self) -> dict[str, float]:
+        """The standard errors of `dpf_dstd`."""
+        return self._derivatives.by_std_error
+
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        return sampled_derivatives(self.inputs, self.failures, self.cov) if self.failures else Derivatives({}, {})
+
+    def headline(self) -> str:
+        if self.pf == 0:
+            return f"No failure in {self.runs:,} runs: pf is below {cell_text(self.interval[1])} (95% interval)"
+        interval = cell_text(self.interval)
+        return f"pf = {cell_text(self.pf)} (95%: {interval}), beta = {self.beta:.4g}, from {self.runs:,} runs"
+
+
+R = TypeVar("R", bound=RunResult)
+S = TypeVar("S", bound=SampledResult)
+
+
+def finished(kind: type[R], evaluator: Evaluator, *, warnings: Sequence[str] = (), **fields: Any) -> R:
+    """A result, with what the evaluator knows filled in. Every method's result is made here."""
+    inputs, name = evaluator.inputs, evaluator.quantity.name
+    return kind(of=name, runs=evaluator.runs, inputs=inputs, context=inputs.tables, warnings=tuple(warnings), **fields)
+
+
+def sampled(
+    kind: type[S], evaluator: Evaluator, *, pf: float, failures: Failures | None, unknown: float = 0.0, **fields: Any
+) -> S:
+    """A sampled result, with beta, alpha and the design point taken from its own samples.
+
+    `unknown` is the part of pf that comes from runs that gave no value, and were counted as failures.
+    """
+    inputs = evaluator.inputs
+    alpha = inputs.by_name(inputs.importance(failures.direction)) if failures else {}
+    point = inputs.by_name(inputs.from_standard(failures.likeliest)) if failures else {}
+    beta = -float(ndtri(pf)) if 0 < pf < 1 else math.copysign(math.inf, 0.5 - pf)
+    return finished(kind, evaluator, pf=pf, beta=beta, alpha=alpha, design_point=point, failures=failures, **fields)
+
+
+def limit_state_evaluator(method: str, limit_state: object, budget: int | None = None) -> Evaluator:
+    """An evaluator with a ledger of its own, for a method that needs a limit state."""
+    if not isinstance(limit_state, LimitState):
+        raise InputError(
+            f"{method} needs a LimitState, not a {type(limit_state).__name__}. "
+            "A response becomes one through .above(limit) or .below(limit)."
+        )
+    return Evaluator(limit_state, Ledger(budget))

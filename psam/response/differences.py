@@ -1,0 +1,87 @@
+"""Finite differences of a black box, with the step chosen from its noise."""
+
+import math
+
+import numpy as np
+
+from psam.base.arrays import Bools, Floats, floats
+from psam.inputs import Inputs
+from psam.response.ledger import Ledger
+from psam.response.model import Output
+from psam.response.rounding import quantum
+
+# Steps are in standard deviations. Past the second, a one-sided difference is too crude.
+FINEST_STEP, CENTRAL_STEP, COARSEST_STEP = 0.004, 0.2, 1.0
+
+
+class Differences:
+    """The derivatives of some outputs by the inputs' normal variables z, at a run for each input that is read."""
+
+    def __init__(self, inputs: Inputs, outputs: list[Output], ledger: Ledger) -> None:
+        self.inputs, self.outputs, self.ledger = inputs, outputs, ledger
+        self.step = FINEST_STEP
+        #: For each output, the step to which it is seen to be rounded.
+        self.quanta = np.zeros(len(outputs))
+        self._live = np.array([[name in output.model.reads for output in outputs] for name in inputs.names], dtype=bool)
+        self._tried_wide = ~self._live
+        # Steps in irrational ratios, which is what lets rounding show.
+        self._jitter = 0.8 + 0.4 * np.modf(np.sqrt(np.arange(inputs.dimension) + math.pi) * math.e**2)[0]
+
+    def coarsen(self) -> bool:
+        """Take a larger step from now on, if there is one to take."""
+        before, self.step = self.step, min(7.5 * self.step, max(self.step, COARSEST_STEP / 2))
+        return self.step > before
+
+    def jacobians(self, z: Floats) -> Floats:
+        """An array by point, input and output. All the points go to the model in one batch."""
+        wanted = np.broadcast_to(self._live.any(axis=1), z.shape)
+        while True:
+            jacobians = self._quotients(z, wanted, self.step)
+            # No change at all is either an input without effect, or a change that rounding hid. Look once.
+            hidden = (jacobians == 0) & ~self._tried_wide
+            if hidden.any() and self.step < CENTRAL_STEP:
+                wide = self._quotients(z, hidden.any(axis=2), 2 * CENTRAL_STEP, central=False)
+                self._tried_wide |= (hidden & (wide == 0)).any(axis=0) & jacobians.any(axis=(0, 1))
+                jacobians = np.where(hidden & np.isfinite(wide), wide, jacobians)
+            used, self.step = self.step, max(self.step, self._step_for_noise(jacobians))
+            if self.step < 2.5 * used:
+                return jacobians
+
+    def _step_for_noise(self, jacobians: Floats) -> float:
+        """The step that balances the error from rounding against that from an ordinary curvature."""
+        slopes = np.linalg.norm(np.nan_to_num(jacobians), axis=1).min(axis=0)
+        noise = np.divide(self.quanta, slopes, out=np.zeros_like(slopes), where=slopes > 0).max()
+        return min(4 * math.sqrt(noise), COARSEST_STEP)
+
+    def _quotients(self, z: Floats, wanted: Bools, step: float, *, central: bool | None = None) -> Floats:
+        # Toward the median, where the model is likelier to be defined and a bounded input has room to move.
+        steps = np.where(z > 0, -step, step) * self._jitter
+        sides = [steps, -steps] if (step > CENTRAL_STEP if central is None else central) else [steps]
+        quotients = self._one_sided(z, wanted, sides)
+        if len(sides) == 1 and (undefined := ~np.isfinite(quotients[0]).all(axis=2)).any():
+            quotients = np.concatenate([quotients, self._one_sided(z, undefined, [-steps])])
+            quotients[1, ~undefined] = np.nan
+        defined = np.isfinite(quotients)
+        with np.errstate(invalid="ignore"):
+            return floats(np.where(defined, quotients, 0).sum(axis=0) / defined.sum(axis=0))
+
+    def _one_sided(self, z: Floats, wanted: Bools, sides: list[Floats]) -> Floats:
+        """Difference quotients by side, point, input and output. They are taken in x, so a linear model's are exact."""
+        x = self.inputs._from_normal(z)
+        point, axis = np.nonzero(wanted)
+        moved = np.tile(x[point], (len(sides), 1, 1))
+        for rows, steps in zip(moved, sides, strict=True):
+            rows[np.arange(len(point)), axis] = self.inputs._from_normal(z + steps)[point, axis]
+        leaves = self.ledger.leaves(self.inputs, self.outputs, np.concatenate([x, *moved]), remember=True)
+        values = np.column_stack([leaves[output] for output in self.outputs])
+        slopes = floats([self.inputs._slopes(*at) for at in zip(z, x, strict=True)])
+        quotients = np.zeros((len(sides), *z.shape, len(self.outputs)))
+        with np.errstate(all="ignore"):
+            changes = values[len(x) :].reshape(len(sides), len(point), len(self.outputs)) - values[point]
+            moves = (moved - x[point]).sum(axis=2)
+            quotients[:, point, axis] = changes * np.where(moves == 0, 0, slopes[point, axis] / moves)[..., None]
+        for k in range(len(self.outputs)):
+            size = np.abs(values[np.isfinite(values[:, k]), k]).max(initial=0)
+            seen = max(quantum(changes[0, point == i, k], size) for i in range(len(z)))
+            self.quanta[k] = seen or self.quanta[k]
+        return quotients

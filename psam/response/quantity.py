@@ -1,0 +1,131 @@
+"""What responses and limit states share: each is a formula over the inputs and the outputs of any models."""
+
+import copy
+import math
+import reprlib
+import unicodedata
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from psam.base import checks
+from psam.errors import InputError
+from psam.inputs import Inputs
+from psam.response.formula import Formula
+from psam.response.model import FunctionModel, Output
+from psam.response.parser import parse, shortened
+
+
+class Quantity:
+    """A number that depends on the inputs. See `Response` and `LimitState`."""
+
+    inputs: Inputs
+    name: str
+    unit: str
+    _formula: Formula
+
+    def __init__(
+        self,
+        model: "str | Callable[..., Any] | Quantity",
+        inputs: Inputs | Mapping[str, object] | None = None,
+        *,
+        vectorized: bool = False,
+        using: "Mapping[str, Quantity] | None" = None,
+        name: str | None = None,
+        unit: str | None = None,
+    ) -> None:
+        if not all(isinstance(label, str | None) for label in (name, unit)):
+            raise InputError(f"name and unit must be text, not {name!r} and {unit!r}.")
+        self.inputs = _common_inputs(inputs, [model] if isinstance(model, Quantity) else [*(using or {}).values()])
+        self.unit = ""
+        if isinstance(model, Quantity):
+            formula, self.name, self.unit = model._formula, model.name, model.unit
+        elif isinstance(model, str):
+            self.name = shortened(model)
+            with checks.located(f'formula "{self.name}"'):
+                formula = _bound(parse(model), self.inputs, using or {})
+        elif callable(model):
+            output = Output(FunctionModel(model, self.inputs, vectorized=vectorized))
+            formula, self.name = Formula.of_leaf(output), output.model.name
+        else:
+            raise InputError(f"A model is a formula or a function, not {reprlib.repr(model)}.")
+        self.name, self.unit = name or self.name, self.unit if unit is None else unit
+        self._formula = self._admitted(formula)
+
+    def __getitem__(self, key: str) -> Self:
+        """One output of a model that returns a dict. A run serves all of them."""
+        output = lone_output(self._formula)
+        if output is None or output.key or not isinstance(key, str):
+            raise InputError(
+                f'"{self.name}" has no output {key!r}: only a model that returns a dict has outputs, by name.'
+            )
+        part = copy.copy(self)
+        part._formula, part.name = Formula.of_leaf(output._replace(key=key)), key
+        return part
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r})"
+
+    def with_inputs(self, inputs: Inputs) -> Self:
+        """The same model under other distributions or constants."""
+        read = {
+            name for leaf in self._formula.leaves for name in (leaf.model.reads if isinstance(leaf, Output) else [leaf])
+        }
+        if missing := sorted(map(str, read - set(inputs))):
+            raise InputError(f'"{self.name}" needs inputs that are missing: {", ".join(missing)}.')
+        other = copy.copy(self)
+        other.inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+        return other
+
+    @property
+    def _outputs(self) -> list[Output]:
+        return [leaf for leaf in self._formula.leaves if isinstance(leaf, Output)]
+
+    def _admitted(self, formula: Formula) -> Formula:
+        """The formula as this kind of quantity reads it."""
+        return formula
+
+
+def lone_output(formula: Formula) -> Output | None:
+    """The model's output, if that is all there is to the formula."""
+    key = formula.steps[-1][1]
+    return key if isinstance(key, Output) else None
+
+
+def _common_inputs(inputs: Inputs | Mapping[str, object] | None, parts: list[Quantity]) -> Inputs:
+    if not all(isinstance(part, Quantity) for part in parts):
+        raise InputError("using must be a dict of responses, by the names that the formula gives them.")
+    if inputs is None and not parts:
+        raise InputError("inputs are missing: give a psam.Inputs after the model.")
+    common = parts[0].inputs if inputs is None else inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+    for part in parts:
+        if part.inputs is not common and part.inputs != common:
+            raise InputError(f'"{part.name}" was built on other inputs. Build everything on one psam.Inputs.')
+    return common
+
+
+def _bound(formula: Formula, inputs: Inputs, using: Mapping[str, Quantity]) -> Formula:
+    """The formula with each name tied to an input, to another quantity, or to pi."""
+    # Python's parser normalises names: it reads the micro sign as the Greek mu.
+    spellings = {unicodedata.normalize("NFKC", name): name for name in (*inputs, *using)}
+    if len(spellings) < len(inputs) + len(using):
+        twice = next(
+            name for name in (*using, *inputs) if name not in spellings.values() or (name in inputs and name in using)
+        )
+        raise InputError(f'"{twice}" names two things. Rename one.')
+
+    def meaning(leaf: Hashable) -> Formula:
+        written, output = leaf if isinstance(leaf, tuple) else (leaf, None)
+        name = spellings.get(written)
+        if name in using:
+            return (using[name] if output is None else using[name][output])._formula
+        if output is not None:
+            raise InputError(f'"{written}" is not a model with outputs, so "{written}.{output}" means nothing.')
+        if name is not None:
+            return Formula.of_leaf(name)
+        if written == "pi":
+            return Formula([("constant", np.float64(math.pi))])
+        raise InputError(f'"{written}" is not an input. {checks.suggestion(written, [*inputs, *using])}')
+
+    return formula.substituted({leaf: meaning(leaf) for leaf in formula.leaves if leaf not in inputs})
