@@ -1,0 +1,69 @@
+"""Checks of the arguments that may be one number or an array of them."""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from psam.base.arrays import Bools, Floats
+from psam.errors import InputError
+
+
+def numbers(name: str, values: object) -> Floats:
+    """A copy of the values as floats. Text, booleans and masked entries are refused, not converted."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "iufO" and not np.ma.is_masked(values):
+            return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be numbers, not {reprlib.repr(values)}.")
+
+
+def column(name: str, values: object, length: int | None = None) -> Floats:
+    """A list of numbers. Where its length is given, one number stands for all."""
+    array = numbers(name, values)
+    if length is not None and array.ndim == 0:
+        return np.broadcast_to(array, length)
+    if array.ndim != 1 or not array.size:
+        raise InputError(f"{name} must be a list of at least one number, not {reprlib.repr(values)}.")
+    if length is not None and array.size != length:
+        raise InputError(f"{name} has {array.size:,} values, but needs {length:,}.")
+    return array
+
+
+def require(name: str, values: Floats, good: Bools, what: str) -> Floats:
+    """The values, if every one is `good`."""
+    if not good.all():
+        first = int(np.argmin(good))
+        raise InputError(f"{name}{f'[{first}]' if values.ndim else ''} must be {what}, not {values.flat[first]:g}.")
+    return values
+
+
+def ages(name: str, values: object) -> Floats:
+    array = numbers(name, values)
+    return require(name, array, (array >= 0) & np.isfinite(array), "a finite time of 0 or more")
+
+
+def fractions(name: str, values: object) -> Floats:
+    array = numbers(name, values)
+    return require(name, array, (array > 0) & (array < 1), "strictly between 0 and 1 (B10 life is 0.1)")
+
+
+def positives(name: str, values: object, length: int | None = None) -> Floats:
+    array = column(name, values, length)
+    return require(name, array, (array > 0) & np.isfinite(array), "positive and finite")
+
+
+def counts(name: str, values: object, length: int | None = None) -> Floats:
+    array = column(name, values, length)
+    return require(name, array, is_count(array), "a whole number of 0 or more")
+
+
+def is_count(values: Floats) -> Bools:
+    return (values >= 0) & (values < 2**53) & (values == np.floor(values))
+
+
+def unwrapped(values: Any) -> Any:
+    """A float where one number was given, and otherwise the array."""
+    return float(values) if np.ndim(values) == 0 else values

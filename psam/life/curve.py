@@ -1,0 +1,93 @@
+"""What every result that describes a life can answer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from psam.base.results import Result
+from psam.base.tables import Table, cell_text, with_unit
+from psam.inputs import Distribution
+from psam.life import arguments
+
+PROBABILITIES = (0.001, 0.01, 0.1, 0.5)
+
+
+def b_life(probability: float) -> str:
+    """The name of the life by which that fraction fails.
+
+    >>> b_life(0.1), b_life(0.001)
+    ('B10', 'B0.1')
+    """
+    return f"B{100 * probability:.10g}"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A value read from a life curve, with its bounds where it has them."""
+
+    at: float
+    value: float
+    bounds: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LifeCurve(Result):
+    """A life distribution as a result. Its tables give the lives at `probabilities` and the reliability at `times`."""
+
+    unit: str = ""
+    probabilities: Sequence[float] = PROBABILITIES
+    times: Sequence[float] = ()
+
+    _derived = ("lives", "reliabilities")
+
+    def __post_init__(self) -> None:
+        for name, check in (("probabilities", arguments.fractions), ("times", arguments.ages)):
+            object.__setattr__(self, name, tuple(check(name, getattr(self, name)).ravel().tolist()))
+
+    @property
+    def distribution(self) -> Distribution:
+        """The life, for use as an input or as a fault tree's event."""
+        raise NotImplementedError
+
+    def life(self, probability: ArrayLike) -> Any:
+        """The age by which that fraction has failed: `life(0.1)` is the B10, or L10, life."""
+        return arguments.unwrapped(self.distribution.ppf(arguments.fractions("probability", probability)))
+
+    def probability(self, time: ArrayLike) -> Any:
+        """The probability of failure by that age."""
+        return arguments.unwrapped(self.distribution.cdf(arguments.ages("time", time)))
+
+    def reliability(self, time: ArrayLike) -> Any:
+        """The probability of surviving that age."""
+        return arguments.unwrapped(self.distribution.sf(arguments.ages("time", time)))
+
+    @property
+    def lives(self) -> list[Reading]:
+        return [Reading(probability, self.life(probability)) for probability in self.probabilities]
+
+    @property
+    def reliabilities(self) -> list[Reading]:
+        return [Reading(time, self.reliability(time)) for time in self.times]
+
+    def headline(self) -> str:
+        if not self.lives:
+            return ""
+        shown = min(self.lives, key=lambda reading: abs(reading.at - 0.1))
+        return f"{b_life(shown.at)} life {cell_text(shown.value)} {self.unit}".rstrip()
+
+    def _reading_tables(self, note: str = "") -> list[Table]:
+        def table(title: str, columns: list[str], names: list[Any], readings: list[Reading]) -> Table:
+            rows = [[name, each.value, *(each.bounds or ())] for name, each in zip(names, readings, strict=True)]
+            return Table(title, [*columns, "lower", "upper"][: len(rows[0])], rows, note)
+
+        tables = []
+        if lives := self.lives:
+            tables.append(
+                table("Lives", ["", with_unit("life", self.unit)], [b_life(each.at) for each in lives], lives)
+            )
+        if reliabilities := self.reliabilities:
+            columns = [with_unit("time", self.unit), "reliability"]
+            tables.append(table("Reliability", columns, list(self.times), reliabilities))
+        return tables

@@ -1,0 +1,168 @@
+"""Life data: how many units failed between which ages."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from psam.base import checks
+from psam.base.arrays import Bools, Floats, Ints
+from psam.base.tables import Table
+from psam.errors import InputError
+from psam.life import arguments
+
+
+@dataclass(frozen=True)
+class Source:
+    """The file that data came from, the row of each record in it, and how it was understood."""
+
+    path: str
+    rows: Ints
+    notes: tuple[str, ...] = ()
+
+
+class LifeData:
+    """Rows of `count` units that failed in (`lower`, `upper`].
+
+    Equal ends are an exact time, a `lower` of 0 is a unit found failed at its first inspection, and an `upper` of inf
+    is a unit still running at `lower`. Without `upper`, every time is exact. `entry` is the age at which a unit came
+    under observation, where units that failed younger would never have been seen. `covariates` holds further columns
+    by name, of numbers or of text.
+
+    >>> LifeData(lower=[120, 0, 400], upper=[120, 300, np.inf], count=[1, 2, 7])
+    <LifeData: 3 rows, 10 units, 3 failed>
+    """
+
+    def __init__(
+        self,
+        *,
+        lower: ArrayLike,
+        upper: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        name: str = "",
+        unit: str = "",
+        _source: Source | None = None,
+    ) -> None:
+        self.name, self.unit, self._source = str(name), str(unit), _source
+        self.lower: Floats = arguments.column("lower", lower)
+        self.upper: Floats = self.lower if upper is None else arguments.column("upper", upper, len(self))
+        self.count: Floats = arguments.column("count", 1 if count is None else count, len(self))
+        self.entry: Floats = arguments.column("entry", 0 if entry is None else entry, len(self))
+        self.covariates: dict[str, NDArray[Any]] = _covariates({} if covariates is None else covariates, len(self))
+        for values in (self.lower, self.upper, self.count, self.entry, *self.covariates.values()):
+            values.flags.writeable = False
+        self._check()
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __repr__(self) -> str:
+        return f"<LifeData: {len(self):,} rows, {self.units:,} units, {self.failures:,} failed>"
+
+    @property
+    def units(self) -> int:
+        return int(self.count.sum())
+
+    @property
+    def failures(self) -> int:
+        return self._total(np.isfinite(self.upper))
+
+    def split(self, by: str) -> dict[str, "LifeData"]:
+        """The rows that share each value of the column `by`, under that value as text."""
+        values = self._column(by)
+        self._refuse(values != values, f'"{by}" is empty')
+        levels = np.unique(values).tolist()
+        labels = [level if isinstance(level, str) else f"{level:.15g}" for level in levels]
+        return {
+            label: self._subset(values == level, f"{by} = {label}") for level, label in zip(levels, labels, strict=True)
+        }
+
+    def table(self) -> Table:
+        """How many units there are of each kind."""
+        exact, running = self.lower == self.upper, np.isinf(self.upper)
+        kinds = {
+            "failed at a known time": exact,
+            "found failed at the first inspection": ~running & (self.lower == 0),
+            "failed between two inspections": ~exact & ~running & (self.lower > 0),
+            "still running": running,
+            "of all these, entered late": self.entry > 0,
+        }
+        rows = [[kind, int(where.sum()), self._total(where)] for kind, where in kinds.items() if where.any()]
+        note = " ".join(self._source.notes) if self._source else ""
+        return Table(f"Data: {self.name}" if self.name else "Data", ["", "rows", "units"], rows, note)
+
+    def _total(self, where: Bools) -> int:
+        return int(self.count[where].sum())
+
+    def _column(self, name: str) -> NDArray[Any]:
+        if name not in self.covariates:
+            raise InputError(f'The data have no column "{name}". {checks.suggestion(str(name), self.covariates)}')
+        return self.covariates[name]
+
+    def _subset(self, where: Bools, name: str) -> "LifeData":
+        return LifeData(
+            lower=self.lower[where],
+            upper=self.upper[where],
+            count=self.count[where],
+            entry=self.entry[where],
+            covariates={key: values[where] for key, values in self.covariates.items()},
+            name=name,
+            unit=self.unit,
+            _source=self._source and replace(self._source, rows=self._source.rows[where]),
+        )
+
+    def _check(self) -> None:
+        lower, upper, entry = self.lower, self.upper, self.entry
+        self._refuse(~(np.isfinite(lower) & (lower >= 0)), "a time must be finite and not negative, not {}", lower)
+        self._refuse(np.isnan(upper), "upper is not a number. For a unit that is still running, give inf")
+        self._refuse(upper < lower, "upper, {}, is below lower, {}. A unit still running has none (inf)", upper, lower)
+        self._refuse(upper == 0, "a failure at time 0 has no life. Give the first inspection's time as its upper end")
+        self._refuse(~arguments.is_count(self.count), "count must be a whole number of 0 or more, not {}", self.count)
+        self._refuse(~(np.isfinite(entry) & (entry >= 0)), "entry must be finite and not negative, not {}", entry)
+        early = np.where(lower > 0, lower < entry, upper <= entry)
+        self._refuse(early, "entry, {}, must come before the times of its row, which are ages since new", entry)
+
+    def _refuse(self, bad: Bools, cause: str, *columns: NDArray[Any]) -> None:
+        """Raise for the first bad row, with its cells in `columns` set into the cause."""
+        if not bad.any():
+            return
+        first, others = int(bad.argmax()), int(bad.sum()) - 1
+        place = f"{self._source.path}: row {self._source.rows[first]}" if self._source else f"At index {first}"
+        if columns:
+            cause = cause.format(*(f"{values[first]:.15g}" for values in columns))
+        raise InputError(f"{place}: {cause}." + (f" Other rows like it: {others:,}." if others else ""))
+
+
+def life_data(name: str, value: object) -> LifeData:
+    """The argument, if it is life data."""
+    if not isinstance(value, LifeData):
+        raise InputError(
+            f"{name} must come from psam.life.read or psam.life.LifeData, not be a {type(value).__name__}."
+        )
+    return value
+
+
+def _covariates(given: Mapping[str, ArrayLike], length: int) -> dict[str, NDArray[Any]]:
+    if not hasattr(given, "items"):
+        raise InputError("covariates must be a dict of columns by name.")
+    return {str(name): _covariate(f'covariates["{name}"]', values, length) for name, values in given.items()}
+
+
+def _covariate(name: str, values: ArrayLike, length: int) -> NDArray[Any]:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must be a list of numbers or of text.") from None
+    if array.dtype.kind == "b":
+        return arguments.column(name, array.astype(float), length)
+    if array.dtype.kind == "O" and any(isinstance(cell, str) for cell in array.flat):
+        array = np.array(["" if cell is None or cell != cell else str(cell) for cell in array.flat])
+    if array.dtype.kind not in "UT":
+        return arguments.column(name, values, length)
+    if array.shape != (length,):
+        raise InputError(f"{name} has {array.size:,} values, but needs {length:,}.")
+    return array.astype(np.dtypes.StringDType())

@@ -1,0 +1,279 @@
+"""A life distribution fitted by maximum likelihood: its lives, probabilities and bounds."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from psam.base import checks
+from psam.base.arrays import Floats
+from psam.base.results import Result, announce
+from psam.base.tables import Table
+from psam.errors import InputError, NoEstimateError
+from psam.inputs import Distribution
+from psam.life import arguments, fit_tables
+from psam.life.confidence import Bounds, Confidence
+from psam.life.curve import LifeCurve, Reading
+from psam.life.data import LifeData
+from psam.life.families import Family
+from psam.life.likelihood.no_failures import NoFailures
+from psam.life.likelihood.quantities import Quantities, Question
+from psam.life.likelihood.solution import Solution
+from psam.life.ratio_tests import RatioTest, term_tests
+from psam.life.terms import Terms
+
+Condition: TypeAlias = Mapping[str, Any] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LifeFit(LifeCurve):
+    """The result of `fit`.
+
+    With covariates, each method takes their values as `at={"stress": 100}`; without it, it uses the fit's own `at`.
+    The bounds methods take `confidence`, `bounds` and `side`, and without them use the fit's own.
+    """
+
+    method: str = "fit"
+    dist: str
+    confidence: float
+    bounds: str
+    side: str
+    at: Condition = None
+    #: Whether the Weibull shape was given, not estimated.
+    fixed_shape: bool = False
+    data: LifeData = field(repr=False, compare=False)
+    _terms: Terms = field(repr=False, compare=False)
+    _solution: Solution | NoFailures = field(repr=False, compare=False)
+
+    _derived = (
+        "units", "failures", "parameters", "standard_errors", "parameter_intervals", "coefficients",
+        "coefficient_errors", "hazard_ratios", "log_likelihood", "aic", "tests", "lives", "reliabilities",
+    )  # fmt: skip
+
+    @property
+    def units(self) -> int:
+        return self.data.units
+
+    @property
+    def failures(self) -> int:
+        return self.data.failures
+
+    @property
+    def log_likelihood(self) -> float:
+        """On the scale of time, without binomial constants."""
+        return self._solution.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        return 2 * (self._solution.free_parameters - self.log_likelihood)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The distribution's arguments. With covariates, only those that are the same under every condition."""
+        found = self._parameters(float(self._solution.coefficients[0]))
+        return {name: value for name, value in found.items() if name != self._family.centre or not self._terms.names}
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        errors = {}
+        for name, value in self.parameters.items():
+            question, natural = self._parameter(name)
+            errors[name] = self._solution.error(question) * (1 if natural is float else value)
+        return errors
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        """Of ln(life), or of life itself for the normal and extreme-value families, by term."""
+        return dict(zip(["intercept", *self._terms.names], self._solution.coefficients.tolist(), strict=True))
+
+    @property
+    def coefficient_errors(self) -> dict[str, float]:
+        return {name: self._solution.error(self._coefficient(name)) for name in self.coefficients}
+
+    @property
+    def hazard_ratios(self) -> dict[str, float]:
+        """The same fit read as proportional hazards: what one unit of each term multiplies the hazard by.
+
+        Empty but for the Weibull, exponential and smallest-extreme-value families, whose hazards are proportional.
+        """
+        names = self._terms.names if self._family.proportional_hazards else []
+        return {name: _exp(-self.coefficients[name] / self._solution.sigma) for name in names}
+
+    @cached_property
+    def tests(self) -> dict[str, RatioTest]:
+        """Likelihood-ratio tests of the "whole model" against no covariates, and of each term against its absence."""
+        return term_tests(self._solution, self.data, self._terms, self.fixed_shape or self._family.spread is None)
+
+    @property
+    def distribution(self) -> Distribution:
+        """The fitted life, for use as an input or as a fault tree's event. It does not carry the fit's uncertainty."""
+        return self.distribution_at(None)
+
+    def distribution_at(self, at: Condition) -> Distribution:
+        """The life at one value of each covariate."""
+        return self._family.make(**self._parameters(float(self._mu(self._one_condition(at)))), unit=self.unit)
+
+    def life(self, probability: ArrayLike, *, at: Condition = None) -> Any:
+        """The age by which that fraction has failed: `life(0.1)` is the B10 life. Arrays broadcast."""
+        z = self._family.kernel.quantile(arguments.fractions("probability", probability))
+        y = self._mu(self._condition(at)) + self._solution.sigma * z
+        return arguments.unwrapped(self._family.to_time(y) + self._solution.threshold)
+
+    def probability(self, time: ArrayLike, *, at: Condition = None) -> Any:
+        """The probability of failure by that age."""
+        return arguments.unwrapped(np.exp(self._family.kernel.log_cdf(self._score(time, at))))
+
+    def reliability(self, time: ArrayLike, *, at: Condition = None) -> Any:
+        """The probability of surviving that age."""
+        return arguments.unwrapped(np.exp(self._family.kernel.log_sf(self._score(time, at))))
+
+    def life_bounds(
+        self,
+        probability: float,
+        confidence: float | None = None,
+        *,
+        bounds: str | None = None,
+        side: str | None = None,
+        at: Condition = None,
+    ) -> Bounds:
+        """The lower and upper bounds of `life`."""
+        terms, fraction = self._one_condition(at), checks.probability("probability", probability)
+        ends = self._sure.but(confidence, bounds, side).bounds(self._solution, lambda of: of.life(terms, fraction))
+        return _pair(self._family.to_time(np.array(ends)))
+
+    def probability_bounds(
+        self,
+        time: float,
+        confidence: float | None = None,
+        *,
+        bounds: str | None = None,
+        side: str | None = None,
+        at: Condition = None,
+    ) -> Bounds:
+        """The lower and upper bounds of `probability`."""
+        scores = self._score_bounds(time, self._sure.but(confidence, bounds, side), at)
+        return _pair(np.exp(self._family.kernel.log_cdf(scores)))
+
+    def reliability_bounds(
+        self,
+        time: float,
+        confidence: float | None = None,
+        *,
+        bounds: str | None = None,
+        side: str | None = None,
+        at: Condition = None,
+    ) -> Bounds:
+        """The lower and upper bounds of `reliability`."""
+        scores = self._score_bounds(time, self._sure.but(confidence, bounds, side).mirrored(), at)
+        return _pair(np.exp(self._family.kernel.log_sf(scores[::-1])))
+
+    def parameter_bounds(
+        self, name: str, confidence: float | None = None, *, bounds: str | None = None, side: str | None = None
+    ) -> Bounds:
+        """The lower and upper bounds of one of `parameters`."""
+        question, natural = self._parameter(checks.choice("name", name, self.parameters))
+        lower, upper = self._sure.but(confidence, bounds, side).bounds(self._solution, question)
+        return natural(max(lower, 0) if question is Quantities.threshold else lower), natural(upper)
+
+    def coefficient_bounds(
+        self, name: str, confidence: float | None = None, *, bounds: str | None = None, side: str | None = None
+    ) -> Bounds:
+        """The lower and upper bounds of one of `coefficients`."""
+        return self._sure.but(confidence, bounds, side).bounds(self._solution, self._coefficient(name))
+
+    def hazard_ratio_bounds(
+        self, name: str, confidence: float | None = None, *, bounds: str | None = None, side: str | None = None
+    ) -> Bounds:
+        """The lower and upper bounds of one of `hazard_ratios`."""
+        if not self._family.proportional_hazards:
+            raise InputError(f'The hazards of a {self.dist} life are not proportional. Fit "weibull".')
+        index = 1 + self._terms.names.index(checks.choice("name", name, self._terms.names))
+        ends = self._sure.but(confidence, bounds, side).bounds(self._solution, lambda of: of.hazard_coefficient(index))
+        return _exp(ends[0]), _exp(ends[1])
+
+    @cached_property
+    def parameter_intervals(self) -> dict[str, Bounds]:
+        return {name: self.parameter_bounds(name) for name in self.parameters}
+
+    @cached_property
+    def lives(self) -> list[Reading]:
+        return self._readings(self.probabilities, self.life, self.life_bounds)
+
+    @cached_property
+    def reliabilities(self) -> list[Reading]:
+        return self._readings(self.times, self.reliability, self.reliability_bounds)
+
+    def heading(self) -> str:
+        return f"{self._family.title} fit" + (f" of {self.of}" if self.of else "")
+
+    def headline(self) -> str:
+        return fit_tables.headline(self)
+
+    def tables(self) -> list[Table]:
+        return fit_tables.tables(self)
+
+    @property
+    def _family(self) -> Family:
+        return self._solution.family
+
+    @property
+    def _sure(self) -> Confidence:
+        return Confidence(self.confidence, self.bounds, self.side)
+
+    def _parameters(self, mu: float) -> dict[str, float]:
+        threshold = {"location": self._solution.threshold} if self.dist == "weibull3" else {}
+        return self._family.parameters(mu, self._solution.sigma) | threshold
+
+    def _parameter(self, name: str) -> tuple[Question, Callable[[float], float]]:
+        """The quantity that stands for a parameter, and the rising function that gives the parameter from it."""
+        if name == self._family.centre:
+            return self._coefficient("intercept"), _exp if self._family.weibull else float
+        if name == self._family.spread:
+            return Quantities.log_shape if self._family.weibull else Quantities.log_sigma, _exp
+        return Quantities.threshold, float
+
+    def _coefficient(self, name: str) -> Question:
+        index = list(self.coefficients).index(checks.choice("name", name, self.coefficients))
+        return lambda of: of.coefficient(index)
+
+    def _condition(self, at: Condition) -> Floats:
+        if at is None:
+            return self._terms.at(self.at)
+        announce(Result(method=self.method, warnings=tuple(self._terms.extrapolations(at))))
+        return self._terms.at(at)
+
+    def _one_condition(self, at: Condition) -> Floats:
+        terms = self._condition(at)
+        if terms.ndim > 1:
+            raise InputError("at must hold one value of each covariate here, not arrays.")
+        return terms
+
+    def _mu(self, terms: Floats) -> Floats:
+        if isinstance(self._solution, NoFailures):
+            raise NoEstimateError("No unit has failed, so life has no estimate. life_bounds gives its lower bound.")
+        return terms @ self._solution.coefficients
+
+    def _score(self, time: ArrayLike, at: Condition) -> Floats:
+        y = self._family.to_axis(arguments.ages("time", time) - self._solution.threshold)
+        return (y - self._mu(self._condition(at))) / self._solution.sigma
+
+    def _score_bounds(self, time: float, sure: Confidence, at: Condition) -> Floats:
+        terms, age = self._one_condition(at), checks.non_negative("time", time)
+        return np.array(sure.bounds(self._solution, lambda of: of.score(terms, age)))
+
+    def _readings(self, points: Any, value: Callable[[float], float], ends: Callable[[float], Bounds]) -> list[Reading]:
+        if self._terms.names and self.at is None:
+            return []
+        return [Reading(point, value(point) if self.failures else math.nan, ends(point)) for point in points]
+
+
+def _exp(value: float) -> float:
+    return math.inf if value > 709 else math.exp(value)
+
+
+def _pair(ends: Floats) -> Bounds:
+    return float(ends[0]), float(ends[1])

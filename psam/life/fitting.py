@@ -1,0 +1,153 @@
+"""Fitting a life distribution by maximum likelihood."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from psam.base import checks
+from psam.base.results import announce
+from psam.base.tables import cell_text
+from psam.errors import InputError, NoEstimateError
+from psam.life.confidence import Confidence
+from psam.life.curve import PROBABILITIES
+from psam.life.data import LifeData, life_data
+from psam.life.families import Family, family_named
+from psam.life.fitted import Condition, LifeFit
+from psam.life.likelihood.no_failures import NoFailures
+from psam.life.likelihood.solution import Solution
+from psam.life.pearson import pearson_test
+from psam.life.terms import Terms
+
+_FEW_FAILURES = 5
+
+
+def fit(
+    data: LifeData,
+    dist: str = "weibull",
+    *,
+    shape: float | None = None,
+    covariates: Sequence[str] = (),
+    terms: str = "linear",
+    at: Condition = None,
+    confidence: float = 0.9,
+    bounds: str = "likelihood",
+    side: str = "both",
+    probabilities: Sequence[float] = PROBABILITIES,
+    times: Sequence[float] = (),
+) -> LifeFit:
+    """The life distribution that makes the data most likely (Meeker and Escobar, 1998, chapters 8, 11 and 17).
+
+    `dist` is "weibull", "weibull3", "lognormal", "normal", "exponential", "gumbel_min" or "gumbel". `shape` fixes a
+    Weibull's shape, and then data with no failure still bound life from below.
+
+    `covariates` lists the columns that life depends on; a term may also be "log(a)", "1/a", "a*b" or "a^2". With
+    `terms="interaction"` their products join them, and with "quadratic" their squares too. `at` gives the covariates'
+    values for the tables and for `distribution`.
+
+    The tables give the lives at `probabilities` and the reliability at `times`, with "likelihood" or "wald" `bounds`
+    on "both" sides, or on the "lower" or "upper" `side`. Where the data admit no estimate, NoEstimateError says why.
+
+    >>> data = LifeData(lower=[12, 25, 31, 47, 60, 80], upper=[12, 25, 31, 47, 60, np.inf])
+    >>> round(fit(data, "exponential").parameters["mean"], 6)  # 255 hours run, over 5 failures
+    51.0
+    """
+    sure = Confidence(confidence, bounds, side)
+    result = quiet_fit(life_data("data", data), family_named(dist), shape, Terms(data, covariates, terms), sure)
+    result = replace(result, at=dict(at) if isinstance(at, dict) else at, probabilities=probabilities, times=times)
+    if at is not None:
+        result._one_condition(None)
+    elif result.times and covariates:
+        raise InputError("times needs at=, the values of the covariates at which to give the reliability.")
+    return announce(replace(result, warnings=tuple(cautions(result))))
+
+
+def quiet_fit(
+    data: LifeData,
+    family: Family,
+    shape: float | None = None,
+    terms: Terms | None = None,
+    sure: Confidence | None = None,
+) -> LifeFit:
+    """A fit that has not yet been looked over for cautions."""
+    terms, sure = terms or Terms(data, []), sure or Confidence(0.9, "likelihood", "both")
+    solution = _solve(data, family, _fixed_sigma(family, shape), terms)
+    if isinstance(solution, NoFailures) and sure.method == "wald":
+        raise InputError('Wald bounds need at least one failure. Use bounds="likelihood".')
+    return LifeFit(
+        of=data.name,
+        unit=data.unit,
+        dist=family.name,
+        confidence=sure.level,
+        bounds=sure.method,
+        side=sure.side,
+        fixed_shape=shape is not None,
+        data=data,
+        _terms=terms,
+        _solution=solution,
+    )
+
+
+def _fixed_sigma(family: Family, shape: float | None) -> float | None:
+    if shape is None:
+        return None if family.spread else 1.0
+    if family.spread != "shape":
+        raise InputError(f'shape is a parameter of "weibull", not of "{family.name}".')
+    if not 1e-3 <= checks.positive("shape", shape) <= 1e4:
+        raise InputError(f"shape must lie between 0.001 and 10,000, not {shape:g}.")
+    return 1 / shape
+
+
+def _solve(data: LifeData, family: Family, sigma: float | None, terms: Terms) -> Solution | NoFailures:
+    if family.name == "weibull3":
+        from psam.life.likelihood.threshold import ThresholdSolution
+
+        if terms.names:
+            raise InputError('"weibull3" takes no covariates. Fit "weibull".')
+        return ThresholdSolution(family, data, sigma=sigma)
+    if sigma is not None and not terms.names and not data.failures:
+        return NoFailures(family, data, sigma)
+    solution = Solution(family, data, terms.of_data(data), terms.names, sigma=sigma)
+    if family.logarithmic and not terms.names and abs(solution.coefficients[0]) > 700:
+        raise NoEstimateError(
+            "The fraction failed changes so little with age that the fitted life is beyond any number. Look for a "
+            'cause other than age, or fit "weibull" with a shape= known from like parts.'
+        )
+    return solution
+
+
+def cautions(result: LifeFit) -> Iterator[str]:
+    """What a reader of this fit must be told."""
+    failures = result.failures
+    if not failures:
+        yield "No unit has failed, so life has a lower bound but no estimate, and the bound rests on the given shape."
+        return
+    if failures < _FEW_FAILURES + len(result._terms.names) and not result.fixed_shape and result._family.spread:
+        yield (
+            f"With only {failures} failed, the scatter is likely to be underestimated, and the bounds hold less often "
+            "than they claim. Compare a Weibull fit with a shape= known from like parts."
+        )
+    if result.at is not None:
+        yield from result._terms.extrapolations(result.at)
+    if (result.at is not None or not result._terms.names) and (negative := result.probability(0)) > 1e-3:
+        yield f"This distribution gives a life below zero a probability of {cell_text(negative)}. Try a Weibull."
+    if (test := pearson_test(result)) and test.p_value < 1e-3:
+        yield (
+            f"The inspections scatter about the fit more than chance allows (Pearson {test}). Units inspected together "
+            "may not be independent, or the distribution may be wrong; either way the bounds are too narrow."
+        )
+    if result.dist == "weibull3":
+        yield from _threshold_cautions(result)
+
+
+def _threshold_cautions(result: LifeFit) -> Iterator[str]:
+    if result.parameters["location"] == 0:
+        yield "The best threshold is zero, so the estimate is the two-parameter Weibull."
+    elif result._solution.reaches_first_failure(result._sure.z):  # type: ignore[union-attr]
+        yield (
+            "The likelihood stays high up to the first failure, so the data hardly fix the threshold, and the bounds "
+            "are rough. The fit gives no chance of failure before the threshold: do not rely on that."
+        )
+    elif result.parameter_bounds("location", side="both", bounds="likelihood")[0] == 0:
+        yield (
+            "The threshold's bounds include zero, so a time free of failure is not established, though the fit gives "
+            'no chance of failure before it. "weibull" is the safer model.'
+        )

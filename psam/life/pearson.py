@@ -1,0 +1,31 @@
+"""Pearson's test for units that were each inspected once."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import chdtrc
+
+from psam.life.ratio_tests import RatioTest
+
+if TYPE_CHECKING:
+    from psam.life.fitted import LifeFit
+
+
+def pearson_test(fit: "LifeFit") -> RatioTest | None:
+    """The counts found failed at each age against those that the fit expects.
+
+    There is no test for other kinds of data, or where the groups are too small for the chi-square distribution.
+    """
+    data, failed = fit.data, np.isfinite(fit.data.upper)
+    if fit._terms.names or (failed & (data.lower > 0)).any() or data.entry.any():
+        return None
+    ages, group = np.unique(np.where(failed, data.upper, data.lower), return_inverse=True)
+    units, found = np.bincount(group, data.count), np.bincount(group, data.count * failed)
+    expected = units * fit.probability(ages)
+    variance = expected * fit.reliability(ages)
+    telling = variance > 0
+    df = int(telling.sum()) - fit._solution.free_parameters
+    if df < 1 or np.median(variance[telling]) < 1:
+        return None
+    statistic = float(((found - expected)[telling] ** 2 / variance[telling]).sum())
+    return RatioTest(statistic, df, float(chdtrc(df, statistic)))
