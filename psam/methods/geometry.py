@@ -1,0 +1,30 @@
+"""Vectors in standard space."""
+
+import math
+
+import numpy as np
+
+from psam.base.arrays import Floats, floats
+
+
+def length(vector: Floats) -> float:
+    """The Euclidean length, which neither overflows nor underflows whatever the units."""
+    return math.hypot(*vector.tolist())
+
+
+def unit(vector: Floats) -> Floats:
+    return vector / length(vector)
+
+
+def skew_direction(dimension: int) -> Floats:
+    """A fixed unit vector that lies on no axis and no diagonal, and so on no model's line of symmetry."""
+    return unit(floats(0.3 + np.modf(np.arange(1, dimension + 1) * (1 + math.sqrt(5)) / 2)[0]))
+
+
+def tangents(direction: Floats) -> Floats:
+    """Orthonormal rows that span the plane across a unit vector, each near an axis (by Householder's reflection)."""
+    main = int(np.abs(direction).argmax())
+    mirror = direction.copy()
+    mirror[main] += math.copysign(1, direction[main])
+    reflection = np.eye(len(direction)) - 2 * np.outer(mirror, mirror) / (mirror @ mirror)
+    return np.delete(reflection, main, axis=0)
