@@ -49,6 +49,11 @@ def deliver(
     source: str = "",
 ) -> None:
     """Print the results, and then write the report if one was asked for."""
+    from psam.cli.streams import HELD_WARNINGS
+    from psam.study.cautions import carrying
+
+    for cautions in click.get_current_context().meta.get(HELD_WARNINGS, ()):
+        results = carrying(results, cautions)
     if as_json:
         _print_json(results)
     else:

@@ -4,17 +4,18 @@ import contextlib
 import io
 import os
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from psam.base import progress
-from psam.errors import PsamWarning
 from psam.report.terminal import literal
+from psam.study.cautions import held_back
 
+HELD_WARNINGS = "psam.held_warnings"
 _WIDTH_IN_A_FILE = 160
 
 
@@ -30,7 +31,7 @@ def console(*, stderr: bool = False) -> Console:
 def working(label: str) -> Iterator[Callable[[str], None]]:
     """Show the progress of what runs inside. Gives a function that starts the bar afresh under a new label.
 
-    Whatever a model prints goes to standard error. Warnings are held back, since results are printed with theirs.
+    Whatever a model prints goes to standard error. Warnings are held back, for `deliver` to print with the results.
     """
     terminal = console(stderr=True)
     columns = [TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.fields[runs]}")]
@@ -50,8 +51,8 @@ def working(label: str) -> Iterator[Callable[[str], None]]:
         bar.update(bar.task_ids[0], completed=done, total=total, runs=runs)
 
     begin(label)
-    with _output_to_stderr(), warnings.catch_warnings(), bar, progress.listening(advance):
-        warnings.simplefilter("ignore", PsamWarning)
+    with _output_to_stderr(), held_back() as cautions, bar, progress.listening(advance):
+        click.get_current_context().meta.setdefault(HELD_WARNINGS, []).append(cautions)
         yield begin
 
 

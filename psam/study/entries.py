@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from psam.errors import InputError
+from psam.errors import InputError, ModelError
 
 #: How many entries may be in the making inside one another before Python's stack is unwound.
 _MOST_NESTED = 12
@@ -27,7 +27,7 @@ class _TooDeep(BaseException):
 
 @dataclass(eq=False)
 class Entry:
-    #: The file and the place in it, as errors give them.
+    #: The file and the place in it, as errors give them. Without one, errors take that of the entry that asked.
     place: str
     name: str
     build: Callable[[], Any]
@@ -71,10 +71,11 @@ class Builder:
 
     def _begin(self, entry: Entry) -> None:
         if entry in self._underway:
-            names = [each.name for each in self._underway]
-            circle = [*names[list(self._underway).index(entry) :], entry.name]
+            underway = list(self._underway)
+            placed = [each for each in underway[underway.index(entry) :] if each.place]
+            circle = [each.name for each in (*placed, placed[0])]
             shown = circle if len(circle) < 12 else [*circle[:5], "...", *circle[-5:]]
-            raise PlacedError(f"{entry.place}: it needs itself: {' -> '.join(shown)}.")
+            raise PlacedError(f"{placed[0].place}: it needs itself: {' -> '.join(shown)}.")
         self._underway[entry] = None
         if self._nested >= _MOST_NESTED:
             raise _TooDeep
@@ -97,8 +98,8 @@ class Builder:
         except NotYet as signal:
             self.pretend()
             error = signal
-        except (Exception, KeyboardInterrupt) as fault:
-            error = _placed(fault, entry.place)
+        except (Exception, KeyboardInterrupt, SystemExit) as fault:
+            error = _placed(fault, entry.place) if entry.place else fault
         finally:
             self._nested -= 1
         self._built[entry] = _Built(thing, error, provisional=self._pretences > pretences)
@@ -107,6 +108,8 @@ class Builder:
 
 def _placed(error: BaseException, place: str) -> BaseException:
     """The error with the place where it arose, and not those of the entries that waited on that one."""
+    if isinstance(error, SystemExit):
+        error = ModelError(f"the model called exit({error.code!r}), where it should return a value or raise.")
     if isinstance(error, InputError) and not isinstance(error, PlacedError):
         placed = PlacedError(f"{place}: {error}")
         placed.__cause__ = error.__cause__

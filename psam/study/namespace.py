@@ -28,6 +28,7 @@ class Study:
         self._rehearsing = True
         self._named: dict[str, Entry] = {}
         self._unnamed: dict[str, Entry] = {}
+        self._shared: dict[str, Entry] = {}
         self._files: dict[Path, PythonFile] = {}
         self._functions: dict[str, Callable[[], Function]] = {}
 
@@ -61,8 +62,8 @@ class Study:
         return self.builder.get(self._unnamed[key])
 
     def shared(self, key: str, build: Callable[[], Any]) -> Any:
-        """Something that several entries need and the file does not name. It is built once."""
-        return self.builder.get(self._unnamed.setdefault(f"shared {key}", Entry(self.place(key), key, build)))
+        """Something that several entries need and the file does not name. It is built once for a key."""
+        return self.builder.get(self._shared.setdefault(key, Entry("", "", build)))
 
     def call(self, function: Function, table: Mapping[str, Any], *, what: str, **supplied: Any) -> Any:
         """Call a function with a table as its arguments. `what` names the table in errors, as "a normal input"."""

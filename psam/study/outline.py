@@ -5,11 +5,12 @@ import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from psam.base import checks
+from psam.base import checks, progress
 from psam.base.results import Result
 from psam.errors import InputError
 from psam.study import registry
 from psam.study.arguments import noun
+from psam.study.cautions import carrying, held_back
 from psam.study.entries import Entry, NotYet
 from psam.study.namespace import Study
 from psam.study.registry import Form
@@ -74,8 +75,10 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
         if study.rehearsing():
             _rehearse(form, call)
             raise NotYet
-        starting(where.capitalize() if not subject else "A" + where[1:])
-        return [each if each.of else dataclasses.replace(each, of=subject) for each in _as_results(call())]
+        starting(where)
+        with held_back() as cautions:
+            results = _as_results(call())
+        return [each if each.of else dataclasses.replace(each, of=subject) for each in carrying(results, cautions)]
 
     entry = study.define(where, None, perform)
     if name is not None:
@@ -84,9 +87,14 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
 
 
 def _rehearse(form: Form, call: Callable[[], Any]) -> None:
-    """Let an analysis check its own arguments. Its first run of a model, a stand-in by now, ends it."""
+    """Let an analysis check its own arguments. It ends on reaching a model's stand-in, or on counting a formula's run."""
+
+    def stop(done: int, total: int | None) -> None:
+        raise NotYet
+
     if form.rehearse:
-        call()
+        with progress.listening(stop), held_back():
+            call()
 
 
 def _as_results(outcome: object) -> list[Result]:

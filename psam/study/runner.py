@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from psam.base.files import PathLike
-from psam.base.results import Result
+from psam.base.results import Result, announce
 from psam.errors import InputError, ModelError, PsamError
 from psam.study import registry
 from psam.study.document import read_document
@@ -39,7 +39,7 @@ def run_study(path: PathLike, **options: Any) -> list[Result]:
         error = (interrupted or outcome.errors)[0]
         error.results = outcome.results  # type: ignore[attr-defined]
         raise error
-    return outcome.results
+    return [announce(result) for result in outcome.results]
 
 
 def carry_out(path: PathLike, options: Mapping[str, Any], starting: Starting) -> Outcome:

@@ -14,6 +14,10 @@ def command(file: Path) -> None:
     """
     from psam.cli.streams import console
     from psam.report.terminal import literal
+    from psam.study.cautions import held_back
     from psam.study.runner import check_file
 
-    console().print(literal(f"{file}: no fault found. {check_file(file)}"), soft_wrap=True)
+    with held_back() as cautions:
+        contents = check_file(file)
+    for line in (f"{file}: no fault found. {contents}", *(f"Warning: {text}" for text in cautions)):
+        console().print(literal(line), soft_wrap=True)

@@ -30,13 +30,16 @@ _SCIPY = "scipy."
 
 
 @section("inputs", short="value")
-def one_input(study: Study, *, value: float | Distribution | None = None, **table: Any) -> float | Distribution:
-    """A constant, the name of something that has a distribution, or a table that describes one."""
+def one_input(study: Study, *, value: float | str | None = None, **table: Any) -> float | Distribution:
+    """A constant, a table that describes a distribution, or the name of either, such as a fitted life."""
     if value is None:
         return study.call(distribution, table, what="an input")  # type: ignore[no-any-return]
     if table:
         raise InputError(f"{shown(next(iter(table)))} does not go with a value. Write just the value, as in b = 1.0.")
-    return value
+    if isinstance(value, str) and value not in study:
+        mend = checks.suggestion(value, study.names()) if value[:1].isalpha() else "Write a number without quotes."
+        raise InputError(f"{shown(value)} is neither a number nor a name in the study. {mend}")
+    return study.get(value, Distribution, float, int) if isinstance(value, str) else value  # type: ignore[no-any-return]
 
 
 @inline("Distribution")
