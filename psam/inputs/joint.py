@@ -99,7 +99,7 @@ class Inputs(Mapping[str, Distribution | float]):
 
         With correlation this is Der Kiureghian's gamma, which does not depend on the order of the inputs.
         """
-        gamma = direction if self._factor is None else direction @ self._inverse_factor
+        gamma = self._gradient_in_normal(direction)
         size = np.linalg.norm(gamma)
         return floats(np.where(np.abs(gamma) > 1e-12 * size, gamma / (size or 1.0), 0.0))
 
@@ -125,6 +125,9 @@ class Inputs(Mapping[str, Distribution | float]):
 
     def _gradient_in_standard(self, by_z: Floats) -> Floats:
         return by_z if self._factor is None else by_z @ self._factor
+
+    def _gradient_in_normal(self, by_u: Floats) -> Floats:
+        return by_u if self._factor is None else by_u @ self._inverse_factor
 
     @cached_property
     def _inverse_factor(self) -> Floats:
