@@ -31,6 +31,8 @@ class StressField:
     cells: Mapping[str, Ints]
     #: The rise above the stress-free temperature, by element and Gauss point, where it is known.
     temperature_rise: Floats | None = None
+    #: Doubts about the stresses, which pass to any life that is worked out from them.
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         shape = self.volume.shape
@@ -55,7 +57,13 @@ class StressField:
     @cached_property
     def principal(self) -> Floats:
         """The three principal stresses at each Gauss point, ascending."""
-        return np.asarray(np.linalg.eigvalsh(self.stress), dtype=np.float64)
+        if self.stress[..., 2, :2].any():
+            return np.asarray(np.linalg.eigvalsh(self.stress), dtype=np.float64)
+        # Mohr's circle is far quicker, and serves where the third direction is a principal one.
+        first, second, third = np.moveaxis(np.diagonal(self.stress, axis1=-2, axis2=-1), -1, 0)
+        centre, radius = (first + second) / 2, np.hypot((first - second) / 2, self.stress[..., 0, 1])
+        low, high = centre - radius, centre + radius
+        return np.stack([np.minimum(low, third), third.clip(low, high), np.maximum(high, third)], axis=-1)
 
     @property
     def max_shear(self) -> Floats:

@@ -1,0 +1,87 @@
+"""The mesh of half a disk's section, which follows the contour continuously.
+
+The constants were set by comparing lives with those of meshes three times as fine, on contours from plain to severe.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from psam.base.arrays import Floats
+from psam.errors import InputError
+from psam.structures.axisymmetric import by_element
+from psam.structures.banded import Numbering, numbered
+from psam.structures.elements import graded, grading, nodes
+
+#: The logarithm of the ratio between the sizes of neighbouring elements.
+_GROWTH = 1.2
+#: Columns of elements times the square of their layers. This many need about 1 GB.
+_MOST_WORK = 150_000
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    #: The radii at which elements meet.
+    edges: Floats
+    #: The fractions of the half thickness at which they meet.
+    layers: Floats
+
+    def lattice(self, thickness: Callable[[Floats], Floats]) -> Floats:
+        """r and z by column and row of nodes."""
+        r, heights = nodes(self.edges), nodes(self.layers)
+        return np.stack(np.broadcast_arrays(r[:, None], np.outer(thickness(r) / 2, heights)), axis=-1)
+
+
+def disk_mesh(contour: PPoly, refine: int) -> Mesh:
+    """Elements end at the stations, where curvature jumps, and are smallest at fillets, at the bore and on the face."""
+    radii, thicknesses = contour.x, contour(contour.x)
+    spans = np.diff(radii)
+    slopes = np.diff(thicknesses) / spans / 2
+    # The face's curvature at each end of each span, where it is hollow.
+    cubic, square = contour.c[:2]
+    fillets = _at_stations(square.clip(0), (square + 3 * cubic * spans).clip(0))
+    # Stress varies over the shortest of these lengths: the thickness, a span, a fillet's radius and the hole's.
+    closeness = 1 / thicknesses + _at_stations(1 / spans, 1 / spans) + 2 * fillets
+    closeness[-1] += 1 / thicknesses[-1]
+    if radii[0] > 0:
+        closeness += 1 / radii
+        closeness[0] += 4 / radii[0]
+    scales = np.column_stack([0.5 / closeness[:-1], 0.5 / closeness[1:]]).tolist()
+    # A steep face shears the elements under it, so it needs more of them.
+    steepness = np.abs(slopes) / (1 + np.abs(slopes) / 4)
+    counts = refine * np.maximum(2, np.array([*map(grading, spans, scales)]) / _GROWTH * (1 + 0.4 * steepness))
+
+    skin = 1 / (3 + 7 * float(np.linalg.norm(fillets * thicknesses, 4)))
+    depths = (1 / (1 + 2 * float(steepness.max()) ** 2), skin)
+    layers = refine * max(3, grading(1, depths) / _GROWTH)
+    if counts.sum() * layers**2 > _MOST_WORK:
+        raise InputError(f"{len(radii)} stations at refine={refine} need too large a mesh. Lower either.")
+    pieces = (edges[1:] for edges in map(graded, radii[:-1], radii[1:], counts, scales))
+    return Mesh(np.concatenate([radii[:1], *pieces]), graded(0, 1, layers, depths))
+
+
+def ring_mesh(disk: Mesh, width: float, thickness: float, refine: int) -> Mesh:
+    rim = disk.edges[-1]
+    scales = (0.5 / (1 / thickness + 1 / rim),) * 2
+    return Mesh(graded(rim, rim + width, refine * max(2, grading(width, scales) / _GROWTH), scales), disk.layers)
+
+
+@lru_cache(maxsize=8)
+def numbering(columns: int, ring_columns: int, rows: int, solid: bool) -> Numbering:
+    """The mid-plane stays flat, a solid disk's axis stays put, and a ring shares the rim's radial displacement."""
+    free = np.ones((columns + ring_columns, rows, 2), dtype=bool)
+    free[:, 0, 1] = False
+    free[0, :, 0] = not solid
+    free[columns : columns + 1, :, 0] = False
+    disk, ring = np.split(numbered(free), [columns])
+    ring[:1, :, 0] = disk[-1, :, 0]
+    unknowns = np.concatenate([by_element(part) for part in (disk, ring) if len(part)])
+    return Numbering(unknowns.reshape(len(unknowns), -1))
+
+
+def _at_stations(from_starts: Floats, from_ends: Floats) -> Floats:
+    """What the spans on either side of each station bring to it."""
+    return np.append(from_starts, 0) + np.append(0, from_ends)

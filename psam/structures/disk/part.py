@@ -1,0 +1,107 @@
+"""The solved half section of one material, and the stresses that are read from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from psam.base.arrays import Floats
+from psam.materials.field import StressField
+from psam.structures.axisymmetric import Body, Rule
+from psam.structures.elements import DEGREE, NODES, gauss, shapes
+from psam.structures.profiles import Profile, roughness
+
+#: A field splits each element into this many cells along each side, with this many Gauss points along each cell's.
+_CELLS, _POINTS = 3, 3
+_IN_CELLS = Rule(*gauss(_POINTS, _CELLS))
+_CELL_CORNERS = Rule(np.linspace(0, 1, _CELLS + 1))
+_AT_NODES = Rule(NODES)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    body: Body
+    #: By element and unknown.
+    displacement: Floats
+    heat: Profile
+
+    @property
+    def edges(self) -> Floats:
+        """The radii at which elements meet."""
+        return self.body.lattice[::DEGREE, 0, 0]
+
+    @cached_property
+    def nodal_stress(self) -> Floats:
+        """Each element's own stress at its nodes: by column, node along it, layer, node across it and component."""
+        stress = self.body.stress(self.displacement, _AT_NODES)[1]
+        return stress.reshape(len(self.edges) - 1, -1, DEGREE + 1, DEGREE + 1, 4).swapaxes(1, 2)
+
+    @cached_property
+    def mean_stress(self) -> Floats:
+        return self.body.mean_stress(self.displacement)
+
+    @property
+    def growth(self) -> Floats:
+        """The radial displacement of the mid-plane, by column and node along it."""
+        return self.displacement.reshape(len(self.edges) - 1, -1, 2, DEGREE + 1, DEGREE + 1)[:, 0, 0, :, 0]
+
+    @property
+    def inner_radial_stress(self) -> float:
+        """The mean over the inner face."""
+        heights = np.diff(self.body.lattice[0, ::DEGREE, 1])
+        places, weights = gauss(DEGREE + 1)
+        return float(heights @ self.nodal_stress[0, 0, :, :, 0] @ (weights @ shapes(places)[0]) / heights.sum())
+
+    def cautions(self) -> Iterator[str]:
+        """Signs that the mesh is too coarse."""
+        stress, material = self.nodal_stress, self.body.material
+        per_degree = material.E * abs(material.expansion)
+        # Free expansion leaves nothing but rounding error, which is no measure of the stress.
+        peak = max(np.abs(stress).max(), 1e-6 * per_degree * np.abs(self.heat(self.edges)).max())
+        jumps = np.abs(stress[:, :, 1:, 0] - stress[:, :, :-1, -1]).max(axis=(1, 2, 3))
+        jumps[1:] = np.maximum(jumps[1:], np.abs(stress[1:, 0] - stress[:-1, -1]).max(axis=(1, 2, 3)))
+        if jumps.max() > 0.08 * peak:
+            yield (
+                f"Neighbouring elements near radius {self.edges[jumps.argmax()]:.4g} disagree by "
+                f"{jumps.max() / peak:.0%} of the peak stress. Raise refine until the answers settle."
+            )
+        if (missed := per_degree * roughness(self.heat, self.edges)).max() > 0.02 * peak:
+            yield (
+                f"The temperature changes too sharply for the mesh near radius {self.edges[missed.argmax()]:.4g}. "
+                "Add stations there, or raise refine."
+            )
+
+    def at(self, by_node: Floats, radii: Floats) -> Floats:
+        """A quantity given by column and node along it, at any radii."""
+        column = np.searchsorted(self.edges[1:-1], radii.ravel())
+        values, _ = shapes((radii.ravel() - self.edges[column]) / np.diff(self.edges)[column])
+        return np.asarray((values * by_node[column]).sum(axis=1).reshape(radii.shape))
+
+    def field(self, warnings: tuple[str, ...]) -> StressField:
+        """The whole section, on both sides of the mid-plane, in cells that are smaller than the elements."""
+        sites, stress = self.body.stress(self.displacement, _IN_CELLS)
+        stress = _mirrored(_by_cell(stress), [1, 1, 1, -1])
+        tensors = np.zeros((*stress.shape[:2], 9))
+        tensors[..., [0, 4, 8, 1, 3]] = stress[..., [0, 1, 2, 3, 3]]
+        positions = _mirrored(_by_cell(np.stack([sites.r, sites.z], axis=-1)), [1, -1])
+        points = _mirrored((self.body.nodes @ _CELL_CORNERS.table[0].T).mT, [1, -1])
+        first = np.arange(points.size // 2).reshape(-1, _CELLS + 1, _CELLS + 1)[:, :-1, :-1]
+        return StressField(
+            stress=tensors.reshape(*stress.shape[:2], 3, 3),
+            volume=_mirrored(_by_cell(sites.volume[..., None]), [1])[..., 0],
+            positions=positions,
+            points=points.reshape(-1, 2),
+            cells={"quad": first.reshape(-1, 1) + np.array([0, _CELLS + 1, _CELLS + 2, 1])},
+            temperature_rise=self.heat(positions[..., 0]),
+            warnings=warnings,
+        )
+
+
+def _by_cell(by_element: Floats) -> Floats:
+    split = by_element.reshape(len(by_element), _CELLS, _POINTS, _CELLS, _POINTS, -1)
+    return split.swapaxes(2, 3).reshape(-1, _POINTS**2, split.shape[-1])
+
+
+def _mirrored(half: Floats, signs: list[int]) -> Floats:
+    return np.concatenate([half, half * np.array(signs, dtype=float)])

@@ -1,0 +1,106 @@
+"""What a solved disk gives."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from psam.base.arrays import Floats, floats
+from psam.base.results import Result
+from psam.base.tables import Table, cell_text
+from psam.errors import InputError
+from psam.materials.field import StressField
+from psam.structures.disk.part import Part
+
+_RADIAL, _HOOP = 0, 2
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DiskSolution(Result):
+    """A disk's stresses and growth. Values at a radius are on the mid-plane, and the rim is the disk's own."""
+
+    method: str = "disk"
+    #: The equivalent (Tresca) of the ring's mean stress if it could not yield. It yields when this passes its strength.
+    ring_elastic_stress: float | None = None
+    _disk: Part = dataclasses.field(repr=False)
+    _ring: Part | None = dataclasses.field(default=None, repr=False)
+
+    _derived: ClassVar[tuple[str, ...]] = (
+        "bore_hoop_stress", "rim_hoop_stress", "mean_hoop_stress", "bore_growth", "rim_growth", "mass",
+        "ring_hoop_stress", "ring_pressure",
+    )  # fmt: skip
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    @property
+    def bore_hoop_stress(self) -> float:
+        return float(self._midplane[0, 0, _HOOP])
+
+    @property
+    def rim_hoop_stress(self) -> float:
+        return float(self._midplane[-1, -1, _HOOP])
+
+    @property
+    def mean_hoop_stress(self) -> float:
+        """The mean over the area of the disk's section, which governs burst."""
+        return float(self._disk.mean_stress[_HOOP])
+
+    @property
+    def bore_growth(self) -> float:
+        return float(self._disk.growth[0, 0])
+
+    @property
+    def rim_growth(self) -> float:
+        return float(self._disk.growth[-1, -1])
+
+    @property
+    def mass(self) -> float:
+        """Of the disk and any ring."""
+        bodies = [part.body for part in (self._disk, self._ring) if part]
+        return float(2 * sum(body.material.density * body.sites.volume.sum() for body in bodies))
+
+    @property
+    def ring_hoop_stress(self) -> float | None:
+        """The mean over the ring's section, after any yielding."""
+        return float(self._ring.mean_stress[_HOOP]) if self._ring else None
+
+    @property
+    def ring_pressure(self) -> float | None:
+        """The ring's mean pressure on the rim, which is negative where it pulls."""
+        return -self._ring.inner_radial_stress if self._ring else None
+
+    @cached_property
+    def field(self) -> StressField:
+        """The stress throughout the disk, without any ring."""
+        return self._disk.field(self.warnings)
+
+    @cached_property
+    def ring_field(self) -> StressField | None:
+        return self._ring.field(self.warnings) if self._ring else None
+
+    def hoop_stress(self, radius: ArrayLike) -> Floats:
+        return self._at(self._midplane[..., _HOOP], radius)
+
+    def radial_stress(self, radius: ArrayLike) -> Floats:
+        return self._at(self._midplane[..., _RADIAL], radius)
+
+    def headline(self) -> str:
+        bore, mean, growth = map(cell_text, (self.bore_hoop_stress, self.mean_hoop_stress, self.rim_growth))
+        return f"The hoop stress is {bore} at the bore and {mean} on average, and the rim grows by {growth}."
+
+    def tables(self) -> list[Table]:
+        names = (*self._derived, "ring_elastic_stress")
+        rows = [[name.replace("_", " "), value] for name in names if (value := getattr(self, name)) is not None]
+        return [Table("Disk", ["quantity", "value"], rows, note="In the units of the inputs.")]
+
+    @property
+    def _midplane(self) -> Floats:
+        return self._disk.nodal_stress[:, :, 0, 0]
+
+    def _at(self, by_node: Floats, radius: ArrayLike) -> Floats:
+        radii, (bore, rim) = floats(radius), self._disk.edges[[0, -1]]
+        if (outside := ~((radii >= bore) & (radii <= rim))).any():
+            raise InputError(f"The radius {np.extract(outside, radii)[0]:g} is not between {bore:g} and {rim:g}.")
+        return self._disk.at(by_node, radii)[()]

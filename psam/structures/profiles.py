@@ -1,0 +1,67 @@
+"""A load that varies along one coordinate, however the user gives it."""
+
+import reprlib
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from psam.base import checks
+from psam.base.arrays import Floats, floats
+from psam.errors import InputError
+from psam.structures.elements import gauss, shapes, spread
+
+#: A number, a function of the coordinate, or (coordinate, value) pairs that are joined by straight lines.
+Load: TypeAlias = float | Callable[[Any], ArrayLike] | Sequence[Sequence[float]]
+Profile: TypeAlias = Callable[[Floats], Floats]
+
+_SAMPLES = gauss(5)[0]
+_BETWEEN = np.linspace(0, 1, 41)
+_INTERPOLATE = shapes(_BETWEEN)[0] @ np.linalg.inv(shapes(_SAMPLES)[0])
+
+
+def profile(name: str, load: Load, extent: tuple[float, float]) -> Profile:
+    """The load as a checked function of an array of coordinates within the extent."""
+    if callable(load):
+        return lambda places: _called(name, load, places.ravel()).reshape(places.shape)
+    if isinstance(load, list | tuple | np.ndarray) and np.ndim(np.array(load, dtype=object)):
+        stations, values = _table(name, load, extent)
+        return lambda places: np.asarray(np.interp(places, stations, values))
+    value = checks.number(name, load)
+    return lambda places: np.full(places.shape, value)
+
+
+def roughness(load: Profile, edges: Floats) -> Floats:
+    """For each element, how far the load strays from the polynomial that the element sees."""
+    seen = load(spread(edges, _SAMPLES)) @ _INTERPOLATE.T
+    return np.asarray(np.abs(load(spread(edges, _BETWEEN)) - seen).max(axis=1))
+
+
+def _called(name: str, load: Callable[[Any], ArrayLike], places: Floats) -> Floats:
+    try:
+        values = np.asarray(load(places.copy()))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    # A function written for one point at a time raises on an array, or reduces it to a single number.
+    if values.shape != places.shape:
+        values = np.asarray([load(place) for place in places.tolist()])
+    if values.shape != places.shape or values.dtype.kind not in "iuf":
+        raise InputError(f"{name} must give one real number at each place, not {reprlib.repr(values[0])}.")
+    if not (finite := np.isfinite(values)).all():
+        raise InputError(f"{name} is {values[finite.argmin()]} at {places[finite.argmin()]:g}.")
+    return floats(values)
+
+
+def _table(name: str, rows: Any, extent: tuple[float, float]) -> tuple[Floats, Floats]:
+    cells = np.array(rows, dtype=object)
+    if cells.ndim != 2 or cells.shape[1] != 2 or len(cells) < 2:
+        raise InputError(f"{name} must be a number, a function, or pairs of place and value, not {reprlib.repr(rows)}.")
+    stations, values = floats([[checks.number(f"{name}[{i}]", x) for x in row] for i, row in enumerate(cells)]).T
+    if not (np.diff(stations) > 0).all():
+        raise InputError(f"The places in {name} must increase, but are {reprlib.repr(stations.tolist())}.")
+    # The end values hold a little beyond the table, so that a dimension with scatter can move past it.
+    start, end = extent
+    if max(stations[0] - start, end - stations[-1]) > 0.05 * (end - start):
+        raise InputError(f"{name} covers {stations[0]:g} to {stations[-1]:g}, but must cover {start:g} to {end:g}.")
+    return stations, values
