@@ -27,7 +27,7 @@ from .inputs import Weibull as Weibull
 from .methods.active import active_learning as active_learning
 from .methods.automatic import failure_probability as failure_probability
 from .methods.design import design as design
-from .methods.form import design_points as design_points
+from .methods.all_points import design_points as design_points
 from .methods.form import form as form
 from .methods.fpi import fpi as fpi
 from .methods.importance import importance_sampling as importance_sampling

@@ -48,6 +48,20 @@ def probability(name: str, value: object, *, ends: bool = False) -> float:
     return real
 
 
+def numbers_in(name: str, values: object) -> list[object]:
+    """The entries of a list or array that has at least one, for checking in turn. A lone number is a list of one."""
+    if getattr(values, "ndim", None) == 0 or isinstance(values, numbers.Real):
+        return [values]
+    if isinstance(values, str) or not isinstance(values, Iterable) or not (entries := list(values)):
+        raise InputError(f"{name} must be a list of numbers, not {reprlib.repr(values)}.")
+    return entries
+
+
+def levels(name: str, values: object) -> list[float]:
+    """Probabilities strictly between 0 and 1, in the order given."""
+    return [probability(f"Each of {name}", each) for each in numbers_in(name, values)]
+
+
 def count(name: str, value: object, *, least: int = 1) -> int:
     """A whole number, which may be written as 1e6."""
     real = number(name, value)

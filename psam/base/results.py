@@ -78,10 +78,15 @@ R = TypeVar("R", bound=Result)
 
 
 def announce(result: R) -> R:
-    """Issue a result's warnings, as coming from the user's own line. Public functions return through this."""
+    """Issue a result's warnings. Public functions return through this."""
     for text in result.warnings:
-        warnings.warn(text, PsamWarning, stacklevel=_depth_of_user())
+        caution(text)
     return result
+
+
+def caution(text: str) -> None:
+    """Issue a warning, as coming from the user's own line."""
+    warnings.warn(text, PsamWarning, stacklevel=_depth_of_user())
 
 
 def _depth_of_user() -> int:

@@ -3,7 +3,6 @@
 "Beyond" here is the side of the limit state away from the origin: the failed side, unless beta is negative.
 """
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -15,7 +14,7 @@ from psam.errors import ModelError
 from psam.inputs import Inputs
 from psam.methods.descent import DesignPoint
 from psam.methods.expansion import Expansion
-from psam.methods.geometry import length, tangents, unit
+from psam.methods.geometry import length, sign_patterns, tangents, unit
 from psam.response.evaluator import Evaluator
 from psam.response.ledger import BudgetSpentError
 
@@ -123,7 +122,7 @@ class _Check:
     def findings(self) -> Findings:
         u, count = self.point.u, len(self.across)
         along = floats([0 * u, u, self.leaving(0.4) * self.outward])
-        mixes = _signs(count) if count > 1 else np.empty((0, count))
+        mixes = sign_patterns(count, 3 if count > 1 else 0)
         sphere = 1.3 * self.radius * self.compass()
         batches = [along, u + _SIDEWAYS * self.across, u + mixes @ self.across, sphere]
         # One batch, so that every worker has a share.
@@ -201,10 +200,3 @@ class _Check:
                 + _SIDEWAYS**2 * rises.min() * self.outward
             )
             self.heights((self.beta - 0.6 * _MARGIN) * unit(aside)[None])
-
-
-def _signs(count: int) -> Floats:
-    """A few fixed rows of +1 and -1, unlike each other."""
-    if count <= 3:
-        return floats([(1, *rest) for rest in itertools.product((1, -1), repeat=count - 1)][:count])
-    return floats(np.random.default_rng(0).choice([-1, 1], size=(3, count)))

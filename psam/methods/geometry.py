@@ -1,5 +1,6 @@
 """Vectors in standard space."""
 
+import itertools
 import math
 
 import numpy as np
@@ -28,3 +29,11 @@ def tangents(direction: Floats) -> Floats:
     mirror[main] += math.copysign(1, direction[main])
     reflection = np.eye(len(direction)) - 2 * np.outer(mirror, mirror) / (mirror @ mirror)
     return np.delete(reflection, main, axis=0)
+
+
+def sign_patterns(dimension: int, most: int) -> Floats:
+    """A few fixed rows of +1 and -1, of which none is another's negative."""
+    if dimension > 3:
+        return floats(np.random.default_rng(0).choice([-1, 1], size=(most, dimension)))
+    rows = [signs for signs in itertools.product((1, -1), repeat=dimension) if signs[:1] == (1,)][:most]
+    return floats(rows).reshape(len(rows), dimension)

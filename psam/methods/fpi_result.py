@@ -1,0 +1,111 @@
+"""What fast probability integration gives: a response's distribution, and what drives it at each level."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from psam.base import checks
+from psam.base.arrays import Floats, floats
+from psam.base.results import caution, plain
+from psam.base.tables import Table, cell_text, with_unit
+from psam.errors import InputError
+from psam.inputs.distribution import normal_density
+from psam.methods.curve import Curve
+from psam.methods.results import RunResult
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The levels that were found, the median among them, by ascending beta."""
+
+    betas: Floats
+    values: Floats
+    #: The response's derivative by beta.
+    slopes: Floats
+    #: The unit vectors in standard space along which the response rises.
+    directions: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class FpiResult(RunResult):
+    """A response's CDF. Its methods take numbers or arrays, and warn outside the levels that were run."""
+
+    #: "mv", "amv" or "amv+".
+    variant: str
+    probabilities: tuple[float, ...]
+    quantiles: tuple[float, ...]
+    #: At each level, the likeliest inputs that give its quantile.
+    design_points: tuple[dict[str, float], ...]
+    unit: str
+    _levels: Levels = field(repr=False, compare=False)
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        """The response that has this probability below it."""
+        return self._curve.value(self._covered(self._beta_of(probability)))[()]
+
+    def cdf(self, value: ArrayLike) -> Floats:
+        """The probability of this response or less."""
+        return floats(ndtr(self._beta_at(value)))[()]
+
+    def sf(self, value: ArrayLike) -> Floats:
+        """The probability of more than this response."""
+        return floats(ndtr(-self._beta_at(value)))[()]
+
+    def pdf(self, value: ArrayLike) -> Floats:
+        """The density at this response."""
+        beta = self._beta_at(value)
+        with np.errstate(all="ignore"):
+            return np.where(np.abs(beta) > 38, 0.0, normal_density(beta) / self._curve.slope(beta))[()]
+
+    def alpha(self, probability: float) -> dict[str, float]:
+        """The sensitivity factors at a level: a unit vector, positive where an input raises the response."""
+        beta = self._covered(self._beta_of(checks.probability("probability", probability)))
+        direction = floats([np.interp(beta, self._levels.betas, part) for part in self._levels.directions.T])
+        return self.inputs.by_name(self.inputs.importance(direction))
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"alpha": plain([self.alpha(each) for each in self.probabilities])}
+
+    def headline(self) -> str:
+        ends = dict.fromkeys((0, len(self.quantiles) - 1))
+        unit = f" {self.unit}" if self.unit else ""
+        levels = " and ".join(
+            f"{cell_text(self.quantiles[i])}{unit} at p = {cell_text(self.probabilities[i])}" for i in ends
+        )
+        return f"{self.of} is {levels}, by {self.variant} in {self.runs:,} runs"
+
+    def tables(self) -> list[Table]:
+        levels = [[p, float(ndtri(p)), w] for p, w in zip(self.probabilities, self.quantiles, strict=True)]
+        shown = [self.probabilities[i] for i in dict.fromkeys(np.linspace(0, len(levels) - 1, 5).round().astype(int))]
+        alphas = [self.alpha(each) for each in shown]
+        names = sorted(self.inputs.names, key=lambda name: -max(abs(alpha[name]) for alpha in alphas))
+        factors = [[name, *(alpha[name] for alpha in alphas)] for name in names]
+        return [
+            Table("CDF", ["probability", "normal deviate", with_unit(self.of, self.unit)], levels),
+            Table("Sensitivity factors", ["input", *(f"p = {cell_text(each)}" for each in shown)], factors),
+        ]
+
+    @cached_property
+    def _curve(self) -> Curve:
+        return Curve(self._levels.betas, self._levels.values, self._levels.slopes)
+
+    def _beta_at(self, value: ArrayLike) -> Floats:
+        return self._covered(self._curve.beta(floats(value)))
+
+    @staticmethod
+    def _beta_of(probability: ArrayLike) -> Floats:
+        p = floats(probability)
+        if (outside := ~((p > 0) & (p < 1))).any():
+            raise InputError(f"probability must lie strictly between 0 and 1, not {p[outside].flat[0]:g}.")
+        return floats(ndtri(p))
+
+    def _covered(self, beta: Floats) -> Floats:
+        first, last = self._levels.betas[[0, -1]]
+        if ((beta < first - 1e-6) | (beta > last + 1e-6)).any():
+            run = cell_text((float(ndtr(first)), float(ndtr(last))))
+            caution(f"This is extrapolated: the CDF of {self.of} was run from p = {run}. Give fpi wider probabilities.")
+        return beta

@@ -1,0 +1,116 @@
+"""The separable quadratic through a response's runs at the medians and a std to either side of each."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from psam.base.arrays import Floats, floats
+from psam.errors import ModelError
+from psam.methods.expansion import Expansion
+from psam.methods.geometry import length, skew_direction, tangents
+from psam.methods.paraboloid import tail_ratio
+from psam.methods.sphere import Summits, climb
+from psam.response.evaluator import Evaluator
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """The 2n + 1 runs. Rows of `x` and `w` are the lower side and the upper."""
+
+    evaluator: Evaluator
+    centre: Floats
+    median: float
+    x: Floats
+    w: Floats
+
+    @classmethod
+    def run(cls, evaluator: Evaluator) -> "Stencil":
+        count = evaluator.dimension
+        centre, *x = evaluator.inputs._from_normal(np.outer([0.0, -1.0, 1.0], np.ones(count)))
+        points = np.concatenate([[centre], *(np.where(np.eye(count), side, centre) for side in x)])
+        w = evaluator.ledger.values([evaluator.quantity], points, remember=True)[0]
+        if not np.isfinite(w).all():
+            raise ModelError(
+                f"{evaluator.quantity.name} has no finite value within a std of the medians. Use monte_carlo."
+            )
+        return cls(evaluator, centre, float(w[0]), floats(x), w[1:].reshape(2, count))
+
+    @property
+    def flat(self) -> bool:
+        return bool((self.w == self.median).all())
+
+    @property
+    def straight(self) -> bool:
+        """Whether the response is linear in each input, as far as these runs show."""
+        secants = (self.w - self.median) / (self.x - self.centre)
+        return length((secants[1] - secants[0]) * (self.x[1] - self.x[0])) <= 1e-3 * length(self.w[1] - self.w[0])
+
+    def turning(self) -> list[str]:
+        """The inputs that move the response the same way, and by a fair amount, whichever way they go."""
+        rises = self.w - self.median
+        turns = (np.sign(rises[0]) == np.sign(rises[1])) & (
+            np.abs(rises).min(axis=0) > 0.1 * length(np.abs(rises).max(axis=0))
+        )
+        return [name for name, turn in zip(self.evaluator.inputs.names, turns, strict=True) if turn]
+
+    def quadratics(self) -> list["Quadratic"]:
+        """That of the response, and that of its logarithm if it has one. In the second, the inputs' effects multiply."""
+        positive = self.median > 0 and (self.w > 0).all()
+        return [
+            self._fitted(self.median, self.w),
+            *([self._fitted(math.log(self.median), np.log(self.w), True)] if positive else []),
+        ]
+
+    def _fitted(self, level: float, sides: Floats, logarithmic: bool = False) -> "Quadratic":
+        dx = self.x - self.centre
+        secants = (sides - level) / dx
+        curvatures = 2 * (secants[1] - secants[0]) / (dx[1] - dx[0])
+        slopes = secants[1] - curvatures * dx[1] / 2
+        return Quadratic(Expansion(self.evaluator.inputs, self.centre, level, slopes, curvatures), logarithmic)
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    series: Expansion
+    logarithmic: bool
+
+    def predict(self, u: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.exp(self.series.values(u)) if self.logarithmic else self.series.values(u)
+
+    def linear(self) -> "Quadratic":
+        return replace(self, series=replace(self.series, curvatures=0.0))
+
+    def through(self, u: Floats, w: float, gradient: Floats) -> "Quadratic":
+        """With the same curvatures, and the response's value and gradient at u."""
+        if not self.logarithmic:
+            return replace(self, series=self.series.moved(u, w, gradient))
+        if w > 0:
+            return replace(self, series=self.series.moved(u, math.log(w), gradient / w))
+        return Quadratic(Expansion.linear(self.series.inputs, u, w, gradient), logarithmic=False)
+
+    def summits(self, betas: Floats, start: Floats | None = None) -> Summits:
+        """Its extremes on the spheres, with values and gradients in the response's own units."""
+        series = self.series
+        if start is None:
+            gradient = series.gradient(np.zeros(series.inputs.dimension))
+            # Slightly askew, so as not to stay on a ridge that symmetry makes.
+            way = skew_direction(len(gradient)) * (1e-3 * length(gradient) or 1) + gradient
+            start = np.outer(betas, way / length(way))
+        found = climb(betas, start, series.values, lambda u: floats([*map(series.gradient, u)]))
+        if self.logarithmic:
+            found.values = self.predict(found.u)
+            with np.errstate(all="ignore"):
+                found.gradients *= found.values[:, None]
+        return found
+
+    def bend(self, beta: float, u: Floats) -> float:
+        """What the curvature of the response's level surface at u multiplies the first-order tail probability by."""
+        inputs, gradient = self.series.inputs, self.series.gradient(u)
+        if not 0 < length(gradient) < math.inf:
+            return 1.0
+        z = inputs._correlated(u)
+        second = (self.series.by_normal(z + 1e-3) - self.series.by_normal(z - 1e-3)) / (2e-3 * length(gradient))
+        across = inputs._correlated(tangents(gradient / length(gradient)))
+        return tail_ratio(beta, -np.linalg.eigvalsh(np.nan_to_num(across * second) @ across.T))

@@ -1,0 +1,150 @@
+"""A response's moments and quantiles from samples, each with its error."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import bdtrik, ndtri
+
+from psam.base.arrays import Floats, floats
+from psam.base.tables import Table, cell_text, with_unit
+from psam.errors import InputError
+from psam.methods.blocks import Blocks
+from psam.methods.ranks import Ranks
+from psam.methods.results import RunResult, finished
+
+_LEVELS = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999, 0.9999, 0.99999, 0.999999)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResponseSample(RunResult):
+    """What the samples say of a response. Errors are standard errors."""
+
+    design: str
+    seed: int
+    converged: bool
+    mean: float
+    mean_error: float
+    std: float
+    std_error: float
+    skewness: float
+    #: The excess over a normal distribution's.
+    kurtosis: float
+    probabilities: tuple[float, ...]
+    quantiles: tuple[float, ...]
+    quantile_errors: tuple[float, ...]
+    #: 95% bounds that hold for any distribution. One is infinite where the samples do not reach that far.
+    quantile_intervals: tuple[tuple[float, float], ...]
+    unit: str
+    _ranks: Floats = field(repr=False, compare=False)
+    _values: Floats = field(repr=False, compare=False)
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        """The response that has this share of the samples below it."""
+        p = floats(probability)
+        if (outside := ~((p >= 0) & (p <= 1))).any():
+            raise InputError(f"probability must lie between 0 and 1, not {p[outside].flat[0]:g}.")
+        return floats(np.interp(p * self._ranks[-1], self._ranks, self._values))[()]
+
+    def cdf(self, value: ArrayLike) -> Floats:
+        """The share of the samples at or below this response."""
+        rank = np.interp(floats(value), self._values, self._ranks, left=-1)
+        return floats((np.floor(rank) + 1) / (self._ranks[-1] + 1))[()]
+
+    def headline(self) -> str:
+        unit = f" {self.unit}" if self.unit else ""
+        return f"{self.of} has a mean of {cell_text(self.mean)}{unit} and a std of {cell_text(self.std)}{unit}, from {self.runs:,} runs"
+
+    def tables(self) -> list[Table]:
+        label = with_unit(self.of, self.unit)
+        moments = [["mean", self.mean, self.mean_error], ["std", self.std, self.std_error]]
+        shape: list[list[Any]] = [["skewness", self.skewness, None], ["excess kurtosis", self.kurtosis, None]]
+        levels = zip(self.probabilities, self.quantiles, self.quantile_intervals, strict=True)
+        return [
+            Table("Moments", ["", label, "standard error"], [*moments, *shape]),
+            Table("CDF", ["probability", label, "95% interval"], list(levels)),
+        ]
+
+
+class Statistics:
+    """The running totals behind a `ResponseSample`."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        self.blocks, self.ranks = blocks, Ranks()
+        self._moments: list[Floats] = []
+
+    def draw(self, count: int) -> None:
+        for ascending, moments in self.blocks.run(count, _digest):
+            self.ranks.add(ascending)
+            self._moments.append(moments)
+
+    def cov(self) -> float:
+        """The standard error of the mean, over the mean."""
+        found = self.moments()
+        return found["mean_error"] / abs(found["mean"]) if found["mean"] and self.blocks.drawn > 1 else math.inf
+
+    def moments(self) -> dict[str, float]:
+        """The blocks' moments, pooled about the common mean."""
+        sizes, (means, second, third, fourth) = floats(self.blocks.sizes), floats(self._moments).T
+        count, shares = sizes.sum(), sizes / sizes.sum()
+        with np.errstate(all="ignore"):
+            mean = shares @ means
+            d = means - mean
+            spreads = second + d**2
+            m2, m3 = shares @ spreads, shares @ (third + 3 * d * second + d**3)
+            m4 = shares @ (fourth + 4 * d * third + 6 * d**2 * second + d**4)
+            if self.blocks.design == "random":
+                errors = np.sqrt(floats([m2, max(m4 - m2**2, 0)]) / (count - 1))
+            else:
+                errors = np.sqrt(floats([d, spreads - m2]) ** 2 @ shares**2 * len(sizes) / (len(sizes) - 1))
+            std = np.sqrt(m2 * count / (count - 1))
+            found = {
+                "mean": mean,
+                "mean_error": errors[0],
+                "std": std,
+                "std_error": errors[1] / (2 * std) if std else 0,
+            }
+            found |= {"skewness": m3 / m2**1.5, "kurtosis": m4 / m2**2 - 3}
+        return {name: float(value) for name, value in found.items()}
+
+    def result(self, probabilities: Sequence[float] | None, warnings: list[str], **fields: Any) -> ResponseSample:
+        count, (ranks, values), moments = self.blocks.drawn, self.ranks.table(), self.moments()
+        p = floats(probabilities or [each for each in _LEVELS if each == 0.5 or min(each, 1 - each) * count > 9.99])
+        # The number of samples below a quantile is binomial.
+        lower, upper = (np.ceil(np.nan_to_num(bdtrik(tail, count, p))) for tail in (0.025, 0.975))
+        lower[count * np.log1p(-p) > math.log(0.025)] = 0
+        bounds = np.interp([lower - 1, upper], ranks, values, left=-np.inf, right=np.inf)
+        if unreached := p[(lower < 1) | (upper >= count)].tolist():
+            warnings.append(
+                f"{count:,} samples are too few for the quantile at p = {', '.join(map(cell_text, unreached))}. Draw more, or use fpi."
+            )
+        if not math.isfinite(moments["mean"]):
+            warnings.append("The response is infinite in some samples, so it has quantiles but no moments.")
+        elif moments["kurtosis"] > max(count / 20, 30):
+            warnings.append("A few samples carry most of the variance, so the moments and their errors are unreliable.")
+        with np.errstate(invalid="ignore"):
+            errors = (bounds[1] - bounds[0]) / (2 * ndtri(0.975))
+        return finished(
+            ResponseSample,
+            self.blocks.evaluator,
+            probabilities=tuple(p.tolist()),
+            quantiles=tuple(np.interp(p * ranks[-1], ranks, values).tolist()),
+            quantile_errors=tuple(errors.tolist()),
+            quantile_intervals=tuple(zip(*bounds.tolist(), strict=True)),
+            unit=self.blocks.evaluator.quantity.unit,
+            warnings=warnings,
+            _ranks=ranks,
+            _values=values,
+            **moments | fields,
+        )
+
+
+def _digest(x: Floats, values: Floats) -> tuple[Floats, Floats]:
+    with np.errstate(all="ignore"):
+        mean = values.mean()
+        deviations = values - mean
+        squares = deviations**2
+        return np.sort(values), floats([mean, squares.mean(), (squares * deviations).mean(), (squares**2).mean()])
