@@ -61,7 +61,7 @@ def counts(name: str, values: object, length: int | None = None) -> Floats:
 
 
 def is_count(values: Floats) -> Bools:
-    return (values >= 0) & (values < 2**53) & (values == np.floor(values))
+    return (values >= 0) & (values < 2**53) & np.equal(values, np.floor(values))
 
 
 def unwrapped(values: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -40,7 +40,7 @@ class LifeCurve(Result):
     probabilities: Sequence[float] = PROBABILITIES
     times: Sequence[float] = ()
 
-    _derived = ("lives", "reliabilities")
+    _derived: ClassVar[tuple[str, ...]] = ("lives", "reliabilities")
 
     def __post_init__(self) -> None:
         for name, check in (("probabilities", arguments.fractions), ("times", arguments.ages)):

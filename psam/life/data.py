@@ -146,6 +146,15 @@ def life_data(name: str, value: object) -> LifeData:
     return value
 
 
+def inspected_sets(times: Floats, failed: Floats, sound: Floats) -> dict[str, Any]:
+    """The columns of `LifeData` for sets that were each inspected once: all the failures, then all the survivors."""
+    return {
+        "lower": np.concatenate([np.zeros_like(times), times]),
+        "upper": np.concatenate([times, np.full_like(times, np.inf)]),
+        "count": np.concatenate([failed, sound]),
+    }
+
+
 def _covariates(given: Mapping[str, ArrayLike], length: int) -> dict[str, NDArray[Any]]:
     if not hasattr(given, "items"):
         raise InputError("covariates must be a dict of columns by name.")

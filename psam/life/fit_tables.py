@@ -56,8 +56,8 @@ def _parameters(fit: "LifeFit") -> Table:
 
 
 def _ageing(fit: "LifeFit") -> str:
-    """What the bounds of a Weibull shape say about the hazard."""
-    if "shape" not in fit.parameters or fit.fixed_shape:
+    """What the bounds of a Weibull shape say about the hazard, unless there is reason to doubt them."""
+    if "shape" not in fit.parameters or fit.fixed_shape or fit.warnings:
         return ""
     lower, upper = fit.parameter_intervals["shape"]
     if lower > 1:

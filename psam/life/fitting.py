@@ -46,7 +46,7 @@ def fit(
     The tables give the lives at `probabilities` and the reliability at `times`, with "likelihood" or "wald" `bounds`
     on "both" sides, or on the "lower" or "upper" `side`. Where the data admit no estimate, NoEstimateError says why.
 
-    >>> data = LifeData(lower=[12, 25, 31, 47, 60, 80], upper=[12, 25, 31, 47, 60, np.inf])
+    >>> data = LifeData(lower=[12, 25, 31, 47, 60, 80], upper=[12, 25, 31, 47, 60, float("inf")])
     >>> round(fit(data, "exponential").parameters["mean"], 6)  # 255 hours run, over 5 failures
     51.0
     """

@@ -155,7 +155,9 @@ def _levels(data: LifeData, column: str) -> tuple[str, ...]:
     levels = sorted(set(values.tolist()))
     words = [level for level in levels if not re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", level)]
     if not words:
-        raise InputError(f'"{column}" holds numbers as text, such as "{levels[-1]}". Write them as plain numbers.')
+        raise InputError(
+            f'"{column}" holds numbers as text, such as "{levels[-1]}". Write them plainly, or read with decimal=.'
+        )
     if len(words) < len(levels):
         data._refuse(values == words[0], f'"{column}" holds numbers, but here it is "{words[0]}"')
     if not 2 <= len(levels) <= _MOST_LEVELS:

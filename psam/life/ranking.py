@@ -1,0 +1,123 @@
+"""Choosing among distributions by Akaike's criterion, which works with any censoring."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from psam.base import checks
+from psam.base.results import Result, announce
+from psam.base.tables import Table, cell_text, with_unit
+from psam.errors import InputError, NoEstimateError
+from psam.life.data import LifeData, life_data
+from psam.life.families import family_named
+from psam.life.fitted import LifeFit
+from psam.life.fitting import cautions, quiet_fit
+from psam.life.goodness import SimulatedTest, simulated_tests, why_untestable
+from psam.life.terms import Terms
+
+CANDIDATES = ("weibull", "lognormal", "normal", "exponential", "gumbel_min", "gumbel")
+# Models within this much AIC of the best have substantial support (Burnham and Anderson, 2002).
+_CLOSE = 2
+
+
+@dataclass(frozen=True)
+class Candidate:
+    dist: str
+    log_likelihood: float
+    aic: float
+    #: Akaike's weight: the candidate's share of the evidence, among those tried.
+    weight: float
+    anderson_darling: SimulatedTest | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ranking(Result):
+    """The result of `rank_distributions`: `candidates` and `fits` from best to worst, and why any were `refused`."""
+
+    method: str = "rank_distributions"
+    candidates: tuple[Candidate, ...]
+    refused: dict[str, str]
+    seed: int
+    fits: dict[str, LifeFit] = field(repr=False, compare=False)
+
+    @property
+    def best(self) -> LifeFit:
+        return self.fits[self.candidates[0].dist]
+
+    def heading(self) -> str:
+        return "Ranking of distributions" + (f" for {self.of}" if self.of else "")
+
+    def headline(self) -> str:
+        best, *others = self.candidates
+        close = ", ".join(each.dist for each in others if each.aic < best.aic + _CLOSE)
+        return f"{best.dist} fits best" + (f", but the data cannot tell it from {close}" if close else "")
+
+    def tables(self) -> list[Table]:
+        columns = ["distribution", "log-likelihood", "AIC above best", "weight"]
+        least = self.candidates[0].aic
+        rows: list[list[object]] = [
+            [c.dist, c.log_likelihood, c.aic - least, round(c.weight, 3)] for c in self.candidates
+        ]
+        if any(each.anderson_darling for each in self.candidates):
+            columns += ["Anderson-Darling", "p-value"]
+            for row, each in zip(rows, self.candidates, strict=True):
+                row += [test.statistic, test.p_value] if (test := each.anderson_darling) else [None, None]
+        if not self.best._terms.names:
+            columns += [with_unit(name, self.best.unit) for name in ("B0.1", "B10")]
+            for row, fit in zip(rows, self.fits.values(), strict=True):
+                row += fit.life([0.001, 0.1]).tolist()
+        refused = [Table("Not fitted", ["distribution", "reason"], list(self.refused.items()))] if self.refused else []
+        return [Table("Distributions", columns, rows), *refused, self.best.data.table()]
+
+
+def rank_distributions(
+    data: LifeData,
+    dists: Sequence[str] = CANDIDATES,
+    *,
+    covariates: Sequence[str] = (),
+    terms: str = "linear",
+    seed: int | None = None,
+) -> Ranking:
+    """Fit each distribution, and order them by AIC. Exact lives also get a simulated Anderson-Darling test."""
+    if isinstance(dists, str) or not dists:
+        raise InputError('dists must be a list of distributions\' names, such as ["weibull", "lognormal"].')
+    return announce(ranked(data, dists, Terms(life_data("data", data), covariates, terms), checks.seed(seed)))
+
+
+def ranked(data: LifeData, dists: Sequence[str], model: Terms, seed: int) -> Ranking:
+    if not data.failures:
+        raise NoEstimateError('No unit has failed, so no distribution can be preferred. Fit "weibull" with a shape=.')
+    fits, refused = [], {}
+    for family in dict.fromkeys(map(family_named, dists)):
+        try:
+            fit = quiet_fit(data, family, terms=model)
+            fits.append(replace(fit, warnings=tuple(cautions(fit))))
+        except NoEstimateError as error:
+            refused[family.name] = str(error)
+    if not fits:
+        raise NoEstimateError(next(iter(refused.values())))
+    fits.sort(key=lambda fit: fit.aic)
+    support = np.exp([(fits[0].aic - fit.aic) / 2 for fit in fits])
+    tests = [None if why_untestable(fit) else simulated_tests(fit, 1000, seed)[0] for fit in fits]
+    candidates = tuple(
+        Candidate(fit.dist, fit.log_likelihood, fit.aic, float(weight), test)
+        for fit, weight, test in zip(fits, support / support.sum(), tests, strict=True)
+    )
+    warnings = (*fits[0].warnings, *_doubts(fits, tests[0]))
+    by_name = {fit.dist: fit for fit in fits}
+    return Ranking(of=data.name, candidates=candidates, refused=refused, seed=seed, fits=by_name, warnings=warnings)
+
+
+def _doubts(fits: list[LifeFit], test: SimulatedTest | None) -> list[str]:
+    best, doubts = fits[0], []
+    if test and test.p_value < 0.01:
+        doubts.append(f"Even the best, {best.dist}, fails the Anderson-Darling test (p = {test.p_value:.2g}).")
+    if not best._terms.names:
+        lives = [fit.life(0.001) for fit in fits if fit.aic < best.aic + _CLOSE]
+        if len(lives) > 1 and max(lives) > 2 * min(lives):
+            doubts.append(
+                f"Distributions that fit about equally well put the B0.1 life anywhere from {cell_text(min(lives))} to "
+                f"{cell_text(max(lives))}. Choose by the physics of the failure, not by this ranking."
+            )
+    return doubts

@@ -1,0 +1,121 @@
+"""Which column is which, from the names that people give them."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+from psam.base import checks
+from psam.errors import InputError
+from psam.life.reading.sheet import Sheet, quoted
+
+_UNITS = "hours hrs hr h cycles kilocycles seconds sec s minutes min days months years miles km revolutions flights"
+#: Names of a column in which 1, yes or true marks a unit that has not failed.
+SURVIVOR_FLAGS = frozenset(
+    ["censored", "is censored", "right censored", "suspended", "suspension", "survived", "runout", "run out"]
+)
+#: Names of a column in which some programs write 1 for a failure, and others for a survivor.
+UNCLEAR_FLAGS = frozenset(["censor", "censoring", "cens"])
+
+_KNOWN = {
+    "time": [
+        *["time", "times", "hours", "hour", "hrs", "cycles", "cycle", "life", "lives", "lifetime", "life time", "age"],
+        *["duration", "ttf", "time to failure", "cycles to failure", "hours to failure", "failure time", "run time"],
+        *["flight hours", "flight cycles", "operating hours", "operating time", "test time", "fatigue life"],
+    ],
+    "status": [
+        *["status", "state", "event", "failed", "failure", "fail", "is failed", "f s", "f or s", "outcome"],
+        *SURVIVOR_FLAGS,
+        *UNCLEAR_FLAGS,
+    ],
+    "lower": ["lower", "lower bound", "lower limit", "lower time", "time lower", "left", "last inspected"],
+    "upper": ["upper", "upper bound", "upper limit", "upper time", "time upper", "right"],
+    "count": ["count", "counts", "qty", "quantity", "number of units", "number in state"],
+    "entry": ["entry", "entry time", "entry age", "age at entry", "late entry", "truncation", "left truncation"],
+}
+# To overlook one of these would change the answer, but each has other meanings too.
+_DOUBTFUL = {
+    "count": ["n", "number", "num", "units", "freq", "frequency", "weight", "weights", "failures", "pieces", "pcs"],
+    "entry": ["start", "start time", "start age", "entered"],
+}
+_WHAT = {"count": "the number of units in each row", "entry": "the age at which observation began"}
+
+LOOKED_FOR = (
+    'a column called "time", "hours", "cycles" or "life", or two called "lower" and "upper". Add such a header, or '
+    "name the column with time="
+)
+
+
+def understood(heading: str) -> tuple[str, str]:
+    """A heading in plain words, and the unit that it gives.
+
+    >>> understood("Time_to_Failure [h]"), understood("LIFE, cycles"), understood("Hours")
+    (('time to failure', 'h'), ('life', 'cycles'), ('hours', 'hours'))
+    """
+    text, unit = unicodedata.normalize("NFKC", heading[:200]).strip("# "), ""
+    if match := re.fullmatch(r"([^(\[]+)[(\[](.*)[)\]]", text):
+        text, unit = match[1], match[2].strip()
+    words = re.sub(r"[-_.,:/\s]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)).casefold().split()
+    units = [word for word in words if word in _UNITS.split()]
+    if units and len(words) > 1 and words[-1] == units[-1] and not any(" ".join(words) in k for k in _KNOWN.values()):
+        words = words[: -2 if words[-2] == "in" else -1]
+    return " ".join(words), unit or (units[-1] if units else "")
+
+
+def is_known(heading: str) -> bool:
+    return any(understood(heading)[0] in names for names in _KNOWN.values())
+
+
+def same(heading: str, name: str) -> bool:
+    return heading.casefold() == " ".join(name.split()).casefold()
+
+
+def column_named(sheet: Sheet, name: str) -> str:
+    """The sheet's own spelling of a name that the user gave."""
+    matches = [name] if name in sheet.columns else [heading for heading in sheet.columns if same(heading, name)]
+    if len(matches) != 1:
+        raise InputError(f"{sheet.path}: there is no column {quoted(name)}. {checks.suggestion(name, sheet.columns)}")
+    return matches[0]
+
+
+def assign(sheet: Sheet, given: Mapping[str, str | None]) -> dict[str, str]:
+    """The column for each role. A role that is given as "" has none, and one that is None is looked for."""
+    roles = {role: column_named(sheet, name) for role, name in given.items() if name}
+    if len(set(roles.values())) < len(roles) and roles.get("lower") != roles.get("upper", ""):
+        raise InputError(f"{sheet.path}: one column is named for two purposes.")
+    sought = [role for role in _KNOWN if given.get(role) is None]
+    if "time" in roles:
+        sought = [role for role in sought if role not in ("lower", "upper")]
+    elif roles.keys() & {"lower", "upper"}:
+        sought = [role for role in sought if role != "time"]
+    free = {heading: understood(heading)[0] for heading in sheet.columns if heading not in roles.values()}
+    for role in sought:
+        matches = [heading for heading, words in free.items() if words in _KNOWN[role]]
+        if len(matches) > 1:
+            both = f"{quoted(matches[0])} and {quoted(matches[1])}"
+            raise InputError(f"{sheet.path}: the columns {both} could each be the {role}. Choose one with {role}=.")
+        if matches:
+            roles[role] = matches[0]
+    _check_times(sheet.path, roles)
+    for role in (role for role in _DOUBTFUL if role in sought and role not in roles):
+        for heading in (heading for heading, words in free.items() if words in _DOUBTFUL[role]):
+            raise InputError(
+                f"{sheet.path}: the column {quoted(heading)} may or may not be {_WHAT[role]}. Give "
+                f'{role}={quoted(heading)} if it is, or {role}="" if it is not.'
+            )
+    return roles
+
+
+def _check_times(path: str, roles: Mapping[str, str]) -> None:
+    ends = [role for role in ("lower", "upper") if role in roles]
+    if "time" in roles and ends:
+        raise InputError(
+            f"{path}: the lives could be in the column {quoted(roles['time'])} or in {quoted(roles[ends[0]])}. "
+            "Choose with time=, or with lower= and upper=."
+        )
+    if len(ends) == 1:
+        missing = "upper" if ends == ["lower"] else "lower"
+        raise InputError(
+            f"{path}: the column {quoted(roles[ends[0]])} has no {missing} end beside it. Name one with {missing}=."
+        )
+    if "time" not in roles and not ends:
+        raise InputError(f"{path}: no header row has {LOOKED_FOR}.")

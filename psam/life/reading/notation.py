@@ -1,0 +1,107 @@
+"""Numbers with a decimal point or a decimal comma, and perhaps marks between the thousands."""
+
+import math
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from psam.base.arrays import Bools, Floats
+from psam.life.reading.sheet import Cells, Sheet, looks_numeric
+
+_OTHER = {".": ",", ",": "."}
+_NAMES = {".": "point", ",": "comma"}
+_SPACES = r"[ '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}]"
+_LEAD = r"[-+]?[1-9]\d{0,2}"
+# In these, @ stands for the mark in question and % for the other one.
+_EITHER_WAY = rf"{_LEAD}@\d{{3}}"
+_THOUSANDS = rf"{_LEAD}(@\d{{3}}){{2,}}|{_LEAD}(@\d{{3}})+%\d*"
+_DECIMAL = rf"(?!{_EITHER_WAY}$)(?=.*\d)[-+]?(\d|{_SPACES})*@\d*([eE][-+]?\d+)?"
+
+#: A cell's column and index.
+Place = tuple[str, int]
+
+
+class NotANumberError(ValueError):
+    def __init__(self, index: int) -> None:
+        self.index = index
+
+
+def decimal_mark(sheet: Sheet, names: Sequence[str]) -> str | None:
+    """The decimal mark that these columns show, if any. Raises for a number that can be read in two ways."""
+    marked = {mark: {name: _holding(sheet.columns[name], mark) for name in names} for mark in _OTHER}
+
+    def first(mark: str, pattern: str) -> Place | None:
+        matches = re.compile(pattern.replace("@", re.escape(mark)).replace("%", re.escape(_OTHER[mark]))).fullmatch
+        cells = ((name, int(index)) for name, where in marked[mark].items() for index in np.flatnonzero(where))
+        return next(((name, index) for name, index in cells if matches(sheet.columns[name][index])), None)
+
+    shown = {mark: place for mark in _OTHER if (place := first(mark, _DECIMAL))}
+    grouping = {mark: None if mark in shown else first(mark, _THOUSANDS) for mark in _OTHER}
+    shown |= {_OTHER[mark]: place for mark, place in grouping.items() if place}
+    if len(shown) == 2:
+        earlier, later = sorted(shown, key=lambda mark: shown[mark][1])
+        there = f"row {sheet.rows[shown[earlier][1]]} has a decimal {_NAMES[earlier]}"
+        sheet.refuse(*shown[later], f"is written for a decimal {_NAMES[later]}, but {there}. Use one throughout.")
+    found = next(iter(shown), None)
+    for mark in _OTHER:
+        settled = mark == found or grouping[mark] or (mark == "." and not found and _point_is_usual(sheet, names))
+        if not settled and (place := first(mark, _EITHER_WAY)):
+            cell = sheet.columns[place[0]][place[1]]
+            sheet.refuse(
+                *place,
+                f"is ambiguous: its {_NAMES[mark]} may be a decimal {_NAMES[mark]} or a thousands separator. Give "
+                f'decimal="{_OTHER[mark]}" if it is {cell.replace(mark, "")}, or decimal="{mark}" if it is about '
+                f"{float(cell.replace(mark, '.')):.0f}.",
+            )
+    return found
+
+
+def parse(cells: Cells, mark: str, blanks: Collection[str] = ("",)) -> Floats:
+    """The cells' finite values, with NaN for those that are among `blanks` in any letter case."""
+    values = np.full(len(cells), math.nan)
+    plain = (cells != "") & ~_holding(cells, _OTHER[mark]) & ~_holding(cells, "_")
+    try:
+        values[plain] = _floats(cells if plain.all() else cells[plain], mark)
+    except ValueError:
+        plain &= np.strings.isdigit(np.strings.replace(cells, mark, "", 1))
+        plain[plain] = [cell.isascii() for cell in cells[plain].tolist()]
+        values[plain] = _floats(cells[plain], mark)
+    left = np.flatnonzero(~np.isfinite(values) & ((cells != "") if "" in blanks else True))
+    for index, cell in zip(left.tolist(), cells[left].tolist(), strict=True):
+        values[index] = math.nan if cell.casefold() in blanks else _grouped(cell, mark, index)
+    return values
+
+
+def is_numeric(cells: Cells) -> bool:
+    """Whether a column starts with a number."""
+    filled = np.flatnonzero(cells != "")
+    return bool(filled.size) and looks_numeric(cells[filled[0]])
+
+
+def _floats(cells: Cells, mark: str) -> Floats:
+    with np.errstate(over="ignore"):
+        return (cells if mark == "." else np.strings.replace(cells, mark, ".")).astype(np.float64)
+
+
+def _grouped(cell: str, mark: str, index: int) -> float:
+    """One cell, which may have marks between its thousands."""
+    between, point = f"(?:{re.escape(_OTHER[mark])}|{_SPACES})", re.escape(mark)
+    cell = cell.replace("\N{MINUS SIGN}", "-")
+    if re.fullmatch(rf"({_LEAD}({between}\d{{3}})+|[-+]?\d+|[-+]?(?={point}\d))({point}\d*)?([eE][-+]?\d+)?", cell):
+        value = float(re.sub(between, "", cell).replace(mark, "."))
+        if math.isfinite(value):
+            return value
+    raise NotANumberError(index)
+
+
+def _holding(cells: Cells, text: str) -> Bools:
+    return np.asarray(np.strings.find(cells, text) >= 0)
+
+
+def _point_is_usual(sheet: Sheet, names: Sequence[str]) -> bool:
+    """Whether 1.234 can be taken as it looks. Semicolons go with decimal commas, and so does 950 beside 1.050."""
+    if sheet.delimiter in (",", ";"):
+        return sheet.delimiter == ","
+    pointed = (sheet.columns[name] for name in names if _holding(sheet.columns[name], ".").any())
+    return not any((np.strings.isdigit(cells) & (cells != "0")).any() for cells in pointed)

@@ -1,0 +1,159 @@
+"""A table of text under its header, whichever kind of file it came from."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NoReturn, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psam.base.arrays import Ints
+from psam.errors import InputError
+
+Cells: TypeAlias = NDArray[Any]
+#: Whether a header cell names a column that the reader is looking for.
+Wanted: TypeAlias = Callable[[str], bool]
+
+TEXT = np.dtypes.StringDType()
+MOST_COLUMNS = 1000
+MOST_TITLE_ROWS = 200
+BLANKS = " \t\n\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\x1a"
+
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?")
+_TOTAL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt|average|avg|mean|median)\b.{0,20}", re.IGNORECASE)
+
+
+def looks_numeric(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.strip(BLANKS)) is not None
+
+
+def quoted(cell: object) -> str:
+    text = str(cell)
+    return f'"{text}"' if len(text) <= 40 else f'"{text[:37]}..."'
+
+
+@dataclass
+class Sheet:
+    path: str
+    columns: dict[str, Cells]
+    #: Each record's row, as a spreadsheet counts them.
+    rows: Ints
+    #: What stands between the cells, or nothing for a workbook.
+    delimiter: str
+    #: How the file was understood, for the user to check.
+    notes: list[str] = field(default_factory=list)
+
+    def refuse(self, name: str, index: int, cause: str) -> NoReturn:
+        """Raise for one cell."""
+        cell = self.columns[name][index]
+        shown = quoted(cell) if cell else "the empty cell"
+        raise InputError(f"{self.path}: row {self.rows[index]}, column {quoted(name)}: {shown} {cause}")
+
+
+@dataclass(frozen=True)
+class Header:
+    index: int
+    names: list[str]
+    #: Higher for a row that is more surely a header: numbers come under it, and more of its names are known.
+    strength: tuple[bool, int, int]
+
+
+def find_header(top: Sequence[Sequence[str]], wanted: Wanted) -> Header | None:
+    """The first row with a wanted name and a number under it, or failing that the row with most wanted names."""
+    filled = [(index, row) for index, row in enumerate(top) if any(cell.strip(BLANKS) for cell in row)]
+    best = None
+    for place, (index, row) in enumerate(filled):
+        names = [" ".join(cell.strip(BLANKS).split()) for cell in row[: MOST_COLUMNS + 1]]
+        known = [i for i, name in enumerate(names) if name and wanted(name)]
+        if not known or sum(map(looks_numeric, names)) >= len(known) + sum(map(bool, names)) / 2 - 1 > 0:
+            continue
+        below = filled[place + 1][1] if place + 1 < len(filled) else []
+        numbers_below = any(looks_numeric(below[i]) for i in known if i < len(below))
+        header = Header(index, names, (numbers_below, len(known), len(names)))
+        if best is None or header.strength[1] > best.strength[1] or (numbers_below and len(known) == best.strength[1]):
+            best = header
+        if numbers_below:
+            break
+    return best
+
+
+def no_header(path: str, top: Iterable[Sequence[str]], looked_for: str) -> InputError:
+    first = next((row for row in top if any(cell.strip(BLANKS) for cell in row)), None)
+    if first is None:
+        return InputError(f"{path}: the file is empty.")
+    return InputError(f"{path}: no header row has {looked_for}. The file starts with {quoted(' '.join(first))}.")
+
+
+class SheetBuilder:
+    """Gathers the rows under a header, a batch at a time, as compact arrays."""
+
+    def __init__(self, path: str, top: Sequence[Sequence[str]], header: Header, delimiter: str) -> None:
+        if len(header.names) > MOST_COLUMNS:
+            raise InputError(f"{path}: row {header.index + 1} has more than the limit of {MOST_COLUMNS:,} columns.")
+        self._path, self._names, self._delimiter = path, header.names, delimiter
+        self._parts: list[list[Cells]] = [[] for _ in header.names]
+        self._rows: list[Ints] = []
+        self._notes = self._title(top[: header.index])
+        self._header_row = header.index + 1
+        self.next_row = header.index + 2
+
+    @property
+    def width(self) -> int:
+        return len(self._names)
+
+    def add_rows(self, rows: list[list[str]]) -> None:
+        """Add rows of any length. A short one ends in empty cells."""
+        for offset, row in enumerate(rows):
+            if len(row) != self.width:
+                self._check_spill(row, self.next_row + offset)
+                rows[offset] = row[: self.width] + [""] * (self.width - len(row))
+        if rows:
+            self.add_columns(list(zip(*rows, strict=True)))
+
+    def add_columns(self, columns: Sequence[Sequence[str]]) -> None:
+        arrays = [np.strings.strip(np.array(column, dtype=TEXT), BLANKS) for column in columns]
+        filled = np.any([array != "" for array in arrays], axis=0)
+        for parts, array in zip(self._parts, arrays, strict=True):
+            parts.append(array if filled.all() else array[filled])
+        self._rows.append(self.next_row + np.flatnonzero(filled))
+        self.next_row += len(filled)
+
+    def finish(self) -> Sheet:
+        if not sum(map(len, self._rows)):
+            raise InputError(f"{self._path}: there are no data under the header in row {self._header_row}.")
+        sheet = Sheet(self._path, {}, np.concatenate(self._rows), self._delimiter, self._notes)
+        for number, (name, parts) in enumerate(zip(self._names, self._parts, strict=True), 1):
+            cells = np.concatenate(parts)
+            parts.clear()
+            if name in sheet.columns:
+                raise InputError(f"{self._path}: row {self._header_row} names two columns {quoted(name)}. Rename one.")
+            if name or (cells != "").any():
+                sheet.columns[name or f"(column {number})"] = cells
+        _check_totals(sheet)
+        return sheet
+
+    def _title(self, rows: Sequence[Sequence[str]]) -> list[str]:
+        filled = {number: cells for number, row in enumerate(rows, 1) if (cells := [c for c in row if c.strip(BLANKS)])}
+        named = sum(map(bool, self._names))
+        for number, cells in filled.items():
+            if looks_numeric(cells[0]) and 2 * len(cells) > named:
+                raise InputError(
+                    f"{self._path}: row {number} looks like data, but stands above the header in row {len(rows) + 1}. "
+                    "Put one header above all the data."
+                )
+        return [f"What stands above the header in row {len(rows) + 1} was taken as a title."] if filled else []
+
+    def _check_spill(self, row: list[str], number: int) -> None:
+        if any(cell.strip(BLANKS) for cell in row[self.width :]):
+            hint = ' A comma in a number, as in "1,234" or "1,5", splits it in two.' if self._delimiter == "," else ""
+            raise InputError(f"{self._path}: row {number} has {len(row)} cells, but the header has {self.width}.{hint}")
+
+
+def _check_totals(sheet: Sheet) -> None:
+    """A row of totals under the data would pass for one more unit."""
+    start = max(len(sheet.rows) - 5, 0)
+    for name, cells in sheet.columns.items():
+        for index, cell in enumerate(cells[start:].tolist(), start):
+            if _TOTAL.fullmatch(cell) and np.count_nonzero(cells == cell) == 1:
+                sheet.refuse(name, index, "marks a summary of other rows, not data. Delete that row, or relabel it.")

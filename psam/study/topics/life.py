@@ -1,0 +1,119 @@
+"""`[data]`, and the analyses of life data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from psam import life
+from psam.base import checks
+from psam.base.results import Result
+from psam.base.tables import cell_text
+from psam.errors import InputError
+from psam.study.namespace import Study
+from psam.study.registry import analysis, file_check, offer, section
+from psam.study.schema import Unbounded
+
+if TYPE_CHECKING:
+    from psam.life import JohnsonWeibull, LifeData
+
+offer("life.fit", "life.rank_regression", "life.nonparametric", "life.rank_distributions", "life.goodness_of_fit")
+offer("life.compare", "life.series", "life.mission", "life.at_most", "life.remaining_life", "life.covariate_study")
+
+
+@section("data", short="file")
+def life_data(
+    study: Study, name: str, *, file: Path | None = None, where: Mapping[str, str | float] | None = None, **table: Any
+) -> LifeData:
+    """A file with the options of `life.read`, or the columns of `LifeData`. `where` keeps the rows that match."""
+    if file:
+        data: LifeData = study.call(life.read, table, what="a data file", path=file)
+    elif "lower" in table:
+        data = study.call(_written_out, table, what="life data")
+    else:
+        raise InputError('life data need the key "file", or else the list "lower".')
+    for column, value in (where or {}).items():
+        groups = data.split(column)
+        data = groups[checks.choice(f"where.{column}", value if isinstance(value, str) else f"{value:.15g}", groups)]
+    data.name = name
+    return data
+
+
+@analysis("johnson_weibull")
+def johnson_weibull(
+    *,
+    times: str | Sequence[float],
+    failures: str | Sequence[float],
+    size: int,
+    modes: Mapping[str, str | float | Sequence[float]] | None = None,
+    unit: str = "",
+    file: Path | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Result:
+    """Each list may instead be the name of a column in `file`."""
+    names = [each for each in (times, failures, *(modes or {}).values()) if isinstance(each, str)]
+    if bool(names) != bool(file):
+        raise InputError('give "file" together with the names of its columns, or else only lists of numbers.')
+    columns = life.read_columns(file, names, sheet=sheet, decimal=decimal) if file else {}
+
+    def values(given: Any) -> Any:
+        return columns[given] if isinstance(given, str) else given
+
+    by_mode = {name: values(given) for name, given in (modes or {}).items()}
+    return life.johnson_weibull(times=values(times), failures=values(failures), size=size, modes=by_mode, unit=unit)
+
+
+@analysis("without_modes")
+def without_modes(of: JohnsonWeibull, *, modes: Sequence[str]) -> Result:
+    return of.without(*modes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Value(Result):
+    """The result of a function that returns one number."""
+
+    title: str
+    value: float
+
+    def heading(self) -> str:
+        return self.title
+
+    def headline(self) -> str:
+        return cell_text(self.value)
+
+
+def _offer_value(method: str, title: str) -> None:
+    def perform(study: Study, **table: Any) -> Result:
+        function: Callable[..., float] = getattr(life, method)
+        return Value(method=method, title=title, value=study.call(function, table, what=f'the method "{method}"'))
+
+    analysis(method, rehearse=True)(perform)
+
+
+_offer_value("series_life", "Life in strict series")
+_offer_value("mission_life", "Life by the linear damage rule")
+_offer_value("simplified_l10", "L10 life by the simplified formula")
+_offer_value("sample_size", "Monte Carlo runs needed")
+
+
+@file_check(".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+def check_data(path: Path) -> str:
+    data = life.read(path)
+    kept = f" Other columns: {', '.join(data.covariates)}." if data.covariates else ""
+    found = f"It has {len(data):,} rows of life data: {data.units:,} units, of which {data.failures:,} failed."
+    return f"{found}{kept} {data.table().note}".rstrip()
+
+
+def _written_out(
+    *,
+    lower: Sequence[float],
+    upper: Sequence[Unbounded] | None = None,
+    count: Sequence[float] | None = None,
+    entry: Sequence[float] | None = None,
+    covariates: Mapping[str, Sequence[float] | Sequence[str]] | None = None,
+    unit: str = "",
+) -> LifeData:
+    return life.LifeData(lower=lower, upper=upper, count=count, entry=entry, covariates=covariates, unit=unit)
