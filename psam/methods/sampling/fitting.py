@@ -1,0 +1,131 @@
+"""Fitting a mixture to weighted failures, with no more detail than the samples can support."""
+
+import math
+
+import numpy as np
+from scipy.special import chdtri
+
+from psam.base.arrays import Bools, Floats, Ints, floats
+from psam.methods.sampling.mixture import Gaussian, Mixture, squares
+
+_MOST_SPLITS = 32
+#: The share of a region's samples that keep the inputs' full scatter, so that no weight in its tail grows unbounded.
+_WIDE_SHARE = 0.3
+
+
+def effective_count(weights: Floats) -> float:
+    """The number of equal weights that would be as informative as these (Kish, 1965)."""
+    if not weights.any():
+        return 0.0
+    relative = weights / weights.max()
+    return float(relative.sum() ** 2 / (relative @ relative))
+
+
+def fit_mixture(u: Floats, weights: Floats, anchors: Floats | None = None) -> Mixture:
+    """A density to sample from, given points whose weights make them a sample of the failures.
+
+    `anchors` are any design points that are known, a row each. They sharpen the fit where there are many inputs.
+    """
+    u, weights = _significant(u, weights)
+    anchors = np.empty((0, u.shape[1])) if anchors is None else anchors
+    regions = split_regions(u, weights, anchors)
+    if len(regions) == 1:
+        return _defended(_fit_gaussian(u, weights, anchors))
+    masses = floats([weights[rows].sum() for rows in regions])
+    # The masses are estimates, so a light region gets more than its due, and a chance to prove heavier.
+    shares = 0.7 * masses + 0.3 * np.sqrt(masses) / np.sqrt(masses).sum()
+    # A region that few samples describe may be an arc of a ring or a shell, which one broad Gaussian covers better.
+    doubts = floats([1 / (2 + effective_count(weights[rows]) / u.shape[1]) for rows in regions])
+    parts = [_defended(_fit_gaussian(u[rows], weights[rows], anchors)) for rows in regions]
+    overall = _fit_gaussian(u, weights, anchors)
+    return Mixture.of([*zip(shares * (1 - doubts), parts, strict=True), (shares @ doubts, overall)])
+
+
+def split_regions(u: Floats, weights: Floats, anchors: Floats) -> list[Ints]:
+    """The rows of each region: first by the nearest anchor, then by halving any region that cannot be convex."""
+    nearest = (u @ anchors.T - squares(anchors) / 2).argmax(axis=1) if len(anchors) else np.zeros(len(u), int)
+    waiting = [np.flatnonzero(nearest == each) for each in np.unique(nearest)]
+    most, regions = len(waiting) + _MOST_SPLITS, list[Ints]()
+    while waiting:
+        rows = waiting.pop(0)
+        side = _halves(u[rows], weights[rows]) if len(regions) + len(waiting) + 1 < most else None
+        if side is None:
+            regions.append(rows)
+        else:
+            waiting += [rows[side], rows[~side]]
+    return regions
+
+
+def _significant(u: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    kept = weights > 1e-6 * weights.max()
+    return u[kept], weights[kept] / weights[kept].sum()
+
+
+def _halves(u: Floats, weights: Floats) -> Bools | None:
+    """One side of a cut by 2-means, or None where the points may well be one convex region.
+
+    A standard normal density cut down to a convex region has no variance above 1 (Brascamp and Lieb, 1976).
+    """
+    weights = weights / weights.sum()
+    offsets = u - weights @ u
+    variances, axes = np.linalg.eigh(offsets.T * weights @ offsets)
+    if variances[-1] < 1.2 * (1 + math.sqrt(u.shape[1] / effective_count(weights))) ** 2:
+        return None
+    side: Bools = offsets @ axes[:, -1] > 0
+    for _ in range(5):
+        one, other = (np.average(u[rows], axis=0, weights=weights[rows]) for rows in (side, ~side))
+        side = (u - (one + other) / 2) @ (one - other) > 0
+    return side
+
+
+def _defended(part: Gaussian) -> Mixture:
+    return Mixture.of([(1 - _WIDE_SHARE, part), (_WIDE_SHARE, part.at_least(1.0))])
+
+
+def _fit_gaussian(u: Floats, weights: Floats, anchors: Floats) -> Gaussian:
+    weights = weights / weights.sum()
+    count, dimension = effective_count(weights), u.shape[1]
+    mean = weights @ u
+    center = _denoised(mean, count, anchors)
+    if count < 5:
+        return Gaussian.round(center)
+    offsets = u - mean
+    covariance = offsets.T * weights @ offsets * (count / (count - 1))
+    basis = np.eye(dimension) if dimension**2 <= count else _telling_directions(covariance, center, count)
+    variances, turned = np.linalg.eigh(basis.T @ covariance @ basis)
+    others = dimension - len(variances)
+    rest = (np.trace(covariance) - variances.sum()) / others if others else 1.0
+    if others and abs(rest - 1) < 2 * math.sqrt(2 / (count * others)):
+        rest = 1.0
+    # Too narrow costs far more than too wide, so the fewer the samples, the wider.
+    spreads = np.sqrt(np.maximum(variances, 1e-24)) * (1.1 + 3 / count)
+    return Gaussian(center, basis @ turned, spreads, math.sqrt(max(rest, 1e-24)))
+
+
+def _denoised(mean: Floats, count: float, anchors: Floats) -> Floats:
+    """The mean, shrunk toward the line of the nearest anchor as far as it is noise (James and Stein, 1961).
+
+    Each input adds 1/count to the squared error of a mean, and that error multiplies the variance of the weights.
+    """
+    known = np.zeros_like(mean)
+    if len(anchors):
+        anchor = anchors[squares(anchors - mean).argmin()]
+        known = anchor * (anchor @ mean) / max(anchor @ anchor, 1e-24)
+    left = mean - known
+    clear = left**2 * count > chdtri(1, 0.05 / len(mean))
+    noise = max(np.count_nonzero(~clear) - 3, 0) / count
+    kept = max(1 - noise / max(left[~clear] @ left[~clear], 1e-24), 0.0)
+    return floats(known + np.where(clear, left, kept * left))
+
+
+def _telling_directions(covariance: Floats, center: Floats, count: float) -> Floats:
+    """The way to the center, and those across it whose variance is beyond chance (Marchenko and Pastur, 1967)."""
+    frame = np.linalg.qr(center[:, None], mode="complete").Q
+    across = frame[:, 1:]
+    variances, axes = np.linalg.eigh(across.T @ covariance @ across)
+    chance = 1.1 * math.sqrt(len(center) / count)
+    typical = variances.mean() if len(variances) else 1.0
+    telling = variances > typical * (1 + chance) ** 2
+    if chance < 1:
+        telling |= variances < typical * (1 - chance) ** 2
+    return floats(np.column_stack([frame[:, 0], across @ axes[:, telling]]))
