@@ -1,0 +1,62 @@
+"""What a search for failure paths gives."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from psam.base.tables import Table, cell_text
+from psam.methods.results import SampledResult
+
+
+@dataclass(frozen=True, kw_only=True)
+class Path:
+    """One sequence of failures that ends in collapse."""
+
+    members: tuple[Hashable, ...]
+    #: The joint probability that just these members fail, in just this order.
+    pf: float
+    interval: tuple[float, float]
+    #: For each stage, the probability of coming so far along the path.
+    reached: tuple[float, ...]
+    #: For each stage, the probability of collapse by any path, once the structure has come so far.
+    collapse_after: tuple[float, ...]
+
+    def __str__(self) -> str:
+        return " > ".join(map(str, self.members))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathsResult(SampledResult):
+    """The likeliest paths to collapse, and the probability of collapse.
+
+    Paths exclude one another, so `pf` is the sum over all that were followed to the end. The upper end of `interval`
+    counts whatever was pruned as collapse.
+    """
+
+    paths: tuple[Path, ...]
+    #: The probability of the sequences that were left unfinished.
+    pruned: float
+    #: The probability that any member fails, with its 95% bounds.
+    first_failure: float
+    first_failure_interval: tuple[float, float]
+    #: How many states of damage the model was run in.
+    states: int
+
+    def headline(self) -> str:
+        return f"{super().headline()} in {self.states:,} states of damage"
+
+    def tables(self) -> list[Table]:
+        return [*self._path_tables(), *super().tables()]
+
+    def _path_tables(self) -> list[Table]:
+        rows = [[str(path), path.pf, path.interval, path.pf / self.pf] for path in self.paths]
+        paths = Table("Likeliest paths", ["members, in order of failure", "pf", "95% interval", "share"], rows)
+        system = Table(
+            "System",
+            ["event", "probability", "95% interval"],
+            [
+                ["any member fails", self.first_failure, self.first_failure_interval],
+                ["collapse", self.pf, self.interval],
+            ],
+            note=f"The upper bound on collapse includes {cell_text(self.pruned)} for sequences that were pruned.",
+        )
+        return [system, paths] if rows else [system]

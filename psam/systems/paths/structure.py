@@ -1,0 +1,94 @@
+"""The user's structure, seen from standard normal space, with its runs and damage states counted."""
+
+import functools
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from psam.base import progress
+from psam.base.arrays import Floats
+from psam.errors import InputError, ModelError
+from psam.inputs import Inputs
+from psam.response.model import FunctionModel
+
+#: The numbers of the members that have failed.
+State: TypeAlias = frozenset[int]
+
+INTACT: State = frozenset()
+#: The step of finite differences, in standard deviations. It is wide because gradients only aim the samples.
+_STEP = 0.05
+
+
+class Structure:
+    """Gives the margins of the surviving members in any state of damage."""
+
+    def __init__(
+        self,
+        margins: Callable[..., Any],
+        inputs: Inputs,
+        collapsed: Callable[[frozenset[Any]], bool] | None,
+        *,
+        vectorized: bool,
+    ) -> None:
+        self.inputs, self.runs = inputs, 0
+        self.solved: set[State] = set()
+        #: The members' names or numbers, which the first run reveals.
+        self.members: list[Hashable] = []
+        self._margins, self._vectorized = margins, vectorized
+        self._collapsed = functools.cache(collapsed or (lambda failed: False))
+        self._model = FunctionModel(functools.partial(margins, frozenset()), inputs, vectorized=vectorized)
+        self.name = self._model.name
+        if self._collapsed(frozenset()):
+            raise InputError("collapsed is true of the intact structure. It must be false while nothing has failed.")
+        self.margins(INTACT, self.points(np.zeros((1, inputs.dimension))))
+
+    def named(self, numbers: Iterable[int]) -> tuple[Hashable, ...]:
+        return tuple(self.members[number] for number in numbers)
+
+    def collapsed(self, state: State) -> bool:
+        return len(state) == len(self.members) or bool(self._collapsed(frozenset(self.named(state))))
+
+    def margins(self, state: State, points: Floats) -> Floats:
+        """The margins by point and member. A member that has failed cannot fail again, so its margin is infinite."""
+        failed = frozenset(self.named(state))
+        self._model.function = lambda **values: self._surviving(failed, self._margins(failed, **values))
+        parts = list(self._model.run(points))
+        if any(each.dtype.kind == "b" for each in parts[0].values()):
+            raise ModelError(f"{self.name} returned booleans. It must return margins, to tell which member is next.")
+        margins = np.full((len(points), len(self.members)), np.inf)
+        survivors = [number for number in range(len(self.members)) if number not in state]
+        margins[:, survivors] = np.vstack([np.transpose(list(part.values())) for part in parts])
+        if np.isnan(margins).any():
+            point, member = np.argwhere(np.isnan(margins))[0]
+            raise ModelError(
+                f"{self.name} returned NaN for member {self.members[member]!r} with {set(failed) or 'none'} failed"
+                f"\n  at {self._model.describe(points[point])}"
+            )
+        self.runs += len(points)
+        self.solved.add(state)
+        progress.report(self.runs)
+        return margins
+
+    def linearised(self, state: State, u: Floats) -> tuple[Floats, Floats]:
+        """The margins at a point, and their gradients by member. Where a margin is infinite its gradient is zero."""
+        margins = self.margins(state, self.points(u + _STEP * np.eye(len(u) + 1, len(u), k=-1)))
+        with np.errstate(invalid="ignore"):
+            gradients = (margins[1:] - margins[0]).T / _STEP
+        return margins[0], np.where(np.isfinite(gradients), gradients, 0.0)
+
+    def points(self, u: Floats) -> Floats:
+        """Points of standard space, as the values that the model reads."""
+        values = self.inputs.constants | dict(zip(self.inputs.names, self.inputs.from_standard(u).T, strict=True))
+        return np.column_stack([np.broadcast_to(values[name], len(u)) for name in self._model.reads])
+
+    def _surviving(self, failed: frozenset[Hashable], returned: Any) -> dict[str, Any]:
+        """The survivors' margins in the members' order, from a dict by name or a sequence by number."""
+        given = returned if isinstance(returned, Mapping) else dict(enumerate(returned))
+        self.members = self.members or list(given)
+        if not given or not given.keys() | failed == set(self.members):
+            raise ValueError(
+                f"with {set(failed) or 'none'} failed there are margins for {list(given)}. Give a dict with every "
+                "survivor, or a sequence with a place for every member, failed or not."
+            )
+        return {repr(member): given[member] for member in self.members if member not in failed}
