@@ -11,8 +11,9 @@ from psam.base.arrays import Floats
 from psam.base.results import Result
 from psam.base.tables import Table, cell_text
 from psam.materials.field import StressField
-from psam.structures.blade import statics
 from psam.structures.blade.solid import Solid
+from psam.structures.blade.statics import Equilibrium
+from psam.structures.blade.vibration import lowest_modes
 
 #: Takes values at two Gauss points along the line through them to three Gauss points; and the same in a cube.
 _ALONG_A_LINE = (1 + np.outer([-1, 0, 1], [-1, 1]) * np.sqrt(9 / 5)) / 2
@@ -25,7 +26,7 @@ class BladeSolution(Result):
 
     method: str = "blade"
     _solid: Solid = dataclasses.field(repr=False)
-    _state: statics.Equilibrium = dataclasses.field(repr=False)
+    _state: Equilibrium = dataclasses.field(repr=False)
     _modes: int = dataclasses.field(repr=False)
 
     _derived: ClassVar[tuple[str, ...]] = ("frequencies", "tip_displacement", "strain_energy")
@@ -105,4 +106,4 @@ class BladeSolution(Result):
 
     @cached_property
     def _vibration(self) -> tuple[Floats, Floats]:
-        return statics.vibration(self._solid, self._state.stiffness, self._modes)
+        return lowest_modes(self._solid.mass, self._state.stiffness, self._modes)

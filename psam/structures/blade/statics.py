@@ -1,11 +1,10 @@
-"""The blade's equilibrium, and its vibration about it."""
+"""The blade's equilibrium under its loads."""
 
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from psam.base.arrays import Floats, floats
 from psam.errors import ConvergenceError
@@ -77,24 +76,6 @@ def large_deflection(solid: Solid) -> Equilibrium:
                 displacement = _balance(solid, stiffness, displacement, step / steps)
             return Equilibrium(displacement, True, stiffness)
     raise ConvergenceError(_UNSTABLE)
-
-
-def vibration(solid: Solid, stiffness: Stiffness, count: int) -> tuple[Floats, Floats]:
-    """The lowest frequencies in Hz, and their shapes by mode, node and direction, each with a largest entry of 1."""
-
-    def flex(vector: Floats) -> Floats:
-        """The symmetric operator whose eigenvalues are the inverse squares of the circular frequencies."""
-        return stiffness.forward(solid.mass @ stiffness.backward(vector))
-
-    start = stiffness.forward(np.random.default_rng(0).standard_normal(solid.points.size))
-    # ARPACK's tolerance turns absolute for tiny eigenvalues, so the operator is brought to about unit size.
-    unit = np.linalg.norm(flex(start)) / np.linalg.norm(start)
-    operator = LinearOperator((start.size, start.size), lambda vector: flex(vector) / unit, dtype=float)
-    values, vectors = eigsh(operator, count, which="LA", v0=start, ncv=2 * count + 6, tol=1e-6)
-    order = np.argsort(-values)
-    shapes = map(stiffness.backward, vectors.T[order])
-    scaled = [shape / shape.flat[np.abs(shape).argmax()] for shape in shapes]
-    return 1 / (2 * np.pi * np.sqrt(unit * values[order])), np.array(scaled)
 
 
 def _balance(solid: Solid, stiffness: Stiffness, displacement: Floats, share: float) -> Floats:
