@@ -7,13 +7,15 @@ from matplotlib.figure import Figure
 
 from psam.report.style import BLUE, COLOURS, GREY, RED, new_figure
 
+ALPHA = "Sensitivity factor \N{GREEK SMALL LETTER ALPHA}"
+
 _MOST_BARS = 20
 _LONGEST_NAME = 40
 
 
 def sensitivity_bars(alpha: Mapping[str, float], title: str, *, toward: str = "failure") -> Figure:
     """Sensitivity factors, the largest first, coloured by whether raising the input moves toward `toward`."""
-    label = f"Sensitivity factor \N{GREEK SMALL LETTER ALPHA} (positive: raising the input moves toward {toward})"
+    label = f"{ALPHA} (positive: raising the input moves toward {toward})"
     figure = ranked_bars({"": alpha}, title, x=label)
     figure.axes[0].set_xlim(-1.15, 1.15)
     return figure

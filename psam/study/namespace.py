@@ -25,6 +25,8 @@ class Study:
         #: Closed when the study ends. A topic enters into it whatever must be shut down.
         self.resources = ExitStack()
         self.builder = Builder()
+        #: False where an input waits on an analysis, so that validation has only a guess at it.
+        self.inputs_known = True
         self._rehearsing = True
         self._named: dict[str, Entry] = {}
         self._unnamed: dict[str, Entry] = {}

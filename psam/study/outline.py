@@ -7,7 +7,7 @@ from typing import Any
 
 from psam.base import checks, progress
 from psam.base.results import Result
-from psam.errors import InputError
+from psam.errors import ConvergenceError, InputError, ModelError, NoEstimateError
 from psam.study import registry
 from psam.study.arguments import noun
 from psam.study.cautions import carrying, held_back
@@ -73,7 +73,8 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
         form = registry.ANALYSES[method]
         call = study.prepare(form, table, f'the method "{method}"', {}, is_analysis=True)
         if study.rehearsing():
-            _rehearse(form, call)
+            if form.rehearse and study.inputs_known:
+                _rehearse(call)
             raise NotYet
         starting(where)
         with held_back() as cautions:
@@ -86,15 +87,19 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
     return entry
 
 
-def _rehearse(form: Form, call: Callable[[], Any]) -> None:
+def _rehearse(call: Callable[[], Any]) -> None:
     """Let an analysis check its own arguments. It ends on reaching a model's stand-in, or on counting a formula's run."""
 
     def stop(done: int, total: int | None) -> None:
         raise NotYet
 
-    if form.rehearse:
+    try:
         with progress.listening(stop), held_back():
             call()
+    except (MemoryError, OverflowError):
+        raise InputError("one of its numbers is too large for this computer.") from None
+    except (ConvergenceError, ModelError, NoEstimateError):
+        return  # These are no faults of the file, and the run will tell of them in their turn.
 
 
 def _as_results(outcome: object) -> list[Result]:

@@ -121,4 +121,5 @@ def _value_or_stand_in(study: Study, name: str) -> object:
     """An input that waits on an analysis is normal in validation, so that what uses it is still checked."""
     with suppress(NotYet):
         return study.get(name)
+    study.inputs_known = False
     return inputs.Normal(1.0, 0.1)
