@@ -16,7 +16,7 @@ from psam.report.terminal import literal
 from psam.study.cautions import held_back
 
 HELD_WARNINGS = "psam.held_warnings"
-_WIDTH_IN_A_FILE = 160
+_WIDTH_IN_A_FILE = 120
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -31,7 +31,7 @@ def probability_scale(axes: Axes, which: Literal["x", "y"] = "y", *, paper: Pape
     """
     set_scale, axis = (axes.set_xscale, axes.xaxis) if which == "x" else (axes.set_yscale, axes.yaxis)
     set_scale("function", functions=_PAPERS[paper])
-    axis.set_major_locator(_ProbabilityTicks(_PAPERS[paper][0], most=8 if which == "x" else 15))
+    axis.set_major_locator(_ProbabilityTicks(_PAPERS[paper][0], most=8 if which == "x" else 24))
     axis.set_major_formatter(FuncFormatter(lambda p, _: probability_label(p)))
     axis.set_minor_locator(NullLocator())
 
@@ -53,6 +53,10 @@ def number_label(value: float) -> str:
     """
     if value == 0 or 0.999e-3 < abs(value) < 1e6:
         return f"{value:,.8g}"
+    return _power_label(value)
+
+
+def _power_label(value: float) -> str:
     digits, exponent = f"{value:.4e}".split("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
     return power if float(digits) == 1 else f"{float(digits):g}\N{MULTIPLICATION SIGN}{power}"
@@ -96,7 +100,10 @@ class LogLabels(Formatter):
     def __call__(self, x: float, pos: int | None = None) -> str:
         assert self.axis is not None
         lower, upper = sorted(self.axis.get_view_interval())
-        if not self._minor or lower <= 0 or x <= 0:
-            return number_label(x)
+        if lower <= 0 or x <= 0:
+            return ""
         decades, digit = math.log10(upper / lower), int(f"{x:e}"[0])
-        return number_label(x) if decades < 0.6 or (decades < 2.2 and digit in (2, 5)) else ""
+        if self._minor and not (decades < 0.6 or (decades < 2.2 and digit in (2, 5))):
+            return ""
+        # One notation for the whole axis.
+        return _power_label(x) if lower < 1e-4 or upper > 2e6 else f"{x:,.8g}"

@@ -1,5 +1,6 @@
 """Bar charts of what drives a result."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -30,7 +31,8 @@ def ranked_bars(
 ) -> Figure:
     """Values by name as horizontal bars, the largest at the top. Several series, by label, stand side by side.
 
-    `intervals` holds error bars in the same way. A value that is not finite gets its label and no bar.
+    `intervals` holds error bars in the same way. A name whose values are all 0 is left out, and a value that is not
+    finite gets its label and no bar.
     """
     names = _ranked(series)
     shown = names[:_MOST_BARS]
@@ -71,5 +73,5 @@ def _ranked(series: Mapping[str, Mapping[str, float]]) -> list[str]:
     sizes: dict[str, float] = {}
     for by_name in series.values():
         for name, value in by_name.items():
-            sizes[name] = max(sizes.get(name, 0.0), abs(value))
-    return sorted(sizes, key=sizes.__getitem__, reverse=True)
+            sizes[name] = max(sizes.get(name, 0.0), abs(value), 1e-300 * math.isnan(value))
+    return sorted([name for name, size in sizes.items() if size] or sizes, key=sizes.__getitem__, reverse=True)

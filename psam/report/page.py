@@ -1,6 +1,7 @@
 """The report: one HTML page that needs no other file and no network."""
 
 import datetime
+import html
 import io
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 
 from psam import __version__
 from psam.base.files import PathLike
-from psam.base.results import Result
+from psam.base.results import Result, caution
 from psam.base.tables import Table
 from psam.errors import InputError
 from psam.report import registry
@@ -45,8 +46,9 @@ def page(results: Sequence[Result], title: str, *, failures: Sequence[str] = (),
             title=title or _DEFAULT_TITLE,
             results=results,
             failures=failures,
-            comparisons=[_svg(figure) for figure in comparisons_among(results)],
-            pictures=_pictures,
+            comparisons=_guarded(map(_svg, comparisons_among(results))),
+            drawings=lambda result: _guarded(_drawings(result)),
+            plots=lambda result: _guarded(map(_svg, figures_of(result))),
             context=_context(results),
             record=_record(results),
             source=source,
@@ -55,10 +57,19 @@ def page(results: Sequence[Result], title: str, *, failures: Sequence[str] = (),
         )
 
 
-def _pictures(result: Result) -> Iterator[str]:
+def _guarded(pictures: Iterable[str]) -> Iterator[str]:
+    """The pictures, and a warning in place of one that fails, since it must not cost the numbers."""
+    try:
+        yield from pictures
+    except Exception as error:
+        text = f"A figure could not be drawn: {type(error).__name__}: {error}"
+        caution(text)
+        yield f'<p class="warning">{html.escape(text)}</p>'
+
+
+def _drawings(result: Result) -> Iterator[str]:
     for draw in registry.page_drawing.of(result):
         yield from draw(result)
-    yield from map(_svg, figures_of(result))
 
 
 def _svg(figure: Figure) -> str:

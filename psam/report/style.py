@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
 import io
+import textwrap
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -69,8 +70,8 @@ def blank_figure(*, height: float = 4.0) -> Figure:
 def new_figure(title: str, *, x: str = "", y: str = "", height: float = 4.0) -> tuple[Figure, Axes]:
     """A figure with one panel, its title, the labels of its axes and a grid."""
     figure = blank_figure(height=height)
-    axes = figure.add_subplot(xlabel=x, ylabel=y)
-    axes.set_title(title, wrap=True)
+    axes = figure.add_subplot(xlabel=textwrap.fill(x, 90), ylabel=textwrap.fill(y, int(13 * height)))
+    axes.set_title(textwrap.fill(title, 68), loc="left")
     axes.grid(True)
     return figure, axes
 
@@ -85,4 +86,6 @@ def finished(figure: Figure) -> Figure:
                 axis.set_minor_formatter(NullFormatter())
     for text in figure.findobj(Text):
         text.set_parse_math(False)
+        if "$" in text.get_text():
+            text.set_wrap(False)  # Wrapping reads mathematics regardless.
     return figure

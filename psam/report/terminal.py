@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from rich import box
 from rich import table as rich_table
-from rich.console import Group, RenderableType
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, Group, JustifyMethod, RenderableType, RenderResult
 from rich.text import Text
 
 from psam.base.results import Result
@@ -13,6 +14,7 @@ from psam.base.tables import Table
 from psam.report import registry
 
 _MOST_ROWS = 60
+_GAP = 3
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -38,13 +40,45 @@ def _parts(result: Result) -> Iterator[RenderableType]:
 
 
 def _table(table: Table) -> RenderableType:
-    grid = rich_table.Table(box=box.SIMPLE_HEAD, show_header=any(table.columns), show_edge=False, pad_edge=False)
-    for column, numeric in zip(table.columns, table.numeric(), strict=True):
-        # Folding keeps every digit, where rich would otherwise cut a cell short.
-        grid.add_column(literal(column), justify="right" if numeric else "left", overflow="fold")
-    for row in Table("", table.columns, table.rows[:_MOST_ROWS]).texts():
-        grid.add_row(*map(literal, row))
     hidden = len(table.rows) - _MOST_ROWS
-    notes = [f"{hidden:,} more rows are in the report and the JSON." if hidden > 0 else "", table.note]
+    notes = [f"{hidden:,} more rows are in the report." if hidden > 0 else "", table.note]
     title = [literal(table.title, "italic")] if table.title else []
+    grid = _Grid(Table("", table.columns, table.rows[:_MOST_ROWS]))
     return Group(*title, grid, *(literal(note, "dim") for note in notes if note))
+
+
+class _Grid:
+    """A table that never breaks a word or a number. If too wide, it goes on below, with its first column again."""
+
+    def __init__(self, table: Table) -> None:
+        self._headings, self._rows, self._numeric = table.columns, table.texts(), table.numeric()
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        room = options.max_width
+        parts: list[list[int]] = [[0]] if self._headings else []
+        for column in range(1, len(self._headings)):
+            if len(parts[-1]) > 1 and sum(self._least_width(each) + _GAP for each in (*parts[-1], column)) > room:
+                parts.append([0])
+            parts[-1].append(column)
+        for part in parts:
+            yield from [Text()] * (part is not parts[0])
+            yield self._of_columns(part, room)
+
+    def _least_width(self, column: int) -> int:
+        cells = [row[column] for row in self._rows]
+        words = cells if self._numeric[column] else " ".join(cells).split()
+        return max(map(cell_len, [*words, *self._headings[column].split(), " "]))
+
+    def _of_columns(self, columns: list[int], room: int) -> RenderableType:
+        widths = {i: max(cell_len(row[i]) for row in (self._headings, *self._rows)) or 1 for i in columns}
+        least = {i: min(self._least_width(i), max(room // 2 - _GAP, 1)) for i in columns}
+        for i in sorted(columns, key=lambda i: least[i] - widths[i]):
+            excess = sum(widths.values()) + _GAP * (len(columns) - 1) - room
+            widths[i] = max(widths[i] - max(excess, 0), least[i])
+        grid = rich_table.Table(box=box.SIMPLE_HEAD, show_header=any(self._headings), show_edge=False, pad_edge=False)
+        for i in columns:
+            side: JustifyMethod = "right" if self._numeric[i] else "left"
+            grid.add_column(literal(self._headings[i]), justify=side, overflow="fold", width=widths[i])
+        for row in self._rows:
+            grid.add_row(*(literal(row[i]) for i in columns))
+        return grid

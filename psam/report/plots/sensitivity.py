@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -48,7 +49,7 @@ def modes(result: DesignPointsResult) -> Iterator[Figure]:
 
 @figures("SweepResult")
 def sweep_curve(result: SweepResult) -> Iterator[Figure]:
-    figure, axes = new_figure(f"{result.of} against {result.label}", x=with_unit(result.label, result.unit), height=3.4)
+    figure, axes = new_figure(f"{result.of} against {result.label}", x=with_unit(result.label, result.unit), height=3.7)
     if result.pf:
         _draw_pf(axes, result, result.values, f"By {result.analysis}", BLUE, "o")
     else:
@@ -59,11 +60,11 @@ def sweep_curve(result: SweepResult) -> Iterator[Figure]:
             axes.plot(
                 np.array(result.values)[order], np.array(result.quantiles)[order, level], f"-{marker}", label=label
             )
-        axes.set_ylabel(with_unit(result.of, result.results[0].unit))
+        axes.set_ylabel(textwrap.fill(with_unit(result.of, result.results[0].unit), 44))
     present = _present_value(result)
     if min(result.values) <= present <= max(result.values):
         axes.axvline(present, color=GREY, linestyle=":", label="Present value")
-    axes.legend(loc="best")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     yield figure
 
 
