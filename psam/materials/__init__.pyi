@@ -1,6 +1,12 @@
+from .composite import cross_ply as cross_ply
 from .elastic import Cubic as Cubic
 from .elastic import Isotropic as Isotropic
 from .elastic import Orthotropic as Orthotropic
+from .fatigue import StrainLife as StrainLife
 from .field import StressField as StressField
+from .fracture import Paris as Paris
+from .fracture import burst_speed as burst_speed
 from .mfim import MFIM as MFIM
 from .mfim import Factor as Factor
+from .reading import read_field as read_field
+from .zaretsky import Zaretsky as Zaretsky

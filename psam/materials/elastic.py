@@ -131,6 +131,13 @@ class Orthotropic:
         return np.append(np.broadcast_to(self.expansion, 2), 0.0)
 
 
+def as_sheet(material: Isotropic | Orthotropic) -> Orthotropic:
+    if isinstance(material, Orthotropic):
+        return material
+    E, G, nu = material.E, material.G, material.nu
+    return Orthotropic(E1=E, E2=E, G12=G, nu12=nu, density=material.density, expansion=material.expansion)
+
+
 def _cubic_stiffness(E: float, G: float, nu: float) -> Floats:
     scale = E / ((1 + nu) * (1 - 2 * nu))
     stiffness = np.diag([scale * (1 - 2 * nu)] * 3 + [G] * 3)

@@ -46,6 +46,8 @@ class StressField:
             raise InputError(f"The stress in element {element} is not a finite number.")
         if not (sound := np.isfinite(self.volume) & (self.volume >= 0)).all():
             raise InputError(f"Element {np.argmin(sound.all(axis=1))} has a negative or undefined volume.")
+        if not self.volume.any():
+            raise InputError("The stress field has no volume.")
 
     def __repr__(self) -> str:
         return f"<StressField of {len(self.volume):,} elements>"
@@ -53,6 +55,11 @@ class StressField:
     @property
     def axisymmetric(self) -> bool:
         return bool(self.points.shape[1] == 2)
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The names of the coordinates."""
+        return ("r", "z") if self.axisymmetric else ("x", "y", "z")
 
     @cached_property
     def principal(self) -> Floats:

@@ -14,7 +14,9 @@ from scipy.interpolate import PchipInterpolator
 from psam.base import checks
 from psam.base.arrays import Floats, floats
 from psam.base.results import announce
+from psam.base.tables import Table
 from psam.errors import InputError
+from psam.materials.description import described
 from psam.materials.elastic import Isotropic
 from psam.structures import banded
 from psam.structures.axisymmetric import SWELLING, Body
@@ -94,7 +96,13 @@ class Disk:
             thickness = self.thicknesses[-1]
             lattice = mesh.ring_mesh(grid, ring.width, thickness, refine).lattice(lambda r: np.full(r.shape, thickness))
             solution = self._with_ring(disk, ring, lattice, heat, speed, pull)
-        return announce(dataclasses.replace(solution, warnings=tuple(_cautions(solution, ring))))
+        rises = heat(grid.edges)
+        loads = {"rpm": float(rpm), "rim_stress": pull, "temperature_rise": (rises.min(), rises.max())}
+        context = (
+            Table("Disk contour", ["radius", "thickness"], [*zip(self.radii, self.thicknesses, strict=True)]),
+            described("Disk material and loads", material=material, ring=ring, **loads),
+        )
+        return announce(dataclasses.replace(solution, warnings=tuple(_cautions(solution, ring)), context=context))
 
     def _with_ring(
         self, disk: Body, ring: Ring, lattice: Floats, heat: Profile, speed: float, pull: float

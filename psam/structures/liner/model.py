@@ -11,7 +11,8 @@ import numpy as np
 from psam.base import checks
 from psam.base.results import announce
 from psam.errors import ConvergenceError, InputError
-from psam.materials.elastic import Isotropic, Orthotropic
+from psam.materials.description import described
+from psam.materials.elastic import Isotropic, Orthotropic, as_sheet
 from psam.structures.elements import graded, nodes
 from psam.structures.liner import shell, stability
 from psam.structures.liner.solution import LinerSolution
@@ -66,26 +67,26 @@ class Liner:
         """
         wall = self._wall(material, temperature_rise, bool(classical), refine)
         pressure = checks.number("pressure", pressure)
-        vibration, buckling = stability.estimates(wall)
         cautions = list(_doubts(wall))
-
-        if (unloaded := stability.stable_stiffness(wall, 0.0, buckling.waves)) is None:
-            cautions.append("Heat alone buckles the liner, so its frequency and buckling pressure are given as 0.")
-            return announce(_solution(wall, None, None, cautions))
-        buckling = _buckling(wall, unloaded, buckling, cautions)
-        loaded = stability.stable_stiffness(wall, pressure, buckling.waves) if pressure else unloaded
-        if loaded is None or pressure >= buckling.value:
-            cautions.append(f"A pressure of {pressure:g} buckles the liner, so its frequency is given as 0.")
-            return announce(_solution(wall, None, buckling, cautions))
-        return announce(
-            _solution(wall, stability.lowest(wall, loaded, shell.mass(wall), vibration), buckling, cautions)
+        vibration, buckling = _modes(wall, pressure, cautions)
+        rises = wall.heat(np.linspace(0, self.length, 101))
+        loads = {"temperature_rise": (rises.min(), rises.max()), "pressure": pressure}
+        solution = LinerSolution(
+            frequency=math.sqrt(vibration.value) / (2 * math.pi) if vibration else 0.0,
+            frequency_waves=vibration.waves if vibration else None,
+            buckling_pressure=buckling.value if buckling else 0.0,
+            buckling_waves=buckling.waves if buckling else None,
+            radius=self.radius,
+            positions=nodes(wall.edges),
+            frequency_shape=shell.displacements(wall, vibration.shape if vibration else None),
+            buckling_shape=shell.displacements(wall, buckling.shape if buckling else None),
+            warnings=tuple(cautions),
+            context=(described("Liner", liner=self, material=material, **loads),),
         )
+        return announce(solution)
 
     def _wall(self, material: Orthotropic | Isotropic, temperature_rise: Load, classical: bool, refine: int) -> Wall:
-        if isinstance(material, Isotropic):
-            shared = {"density": material.density, "expansion": material.expansion}
-            material = Orthotropic(E1=material.E, E2=material.E, G12=material.G, nu12=material.nu, **shared)
-        if not isinstance(material, Orthotropic):
+        if not isinstance(material, Orthotropic | Isotropic):
             raise InputError(f"A liner's material must be Orthotropic or Isotropic, not {reprlib.repr(material)}.")
         if (refine := checks.count("refine", refine)) > _MOST_REFINE:
             raise InputError(f"refine must be at most {_MOST_REFINE}, not {refine}.")
@@ -95,11 +96,25 @@ class Liner:
             radius=self.radius,
             thickness=self.thickness,
             clamped=self.ends == "clamped",
-            material=material,
+            material=as_sheet(material),
             heat=profile("temperature_rise", temperature_rise, (0, self.length)),
             edges=graded(0, self.length, refine * _ELEMENTS, (scale, scale)),
             classical=classical,
         )
+
+
+def _modes(wall: Wall, pressure: float, cautions: list[str]) -> tuple[Mode | None, Mode | None]:
+    """Of vibration and of buckling. A wall that has buckled already has none."""
+    vibration, buckling = stability.estimates(wall)
+    if (unloaded := stability.stable_stiffness(wall, 0.0, buckling.waves)) is None:
+        cautions.append("Heat alone buckles the liner, so its frequency and buckling pressure are given as 0.")
+        return None, None
+    buckling = _buckling(wall, unloaded, buckling, cautions)
+    loaded = stability.stable_stiffness(wall, pressure, buckling.waves) if pressure else unloaded
+    if loaded is None or pressure >= buckling.value:
+        cautions.append(f"A pressure of {pressure:g} buckles the liner, so its frequency is given as 0.")
+        return None, buckling
+    return stability.lowest(wall, loaded, shell.mass(wall), vibration), buckling
 
 
 def _buckling(wall: Wall, unloaded: shell.Harmonics, start: Mode, cautions: list[str]) -> Mode:
@@ -131,17 +146,3 @@ def _doubts(wall: Wall) -> Iterator[str]:
             f"Heat compresses the liner to {share:.0%} of its classical axial buckling load. "
             "Real shells buckle well below that, in waves that need a higher refine."
         )
-
-
-def _solution(wall: Wall, vibration: Mode | None, buckling: Mode | None, cautions: list[str]) -> LinerSolution:
-    return LinerSolution(
-        frequency=math.sqrt(vibration.value) / (2 * math.pi) if vibration else 0.0,
-        frequency_waves=vibration.waves if vibration else None,
-        buckling_pressure=buckling.value if buckling else 0.0,
-        buckling_waves=buckling.waves if buckling else None,
-        warnings=tuple(cautions),
-        radius=wall.radius,
-        positions=nodes(wall.edges),
-        frequency_shape=shell.displacements(wall, vibration.shape if vibration else None),
-        buckling_shape=shell.displacements(wall, buckling.shape if buckling else None),
-    )

@@ -1,0 +1,92 @@
+"""A file of another solver's results, read through meshio and checked."""
+
+import contextlib
+import io
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from psam.base import checks
+from psam.base.arrays import Floats, Ints, floats
+from psam.errors import InputError
+from psam.materials.cells import CELLS
+
+_MOST_MEGABYTES = 4000
+#: A pyramid is a hexahedron whose top has shrunk to a point.
+_PYRAMID = [0, 1, 2, 3, 4, 4, 4, 4]
+
+
+@dataclass(frozen=True)
+class Array:
+    """Values in a file: by node or else by element, and by component."""
+
+    values: Floats
+    nodal: bool
+
+
+class MeshFile:
+    """The elements of the file's highest dimension, grouped by kind. Any others only mark its boundaries."""
+
+    def __init__(self, path: Path) -> None:
+        self._mesh, self.complaints = _read(path)
+        self.points = floats(self._mesh.points)
+        blocks = self._mesh.cells
+        self.dimension: int = max((block.dim for block in blocks if len(block)), default=0)
+        if self.dimension < 2:
+            raise InputError("the file has no solid elements, and none of a section.")
+        if (
+            self.points.ndim != 2
+            or self.points.shape[1] not in (self.dimension, 3)
+            or not np.isfinite(self.points).all()
+        ):
+            raise InputError("the nodes' coordinates are not all finite numbers, two or three to a node.")
+        self._blocks: dict[str, list[int]] = {}
+        for number, block in enumerate(blocks):
+            if block.dim == self.dimension and len(block):
+                self._blocks.setdefault("hexahedron" if block.type == "pyramid" else block.type, []).append(number)
+        self.cells = {kind: self._joined(kind) for kind in self._blocks}
+
+    def names(self, widths: Collection[int]) -> list[str]:
+        """Of the arrays with any of these numbers of components."""
+        arrays = {name: parts[0] for name, parts in self._mesh.cell_data.items() if parts} | self._mesh.point_data
+        return [name for name, values in arrays.items() if np.prod(np.shape(values)[1:]) in widths]
+
+    def array(self, role: str, name: str, widths: Collection[int]) -> Array:
+        """Where both nodes and elements have the name, the nodes' values are the better."""
+        nodal = checks.choice(role, name, self.names(widths)) in self._mesh.point_data
+        numbers = [number for group in self._blocks.values() for number in group]
+        parts = [self._mesh.point_data[name]] if nodal else [self._mesh.cell_data[name][i] for i in numbers]
+        return Array(np.concatenate([floats(part).reshape(len(part), -1) for part in parts]), nodal)
+
+    def _joined(self, kind: str) -> Ints:
+        if kind not in CELLS:
+            raise InputError(
+                f'elements of the kind "{kind}" cannot be read. The kinds are {", ".join(CELLS)} and pyramid.'
+            )
+        blocks = [self._mesh.cells[number] for number in self._blocks[kind]]
+        nodes = np.concatenate([block.data[:, _PYRAMID] if block.type == "pyramid" else block.data for block in blocks])
+        if nodes.dtype.kind not in "iu" or nodes.min() < 0 or nodes.max() >= len(self.points):
+            raise InputError(f"an element of the kind {kind} names a node that is not in the file.")
+        return nodes.astype(np.intp)
+
+
+def _read(path: Path) -> tuple[Any, str]:
+    """The mesh, and what meshio had to say. It prints when it skips something, and exits when it fails."""
+    import meshio
+
+    try:
+        if path.stat().st_size > _MOST_MEGABYTES * 10**6:
+            raise InputError(f"the file is larger than the limit of {_MOST_MEGABYTES} MB.")
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.") from None
+    said = io.StringIO()
+    try:
+        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+            mesh = meshio.read(path)
+    except (Exception, SystemExit) as error:
+        reason = said.getvalue() if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
+        raise InputError(f"meshio cannot read it ({' '.join(reason.split())[:300]}). Save it as a VTU file.") from None
+    return mesh, " ".join(said.getvalue().split())

@@ -1,0 +1,129 @@
+"""The fatigue life of a part from that of small volumes of its material, by the weakest link."""
+
+import math
+import reprlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from psam.base import checks
+from psam.base.arrays import Floats
+from psam.base.results import announce
+from psam.errors import InputError
+from psam.materials.assessment import LifeAssessment
+from psam.materials.description import described
+from psam.materials.field import StressField
+
+
+@dataclass(frozen=True, kw_only=True)
+class Zaretsky:
+    """A material of which `volume_ref`, cycled to a maximum shear stress `shear_ref`, lasts `life_ref` cycles.
+
+    That life is the one survived with probability `survival_ref`. Any other volume V, at shear stress tau and
+    temperature T, has the life (Holland, Melis and Zaretsky, 2001)
+
+        life_ref * (shear_ref / tau)**c * (volume_ref / V)**(1 / e) * (temperature_ref / T)**a
+
+    where `e` is the Weibull slope. A coupon's shear stress is half its axial stress.
+
+    >>> round(Zaretsky(shear_ref=100, volume_ref=1024, life_ref=5, c=2, e=10).material_factor)
+    100000
+    """
+
+    shear_ref: float
+    volume_ref: float
+    life_ref: float
+    c: float
+    e: float
+    survival_ref: float = 0.9
+    a: float = 0.0
+    temperature_ref: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("shear_ref", "volume_ref", "life_ref", "c", "e"):
+            object.__setattr__(self, name, checks.positive(name, getattr(self, name)))
+        object.__setattr__(self, "survival_ref", checks.probability("survival_ref", self.survival_ref))
+        object.__setattr__(self, "a", checks.number("a", self.a))
+        if self.temperature_ref is not None:
+            object.__setattr__(self, "temperature_ref", checks.positive("temperature_ref", self.temperature_ref))
+        elif self.a:
+            raise InputError("The exponent a needs temperature_ref, the temperature at which life_ref holds.")
+
+    @property
+    def material_factor(self) -> float:
+        """A, for which a volume's life at the reference temperature is A / (tau**c * V**(1 / e))."""
+        logarithm = math.log(self.life_ref) + self.c * math.log(self.shear_ref) + math.log(self.volume_ref) / self.e
+        return math.exp(logarithm) if logarithm < 709 else math.inf
+
+    def life(self, field: StressField, *, base_temperature: float | None = None) -> float:
+        """The cycles from rest to this stress that the whole part survives with probability `survival_ref`."""
+        return self.assess(field, base_temperature=base_temperature).life
+
+    def assess(self, field: StressField, *, base_temperature: float | None = None) -> LifeAssessment:
+        """The part's life, its distribution, and each element's part in it.
+
+        With an exponent `a`, the temperature at a point is `base_temperature` plus the field's `temperature_rise`.
+        """
+        if not isinstance(field, StressField):
+            raise InputError(f"A life needs a stress field, such as disk.field, not {reprlib.repr(field)}.")
+        # In logarithms and point by point, because the power of stress is about 55: an element's mean will not do.
+        with np.errstate(divide="ignore"):
+            intensity = self.e * (
+                self.c * np.log(field.max_shear / self.shear_ref) + self._ageing(field, base_temperature)
+            )
+            by_element = logsumexp(intensity + np.log(field.volume / self.volume_ref), axis=1)
+        total = float(logsumexp(by_element))
+        risk = np.exp(by_element - total) if math.isfinite(total) else np.zeros_like(by_element)
+        with np.errstate(over="ignore"):
+            life, element_lives = (self.life_ref * np.exp(-each / self.e) for each in (total, by_element))
+        result = LifeAssessment(
+            life=float(life),
+            survival_ref=self.survival_ref,
+            slope=self.e,
+            element_lives=element_lives,
+            element_risk=risk,
+            field=field,
+            warnings=(*field.warnings, *_cautions(field, intensity, risk)),
+            context=(described("Zaretsky constants", material=self),),
+        )
+        return announce(result)
+
+    def _ageing(self, field: StressField, base_temperature: float | None) -> Floats | float:
+        """The logarithm of the factor by which temperature divides life."""
+        if self.temperature_ref is None or not self.a:
+            if base_temperature is not None:
+                raise InputError("base_temperature has no effect unless the material has an exponent a.")
+            return 0.0
+        if base_temperature is None:
+            raise InputError(
+                "This material's life depends on temperature. Give base_temperature, to which the rise is added."
+            )
+        rise = 0.0 if field.temperature_rise is None else field.temperature_rise
+        temperature = checks.number("base_temperature", base_temperature) + rise
+        if not np.min(temperature) > 0:
+            raise InputError(f"The temperature must be positive throughout, but falls to {np.min(temperature):g}.")
+        return np.asarray(self.a * np.log(temperature / self.temperature_ref))
+
+
+def _cautions(field: StressField, intensity: Floats, risk: Floats) -> Iterator[str]:
+    """Signs that the field is too coarse for so high a power of stress."""
+    if not risk.any():
+        yield "The field has no shear stress, so its life is infinite."
+        return
+    worst, excess = int(risk.argmax()), risk - field.volume.sum(axis=1) / field.volume.sum()
+    if excess[worst] > 0.4:
+        yield (
+            f"Element {worst} alone carries {risk[worst]:.0%} of the risk, so the life depends on the mesh. Refine it "
+            "there. If the life keeps falling, the stress is singular, as at a sharp corner, and the shape needs a fillet."
+        )
+    risky = risk > 1e-4 * risk[worst]
+    if intensity.shape[1] == 1:
+        if np.abs(excess).sum() > 0.1:
+            yield (
+                "The field has one stress for each element. That misses the peaks, and can overstate life by 20% or "
+                "more. Give the stress at the nodes."
+            )
+    elif risk[risky] @ (intensity[risky].max(axis=1) - np.median(intensity[risky], axis=1)).clip(max=50) > 6:
+        yield "Stress changes too quickly within the critical elements, so the life may be too long. Raise refine."

@@ -1,0 +1,134 @@
+"""Stress fields, coloured element by element, and the life that follows from them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LogNorm, Normalize
+
+from psam.base.tables import cell_text
+from psam.report.axes import probability_scale
+from psam.report.registry import figures
+from psam.report.style import BLUE, GREY, RED, blank_figure, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from psam.base.arrays import Floats, Ints
+    from psam.materials.assessment import LifeAssessment
+    from psam.materials.field import StressField
+
+
+@figures("LifeAssessment")
+def life_figures(result: LifeAssessment) -> Iterator[Figure]:
+    if not 0 < result.life < math.inf:
+        return
+    field, density = result.field, result.risk_density
+    title, label = "Where the risk lies", "Risk for each volume, relative to the greatest"
+    figure = field_figure([field], density.clip(1e-12), title, label, LogNorm(1e-12, 1), "YlOrRd")
+    figure.axes[0].plot(*result.hot_spot[:, None], "o", color="black", mfc="none", ms=11, zorder=9, label="Hot spot")
+    figure.legend(loc="outside upper right", frameon=False)
+    yield figure
+
+    yield _weibull_line(result)
+    shortest = result.element_lives.min()
+    lives, scale = result.element_lives.clip(max=100 * shortest), LogNorm(shortest, 100 * shortest)
+    yield field_figure([field], lives, "Each element's life", "Cycles, up to 100 times the least", scale, "viridis_r")
+    yield field_figure([field], field.max_shear.max(axis=1), "Maximum shear stress", "Peak in each element")
+
+
+def field_figure(
+    fields: Sequence[StressField],
+    values: Floats,
+    title: str,
+    label: str,
+    scale: Normalize | None = None,
+    colours: str = "viridis",
+) -> Figure:
+    """A section, or the surface of a solid, coloured by a value for each element of the fields in turn."""
+    outlines = [_outline(field) for field in fields]
+    starts = np.cumsum([0, *(len(field.volume) for field in fields)])
+    polygons = np.concatenate([field.points[faces] for field, (faces, _) in zip(fields, outlines, strict=True)])
+    shown = values[np.concatenate([start + owners for start, (_, owners) in zip(starts, outlines, strict=False)])]
+    style = {
+        "array": shown,
+        "cmap": colours,
+        "norm": scale or Normalize(values.min(), values.max()),
+        "rasterized": True,
+    }
+    if fields[0].axisymmetric:
+        figure, axes = section_figure(title, polygons.reshape(-1, 2))
+        drawn = axes.add_collection(PolyCollection(list(polygons), edgecolors="face", linewidths=0.3, **style))
+    else:
+        from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+        figure, axes = solid_figure(title, polygons.reshape(-1, 3))
+        drawn = Poly3DCollection(polygons, edgecolors=GREY, linewidths=min(0.3, 500 / len(polygons)), **style)
+        axes.add_collection(drawn)
+    figure.colorbar(drawn, location="bottom", label=label, shrink=0.7, aspect=35)
+    return figure
+
+
+def section_figure(title: str, points: Floats) -> tuple[Figure, Axes]:
+    """Axes around an axisymmetric section: to scale, unless it is so thin that nothing would show."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    width, height = high - low
+    to_scale = 0.05 < height / width < 20
+    size = 1.7 + np.clip(5.6 * height / width, 1.2, 4)
+    figure, axes = new_figure(title, x="Radius", y="Axial position" + ("" if to_scale else " (stretched)"), height=size)
+    margin = 0.03 * (np.full(2, max(width, height)) if to_scale else high - low)
+    axes.update_datalim([low - margin, high + margin])
+    axes.margins(0)
+    axes.set_aspect("equal" if to_scale else "auto", adjustable="datalim")
+    axes.grid(False)
+    return figure, axes
+
+
+def solid_figure(title: str, points: Floats) -> tuple[Figure, Any]:
+    """Axes in perspective around a solid, to scale."""
+    figure = blank_figure(height=4.8)
+    axes: Any = figure.add_subplot(projection="3d", computed_zorder=False, xlabel="x", ylabel="y", zlabel="z")
+    figure.suptitle(title, x=0.01, ha="left")
+    low, high = points.min(axis=0), points.max(axis=0)
+    sides = np.maximum(high - low, 0.25 * (high - low).max())
+    limits = np.column_stack([low + high - sides, low + high + sides]) / 2
+    axes.set(xlim=limits[0], ylim=limits[1], zlim=limits[2])
+    axes.set_box_aspect(sides, zoom=0.95)
+    axes.locator_params(nbins=3)
+    return figure, axes
+
+
+def _outline(field: StressField) -> tuple[Ints, Ints]:
+    """The corners of the faces that show, four to a face, and the element to which each belongs."""
+    from psam.materials.cells import CELLS, digits
+
+    faces, owners, start = [], [], 0
+    for kind, nodes in field.cells.items():
+        corners = [face + face[-1:] * (4 - len(face)) for face in digits(CELLS[kind].faces)]
+        faces.append(nodes[:, corners].reshape(-1, 4))
+        owners.append(np.repeat(start + np.arange(len(nodes)), len(corners)))
+        start += len(nodes)
+    every = np.concatenate(faces)
+    # A face is inside if two elements share it. A triangle's repeated corner must not tell them apart.
+    keys = np.sort(every, axis=1)
+    keys[:, 1:][np.diff(keys, axis=1) == 0] = -1
+    _, first, counts = np.unique(np.sort(keys, axis=1), axis=0, return_index=True, return_counts=True)
+    return every[first[counts == 1]], np.concatenate(owners)[first[counts == 1]]
+
+
+def _weibull_line(result: LifeAssessment) -> Figure:
+    figure, axes = new_figure("The part's Weibull line", x="Life [cycles]", y="Probability of failure")
+    probabilities, failed = np.array([1e-4, 0.999]), 1 - result.survival_ref
+    axes.plot(result.distribution.ppf(probabilities), probabilities, color=BLUE, label=f"Slope {result.slope:.3g}")
+    axes.plot(result.life, failed, "o", color=RED, label=f"L{100 * failed:.6g} = {cell_text(result.life)}")
+    axes.set_xscale("log")
+    probability_scale(axes, "y", paper="weibull")
+    axes.set_ylim(*probabilities)
+    axes.grid(True, which="both")
+    axes.legend(loc="upper left")
+    return figure
