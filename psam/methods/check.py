@@ -43,9 +43,11 @@ class Findings:
     #: The error that stopped the check, if the model raised one at a probe.
     interrupted: str = ""
 
-    def doubts(self, inputs: Inputs, beta: float, *, allowed_bend: float = 1.0) -> list[str]:
+    def doubts(
+        self, inputs: Inputs, beta: float, *, allowed_bend: float = 1.0, words: tuple[str, str] | None = None
+    ) -> list[str]:
         """Why the answer cannot be trusted, given how much of the bend it already allows for."""
-        beyond, rare = ("failure", "pf") if beta >= 0 else ("safe", "1 - pf")
+        beyond, rare = words or (("failure", "pf") if beta >= 0 else ("safe", "1 - pf"))
         doubts, excess = [], self.bend / allowed_bend
 
         def near(u: Floats) -> str:
@@ -117,7 +119,7 @@ class _Check:
 
     def explained(self, u: Floats) -> Bools:
         """Whether the points lie beyond the design point's own plane, or just short of it."""
-        return np.asarray(u @ self.outward > self.beta - 0.2 * min(self.beta, 1))
+        return np.asarray(u @ self.outward > self.beta - 0.25)
 
     def findings(self) -> Findings:
         u, count = self.point.u, len(self.across)

@@ -5,6 +5,7 @@ Numerical Optimization, chapter 18). Every tolerance is a distance in standard s
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -55,7 +56,7 @@ class _Plane(NamedTuple):
 
 def descend(surface: Surface, start: Floats) -> DesignPoint:
     here = _linearised(surface, start)
-    hessian, reach, corners_left = np.eye(len(start)), _FIRST_REACH, 2
+    hessian, reach, corners_left = np.eye(len(start)), _FIRST_REACH, 3
     for _ in range(_MOST_ITERATIONS):
         step, multiplier = _newton_step(hessian, here)
         if _settled(surface, here, step):
@@ -64,6 +65,12 @@ def descend(surface: Surface, start: Floats) -> DesignPoint:
                 u = u - np.nan_to_num(surface.value(u) / here.slope) * here.normal
             return _design_point(u, here.normal, here.slope)
         moved = _line_search(surface, here, step, multiplier, reach)
+        if corners_left and (moved is None or length(moved[0] - here.u) < 0.1 * min(length(step), 2)):
+            # So little of the step was of use that another face may lie just ahead.
+            corners_left -= 1
+            with suppress(StalledError):
+                if corner := _corner(surface, here, _linearised(surface, here.u + 0.3 * unit(step))):
+                    return corner
         if moved is None:
             if not surface.coarsen():
                 break
@@ -163,7 +170,8 @@ def _corner(surface: Surface, first: _Plane, second: _Plane) -> DesignPoint | No
             on_surface = abs(surface.value(u)) < 0.005 * slope + surface.noise
             return _design_point(u, -side * unit(u), slope) if on_surface else None
         before, first, second = u, _linearised(surface, u + across), _linearised(surface, u - across)
-        if min(first.normal @ normals[0], second.normal @ normals[1]) < 0.9:  # Not two faces, but one that is curved.
+        # A first plane may have straddled the edge. Later ones turn only if this is one curved face, and not two.
+        if attempt and min(first.normal @ normals[0], second.normal @ normals[1]) < 0.97:
             return None
     return None
 

@@ -1,20 +1,18 @@
 """Fast probability integration: a response's whole CDF from a few runs (Wu, Millwater and Cruse, 1990)."""
 
-from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from psam.base import checks
-from psam.base.arrays import Bools, Floats, floats
+from psam.base.arrays import Floats, floats
 from psam.base.results import announce
-from psam.base.tables import cell_text
 from psam.errors import ConvergenceError, InputError
+from psam.methods.fpi_doubts import doubts_from_check, doubts_from_runs, named, probed_bends, twice_off
 from psam.methods.fpi_result import FpiResult, Levels
-from psam.methods.geometry import length, sign_patterns, tangents
-from psam.methods.paraboloid import tail_ratio
+from psam.methods.geometry import length
 from psam.methods.quadratic import Quadratic, Stencil
 from psam.methods.results import finished
 from psam.methods.search import require_continuous
@@ -27,12 +25,19 @@ PROBABILITIES = (0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999)
 
 
 def fpi(
-    response: Response, *, probabilities: ArrayLike = PROBABILITIES, method: Literal["mv", "amv", "amv+"] = "amv+"
+    response: Response,
+    *,
+    probabilities: ArrayLike = PROBABILITIES,
+    method: Literal["mv", "amv", "amv+"] = "amv+",
+    check: bool | None = None,
 ) -> FpiResult:
     """A response's quantiles, each the extreme that it reaches at that level's distance from the medians.
 
     "mv" takes the response to be linear, in 2n + 1 runs. "amv" finds each level's point on the quadratic through those
     runs and runs the model there. "amv+" goes on from that point until it stays, which is inverse FORM.
+
+    All three are of first order, and warn of the curvature that they see. With `check`, "amv+" also gives its outermost
+    levels the whole of FORM's check, in 4n + 10 runs each, which looks for other regions too. By default formulas get it.
 
     >>> import psam
     >>> total = Response("a + b", {"a": psam.Normal(10, 3), "b": psam.Normal(5, 4)})
@@ -42,6 +47,8 @@ def fpi(
     if not isinstance(response, Quantity):
         raise InputError(f"fpi needs a Response, not a {type(response).__name__}.")
     checks.choice("method", method, ("mv", "amv", "amv+"))
+    if check and method != "amv+":
+        raise InputError(f'check needs the converged levels of "amv+", which "{method}" does not have.')
     asked = floats(checks.levels("probabilities", probabilities))
     betas = np.unique(np.append(ndtri(asked), 0.0))
     evaluator = Evaluator(response)
@@ -52,10 +59,12 @@ def fpi(
     summits, bends, doubts = _METHODS[method](stencil, betas)
     if not (found := summits.settled & np.isfinite(summits.values)).all():
         raise ConvergenceError(
-            f"FPI did not settle at {_named(betas, ~found)}, in {evaluator.runs} runs. Use monte_carlo."
+            f"FPI did not settle at {named(betas, ~found)}, in {evaluator.runs} runs. Use monte_carlo."
         )
     levels = _levels(summits)
-    doubts += _doubts(stencil, summits, bends, levels)
+    doubts += doubts_from_runs(stencil, summits, bends, levels)
+    if method == "amv+" and (evaluator.exact if check is None else check) and not doubts:
+        doubts += doubts_from_check(evaluator, summits)
     at = np.searchsorted(betas, ndtri(asked))
     result = finished(
         FpiResult,
@@ -79,9 +88,9 @@ _Found = tuple[Summits, Floats, list[str]]
 def _mean_value(stencil: Stencil, betas: Floats) -> _Found:
     quadratics, summits = stencil.quadratics(), stencil.quadratics()[0].linear().summits(betas)
     off = np.zeros(len(betas), dtype=bool)
-    for quadratic in quadratics[:1] if stencil.straight else quadratics:
-        off |= _twice_off(summits, quadratic.predict(summits.u))
-    doubt = f'The response may not be linear enough for "mv" at {_named(betas, off)}. Use "amv+".'
+    for quadratic in quadratics[:1] if quadratics[0].crookedness < 1e-3 else quadratics:
+        off |= twice_off(summits, quadratic.predict(summits.u))
+    doubt = f'The response may not be linear enough for "mv" at {named(betas, off)}. Use "amv+".'
     return summits, floats([*map(quadratics[0].bend, betas, summits.u)]), [doubt] if off.any() else []
 
 
@@ -90,7 +99,7 @@ def _advanced(stencil: Stencil, betas: Floats) -> _Found:
     # The run corrects the prediction, and leaves an error of about the square of what it corrected.
     off = np.abs(quadratic.predict(summits.u) - summits.values) > 0.2 * np.abs(summits.values - stencil.median)
     off &= betas != 0
-    doubt = f'The response is far from its quadratic at {_named(betas, off)}, so "amv" may be off. Use "amv+".'
+    doubt = f'The response is far from its quadratic at {named(betas, off)}, so "amv" may be off. Use "amv+".'
     return summits, floats([*map(quadratic.bend, betas, summits.u)]), [doubt] if off.any() else []
 
 
@@ -102,10 +111,10 @@ def _iterated(stencil: Stencil, betas: Floats) -> _Found:
         return floats(quadratic.through(u, w, gradient).summits(floats([beta]), u[None]).u[0])
 
     def tolerance() -> float:
-        return 1e-3 if evaluator.exact else max(0.03, evaluator.step / 5)
+        return 1e-3 if evaluator.exact else max(0.05, evaluator.step / 5)
 
     summits = climb(betas, start.u, evaluator.probe, evaluator.gradients, aim, tolerance)
-    return summits, _probed_bends(evaluator, summits), []
+    return summits, probed_bends(evaluator, summits), []
 
 
 _METHODS = {"mv": _mean_value, "amv": _advanced, "amv+": _iterated}
@@ -113,7 +122,7 @@ _METHODS = {"mv": _mean_value, "amv": _advanced, "amv+": _iterated}
 
 def _corrected(stencil: Stencil, betas: Floats) -> tuple[Summits, Quadratic]:
     """The quadratic's levels, with a run at each. One goes ahead of the rest, to tell which quadratic predicts better."""
-    evaluator, quadratics = stencil.evaluator, stencil.quadratics()
+    evaluator, quadratics = stencil.evaluator, sorted(stencil.quadratics(), key=lambda each: each.crookedness)
     # Near the median the quadratics agree, and far from it the worse one would cost the most.
     scout = int(np.where(betas == 0, np.inf, np.abs(np.abs(betas) - 2)).argmin())
     first = quadratics[0].summits(betas[[scout]]).u
@@ -124,22 +133,6 @@ def _corrected(stencil: Stencil, betas: Floats) -> tuple[Summits, Quadratic]:
     rest = (betas != 0) & (np.arange(len(betas)) != scout)
     summits.values[rest] = evaluator.values(summits.u[rest], remember=True)
     return summits, quadratic
-
-
-def _probed_bends(evaluator: Evaluator, summits: Summits) -> Floats:
-    """The effect of the mean curvature at the outermost levels, from four runs across the tangent plane of each."""
-    betas, bends, count = summits.betas, np.ones(len(summits.betas)), evaluator.dimension - 1
-    ends = [
-        i for i in dict.fromkeys((0, len(betas) - 1)) if betas[i] and summits.settled[i] and summits.gradients[i].any()
-    ]
-    if not (ends and count):
-        return bends
-    signs = np.concatenate([sign_patterns(count, 2), -sign_patterns(count, 2)])
-    probes = np.concatenate([summits.u[i] + signs @ tangents(summits.u[i] / betas[i]) for i in ends])
-    for i, values in zip(ends, np.split(evaluator.probe(probes), len(ends)), strict=True):
-        rise = np.nan_to_num(np.clip((values - summits.values[i]) / length(summits.gradients[i]), -1e3, 1e3)).mean()
-        bends[i] = tail_ratio(betas[i], np.full(count, -2 * rise / count))
-    return bends
 
 
 def _levels(summits: Summits) -> Levels:
@@ -153,26 +146,3 @@ def _levels(summits: Summits) -> Levels:
     directions[median] = summits.gradients[median] / (length(summits.gradients[median]) or 1)
     slopes = np.maximum((directions * summits.gradients).sum(axis=1), 0)
     return Levels(betas, values, slopes, directions)
-
-
-def _doubts(stencil: Stencil, summits: Summits, bends: Floats, levels: Levels) -> Iterator[str]:
-    """What the runs say against first order."""
-    betas, advice = summits.betas, "Use monte_carlo, or failure_probability at a limit."
-    if stencil.flat or stencil.turning():
-        along = f" along {', '.join(stencil.turning())}" if stencil.turning() else ""
-        yield f"The response turns near the medians{along}, so a level has several regions and FPI sees one. {advice}"
-    if (backward := levels.values != summits.values).any():
-        yield f"The response turns back at {_named(betas, backward)}, where the CDF was held level. {advice}"
-    if (curved := (bends < 1 / 1.8) | (bends > 1.8)).any():
-        yield f"The response curves so that the tail probability may be off by a factor of two or more at {_named(betas, curved)}. {advice}"
-
-
-def _twice_off(summits: Summits, better: Floats) -> Bools:
-    """The levels whose tail probability is out by a factor of two, if the response is really `better` there."""
-    with np.errstate(all="ignore"):
-        shift = np.abs(better - summits.values) / np.linalg.norm(summits.gradients, axis=1)
-    return np.asarray(~(ndtr(-np.abs(summits.betas) - shift) > ndtr(-np.abs(summits.betas)) / 2))
-
-
-def _named(betas: Floats, which: Bools) -> str:
-    return "p = " + ", ".join(cell_text(float(p)) for p in ndtr(betas[which]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 from psam.errors import ModelError
-from psam.methods.expansion import Expansion
+from psam.methods.expansion import Expansion, coordinates
 from psam.methods.geometry import length, skew_direction, tangents
 from psam.methods.paraboloid import tail_ratio
 from psam.methods.sphere import Summits, climb
@@ -40,12 +40,6 @@ class Stencil:
     def flat(self) -> bool:
         return bool((self.w == self.median).all())
 
-    @property
-    def straight(self) -> bool:
-        """Whether the response is linear in each input, as far as these runs show."""
-        secants = (self.w - self.median) / (self.x - self.centre)
-        return length((secants[1] - secants[0]) * (self.x[1] - self.x[0])) <= 1e-3 * length(self.w[1] - self.w[0])
-
     def turning(self) -> list[str]:
         """The inputs that move the response the same way, and by a fair amount, whichever way they go."""
         rises = self.w - self.median
@@ -63,17 +57,24 @@ class Stencil:
         ]
 
     def _fitted(self, level: float, sides: Floats, logarithmic: bool = False) -> "Quadratic":
-        dx = self.x - self.centre
+        inputs = self.evaluator.inputs
+        # In logarithms on both sides a power law is linear, and most responses are near one.
+        logged = logarithmic & (inputs._from_normal(np.full(inputs.dimension, -9.0)) > 0)
+        centre = coordinates(self.centre, logged)
+        dx = coordinates(self.x, logged) - centre
         secants = (sides - level) / dx
         curvatures = 2 * (secants[1] - secants[0]) / (dx[1] - dx[0])
         slopes = secants[1] - curvatures * dx[1] / 2
-        return Quadratic(Expansion(self.evaluator.inputs, self.centre, level, slopes, curvatures), logarithmic)
+        crookedness = length(curvatures * (dx[1] - dx[0]) ** 2) / (length(sides[1] - sides[0]) or 1e-300)
+        return Quadratic(Expansion(inputs, centre, level, slopes, curvatures, logged), logarithmic, crookedness)
 
 
 @dataclass(frozen=True)
 class Quadratic:
     series: Expansion
     logarithmic: bool
+    #: The size of its quadratic terms against its linear ones, over the runs that it was fitted to.
+    crookedness: float = 0.0
 
     def predict(self, u: Floats) -> Floats:
         with np.errstate(over="ignore"):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.methods.geometry import length
 
 _MOST_ITERATIONS = 60
+
+Aim: TypeAlias = Callable[[float, Floats, float, Floats], Floats]
 
 
 @dataclass
@@ -28,7 +31,7 @@ def climb(
     start: Floats,
     values: Callable[[Floats], Floats],
     gradients: Callable[[Floats], Floats],
-    aim: Callable[[float, Floats, float, Floats], Floats] | None = None,
+    aim: Aim | None = None,
     tolerance: Callable[[], float] = lambda: 1e-5,
 ) -> Summits:
     """Move each point toward `aim(beta, u, value, gradient)`, by default along the gradient, until it stays.
@@ -43,14 +46,19 @@ def climb(
         summits.gradients[active] = gradients(summits.u[active])
         active = active[np.isfinite(summits.gradients[active]).all(axis=1)]
         rows = zip(betas[active], summits.u[active], summits.values[active], summits.gradients[active], strict=True)
-        targets = floats([(aim or _along_gradient)(*row) for row in rows]).reshape(len(active), start.shape[1])
+        targets = floats([_target(aim, *row) for row in rows]).reshape(len(active), start.shape[1])
         summits.settled[active] = _advance(summits, active, targets, values, tolerance())
         active = active[~summits.settled[active]]
     return summits
 
 
-def _along_gradient(beta: float, u: Floats, value: float, gradient: Floats) -> Floats:
-    return beta * gradient / length(gradient) if gradient.any() else u
+def _target(aim: Aim | None, beta: float, u: Floats, value: float, gradient: Floats) -> Floats:
+    """Where `aim` points, unless that would do next to nothing of what the gradient asks."""
+    if not (beta and gradient.any()):
+        return u
+    steepest = beta * gradient / length(gradient)
+    aimed = aim(beta, u, value, gradient) if aim else steepest
+    return aimed if (aimed - u) @ (steepest - u) > 0.1 * length(steepest - u) ** 2 else steepest
 
 
 def _advance(

@@ -49,7 +49,7 @@ class Differences:
 
     def _step_for_noise(self, jacobians: Floats) -> float:
         """The step that balances the error from rounding against that from an ordinary curvature."""
-        slopes = np.linalg.norm(np.nan_to_num(jacobians), axis=1).min(axis=0)
+        slopes = np.hypot.reduce(np.nan_to_num(jacobians), axis=1, initial=0).min(axis=0)
         noise = np.divide(self.quanta, slopes, out=np.zeros_like(slopes), where=slopes > 0).max()
         return min(4 * math.sqrt(noise), COARSEST_STEP)
 

@@ -1,0 +1,97 @@
+import json
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import ndtri
+
+from benchmarks.problems import as_function, inputs_from
+from psam import ConvergenceError, Gumbel, InputError, Inputs, Lognormal, Normal, PsamWarning, Response, Uniform, fpi
+
+INPUTS = Inputs({"a": Lognormal(mu=1, sigma=0.3), "b": Lognormal(mu=0, sigma=0.2)})
+PRODUCT = stats.lognorm(0.5, scale=math.e)
+STANDARD = {"a": Normal(0, 1), "b": Normal(0, 1)}
+
+
+@pytest.mark.parametrize("model", ["a/b**2", lambda a, b: a / b**2])
+def test_a_product_of_lognormals_has_its_exact_distribution(model):
+    result = fpi(Response(model, INPUTS), probabilities=[0.999999, 1e-6, 0.5])
+    assert result.quantiles == pytest.approx(PRODUCT.ppf([0.999999, 1e-6, 0.5]), rel=1e-3)
+    between = PRODUCT.ppf([1e-5, 0.02, 0.7, 0.9999])
+    assert result.cdf(between) == pytest.approx(PRODUCT.cdf(between), rel=0.01)
+    assert result.sf(between) == pytest.approx(PRODUCT.sf(between), rel=0.01)
+    assert result.pdf(between) == pytest.approx(PRODUCT.pdf(between), rel=0.01)
+    assert result.quantile(result.cdf(between)) == pytest.approx(between, rel=1e-9)
+    for level in (1e-6, 0.1, 0.5, 0.999):
+        assert result.alpha(level) == pytest.approx({"a": 0.6, "b": -0.8}, abs=0.02)
+    assert isinstance(result.cdf(2), float)
+    assert isinstance(result.quantile(0.3), float)
+
+
+@pytest.mark.parametrize(("method", "runs"), [("mv", 5), ("amv", 7)])
+def test_a_linear_response_is_exact_in_the_stated_runs(method, runs):
+    inputs = Inputs({"a": Normal(10, 3), "b": Normal(5, 4)}, {("a", "b"): 0.5})
+    result = fpi(Response(lambda a, b: a - b, inputs), probabilities=[0.01, 0.999], method=method)
+    assert result.runs == runs
+    assert result.quantiles == pytest.approx(5 + math.sqrt(13) * ndtri([0.01, 0.999]))
+    assert result.alpha(0.01) == pytest.approx({"a": 0.6, "b": -0.8}, abs=1e-3)
+
+
+@pytest.mark.parametrize("distribution", [Gumbel(mean=5, std=2), Uniform(1, 2)], ids=repr)
+def test_one_input_gives_back_its_own_quantiles(distribution):
+    result = fpi(Response(lambda x: -x, {"x": distribution}), probabilities=[1e-9, 0.3, 1 - 1e-9])
+    assert result.quantiles == pytest.approx(-distribution.isf(result.probabilities))
+
+
+@pytest.mark.parametrize(("method", "tolerance", "runs"), [("amv", 3e-3, 18), ("amv+", 1e-4, 70)])
+def test_the_cantilever_agrees_with_inverse_form(reference, method, tolerance, runs):
+    case = json.loads((reference / "reliability" / "cantilever.json").read_text(encoding="utf-8"))
+    w, levels = Response(as_function(case["response"]), inputs_from(case["variables"])), case["quantiles"]
+    result = fpi(w, probabilities=[level["p"] for level in levels], method=method)
+    assert result.runs <= runs
+    assert result.quantiles == pytest.approx([level["inverse_form"] for level in levels], rel=tolerance)
+    for level in levels if method == "amv+" else ():
+        assert result.alpha(level["p"]) == pytest.approx(level["alpha"], abs=0.02)
+
+
+def test_beyond_its_levels_the_cdf_says_that_it_extrapolates():
+    result = fpi(Response("a + b", STANDARD), probabilities=[0.5])
+    with pytest.warns(PsamWarning, match="extrapolated"):
+        assert result.quantile(0.99) == pytest.approx(math.sqrt(2) * ndtri(0.99))
+
+
+@pytest.mark.parametrize("method", ["mv", "amv", "amv+"])
+def test_a_response_that_turns_is_monotone_and_warned_of(method):
+    with pytest.warns(PsamWarning) as issued:
+        result = fpi(Response(lambda a, b: (a - 0.2) ** 2 + 0.1 * b, STANDARD), method=method)
+    assert any("turns near the medians along a" in str(each.message) for each in issued)
+    assert (np.diff(result.quantile(np.linspace(0.001, 0.999, 500))) >= 0).all()
+
+
+@pytest.mark.parametrize(("model", "method", "message"), [
+    (lambda a, b: math.exp(a / 3) * (10 + b), "mv", "not be linear enough"),
+    (lambda a, b: a - 0.3 * b**2, "amv+", "curves"),
+    ("max(a, 10*(b - 2.5))", "amv+", "likelier tail point"),
+])  # fmt: skip
+def test_where_first_order_is_wrong_it_says_so(model, method, message):
+    with pytest.warns(PsamWarning) as issued:
+        fpi(Response(model, STANDARD), method=method)
+    assert any(message in str(each.message) for each in issued)
+
+
+def test_json_has_lists_by_level():
+    stated = fpi(Response("a + b", STANDARD), probabilities=[0.1, 0.9]).to_dict()
+    assert stated["probabilities"] == [0.1, 0.9]
+    assert stated["alpha"] == [pytest.approx(dict.fromkeys("ab", math.sqrt(0.5)), abs=1e-3)] * 2
+
+
+@pytest.mark.parametrize("arguments", [{"probabilities": [0, 0.5]}, {"probabilities": []}, {"method": "AMV++"}])
+def test_bad_arguments_are_refused(arguments):
+    with pytest.raises(InputError, match=next(iter(arguments))):
+        fpi(Response("a", STANDARD), **arguments)
+
+
+def test_a_pass_or_fail_output_has_no_cdf():
+    with pytest.raises(ConvergenceError, match="no slope"):
+        fpi(Response(lambda a: a > 0.5, STANDARD))
