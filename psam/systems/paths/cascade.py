@@ -30,20 +30,21 @@ def follow(structure: Structure, u: Floats, weights: Floats, prune: float, may_e
     fates = Fates([()] * len(u), np.zeros(len(u), dtype=bool), np.zeros(len(u), dtype=bool))
     waiting: dict[State, list[Ints]] = defaultdict(list, {INTACT: [np.arange(len(u))]})
     mass: dict[State, float] = defaultdict(float, {INTACT: weights.sum()})
-    undecided, found = weights.sum(), 0.0
+    undecided, found = weights.copy(), 0.0
     queue, points = [(0.0, INTACT)], structure.points(u)
     while queue:
         if (state := heapq.heappop(queue)[1]) not in waiting:
             continue
         rows, weight = np.concatenate(waiting.pop(state)), mass.pop(state)
+        slight = state not in structure.solved and weight < prune * found and undecided.sum() < prune * found
         if structure.collapsed(state):
-            fates.collapsed[rows], found, undecided = True, found + weight, undecided - weight
-        elif not may_enter(state) or (state not in structure.solved and undecided < prune * found):
+            fates.collapsed[rows], found, undecided[rows] = True, found + weight, 0
+        elif slight or not may_enter(state):
             fates.pruned[rows] = True
         else:
             margins = structure.margins(state, points[rows])
             weakest, fails = margins.argmin(axis=1), margins.min(axis=1) <= 0
-            undecided -= weights[rows[~fails]].sum()
+            undecided[rows[~fails]] = 0
             for member in sorted(set(weakest[fails].tolist())):
                 going, onward = rows[fails & (weakest == member)], state | {member}
                 waiting[onward].append(going)

@@ -17,7 +17,8 @@ class Path:
     interval: tuple[float, float]
     #: For each stage, the probability of coming so far along the path.
     reached: tuple[float, ...]
-    #: For each stage, the probability of collapse by any path, once the structure has come so far.
+    #: For each stage, the probability of collapse by any path, once the structure has come so far. Whatever was
+    #: pruned counts as collapse.
     collapse_after: tuple[float, ...]
 
     def __str__(self) -> str:

@@ -53,7 +53,7 @@ class Structure:
         """The margins by point and member. A member that has failed cannot fail again, so its margin is infinite."""
         failed = frozenset(self.named(state))
         self._model.function = lambda **values: self._surviving(failed, self._margins(failed, **values))
-        parts = list(self._model.run(points))
+        parts = [part.outputs for part in self._model.run(points)]
         if any(each.dtype.kind == "b" for each in parts[0].values()):
             raise ModelError(f"{self.name} returned booleans. It must return margins, to tell which member is next.")
         margins = np.full((len(points), len(self.members)), np.inf)

@@ -27,8 +27,9 @@ class Tally:
         self.collapsed, self.undecided, self.damaged = Sum(), Sum(), Sum()
         #: By the whole path, for those that end in collapse.
         self.paths: dict[tuple[int, ...], Sum] = defaultdict(Sum)
-        #: By the path so far, for those that stop or are pruned.
-        self._others: dict[tuple[int, ...], Sum] = defaultdict(Sum)
+        #: By the path so far: the weight of all samples, and of those that did not come to a stop.
+        self._all: dict[tuple[int, ...], float] = defaultdict(float)
+        self._unstopped: dict[tuple[int, ...], float] = defaultdict(float)
 
     def add(self, weights: Floats, fates: Fates) -> None:
         self.samples += len(weights)
@@ -37,11 +38,13 @@ class Tally:
         ):
             if path:
                 self.damaged.add(weight)
-                (self.paths if collapsed else self._others)[path].add(weight)
+                self._all[path] += weight
             if collapsed:
+                self.paths[path].add(weight)
                 self.collapsed.add(weight)
             if collapsed or pruned:
                 self.undecided.add(weight)
+                self._unstopped[path] += weight
 
     def probability(self, event: Sum) -> float:
         return min(1.0, event.weight / self.samples)
@@ -60,13 +63,17 @@ class Tally:
 
     def stages(self, path: tuple[int, ...]) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """For each stage of a path, the probability of coming so far along it, and then that of collapse."""
-        collapsing, stopping = ([0.0] * (len(path) + 1) for _ in range(2))
-        for totals, sums in ((collapsing, self.paths), (stopping, self._others)):
-            for other, event in sums.items():
-                for stage, (ours, theirs) in enumerate(zip(path, other, strict=False)):
-                    if ours != theirs:
-                        break
-                    totals[stage] += event.weight
-        reached = [collapsing[stage] + stopping[stage] for stage in range(len(path))]
-        onward = (part / whole for part, whole in zip(collapsing, reached, strict=False))
-        return tuple(min(1.0, each / self.samples) for each in reached), tuple(onward)
+        reached, onward = _by_stage(path, self._all), _by_stage(path, self._unstopped)
+        shares = (min(1.0, part / whole) for part, whole in zip(onward, reached, strict=True))
+        return tuple(min(1.0, each / self.samples) for each in reached), tuple(shares)
+
+
+def _by_stage(path: tuple[int, ...], weights: dict[tuple[int, ...], float]) -> list[float]:
+    """For each stage of the path, the weight of the paths that agree with it so far."""
+    totals = [0.0] * len(path)
+    for other, weight in weights.items():
+        for stage, (ours, theirs) in enumerate(zip(path, other, strict=False)):
+            if ours != theirs:
+                break
+            totals[stage] += weight
+    return totals

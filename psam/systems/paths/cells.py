@@ -1,0 +1,101 @@
+"""A blade as a structure of cells that fail one after another."""
+
+import functools
+import itertools
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import ndimage, special
+
+from psam.base.arrays import Floats, floats
+from psam.errors import ConvergenceError, PsamWarning
+from psam.materials.mfim import MFIM
+from psam.structures.blade import Blade, BladeSolution
+
+#: A cell's place along the span and along the chord, each counted from 1.
+Cell: TypeAlias = tuple[int, int]
+
+#: The names under which the blade's own values reach the strength model, and those that it adds to the inputs.
+STRESS, TEMPERATURE, LOCAL_SCATTER, WEAKEST_CELL = "stress", "temperature", "local_scatter", "weakest cell"
+#: The stiffness that a failed cell keeps: too little to carry load, and enough to carry its own mass.
+_RESIDUE = 0.01
+
+
+class Cells:
+    """The blade's columns of elements through its thickness. Each fails when its stress reaches its strength."""
+
+    def __init__(
+        self,
+        blade: Blade,
+        solve: Callable[..., BladeSolution],
+        strength: MFIM,
+        base_temperature: float,
+        load: str | None,
+    ) -> None:
+        self.blade, self._solve, self._strength, self._load = blade, solve, strength, load
+        self.shape = blade.divisions[0], blade.divisions[1]
+        self.places: list[Cell] = list(itertools.product(range(1, self.shape[0] + 1), range(1, self.shape[1] + 1)))
+        #: The standard normal input behind each cell's own strength.
+        self.local_names = [f"cell {along},{across}" for along, across in self.places]
+        self.stress = functools.cache(self._stress)
+        self._buckled: list[frozenset[Cell]] = []
+        self.intact = self.solution(frozenset())
+        field = self.intact.field
+        self.temperature = base_temperature + self._mean(floats(field.temperature_rise), field.volume)
+
+    def solution(self, failed: frozenset[Cell]) -> BladeSolution:
+        stiffness = np.where(self._map(failed), _RESIDUE, 1.0)[..., None].repeat(self.blade.divisions[2], axis=2)
+        with warnings.catch_warnings(action="ignore", category=PsamWarning):  # Failed cells strain far, as they should.
+            return self._solve(stiffness=stiffness)
+
+    def margins(self, failed: frozenset[Cell], /, **inputs: Any) -> dict[Cell, Floats]:
+        """Strength less stress, by cell. The inputs are arrays by sample, or constants."""
+        try:
+            strength, stress = self._strength_and_stress(failed, inputs)
+        except ConvergenceError:
+            self._buckled.append(failed)
+            return dict.fromkeys(self.places, np.full(np.broadcast(*inputs.values()).shape, -np.inf))
+        if scatter := inputs[LOCAL_SCATTER]:
+            strength = strength * np.exp(scatter * np.column_stack([inputs[name] for name in self.local_names]))
+        return dict(zip(self.places, (strength - stress).T, strict=True))
+
+    def initiation(self, /, **inputs: Any) -> Floats:
+        """The margin of the intact blade against its first failure.
+
+        Given the other inputs the cells are independent, so one normal variable stands exactly for all their own.
+        """
+        strength, stress = self._strength_and_stress(frozenset(), inputs)
+        reserve = np.log(np.maximum(strength, 1e-150) / np.maximum(stress, 1e-150))
+        if not (scatter := inputs[LOCAL_SCATTER]):
+            return floats(reserve.min(axis=-1))
+        index = special.ndtri_exp(special.log_ndtr(reserve / scatter).sum(axis=-1))
+        return floats(np.minimum(scatter * index, reserve.min(axis=-1)) + scatter * inputs[WEAKEST_CELL])
+
+    def fractured(self, failed: frozenset[Cell]) -> bool:
+        """Whether failed cells, touching at sides or corners, reach from edge to edge, or have let the blade buckle."""
+        cracks = ndimage.label(self._map(failed), np.ones((3, 3)))[0]
+        return bool(set(cracks[:, 0]) & set(cracks[:, -1]) - {0}) or any(state <= failed for state in self._buckled)
+
+    def section(self, cell: Cell) -> float:
+        """The area of a crack across a cell."""
+        volumes = self.intact.field.volume.reshape(*self.shape, -1).sum(axis=2)
+        return float(volumes[cell[0] - 1, cell[1] - 1] * self.shape[0] / self.blade.span)
+
+    def _strength_and_stress(self, failed: frozenset[Cell], inputs: Mapping[str, Any]) -> tuple[Floats, Floats]:
+        columns = {name: floats(inputs[name])[..., None] for name in self._strength.names if name in inputs}
+        stress = self.stress(failed) * (np.abs(inputs[self._load])[..., None] if self._load else 1.0)
+        return floats(self._strength(**columns, **{STRESS: stress, TEMPERATURE: self.temperature})), stress
+
+    def _stress(self, failed: frozenset[Cell]) -> Floats:
+        """Each cell's root-mean-square von Mises stress."""
+        field = self.solution(failed).field
+        return np.sqrt(self._mean(field.von_mises**2, field.volume))
+
+    def _mean(self, values: Floats, volume: Floats) -> Floats:
+        count = len(self.places)
+        return floats(np.average(values.reshape(count, -1), weights=volume.reshape(count, -1), axis=1))
+
+    def _map(self, failed: frozenset[Cell]) -> Any:
+        return np.reshape([place in failed for place in self.places], self.shape)
