@@ -64,8 +64,10 @@ class Uniform(_Bounded):
         return self.upper - self._width * q
 
     def _from_standard(self, u: Floats) -> Any:
-        tail = special.ndtr(-abs(u))
-        return np.where(u <= 0, self._ppf(tail), self._isf(tail))
+        # Each end's weight keeps its digits as it nears zero.
+        return np.minimum(
+            np.maximum(self.lower * special.ndtr(-u) + self.upper * special.ndtr(u), self.lower), self.upper
+        )
 
     def _slope(self, u: Floats, x: Floats) -> Any:
         return self._width * normal_density(u)

@@ -110,6 +110,10 @@ class Gumbel(Distribution):
     def _from_standard(self, u: Floats) -> Any:
         return self._at_hazard(-log_ndtr(self._side * u))
 
+    def _slope(self, u: Floats, x: Floats) -> Any:
+        log_inside = log_ndtr(self._side * u)
+        return self.scale * np.exp(-u * u / 2 - log_inside) / (-log_inside * math.sqrt(2 * math.pi))
+
     def _draw(self, generator: np.random.Generator, count: int) -> Any:
         return self._at_hazard(generator.standard_exponential(count))
 

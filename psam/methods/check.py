@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtri_exp
+from scipy.special import log_ndtr, ndtri_exp
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.errors import ModelError
@@ -26,6 +26,9 @@ _SIGNIFICANT = 0.25
 _TOLERATED = 1.45
 #: The least distance, in standard deviations, that is told from zero.
 _MARGIN = 0.02
+# The midpoint rule over half a standard normal variable.
+_ASIDE = np.arange(0.05, 6, 0.1)
+_WEIGHTS = np.exp(-(_ASIDE**2) / 2) / np.exp(-(_ASIDE**2) / 2).sum()
 
 
 @dataclass
@@ -182,10 +185,8 @@ class _Check:
         # Where the model is undefined, nothing can be said of its bend.
         rises = np.nan_to_num(np.clip([one_side, other_side], -1e3, 1e3)) / _SIDEWAYS**2
         self.look_inside(rises)
-        v = np.linspace(0.025, 5.975, 120)
-        weights = np.exp(-(v**2) / 2)
-        tails = log_ndtr(-self.beta - rises[..., None] * v**2) - log_ndtr(-self.beta)
-        log_factor = logsumexp(tails, axis=(0, 2), b=weights / (2 * weights.sum())).sum() if rises.size else 0.0
+        tails = log_ndtr(-self.beta - rises[..., None] * _ASIDE**2) - log_ndtr(-self.beta)
+        log_factor = np.log((np.exp(np.clip(tails, -700, 700)) @ _WEIGHTS).mean(axis=0)).sum()
         # What the tangents do not predict of the mixed probes is a twist, and a twist of either sign adds probability.
         twists = np.nan_to_num(np.clip(mixed, -1e3, 1e3) - np.where(mixes > 0, rises[0], rises[1]).sum(axis=1))
         twist = float(np.mean(twists**2)) * self.radius**2 / 2 if len(twists) else 0.0

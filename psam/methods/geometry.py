@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +32,7 @@ def tangents(direction: Floats) -> Floats:
     return np.delete(reflection, main, axis=0)
 
 
+@lru_cache(maxsize=64)
 def sign_patterns(dimension: int, most: int) -> Floats:
     """A few fixed rows of +1 and -1, of which none is another's negative."""
     if dimension > 3:

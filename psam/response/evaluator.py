@@ -1,7 +1,6 @@
 """A response or limit state as the methods see it: a function on standard normal space."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ class Evaluator:
     >>> import psam
     >>> g = Evaluator(psam.LimitState("R - S", {"R": psam.Normal(4, 1), "S": psam.Normal(2, 0.5)}))
     >>> g.values(np.array([[0.0, 0.0], [-1.0, 2.0]])), g.gradient(np.zeros(2)), g.runs
-    (array([2., 0.]), array([ 1. , -0.5]), 2)
+    (array([2., 0.]), array([ 1. , -0.5]), 3)
     """
 
     def __init__(self, quantity: Quantity, ledger: Ledger | None = None) -> None:
@@ -28,6 +27,8 @@ class Evaluator:
             raise InputError(f'"{quantity.name}" has only constants for inputs, so nothing scatters.')
         self._outputs = quantity._outputs
         self._differences = Differences(self.inputs, self._outputs, self.ledger) if self._outputs else None
+        self._constants = {name: np.float64(value) for name, value in self.inputs.constants.items()}
+        self._traces: dict[bytes, tuple[Floats, Floats, list[float]]] = {}
         #: How far rounding may have moved a value, as seen at the last gradient.
         self.noise = 0.0
 
@@ -65,30 +66,48 @@ class Evaluator:
 
     def value(self, u: Floats) -> float:
         """The value at one search point."""
-        return float(self.probe(u[None])[0])
+        return self._traced(u)[2][-1] if self.exact else float(self.probe(u[None])[0])
 
     def gradient(self, u: Floats) -> Floats:
         """The gradient at one search point. Ask for it before the value, and both come from one batch."""
-        return floats(self.gradients(u[None])[0])
+        if not self.exact:
+            return floats(self.gradients(u[None])[0])
+        z, x, trace = self._traced(u)
+        return self.inputs._gradient_in_standard(self._direct(z, x, self.quantity._formula.partials(trace)))
 
     def gradients(self, u: Floats) -> Floats:
         """The gradients at a batch of search points: exact through the formula, by differences through any model."""
-        inputs = self.inputs
-        z = inputs._correlated(u)
-        x = inputs._from_normal(z)
-        jacobians = self._differences.jacobians(z) if self._differences else None
-        leaves = self.ledger.leaves(inputs, self._outputs, x, remember=True)
-        by_z = np.zeros_like(z)
+        if self._differences is None:
+            return floats([*map(self.gradient, u)]).reshape(u.shape)
+        formula, z = self.quantity._formula, self.inputs._correlated(u)
+        x, jacobians = self.inputs._from_normal(z), self._differences.jacobians(z)
+        leaves = self.ledger.leaves(self.inputs, self._outputs, x, remember=True)
+        by_z = np.empty_like(z)
         with np.errstate(all="ignore"):
-            for i, row in enumerate(by_z):
-                partials = self.quantity._formula.partials(_at(leaves, i))
-                row[:] = inputs._slopes(z[i], x[i]) * [partials.get(name, 0.0) for name in inputs.names]
-                if self._differences and jacobians is not None:
-                    weights = floats([partials.get(output, 0.0) for output in self._outputs])
-                    row += jacobians[i][:, weights != 0] @ weights[weights != 0]
-                    self.noise = float(np.abs(weights) @ self._differences.quanta)
-            return inputs._gradient_in_standard(by_z)
+            for i, jacobian in enumerate(jacobians):
+                partials = formula.partials(
+                    formula.trace({key: at[i] if at.ndim else at for key, at in leaves.items()})
+                )
+                weights = floats([partials[output] for output in self._outputs])
+                by_z[i] = self._direct(z[i], x[i], partials) + jacobian[:, weights != 0] @ weights[weights != 0]
+                self.noise = float(np.abs(weights) @ self._differences.quanta)
+            return self.inputs._gradient_in_standard(by_z)
 
+    def _direct(self, z: Floats, x: Floats, partials: dict[Hashable, float]) -> Floats:
+        """The derivatives by z through the inputs that the formula itself names."""
+        slopes = self.inputs._slopes(z, x).tolist()
+        return floats([slope * partials.get(name, 0.0) for name, slope in zip(self.inputs.names, slopes, strict=True)])
 
-def _at(leaves: dict[Hashable, Any], point: int) -> dict[Hashable, Any]:
-    return {key: values[point] if values.ndim else values for key, values in leaves.items()}
+    def _traced(self, u: Floats) -> tuple[Floats, Floats, list[float]]:
+        """A pure formula's z, x and steps at a point. A search spends its time here, so it goes without arrays."""
+        if (key := u.tobytes()) not in self._traces:
+            self.ledger._admit(1)
+            z = self.inputs._correlated(u)
+            x = self.inputs._from_normal(z)
+            self._traces[key] = (
+                z,
+                x,
+                self.quantity._formula.trace(self._constants | dict(zip(self.inputs.names, x, strict=True))),
+            )
+            self.ledger._count(1)
+        return self._traces[key]

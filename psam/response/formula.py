@@ -5,7 +5,9 @@ it would simplify away a NaN (sqrt(x)**2), and its time would grow faster than t
 """
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,39 +26,49 @@ class Formula:
         #: Whether the answer is the margin of a comparison, which holds where that is <= 0.
         self.condition = condition
         self.leaves: list[Hashable] = [key for kind, key in steps if kind == "leaf"]
-        last_use = {used: i for i, (kind, operands) in enumerate(steps) if kind in OPERATIONS for used in operands}
-        self._spent: list[list[int]] = [[] for _ in steps]
-        for used, i in last_use.items():
-            self._spent[i].append(used)
+        self._start = [value if kind == "constant" else None for kind, value in steps]
+        self._loads = [(i, key) for i, (kind, key) in enumerate(steps) if kind == "leaf"]
+        self._work = [(i, kind, operands) for i, (kind, operands) in enumerate(steps) if kind in OPERATIONS]
+        self._last_use = {used: i for i, _, operands in self._work for used in operands}
 
     @classmethod
     def of_leaf(cls, key: Hashable) -> "Formula":
         return cls([("leaf", key)])
 
     def __call__(self, leaves: Mapping[Any, Any]) -> Any:
-        """The answer, for leaves that are numpy numbers or arrays."""
-        return self._forward(leaves, keep=False)[-1]
+        """The answer, for leaves that are numpy numbers or arrays. Each step's array is let go once it is spent."""
+        values = self._loaded(leaves)
+        with np.errstate(all="ignore"):
+            for i, kind, operands in self._work:
+                values[i] = OPERATIONS[kind].numeric(*[values[used] for used in operands])
+                for used in operands:
+                    if self._last_use[used] == i:
+                        values[used] = None
+        return values[-1]
 
-    def partials(self, leaves: Mapping[Any, Any]) -> dict[Hashable, float]:
-        """The answer's derivative by each leaf that it depends on at this one point. NaN where there is none."""
-        values = [float(value) for value in self._forward(leaves, keep=True)]
-        weights = [0.0] * (len(values) - 1) + [1.0]
-        found = {}
-        for i in reversed(range(len(values))):
-            kind, operands = self.steps[i]
-            if weights[i] == 0 or kind == "constant":  # A branch that was not taken may well be undefined.
-                continue
-            if kind == "leaf":
-                found[operands] = weights[i]
-                continue
-            arguments = [values[used] for used in operands]
-            for position, used in enumerate(operands):
-                if self.steps[used][0] != "constant":
+    def trace(self, leaves: Mapping[Any, Any]) -> list[float]:
+        """Every step's value at one point, with the answer last."""
+        values = self._loaded(leaves)
+        with np.errstate(all="ignore"):
+            for i, numeric, pick, _ in self._plan:
+                values[i] = numeric(*pick(values))
+        return list(map(float, values))
+
+    def partials(self, trace: list[float]) -> dict[Hashable, float]:
+        """The answer's derivative by each leaf, at the point of a trace. NaN where there is none."""
+        weights = [0.0] * (len(trace) - 1) + [1.0]
+        for i, _, pick, varying in reversed(self._plan):
+            if weight := weights[i]:  # A branch that was not taken may well be undefined.
+                arguments = pick(trace)
+                for used, derivative in varying:
                     try:
-                        weights[used] += weights[i] * float(partial_derivative(kind, position)(*arguments))
+                        weights[used] += weight * float(derivative(*arguments))
                     except (ArithmeticError, TypeError, ValueError):
                         weights[used] = math.nan
-        return found
+        return {key: weights[i] for i, key in self._loads}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Formula, condition=self.condition), (self.steps,)
 
     def substituted(self, formulas: Mapping[Any, "Formula"]) -> "Formula":
         """This formula with some leaves replaced by formulas."""
@@ -65,19 +77,23 @@ class Formula:
         builder = Builder()
         return builder.formula(builder.include(self, formulas), condition=self.condition)
 
-    def _forward(self, leaves: Mapping[Any, Any], *, keep: bool) -> list[Any]:
-        values: list[Any] = []
-        with np.errstate(all="ignore"):
-            for (kind, operands), spent in zip(self.steps, self._spent, strict=True):
-                if kind == "leaf":
-                    values.append(leaves[operands])
-                elif kind == "constant":
-                    values.append(operands)
-                else:
-                    values.append(OPERATIONS[kind].numeric(*[values[used] for used in operands]))
-                    for used in () if keep else spent:
-                        values[used] = None
+    def _loaded(self, leaves: Mapping[Any, Any]) -> list[Any]:
+        values = self._start.copy()
+        for i, key in self._loads:
+            values[i] = leaves[key]
         return values
+
+    @cached_property
+    def _plan(self) -> list[tuple[int, Callable[..., Any], Callable[..., Any], list[tuple[int, Callable[..., float]]]]]:
+        """For each operation: its step, its function, what picks its operands, and its derivatives by those that vary."""
+        plan = []
+        for i, kind, operands in self._work:
+            pick = itemgetter(*operands) if len(operands) > 1 else itemgetter(slice(operands[0], operands[0] + 1))
+            varying = [
+                (used, partial_derivative(kind, k)) for k, used in enumerate(operands) if self._start[used] is None
+            ]
+            plan.append((i, OPERATIONS[kind].numeric, pick, varying))
+        return plan
 
 
 class Builder:
