@@ -10,4 +10,4 @@ def failure_probability(
 ) -> ExploredResult:
     """The probability of failure, by whichever method suits the problem and the budget."""
     analysis = Analysis("failure_probability", limit_state, cov=cov, budget=budget, seed=seed)
-    return analysis.conclude(sample_regions(analysis, analysis.explore()))
+    return analysis.conclude(sample_regions(analysis, analysis.explore(), cov=analysis.cov))

@@ -1,6 +1,8 @@
 """What every sampler does alike: checking its arguments, running the model, and wording its result."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,13 +12,21 @@ from psam.base import checks
 from psam.base.arrays import Floats
 from psam.base.results import announce
 from psam.base.tables import Table, cell_text
-from psam.errors import InputError, ModelError
+from psam.errors import ModelError
+from psam.methods.failures import Failures
+from psam.methods.sampling.direction import failure_direction
+from psam.methods.sampling.mixture import squares
+from psam.response.model import describe_point
 from psam.methods.results import SampledResult, limit_state_evaluator, sampled
 from psam.methods.sampling.estimate import Estimate
 from psam.methods.sampling.exploration import Exploration, explore
 from psam.response.limit_state import LimitState
 
 DEFAULT_COV = 0.05
+#: In numbers, not points.
+_LARGEST_BATCH = 4_000_000
+#: The share of pf that may come from runs with no value before that is an error.
+_TOLERATED_UNKNOWN = 0.005
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,19 +53,19 @@ class Analysis:
         seed: int | None,
         samples: int | None = None,
     ) -> None:
-        if cov is not None and samples is not None:
-            raise InputError(f"{method} takes cov or samples, not both. To cap the runs that cov takes, give budget.")
         self.method = method
         self.evaluator = limit_state_evaluator(method, limit_state, budget)
         self.dimension = self.evaluator.dimension
-        self.cov = DEFAULT_COV if cov is None else checks.probability("cov", cov)
         self.samples = None if samples is None else checks.count("samples", samples, least=2)
+        #: The target. It is 0 where only `samples` is given, so that nothing stops short of them.
+        self.cov = checks.positive("cov", cov) if cov is not None else 0.0 if self.samples else DEFAULT_COV
         self.seed = checks.seed(seed)
         self.generator = np.random.default_rng(self.seed)
         self.budget = self.evaluator.ledger.budget
-        #: Without a budget there is still an end: a million runs at the default cov.
-        self.limit = self.budget or round(max(2500 / self.cov**2, 1e6, 100 * (self.samples or 0)))
+        #: Without a budget there is still an end, as there is for `monte_carlo`.
+        self.limit = self.budget or max(10**8 if self.evaluator.exact else 10**6, 100 * (self.samples or 0))
         self.steps: list[str] = []
+        self._undefined = np.empty((0, self.dimension))
 
     @property
     def remaining(self) -> int:
@@ -64,10 +74,18 @@ class Analysis:
     @property
     def effort(self) -> float:
         """How hard to explore: the closer the answer is wanted, the smaller the region that would spoil it."""
-        return min(max(DEFAULT_COV / self.cov, 1.0), 10.0)
+        return min(max(DEFAULT_COV / (self.cov or DEFAULT_COV), 1.0), 10.0)
 
     def margin(self, u: Floats) -> Floats:
-        return self.evaluator.values(u, allow_nan=True)
+        """The margin at a batch of points. It may be NaN far out, so long as `conclude` finds that of no weight."""
+        # The first batch is always plain Monte Carlo, in which a NaN matters: the user should hear of it at once.
+        values = self.evaluator.values(u, allow_nan=self.evaluator.runs > 0)
+        self._undefined = np.vstack([self._undefined, u[np.isnan(values)][:100]])
+        return values
+
+    def batch(self, wanted: float) -> int:
+        """As many of the runs wanted as the budget and the memory allow."""
+        return math.ceil(min(wanted, self.remaining, _LARGEST_BATCH // self.dimension))
 
     def explore(self, share: float = 0.7) -> Exploration:
         """Look for the regions that fail, with at most a share of the runs that are left."""
@@ -77,18 +95,23 @@ class Analysis:
         self.note(f"Explored in {self.evaluator.runs - before:,} runs: {found.account()}")
         return found
 
+    @contextmanager
+    def holding_back(self, share: float) -> Iterator[None]:
+        """Keep a share of the remaining runs for what comes after."""
+        held = int(share * self.remaining)
+        self.limit -= held
+        try:
+            yield
+        finally:
+            self.limit += held
+
     def note(self, step: str) -> None:
         self.steps.append(step)
 
     def conclude(self, estimate: Estimate) -> ExploredResult:
         """The result, with its warnings issued."""
-        lower, upper = estimate.interval
-        cov = estimate.cov
-        if estimate.flipped:
-            lower, upper = 1 - upper, 1 - lower
-            cov = cov * estimate.probability / estimate.pf if estimate.probability and estimate.pf else upper - lower
-        met = cov <= self.cov if self.samples is None else math.isfinite(cov)
-        warnings = [*estimate.doubts, *self._shortfall(estimate, cov, met)]
+        self._account_for_undefined(estimate)
+        met = estimate.pf_cov <= self.cov if self.cov else math.isfinite(estimate.pf_cov) and self.remaining > 0
         result = sampled(
             ExploredResult,
             self.evaluator,
@@ -96,18 +119,40 @@ class Analysis:
             pf=estimate.pf,
             failures=estimate.points,
             unknown=estimate.unknown,
-            interval=(lower, upper),
-            cov=cov,
+            interval=estimate.pf_interval,
+            cov=estimate.pf_cov,
             converged=met and not estimate.doubts,
             seed=self.seed,
-            steps=tuple(self.steps),
-            warnings=warnings,
+            steps=(),
+            warnings=[*estimate.doubts, *self._shortfall(estimate, met)],
         )
-        if estimate.flipped and estimate.probability:  # 1 - pf has lost the digits that beta needs.
+        if estimate.points:
+            result = replace(result, alpha=self._alpha(estimate.points))
+        if estimate.flipped and 0 < estimate.probability < 1:  # 1 - pf has lost the digits that beta needs.
             result = replace(result, beta=float(ndtri(estimate.probability)))
-        return announce(result)
+        return announce(replace(result, steps=tuple(self.steps)))
 
-    def _shortfall(self, estimate: Estimate, cov: float, met: bool) -> list[str]:
+    def _alpha(self, failures: Failures) -> dict[str, float]:
+        direction, cancel = failure_direction(failures)
+        if cancel:
+            self.note("The regions lie in opposite directions, so alpha is that of the heaviest one alone.")
+        return self.evaluator.inputs.by_name(self.evaluator.inputs.importance(direction))
+
+    def _account_for_undefined(self, estimate: Estimate) -> None:
+        if not len(self._undefined) or any(each.model.options.goes_on for each in self.evaluator.quantity._outputs):
+            return
+        inputs, nearest = self.evaluator.inputs, self._undefined[squares(self._undefined).argmin()]
+        point = describe_point(inputs.by_name(inputs.from_standard(nearest)) | inputs.constants)
+        if estimate.unknown > _TOLERATED_UNKNOWN * estimate.pf:
+            raise ModelError(
+                f"{self.evaluator.quantity.name} is NaN at {point}, and at points with a probability of about "
+                f"{estimate.unknown:.1g} in all. That is neither safe nor failed: mend the model there, or truncate the inputs."
+            )
+        self.note(
+            f"The model gave no value far out, as at {point}. Such runs count as failed, and add next to nothing."
+        )
+
+    def _shortfall(self, estimate: Estimate, met: bool) -> list[str]:
         runs, bound = self.evaluator.runs, cell_text(estimate.interval[1])
         if not estimate.probability and estimate.flipped:
             return [f"Every one of {runs:,} runs failed. Check the sign: failure is g <= 0."]
@@ -118,4 +163,5 @@ class Analysis:
         if met:
             return []
         end = f"The budget of {self.budget:,} runs ended" if self.budget else f"Sampling stopped after {runs:,} runs"
-        return [f"{end} with cov at {cov:.2g}, short of {self.cov:g}. Go by the interval, or give a larger budget."]
+        short = f"with cov at {estimate.pf_cov:.2g}, short of {self.cov:g}" if self.cov else "before the samples did"
+        return [f"{end} {short}. Go by the interval, or allow more runs."]

@@ -31,12 +31,22 @@ class Estimate:
     def pf(self) -> float:
         return 1 - self.probability if self.flipped else self.probability
 
+    @property
+    def pf_interval(self) -> tuple[float, float]:
+        return (1 - self.interval[1], 1 - self.interval[0]) if self.flipped else self.interval
+
+    @property
+    def pf_cov(self) -> float:
+        if not self.flipped:
+            return self.cov
+        return self.cov * self.probability / self.pf if 0 < self.probability < 1 else self.interval[1] / 2
+
     def agrees_with(self, other: "Estimate") -> bool:
-        """Whether the two differ by no more than chance would make them, one time in a thousand."""
+        """Whether the two differ by less than chance would make them one time in 500."""
         if not (self.probability and other.probability):
             return self.interval[0] <= other.interval[1] and other.interval[0] <= self.interval[1]
         spread = math.sqrt(math.log1p(self.cov**2) + math.log1p(other.cov**2))
-        return abs(math.log(self.probability / other.probability)) <= 3.3 * spread + 0.01
+        return abs(math.log(self.probability / other.probability)) <= 3.1 * spread + 0.01
 
     def doubted(self, doubt: str, interval: tuple[float, float]) -> "Estimate":
         """This estimate, with its interval widened to hold another, and the reason why."""
@@ -47,36 +57,43 @@ class Estimate:
 class Scores:
     """The scores of independent samples, and the points that earned them."""
 
-    def __init__(self) -> None:
-        self.tally = Tally()
+    def __init__(self, *, flipped: bool) -> None:
+        self.tally, self.flipped = Tally(), flipped
         self._u: list[Floats] = []
         self._weights: list[Floats] = []
         self._unknown = 0.0
 
     def add(self, scores: Floats, u: Floats, weights: Floats, values: Floats) -> None:
-        """Count the scores. The points u, weighted, are a sample of what they measure; `values` is the margin there."""
+        """Count the scores. The points u share them out by `weights`, and `values` is the margin at those points."""
         self.tally.add(scores)
         self._unknown += float(weights[np.isnan(values)].sum())
         if sum(each.size for each in self._u) < _MOST_KEPT:
             self._u.append(u[weights > 0])
             self._weights.append(weights[weights > 0])
 
-    def estimate(self, *, flipped: bool) -> Estimate:
+    def meets(self, cov: float) -> bool:
+        """Whether the estimate is this close, by a variance that rests on more than a few large scores."""
+        return self.tally.cov <= cov and self.tally.support >= 5
+
+    def estimate(self) -> Estimate:
         tally = self.tally
         if not tally.mean:
-            return Estimate(0.0, (0.0, 1.0), math.inf, flipped=flipped)
+            return Estimate(0.0, (0.0, 1.0), math.inf, flipped=self.flipped)
         probability, weights = min(tally.mean, 1.0), np.concatenate(self._weights)
-        points = Failures(np.vstack(self._u), weights / weights.sum() * probability, safe=flipped)
-        return Estimate(probability, tally.interval, tally.cov, points, flipped, self._unknown / tally.count)
+        points = Failures(np.vstack(self._u), weights / weights.sum() * probability, safe=self.flipped)
+        return Estimate(probability, tally.interval, tally.cov, points, self.flipped, self._unknown / tally.count)
 
 
-def counted(u: Floats, values: Floats, count: int | None = None) -> Estimate:
-    """The estimate from plain Monte Carlo. If `count` is given, the points left out of u were safe."""
-    count = len(u) if count is None else count
-    failed = ~(values > 0)
-    flipped = bool(failed.sum() > 0.7 * count) and count == len(u)
-    points = u[failed != flipped]
-    hits = len(points)
-    cov = math.sqrt((1 - hits / count) / hits) if hits else math.inf
-    kept = Failures(points, np.full(hits, 1 / count), safe=flipped) if hits else None
-    return Estimate(hits / count, binomial_interval(hits, count), cov, kept, flipped, np.isnan(values).sum() / count)
+class Counts(Scores):
+    """Plain Monte Carlo, whose interval is exact."""
+
+    def count(self, u: Floats, values: Floats) -> None:
+        hits = ((values > 0) == self.flipped).astype(float)
+        self.add(hits, u, hits, values)
+        if self.flipped:
+            self._unknown += float(np.isnan(values).sum())
+
+    def estimate(self) -> Estimate:
+        count = self.tally.count
+        interval = binomial_interval(round(self.tally.mean * count), count)
+        return replace(super().estimate(), interval=interval, unknown=self._unknown / count)

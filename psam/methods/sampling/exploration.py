@@ -9,13 +9,13 @@ import math
 from contextlib import suppress
 
 import numpy as np
-from scipy.special import ndtri
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.methods.sampling.anchors import find_anchors
-from psam.methods.sampling.fitting import effective_count, fit_mixture
+from psam.methods.sampling.fitting import fit_mixture
 from psam.methods.sampling.mixture import Gaussian, Mixture, squares
 from psam.methods.sampling.pool import FAILURE, Margin, OutOfRunsError, Pool, Target
+from psam.methods.sampling.regions import behind, effective_count, significant, split_regions
 
 SCALES = (1.5, 2.2, 3.2, 4.6, 6.5)
 #: The survey widens until this share of it fails.
@@ -54,15 +54,14 @@ class Exploration:
         self.pool = pool
         self.anchors = np.empty((0, pool.dimension))
         #: The rows of the pool that are plain Monte Carlo.
-        self.plain = slice(0)
+        self.plain = np.arange(0)
         #: The multiple of the scatter that the survey went to.
         self.scale = 1.0
         #: Whether every route was followed to its end.
         self.complete = False
         self._survey_size = max(int(min(256 * effort, pool.limit / 6)), 2)
         self._batch = 128 + 4 * pool.dimension
-        #: The effective number of samples that a fit needs.
-        self._needed = 24 + pool.dimension / 2
+        self._plain_runs = int(4096 * effort)
         #: The survey's failures that no search has followed to a design point.
         self._leads = np.empty((0, pool.dimension))
         self._dead_ends = np.empty((0, pool.dimension))
@@ -84,6 +83,19 @@ class Exploration:
         around = [(0.05, self._around(self._relevant_anchors()))] if len(self._relevant_anchors()) else []
         return Mixture.of([(0.9, self._fit(FAILURE)), (0.05, everywhere), *around])
 
+    def regions(self) -> tuple[Floats, Floats]:
+        """For each region, its design point where that is known or else its mean, and its share of the probability."""
+        u, weights = significant(self.pool.u, self.pool.weights())
+        regions = split_regions(u, weights, self.anchors)
+        centers = floats([np.average(u[rows], axis=0, weights=weights[rows]) for rows in regions])
+        masses = floats([weights[rows].sum() for rows in regions])
+        for center in centers if len(self.anchors) else ():
+            anchor = self.anchors[squares(self.anchors - center).argmin()]
+            if anchor @ center > 0.9 * np.linalg.norm(anchor) * np.linalg.norm(center) and anchor @ anchor > 1e-6:
+                center[:] = anchor
+        centers, same = np.unique(centers, axis=0, return_inverse=True)
+        return centers, floats(np.bincount(same, masses))
+
     def account(self) -> str:
         """What was found, for the reader of a result."""
         sought = "safe point" if self.pool.flipped else "failure"
@@ -97,23 +109,34 @@ class Exploration:
 
     def run(self, *, may_flip: bool) -> None:
         pool = self.pool
-        self.plain = pool.sample(Mixture.centered(pool.dimension), self._survey_size)
+        self._sample_plainly(self._survey_size)
         pool.flipped = may_flip and bool(np.mean(pool.g <= 0) > 0.7)
         if np.mean(pool.g <= 0) < 2 * _ENOUGH_FAILING:
             self._widen_survey()
             self._search_slopes()
             self._lower_level()
             self._narrow_scatter()
+        if not self.found:
+            self._sample_plainly(self._plain_runs)
         self.complete = self.found and self._reach(FAILURE, FAILURE)
+
+    @property
+    def _needed(self) -> float:
+        """The effective number of samples that a fit needs. A design point spares it most of the work."""
+        return 24 + self.pool.dimension * (0.5 if len(self.anchors) else 1.0)
+
+    def _sample_plainly(self, count: int) -> None:
+        self.plain = np.append(self.plain, self.pool.sample(Mixture.centered(self.pool.dimension), count))
 
     def _widen_survey(self) -> None:
         for self.scale in SCALES:
-            if self._survey() >= _ENOUGH_FAILING:
+            if self._survey(self._survey_size // 2) >= _ENOUGH_FAILING:
                 break
+        self._survey(self._survey_size)
 
-    def _survey(self) -> float:
+    def _survey(self, count: int) -> float:
         """Sample at the present scale, and return the share that failed."""
-        rows = self.pool.sample(Mixture.centered(self.pool.dimension, self.scale), self._survey_size)
+        rows = self.pool.sample(Mixture.centered(self.pool.dimension, self.scale), count)
         failed = self.pool.g[rows] <= 0
         self._leads = np.vstack([self._leads, self.pool.u[rows][failed]])
         return float(failed.mean())
@@ -121,7 +144,7 @@ class Exploration:
     def _search_slopes(self) -> None:
         """Follow the survey's failures to design points, and survey again for as long as new ones turn up."""
         pool = self.pool
-        if len(np.unique(pool.g)) < len(pool.g) / 4:
+        if len(np.unique(pool.g)) < len(pool.g) / 20:  # Flat nearly everywhere, as pass or fail is.
             return
         lowest = pool.u[self.plain][pool.g[self.plain].argmin()]
         self._follow(lowest[None])
@@ -131,7 +154,7 @@ class Exploration:
             after = len(self._relevant_anchors())
             if after <= max(before, 2) or len(self.anchors) >= _MOST_ANCHORS:
                 break
-            self._survey()
+            self._survey(self._survey_size)
         if len(relevant := self._relevant_anchors()):
             pool.sample(self._around(relevant), self._batch + 8 * len(relevant))
 
@@ -139,7 +162,7 @@ class Exploration:
         """Search from the failures that no anchor explains, until two rounds bring nothing that matters."""
         idle = 0
         while idle < 2 and len(self.anchors) < _MOST_ANCHORS:
-            open_ = np.flatnonzero(~_explained(self._leads, self.anchors))
+            open_ = np.flatnonzero(~behind(self._leads, self.anchors))
             if not len(open_):
                 return
             before = len(self._relevant_anchors())
@@ -162,7 +185,7 @@ class Exploration:
             lower = self._lowest_level_known(level)
             idle = idle + 1 if lower == level else 0
             level = lower
-            if level == 0 or idle > _PATIENCE or not (pool.g < level).any() or self._negligible(level):
+            if idle > _PATIENCE or not ((pool.g > 0) & (pool.g < level)).any() or self._negligible(level):
                 return
             pool.sample(self._fit(Target(level)), self._batch * (1 + idle))
 
@@ -188,7 +211,7 @@ class Exploration:
     def _narrow_scatter(self) -> None:
         """Carry the failures that no anchor explains from the survey's scatter down to the true one."""
         leads = np.vstack([self._leads, self._dead_ends])
-        if _explained(leads, self.anchors).all():
+        if behind(leads, self.anchors).all():
             return
         target = Target(scale=self.scale)
         self._reach(target, target)
@@ -227,11 +250,6 @@ class Exploration:
     def _around(self, anchors: Floats) -> Mixture:
         distances = squares(anchors)
         return Mixture.of(zip(np.exp((distances.min() - distances) / 4), map(Gaussian.round, anchors), strict=True))
-
-
-def _explained(points: Floats, anchors: Floats) -> Bools:
-    """Whether each point lies behind one of the anchors, or nearly so."""
-    return (points @ anchors.T > 0.75 * squares(anchors)).any(axis=1)
 
 
 def _far_apart(points: Floats, count: int) -> list[int]:

@@ -5,20 +5,12 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
-from psam.base.arrays import Bools, Floats, Ints, floats
+from psam.base.arrays import Floats, floats
 from psam.methods.sampling.mixture import Gaussian, Mixture, squares
+from psam.methods.sampling.regions import chance_variance, effective_count, significant, split_regions
 
-_MOST_SPLITS = 32
 #: The share of a region's samples that keep the inputs' full scatter, so that no weight in its tail grows unbounded.
 _WIDE_SHARE = 0.3
-
-
-def effective_count(weights: Floats) -> float:
-    """The number of equal weights that would be as informative as these (Kish, 1965)."""
-    if not weights.any():
-        return 0.0
-    relative = weights / weights.max()
-    return float(relative.sum() ** 2 / (relative @ relative))
 
 
 def fit_mixture(u: Floats, weights: Floats, anchors: Floats | None = None) -> Mixture:
@@ -26,7 +18,7 @@ def fit_mixture(u: Floats, weights: Floats, anchors: Floats | None = None) -> Mi
 
     `anchors` are any design points that are known, a row each. They sharpen the fit where there are many inputs.
     """
-    u, weights = _significant(u, weights)
+    u, weights = significant(u, weights)
     anchors = np.empty((0, u.shape[1])) if anchors is None else anchors
     regions = split_regions(u, weights, anchors)
     if len(regions) == 1:
@@ -39,43 +31,6 @@ def fit_mixture(u: Floats, weights: Floats, anchors: Floats | None = None) -> Mi
     parts = [_defended(_fit_gaussian(u[rows], weights[rows], anchors)) for rows in regions]
     overall = _fit_gaussian(u, weights, anchors)
     return Mixture.of([*zip(shares * (1 - doubts), parts, strict=True), (shares @ doubts, overall)])
-
-
-def split_regions(u: Floats, weights: Floats, anchors: Floats) -> list[Ints]:
-    """The rows of each region: first by the nearest anchor, then by halving any region that cannot be convex."""
-    nearest = (u @ anchors.T - squares(anchors) / 2).argmax(axis=1) if len(anchors) else np.zeros(len(u), int)
-    waiting = [np.flatnonzero(nearest == each) for each in np.unique(nearest)]
-    most, regions = len(waiting) + _MOST_SPLITS, list[Ints]()
-    while waiting:
-        rows = waiting.pop(0)
-        side = _halves(u[rows], weights[rows]) if len(regions) + len(waiting) + 1 < most else None
-        if side is None:
-            regions.append(rows)
-        else:
-            waiting += [rows[side], rows[~side]]
-    return regions
-
-
-def _significant(u: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    kept = weights > 1e-6 * weights.max()
-    return u[kept], weights[kept] / weights[kept].sum()
-
-
-def _halves(u: Floats, weights: Floats) -> Bools | None:
-    """One side of a cut by 2-means, or None where the points may well be one convex region.
-
-    A standard normal density cut down to a convex region has no variance above 1 (Brascamp and Lieb, 1976).
-    """
-    weights = weights / weights.sum()
-    offsets = u - weights @ u
-    variances, axes = np.linalg.eigh(offsets.T * weights @ offsets)
-    if variances[-1] < 1.2 * (1 + math.sqrt(u.shape[1] / effective_count(weights))) ** 2:
-        return None
-    side: Bools = offsets @ axes[:, -1] > 0
-    for _ in range(5):
-        one, other = (np.average(u[rows], axis=0, weights=weights[rows]) for rows in (side, ~side))
-        side = (u - (one + other) / 2) @ (one - other) > 0
-    return side
 
 
 def _defended(part: Gaussian) -> Mixture:
@@ -91,7 +46,7 @@ def _fit_gaussian(u: Floats, weights: Floats, anchors: Floats) -> Gaussian:
         return Gaussian.round(center)
     offsets = u - mean
     covariance = offsets.T * weights @ offsets * (count / (count - 1))
-    basis = np.eye(dimension) if dimension**2 <= count else _telling_directions(covariance, center, count)
+    basis = np.eye(dimension) if dimension**2 <= count else _telling_directions(covariance, center, weights)
     variances, turned = np.linalg.eigh(basis.T @ covariance @ basis)
     others = dimension - len(variances)
     rest = (np.trace(covariance) - variances.sum()) / others if others else 1.0
@@ -118,14 +73,15 @@ def _denoised(mean: Floats, count: float, anchors: Floats) -> Floats:
     return floats(known + np.where(clear, left, kept * left))
 
 
-def _telling_directions(covariance: Floats, center: Floats, count: float) -> Floats:
-    """The way to the center, and those across it whose variance is beyond chance (Marchenko and Pastur, 1967)."""
+def _telling_directions(covariance: Floats, center: Floats, weights: Floats) -> Floats:
+    """A basis for the way to the center, and for the directions and inputs whose variance is beyond chance."""
+    count, dimension = effective_count(weights), len(center)
     frame = np.linalg.qr(center[:, None], mode="complete").Q
-    across = frame[:, 1:]
-    variances, axes = np.linalg.eigh(across.T @ covariance @ across)
-    chance = 1.1 * math.sqrt(len(center) / count)
-    typical = variances.mean() if len(variances) else 1.0
-    telling = variances > typical * (1 + chance) ** 2
-    if chance < 1:
-        telling |= variances < typical * (1 - chance) ** 2
-    return floats(np.column_stack([frame[:, 0], across @ axes[:, telling]]))
+    variances, axes = np.linalg.eigh(frame[:, 1:].T @ covariance @ frame[:, 1:])
+    typical = float(np.median(np.diag(covariance)))
+    least = max(1 - 1.1 * math.sqrt(dimension / count), 0.0) ** 2
+    telling = (variances > typical * chance_variance(dimension, weights)) | (variances < least * typical)
+    # One input's own variance is known long before a direction's is.
+    narrow = np.diag(covariance) < typical * chdtri(count - 1, 1 - 0.01 / dimension) / (count - 1)
+    directions = np.column_stack([frame[:, 0], frame[:, 1:] @ axes[:, telling], np.eye(dimension)[:, narrow]])
+    return floats(np.linalg.qr(directions).Q)

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from psam.base.arrays import Bools, Floats, floats
+from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.methods.sampling.mixture import Mixture, squares
 
 #: The values at a batch of points u, a row each. A point has failed unless its value is above 0, so a NaN has failed.
@@ -57,20 +57,20 @@ class Pool:
         """`g` at points that are no sample, and so are not kept."""
         return self.oriented(self._run(u))
 
-    def sample(self, source: Mixture, count: int) -> slice:
+    def sample(self, source: Mixture, count: int) -> Ints:
         """Run points from a density, as many of `count` as are allowed, and say which rows they are."""
         u = source.draw(self.generator, max(int(min(count, self.limit - self.runs)), 1))
         return self.add(source, u, self._run(u))
 
-    def add(self, source: Mixture, u: Floats, values: Floats) -> slice:
+    def add(self, source: Mixture, u: Floats, values: Floats) -> Ints:
         """Keep points that were drawn from a density, and say which rows they are."""
-        rows = slice(len(self.u), len(self.u) + len(u))
-        earlier = Mixture.of(self._sources).log_density(u) + math.log(rows.start) if rows.start else -np.inf
+        before = len(self.u)
+        earlier = Mixture.of(self._sources).log_density(u) + math.log(before) if before else -np.inf
         self.u, self.values = np.vstack([self.u, u]), np.append(self.values, values)
         known = np.append(self._log_density, np.broadcast_to(earlier, len(u)))
         self._log_density = np.logaddexp(known, math.log(len(u)) + source.log_density(self.u))
         self._sources.append((len(u), source))
-        return rows
+        return np.arange(before, len(self.u))
 
     def weights(self, target: Target = FAILURE) -> Floats:
         """The weight of each sample. They sum to an estimate of the target's probability."""

@@ -1,0 +1,38 @@
+"""Holding a method that can miss a region to one that works another way."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from psam.base.tables import cell_text
+from psam.methods.importance import sample_regions
+from psam.methods.sampling.analysis import DEFAULT_COV, Analysis
+from psam.methods.sampling.estimate import Estimate
+from psam.methods.sampling.exploration import Exploration
+
+
+def cross_checked(analysis: Analysis, method: Callable[[Analysis, Exploration], Estimate], name: str) -> Estimate:
+    """Explore, take a quick estimate by importance sampling, then run the method and compare the two."""
+    exploration = analysis.explore(share=0.5)
+    if not exploration.found:
+        return sample_regions(analysis, exploration, cov=analysis.cov)
+    with analysis.holding_back(0.6):
+        check = sample_regions(analysis, exploration, cov=max(analysis.cov, DEFAULT_COV), patience=20_000)
+    return compared(analysis, method(analysis, exploration), name, check)
+
+
+def compared(analysis: Analysis, estimate: Estimate, name: str, check: Estimate) -> Estimate:
+    """A method's estimate, in doubt unless that of importance sampling bears it out."""
+    if not estimate.probability:
+        return check.doubted(f"No failure was reached by {name}, so this is importance sampling's pf.", check.interval)
+    if estimate.flipped:
+        estimate = replace(estimate, unknown=check.unknown)
+    if not estimate.agrees_with(check):
+        return estimate.doubted(
+            f"The pf from {name}, {cell_text(estimate.pf)}, is not borne out by importance sampling, which gives "
+            f"{cell_text(check.pf)}. The lower has probably missed a region. The interval is widened to hold both.",
+            check.interval,
+        )
+    analysis.note(f"Cross-checked: {name} and importance sampling agree.")
+    for doubt in check.doubts:
+        estimate = estimate.doubted(doubt, check.interval)
+    return estimate
