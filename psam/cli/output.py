@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import os
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -50,23 +52,29 @@ def deliver(
 ) -> None:
     """Print the results, and then write the report if one was asked for."""
     from psam.cli.streams import HELD_WARNINGS
-    from psam.study.cautions import carrying
+    from psam.study.cautions import carrying, held_back
 
     for cautions in click.get_current_context().meta.get(HELD_WARNINGS, ()):
         results = carrying(results, cautions)
-    if as_json:
-        _print_json(results)
-    else:
-        _print_tables(results, title)
-    if report:
-        from psam.report.page import page, save
+    try:
+        if as_json:
+            _print_json(results)
+        else:
+            _print_tables(results, title)
+    finally:  # A closed pipe must not cost the report.
+        if report:
+            from psam.report.page import page, save
 
-        save(page(results, title, failures=failures, source=source), report)
-        click.echo(f"Wrote {click.format_filename(report)}", err=True)
+            with held_back():  # The page shows its own warnings.
+                save(page(results, title, failures=failures, source=source), report)
+            click.echo(f"Wrote {click.format_filename(report)}", err=True)
 
 
 def _print_json(results: Sequence[Result]) -> None:
-    click.echo(json.dumps({"format": JSON_FORMAT, "results": [each.to_dict() for each in results]}, allow_nan=False))
+    document = {"format": JSON_FORMAT, "results": [each.to_dict() for each in results]}
+    click.echo(json.dumps(document, allow_nan=False, default=str))
+    if sys.stdout is sys.__stdout__:
+        os.dup2(2, 1)  # C and Fortran may hold what a model printed in their buffers until the process ends.
 
 
 def _print_tables(results: Sequence[Result], title: str) -> None:

@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -16,6 +17,7 @@ from psam.report.terminal import literal
 from psam.study.cautions import held_back
 
 HELD_WARNINGS = "psam.held_warnings"
+_SECONDS_BETWEEN_LINES = 30.0
 _WIDTH_IN_A_FILE = 120
 
 
@@ -24,7 +26,9 @@ def console(*, stderr: bool = False) -> Console:
     if isinstance(stream, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not cost the user the results.
         stream.reconfigure(errors="backslashreplace")
-    return Console(file=stream, markup=False, highlight=False, width=None if stream.isatty() else _WIDTH_IN_A_FILE)
+    return Console(
+        file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else _WIDTH_IN_A_FILE
+    )
 
 
 @contextmanager
@@ -33,27 +37,40 @@ def working(label: str) -> Iterator[Callable[[str], None]]:
 
     Whatever a model prints goes to standard error. Warnings are held back, for `deliver` to print with the results.
     """
-    terminal = console(stderr=True)
-    columns = [TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.fields[runs]}")]
-    spinner = SpinnerColumn("line")
-    bar = Progress(
-        spinner, *columns, TimeElapsedColumn(), console=terminal, transient=True, refresh_per_second=5,
-        disable=not terminal.is_terminal,
-    )  # fmt: skip
-
-    def begin(label: str) -> None:
-        for task in bar.task_ids:
-            bar.remove_task(task)
-        bar.add_task(str(literal(label)), total=None, runs="")
-
-    def advance(done: int, total: int | None) -> None:
-        runs = f"{done:,} of {total:,} runs" if total else f"{done:,} runs"
-        bar.update(bar.task_ids[0], completed=done, total=total, runs=runs)
-
-    begin(label)
-    with _output_to_stderr(), held_back() as cautions, bar, progress.listening(advance):
+    display = _Display(console(stderr=True))
+    display.begin(label)
+    with _output_to_stderr(), held_back() as cautions, display.bar, progress.listening(display.advance):
         click.get_current_context().meta.setdefault(HELD_WARNINGS, []).append(cautions)
-        yield begin
+        yield display.begin
+
+
+class _Display:
+    """A progress bar on a terminal, and in a log file a line now and then."""
+
+    def __init__(self, terminal: Console) -> None:
+        self._terminal, self._label = terminal, ""
+        self._pause = 0.1 if terminal.is_terminal else _SECONDS_BETWEEN_LINES
+        self._due = time.monotonic() + self._pause
+        label, runs = TextColumn("{task.description}", markup=False), TextColumn("{task.fields[runs]}")
+        columns = [SpinnerColumn("line"), label, BarColumn(), runs, TimeElapsedColumn()]
+        self.bar = Progress(
+            *columns, console=terminal, transient=True, refresh_per_second=5, disable=not terminal.is_terminal
+        )
+
+    def begin(self, label: str) -> None:
+        self._label = str(literal(label))
+        for task in self.bar.task_ids:
+            self.bar.remove_task(task)
+        self._task = self.bar.add_task(self._label, total=None, runs="")
+
+    def advance(self, done: int, total: int | None) -> None:
+        if (now := time.monotonic()) < self._due:
+            return
+        self._due = now + self._pause
+        runs = f"{done:,} of {total:,} runs" if total else f"{done:,} runs"
+        self.bar.update(self._task, completed=done, total=total, runs=runs)
+        if not self._terminal.is_terminal:
+            self._terminal.print(f"{self._label}: {runs}", soft_wrap=True)
 
 
 @contextmanager

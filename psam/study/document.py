@@ -20,6 +20,7 @@ _KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.){0,200}+"|'[^'\n]{0,200}+\'"""
 _ENDLESS_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{MOST_NESTING}}}")
 
 _MENDS = {
+    r"^```": "Delete the lines of backticks that came with a copy from a page.",
     r"[\u201c\u201d\u2018\u2019]": 'Use straight quotes ("), not typographic ones.',
     r"[\u2212\u2013\u2014]\s*\d": "Write a minus sign as a hyphen (-).",
     r"[\u00a0\u202f\u2009\u200b\ufeff]": "The line has a no-break or invisible space: type an ordinary one.",

@@ -152,7 +152,7 @@ def _part(thing: Any, name: str) -> Any:
     """A key or a public attribute of a thing."""
     attributes = [] if isinstance(thing, Mapping) else [each for each in dir(thing) if not each.startswith("_")]
     if hasattr(thing, "__getitem__") and not isinstance(thing, str | tuple | list):
-        with suppress(KeyError):
+        with suppress(LookupError, TypeError):
             return thing[name]
     if name in attributes:
         return getattr(thing, name)

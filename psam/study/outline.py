@@ -62,7 +62,10 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
     with checks.located(study.place(f"analysis {number}")):
         if "method" not in table:
             raise InputError(f'it needs the key "method". {checks.suggestion("", sorted(registry.ANALYSES))}')
-        method = checks.choice("method", table.pop("method"), sorted(registry.ANALYSES))
+        written = table.pop("method")
+        method = checks.choice(
+            "method", written.lower() if isinstance(written, str) else written, sorted(registry.ANALYSES)
+        )
         name = table.pop("name", None)
         if not isinstance(name, str | None):
             raise InputError(f"name must be text in quotes, not {shown(name)}.")

@@ -57,17 +57,14 @@ def _run_all(study: Study, analyses: list[Entry]) -> list[BaseException]:
     """Go on past a failed analysis, since the others may well succeed, but not past a failed model or Ctrl-C."""
     errors: list[BaseException] = []
     for entry in analyses:
-        stopped = any(isinstance(error, ModelError | KeyboardInterrupt) for error in errors)
         try:
-            if not stopped:
+            if not any(isinstance(error, ModelError | KeyboardInterrupt) for error in errors):
                 study.builder.get(entry)
         except (Exception, KeyboardInterrupt) as error:
-            if error not in errors:
-                errors.append(error)
-            if getattr(error, "place", None) == entry.place or str(error).startswith(entry.place):
-                continue
-        if not study.builder.finished(entry):
-            errors.append(PsamError(f"{entry.place}: not run, because of the error above."))
+            errors += [error] * (error not in errors)
+        explained = any(getattr(error, "place", str(error)).startswith(entry.place) for error in errors)
+        if not (study.builder.finished(entry) or explained):
+            errors.append(PsamError(f"{entry.place}: not run, because of an earlier error."))
     return errors
 
 

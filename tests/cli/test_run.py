@@ -30,7 +30,8 @@ def test_run_prints_the_answer(cli, study_file):
 
 def test_json_is_all_that_standard_output_holds_whatever_a_model_prints(study_file):
     model = """
-        import os, subprocess, sys, psam
+        import atexit, os, subprocess, sys, psam
+        atexit.register(os.write, 1, b"at the end")
         print("loading")
         def f():
             os.write(1, b"from compiled code")
@@ -44,7 +45,7 @@ def test_json_is_all_that_standard_output_holds_whatever_a_model_prints(study_fi
     form, summary = printed["results"]
     assert (printed["format"], form["method"], form["of"], form["beta"]) == (1, "form", "g", pytest.approx(3))
     assert summary["contents"][0]["rows"] == [["-inf", None]]
-    assert all(text in ran.stderr for text in (b"loading", b"compiled", b"kept", b"child"))
+    assert all(text in ran.stderr for text in (b"loading", b"compiled", b"kept", b"child", b"end"))
 
 
 def test_a_terminal_that_knows_only_ascii_still_gets_the_results(study_file):
@@ -110,3 +111,9 @@ def test_help_lists_the_commands_and_imports_nothing_heavy():
     words = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True, text=True).stdout.split()
     assert {"run", "check", "example"} <= set(words)
     assert not {"numpy", "rich", "pydantic", "matplotlib"} & set(words)
+
+
+def test_a_long_run_writes_its_progress_to_a_log(cli, study_file, monkeypatch):
+    monkeypatch.setattr("psam.cli.streams._SECONDS_BETWEEN_LINES", 0)
+    ran = cli("run", study_file(STUDY.replace('"form"', '"monte_carlo"\nsamples = 50_000')), "--json")
+    assert ran.stderr.splitlines()[-1] == "analysis 1 (monte_carlo of g): 50,000 of 50,000 runs"

@@ -3,6 +3,7 @@ import math
 import pytest
 
 import psam
+from psam.response.formula import Formula
 from psam.study.runner import check_file
 
 MARGIN = """
@@ -157,7 +158,7 @@ def test_a_study_with_no_analysis_is_refused(run):
 def test_the_results_on_both_sides_of_a_failed_search_are_kept(run):
     failures = '[failures]\ng = "R - S"\nnever = "2 + sin(R)"'
     with pytest.raises(psam.ConvergenceError) as caught:
-        run(failures + analysis("form", "g") + analysis("form", "never") + analysis("sorm", "g"))
+        run(failures + analysis("form", "g") + analysis("form", "never") + analysis("SORM", "g"))
     assert [result.beta for result in caught.value.results] == pytest.approx([BETA, BETA])
 
 
@@ -176,3 +177,15 @@ def test_an_error_in_the_users_analysis_gives_its_line(run):
 def test_a_function_that_returns_no_result_is_told_so(run):
     with pytest.raises(psam.InputError, match="it gave a normal. Return a result"):
         run(python("scatter"))
+
+
+@pytest.mark.parametrize(
+    "method",
+    ["form", "sorm", "design_points", "monte_carlo", "sobol", "failure_probability", "importance_sampling",
+     "line_sampling", "subset_simulation", "active_learning"],
+)  # fmt: skip
+def test_validation_stops_an_analysis_of_a_formula_at_its_first_runs(method, study_file, monkeypatch):
+    batches, evaluate = [], Formula.__call__
+    monkeypatch.setattr(Formula, "__call__", lambda *arguments: batches.append(1) or evaluate(*arguments))
+    check_file(study_file(MARGIN + '[failures]\ng = "R - S"' + analysis(method, "g")))
+    assert len(batches) <= 1

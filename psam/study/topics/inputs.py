@@ -1,5 +1,6 @@
 """`[inputs]` and `correlation`."""
 
+import copy
 import inspect
 from contextlib import suppress
 from typing import Any
@@ -34,8 +35,8 @@ def one_input(study: Study, *, value: float | str | None = None, **table: Any) -
     """A constant, a table that describes a distribution, or the name of either, such as a fitted life."""
     if value is None:
         return study.call(distribution, table, what="an input")  # type: ignore[no-any-return]
-    if table:
-        raise InputError(f"{shown(next(iter(table)))} does not go with a value. Write just the value, as in b = 1.0.")
+    if others := [key for key in table if key != "unit"]:
+        raise InputError(f"{shown(others[0])} does not go with a value. Write just the value, as in b = 1.0.")
     if isinstance(value, str) and value not in study:
         mend = checks.suggestion(value, study.names()) if value[:1].isalpha() else "Write a number without quotes."
         raise InputError(f"{shown(value)} is neither a number nor a name in the study. {mend}")
@@ -67,13 +68,15 @@ def distribution(
     elif dist is not None:
         whole = _from_scipy(dist, parameters)
     else:
-        whole = study.call(_as_it_is, parameters, what="an input that is taken from elsewhere", whole=of)
+        whole = study.call(_relabelled, parameters, what="an input that is taken from elsewhere", whole=of)
     cuts = truncate or cuts
     return study.call(_truncated, cuts, what="truncate", whole=whole) if cuts else whole  # type: ignore[no-any-return]
 
 
-def _as_it_is(whole: Distribution) -> Distribution:
-    return whole
+def _relabelled(whole: Distribution, *, unit: str = "") -> Distribution:
+    labelled = copy.copy(whole)
+    labelled.unit = unit or whole.unit
+    return labelled
 
 
 def _truncated(whole: Distribution, *, lower: Unbounded | None = None, upper: Unbounded | None = None) -> Distribution:
