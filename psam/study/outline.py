@@ -91,7 +91,7 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
 
 
 def _rehearse(call: Callable[[], Any]) -> None:
-    """Let an analysis check its own arguments. It ends on reaching a model's stand-in, or on counting a formula's run."""
+    """Let an analysis check its own arguments. It ends at a model's stand-in, or on counting a formula's run."""
 
     def stop(done: int, total: int | None) -> None:
         raise NotYet

@@ -61,7 +61,7 @@ def test_a_function_may_be_bound_in_any_way(text, tmp_path):
 
 
 def test_a_missing_function_is_found_without_running_the_file(tmp_path):
-    with pytest.raises(InputError, match='no function "stres". Did you mean "stress"'):
+    with pytest.raises(InputError, match=r'no function "stres"\. Did you mean "stress"'):
         python_file(tmp_path, "def stress(x):\n    def stres(): ...").stand_in("stres")
 
 

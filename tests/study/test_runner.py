@@ -175,7 +175,7 @@ def test_an_error_in_the_users_analysis_gives_its_line(run):
 
 
 def test_a_function_that_returns_no_result_is_told_so(run):
-    with pytest.raises(psam.InputError, match="it gave a normal. Return a result"):
+    with pytest.raises(psam.InputError, match=r"it gave a normal\. Return a result"):
         run(python("scatter"))
 
 

@@ -40,7 +40,7 @@ def one_input(study: Study, *, value: float | str | None = None, **table: Any) -
     if isinstance(value, str) and value not in study:
         mend = checks.suggestion(value, study.names()) if value[:1].isalpha() else "Write a number without quotes."
         raise InputError(f"{shown(value)} is neither a number nor a name in the study. {mend}")
-    return study.get(value, Distribution, float, int) if isinstance(value, str) else value  # type: ignore[no-any-return]
+    return study.get(value, Distribution, float, int) if isinstance(value, str) else value
 
 
 @inline("Distribution")
