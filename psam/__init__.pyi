@@ -25,9 +25,9 @@ from .inputs import Truncated as Truncated
 from .inputs import Uniform as Uniform
 from .inputs import Weibull as Weibull
 from .methods.active import active_learning as active_learning
+from .methods.all_points import design_points as design_points
 from .methods.automatic import failure_probability as failure_probability
 from .methods.design import design as design
-from .methods.all_points import design_points as design_points
 from .methods.form import form as form
 from .methods.fpi import fpi as fpi
 from .methods.importance import importance_sampling as importance_sampling
@@ -37,11 +37,13 @@ from .methods.sobol import sobol as sobol
 from .methods.sorm import sorm as sorm
 from .methods.subset import subset_simulation as subset_simulation
 from .methods.sweep import sweep as sweep
+from .report.chart import Chart as Chart
 from .report.figures import plot as plot
 from .report.page import write_report as write_report
 from .response.limit_state import LimitState as LimitState
 from .response.program import Program as Program
 from .response.response import Response as Response
+from .response.store.export import export_runs as export_runs
 from .study.runner import run_study as run_study
 from .systems import Event as Event
 from .systems import FaultTree as FaultTree

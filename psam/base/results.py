@@ -28,6 +28,8 @@ class Result:
     context: tuple[Table, ...] = field(default=(), repr=False, compare=False)
 
     _derived: ClassVar[tuple[str, ...]] = ()
+    #: The method's name in a heading, where its name in Python will not do.
+    _title: ClassVar[str] = ""
 
     def headline(self) -> str:
         """The answer, in one line."""
@@ -39,7 +41,8 @@ class Result:
 
     def heading(self) -> str:
         """What was done to what."""
-        return f"{self.method} of {self.of}" if self.of else self.method
+        title = self._title or self.method.replace("_", " ").capitalize()
+        return f"{title} of {self.of}" if self.of else title
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON data: an infinity is "inf" or "-inf", and an undefined value is None."""

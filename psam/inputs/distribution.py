@@ -73,7 +73,7 @@ class Distribution(ABC):
     def to_standard(self, x: ArrayLike) -> Floats:
         """The inverse of `from_standard`."""
         below, above = self.cdf(x), self.sf(x)
-        return np.where(below < above, ndtri(below), -ndtri(above))[()]
+        return floats(np.where(below < above, ndtri(below), -ndtri(above)))[()]
 
     def with_moments(self, *, mean: float | None = None, std: float | None = None) -> "Distribution":
         """The same kind of distribution with another mean or std, the other one held."""

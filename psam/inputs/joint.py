@@ -44,7 +44,9 @@ class Inputs(Mapping[str, Distribution | float]):
         self.names = tuple(self.distributions)
         if correlation is None and isinstance(values, Inputs):
             correlation = values.correlation
-        self.correlation = self._checked_correlation({} if correlation is None else correlation)
+        self.correlation: dict[tuple[str, str], float] = self._checked_correlation(
+            {} if correlation is None else correlation
+        )
         self._factor = cholesky_factor(self.distributions, self.correlation) if self.correlation else None
 
     def __getitem__(self, name: str) -> Distribution | float:

@@ -130,5 +130,5 @@ class GumbelMin(Gumbel):
 
     _side = -1
 
-    _cdf, _sf = Gumbel._sf, Gumbel._cdf  # type: ignore[assignment]
+    _cdf, _sf = Gumbel._sf, Gumbel._cdf
     _ppf, _isf = Gumbel._isf, Gumbel._ppf  # type: ignore[assignment]

@@ -111,7 +111,7 @@ def _all_points(evaluator: Evaluator, searches: int, generator: np.random.Genera
     untried, missed = np.isfinite(values), 0
     for _ in range(searches - 1):
         shortfall = _least_plane(points, probes, side) - values
-        # Any probe beyond the limit state is a lead. So are those far below every known plane, until a few lead nowhere.
+        # Any probe beyond the limit state is a lead. So is one far below every known plane, until a few lead nowhere.
         scale = points[0].slope * max(abs(points[0].beta), 1)
         leads = (
             untried

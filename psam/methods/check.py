@@ -161,10 +161,10 @@ class _Check:
         if (beyond[order[0]] or shortfall[order[0]] > 0.1) and self.spare >= self.evaluator.dimension + 3:
             leads[:0] = self.aim_from(sphere[order[0]])
         for direction in leads:
-            if self.spare >= 2 and not self.explained(self.radius * direction):
-                if self.heights(self.radius * direction[None])[0] <= 0 and self.beta > _MARGIN:
-                    self.heights((self.beta - _MARGIN) * direction[None])
-                    break
+            at = self.radius * direction[None]
+            if self.spare >= 2 and not self.explained(at[0]) and self.heights(at)[0] <= 0:
+                self.heights(max(self.beta - _MARGIN, 0) * direction[None])
+                break
 
     def aim_from(self, u: Floats) -> list[Floats]:
         """The direction in which g, linearised at a probe, has its design point."""

@@ -18,14 +18,15 @@ class Curve:
         self.logarithmic = bool((values > 0).all()) and _bend(np.log(values), slopes / values, betas) < _bend(
             values, slopes, betas
         )
-        self.values, slopes = (np.log(values), slopes / values) if self.logarithmic else (values, slopes)
+        if self.logarithmic:
+            values, slopes = np.log(values), slopes / values
         # Fritsch and Carlson (1980): a cubic is monotone if its end slopes are at most three times its chord's.
-        chords = np.concatenate([[np.inf], np.diff(self.values) / np.diff(betas), [np.inf]])
-        self.slopes = np.minimum(slopes, 3 * np.minimum(chords[:-1], chords[1:]))
+        chords = np.concatenate([[np.inf], np.diff(values) / np.diff(betas), [np.inf]])
+        slopes = np.minimum(slopes, 3 * np.minimum(chords[:-1], chords[1:]))
         if len(betas) == 1:  # A straight line.
-            self._spline = PPoly([self.slopes, self.values], [betas[0], betas[0] + 1])
+            self._spline = PPoly([slopes, values], [betas[0], betas[0] + 1])
         else:
-            self._spline = CubicHermiteSpline(betas, self.values, self.slopes)
+            self._spline = CubicHermiteSpline(betas, values, slopes)
 
     def value(self, beta: Floats) -> Floats:
         with np.errstate(over="ignore"):

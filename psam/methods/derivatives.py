@@ -53,7 +53,7 @@ class _Change:
 
 
 def beta_derivatives(inputs: Inputs, u: Floats, direction: Floats) -> Derivatives:
-    """The derivatives of beta at a design point u, where g falls along `direction` (Hohenbichler and Rackwitz, 1986)."""
+    """The derivatives of beta at a design point where g falls along `direction` (Hohenbichler and Rackwitz, 1986)."""
     z = inputs._correlated(u)
     slopes = inputs._slopes(z, inputs._from_normal(z))
     found = _undefined(inputs)

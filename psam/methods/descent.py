@@ -124,11 +124,18 @@ def _line_search(
     penalty, size = 2 * max(abs(multiplier), length(here.u)), length(step)
     descent = float(here.u @ step) - penalty * abs(here.gap)
     part = reach / max(size, reach)
-    for _ in range(12):
-        change = part * step
+
+    def tried(change: Floats) -> tuple[float, float, bool]:
         g = surface.value(here.u + change)
         rise = float((here.u + change / 2) @ change) + penalty * (abs(g / here.slope) - abs(here.gap))
-        if rise < 1e-4 * part * descent + penalty * surface.noise / here.slope:
+        return g, rise, rise < 1e-4 * part * descent + penalty * surface.noise / here.slope
+
+    for attempt in range(12):
+        g, rise, enough = tried(change := part * step)
+        if not (enough or attempt) and abs(g / here.slope) < 0.3 * part * size:
+            # A good step along a curved surface ends just off it (the Maratos effect). Drop back on before judging it.
+            g, _, enough = tried(change := change - g / here.slope * here.normal)
+        if enough:
             return here.u + change, g
         # The least of the parabola through what is known; or half, where the model is undefined.
         bend = rise - part * descent

@@ -33,9 +33,13 @@ class DesignResult(VariedResult):
     #: Each value that was tried, with its beta.
     trials: tuple[tuple[float, float], ...]
 
+    def heading(self) -> str:
+        return f"Design of {self.label} for {self.of}"
+
     def headline(self) -> str:
         value = f"{cell_text(self.value)} {self.unit}".strip()
-        return f"{self.label} = {value}, from {cell_text(self.original)}, gives pf = {cell_text(self.pf)} (beta = {self.beta:.4g}), in {self.runs:,} runs"
+        reached = f"pf = {cell_text(self.pf)} (beta = {self.beta:.4g})"
+        return f"{self.label} = {value}, from {cell_text(self.original)}, gives {reached}, in {self.runs:,} runs"
 
     def tables(self) -> list[Table]:
         return self.result.tables()
@@ -53,7 +57,7 @@ def design(
     options: Mapping[str, Any] | None = None,
     seed: int | None = None,
 ) -> DesignResult:
-    """The value of a constant, or of an input's mean (the default) or "std", at which the limit state has this pf or beta.
+    """The value of a constant, or an input's mean (the default) or "std", that gives the limit state this pf or beta.
 
     The search sets out from the present value and keeps within `bounds`. The other arguments are as for `sweep`. With a
     sampler, it stops once the target is within a standard error.
@@ -76,7 +80,11 @@ def design(
     value = search.solve(variation.current, **({"check": False} if deferred else {}))
     value = search.solve(value) if deferred else value
     result = repeats.results[-1]
-    fields = repeats.totals() | {"value": value, "original": variation.current, "target_pf": float(ndtr(-target))}
+    fields: dict[str, Any] = repeats.totals() | {
+        "value": value,
+        "original": variation.current,
+        "target_pf": float(ndtr(-target)),
+    }
     fields |= {"result": result, "pf": result.pf, "beta": result.beta, "trials": tuple(search.trials)}
     return announce(DesignResult(method="design", warnings=result.warnings, **fields))
 

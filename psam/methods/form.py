@@ -33,6 +33,7 @@ class FormResult(ProbabilityResult):
     checked: bool
     _point: DesignPoint = field(repr=False, compare=False)
 
+    _title = "FORM"
     _derived: ClassVar[tuple[str, ...]] = (*ProbabilityResult._derived, "dbeta_dmean", "dbeta_dstd")
 
     @property

@@ -37,7 +37,8 @@ def fpi(
     runs and runs the model there. "amv+" goes on from that point until it stays, which is inverse FORM.
 
     All three are of first order, and warn of the curvature that they see. With `check`, "amv+" also gives its outermost
-    levels the whole of FORM's check, in 4n + 10 runs each, which looks for other regions too. By default formulas get it.
+    levels the whole of FORM's check, in 4n + 10 runs each, which looks for other regions too. Formulas always get
+    it unless `check` is False.
 
     >>> import psam
     >>> total = Response("a + b", {"a": psam.Normal(10, 3), "b": psam.Normal(5, 4)})
@@ -121,7 +122,7 @@ _METHODS = {"mv": _mean_value, "amv": _advanced, "amv+": _iterated}
 
 
 def _corrected(stencil: Stencil, betas: Floats) -> tuple[Summits, Quadratic]:
-    """The quadratic's levels, with a run at each. One goes ahead of the rest, to tell which quadratic predicts better."""
+    """The quadratic's levels, with a run at each. One goes first, to tell which quadratic predicts better."""
     evaluator, quadratics = stencil.evaluator, sorted(stencil.quadratics(), key=lambda each: each.crookedness)
     # Near the median the quadratics agree, and far from it the worse one would cost the most.
     scout = int(np.where(betas == 0, np.inf, np.abs(np.abs(betas) - 2)).argmin())

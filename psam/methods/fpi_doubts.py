@@ -29,7 +29,8 @@ def doubts_from_runs(stencil: Stencil, summits: Summits, bends: Floats, levels: 
     if (backward := levels.values != summits.values).any():
         yield f"The response turns back at {named(betas, backward)}, where the CDF was held level. {_ADVICE}"
     if (curved := (bends < 1 / 1.6) | (bends > 1.6)).any():
-        yield f"The response curves so that the tail probability may be off by a factor of two or more at {named(betas, curved)}. {_ADVICE}"
+        where = named(betas, curved)
+        yield f"The response curves so that the tail probability may be off by a factor of two at {where}. {_ADVICE}"
 
 
 def twice_off(summits: Summits, better: Floats) -> Bools:

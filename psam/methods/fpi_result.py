@@ -43,6 +43,8 @@ class FpiResult(RunResult):
     unit: str
     _levels: Levels = field(repr=False, compare=False)
 
+    _title = "FPI"
+
     def quantile(self, probability: ArrayLike) -> Floats:
         """The response that has this probability below it."""
         return self._curve.value(self._covered(self._beta_of(probability)))[()]
@@ -87,6 +89,7 @@ class FpiResult(RunResult):
         return [
             Table("CDF", ["probability", "normal deviate", with_unit(self.of, self.unit)], levels),
             Table("Sensitivity factors", ["input", *(f"p = {cell_text(each)}" for each in shown)], factors),
+            *super().tables(),
         ]
 
     @cached_property

@@ -29,7 +29,7 @@ def log_tail(beta: float, curvatures: Floats) -> float:
     pole = -1 / bent.min() if bent.min() < 0 else math.inf
     candidates = min(pole, abs(beta) + np.abs(bent).sum() / 2 + len(bent) + 2) * np.geomspace(1e-6, 0.995, 400)
     saddle = float(candidates[exponent(candidates).argmin()])
-    # The trapezoid rule is near exact with steps well under the distance to a singularity, and sinh widens them with it.
+    # Trapezoids are near exact if their steps are small beside the distance to a singularity, as sinh keeps them.
     clearance, stretch = min(saddle, pole - saddle, 1.0), np.arange(0, 25, 0.02)
     stretch = stretch[clearance * np.sinh(stretch) < 9]
     peak = float(exponent(np.array(saddle)))

@@ -49,7 +49,7 @@ class Stencil:
         return [name for name, turn in zip(self.evaluator.inputs.names, turns, strict=True) if turn]
 
     def quadratics(self) -> list["Quadratic"]:
-        """That of the response, and that of its logarithm if it has one. In the second, the inputs' effects multiply."""
+        """That of the response, and that of its logarithm if it has one, in which the inputs' effects multiply."""
         positive = self.median > 0 and (self.w > 0).all()
         return [
             self._fitted(self.median, self.w),
@@ -114,4 +114,4 @@ class Quadratic:
         z = inputs._correlated(u)
         second = (self.series.by_normal(z + 1e-3) - self.series.by_normal(z - 1e-3)) / (2e-3 * length(gradient))
         across = inputs._correlated(tangents(gradient / length(gradient)))
-        return tail_ratio(beta, -np.linalg.eigvalsh(np.nan_to_num(across * second) @ across.T))
+        return tail_ratio(beta, -floats(np.linalg.eigvalsh(np.nan_to_num(across * second) @ across.T)))

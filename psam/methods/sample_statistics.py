@@ -11,7 +11,7 @@ from scipy.special import bdtrik, ndtri
 
 from psam.base.arrays import Floats, floats
 from psam.base.tables import Table, cell_text, with_unit
-from psam.errors import InputError
+from psam.errors import InputError, ModelError
 from psam.methods.blocks import Blocks
 from psam.methods.ranks import Ranks
 from psam.methods.results import RunResult, finished
@@ -42,6 +42,8 @@ class ResponseSample(RunResult):
     _ranks: Floats = field(repr=False, compare=False)
     _values: Floats = field(repr=False, compare=False)
 
+    _title = "Monte Carlo"
+
     def quantile(self, probability: ArrayLike) -> Floats:
         """The response that has this share of the samples below it."""
         p = floats(probability)
@@ -56,7 +58,8 @@ class ResponseSample(RunResult):
 
     def headline(self) -> str:
         unit = f" {self.unit}" if self.unit else ""
-        return f"{self.of} has a mean of {cell_text(self.mean)}{unit} and a std of {cell_text(self.std)}{unit}, from {self.runs:,} runs"
+        moments = f"a mean of {cell_text(self.mean)}{unit} and a std of {cell_text(self.std)}{unit}"
+        return f"{self.of} has {moments}, from {self.runs:,} runs"
 
     def tables(self) -> list[Table]:
         label = with_unit(self.of, self.unit)
@@ -66,6 +69,7 @@ class ResponseSample(RunResult):
         return [
             Table("Moments", ["", label, "standard error"], [*moments, *shape]),
             Table("CDF", ["probability", label, "95% interval"], list(levels)),
+            *super().tables(),
         ]
 
 
@@ -75,11 +79,14 @@ class Statistics:
     def __init__(self, blocks: Blocks) -> None:
         self.blocks, self.ranks = blocks, Ranks()
         self._moments: list[Floats] = []
+        self._sizes: list[int] = []
 
     def draw(self, count: int) -> None:
         for ascending, moments in self.blocks.run(count, _digest):
-            self.ranks.add(ascending)
-            self._moments.append(moments)
+            if len(ascending):
+                self.ranks.add(ascending)
+                self._moments.append(moments)
+                self._sizes.append(len(ascending))
 
     def cov(self) -> float:
         """The standard error of the mean, over the mean."""
@@ -88,7 +95,7 @@ class Statistics:
 
     def moments(self) -> dict[str, float]:
         """The blocks' moments, pooled about the common mean."""
-        sizes, (means, second, third, fourth) = floats(self.blocks.sizes), floats(self._moments).T
+        sizes, (means, second, third, fourth) = floats(self._sizes), floats(self._moments).reshape(-1, 4).T
         count, shares = sizes.sum(), sizes / sizes.sum()
         with np.errstate(all="ignore"):
             mean = shares @ means
@@ -111,16 +118,17 @@ class Statistics:
         return {name: float(value) for name, value in found.items()}
 
     def result(self, probabilities: Sequence[float] | None, warnings: list[str], **fields: Any) -> ResponseSample:
-        count, (ranks, values), moments = self.blocks.drawn, self.ranks.table(), self.moments()
+        if not self._sizes:
+            raise ModelError(f"Every one of {self.blocks.drawn:,} runs failed.")
+        count, (ranks, values), moments = sum(self._sizes), self.ranks.table(), self.moments()
         p = floats(probabilities or [each for each in _LEVELS if each == 0.5 or min(each, 1 - each) * count > 9.99])
         # The number of samples below a quantile is binomial.
         lower, upper = (np.ceil(np.nan_to_num(bdtrik(tail, count, p))) for tail in (0.025, 0.975))
         lower[count * np.log1p(-p) > math.log(0.025)] = 0
         bounds = np.interp([lower - 1, upper], ranks, values, left=-np.inf, right=np.inf)
         if unreached := p[(lower < 1) | (upper >= count)].tolist():
-            warnings.append(
-                f"{count:,} samples are too few for the quantile at p = {', '.join(map(cell_text, unreached))}. Draw more, or use fpi."
-            )
+            levels = ", ".join(map(cell_text, unreached))
+            warnings.append(f"{count:,} samples are too few for the quantile at p = {levels}. Draw more, or use fpi.")
         if not math.isfinite(moments["mean"]):
             warnings.append("The response is infinite in some samples, so it has quantiles but no moments.")
         elif moments["kurtosis"] > max(count / 20, 30):
@@ -143,8 +151,12 @@ class Statistics:
 
 
 def _digest(x: Floats, values: Floats) -> tuple[Floats, Floats]:
+    values = np.sort(values)
+    values = values[: np.searchsorted(values, np.nan)]  # Failed runs sort last, and are left out.
     with np.errstate(all="ignore"):
-        mean = values.mean()
+        mean = values.sum() / np.float64(len(values))
         deviations = values - mean
         squares = deviations**2
-        return np.sort(values), floats([mean, squares.mean(), (squares * deviations).mean(), (squares**2).mean()])
+        return values, floats(
+            [mean, *(floats([squares.sum(), (squares * deviations).sum(), (squares**2).sum()]) / len(values))]
+        )

@@ -16,7 +16,7 @@ __all__ = ["DesignPoint", "find_design_point", "require_continuous"]
 
 
 def find_design_point(evaluator: Evaluator, start: Floats | None = None) -> DesignPoint:
-    """A design point near `start`. Without one, that nearest the origin, with other starts tried if the first stalls."""
+    """A design point near `start`. Without one, it is sought from the origin, and then from other starts."""
     require_continuous(evaluator)
     surface = _Watched(evaluator)
     for u in _starts(evaluator.dimension) if start is None else [start]:

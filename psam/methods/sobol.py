@@ -33,6 +33,8 @@ class SobolResult(RunResult):
     samples: int
     seed: int
 
+    _title = "Sobol' indices"
+
     def headline(self) -> str:
         leader = max(self.total, key=self.total.__getitem__)
         return f"{leader} leads, with a part in {self.total[leader]:.0%} of the variance, from {self.runs:,} runs"
@@ -42,7 +44,10 @@ class SobolResult(RunResult):
         rows = [
             [name, *(each[name] for each in columns)] for name in sorted(self.total, key=lambda name: -self.total[name])
         ]
-        return [Table("Sobol' indices", ["input", "first order", "95% interval", "total", "95% interval"], rows)]
+        return [
+            Table("Sobol' indices", ["input", "first order", "95% interval", "total", "95% interval"], rows),
+            *super().tables(),
+        ]
 
 
 def sobol(response: Response | LimitState, *, samples: int = 4096, seed: int | None = None) -> SobolResult:

@@ -31,6 +31,8 @@ class SormResult(FormResult):
     #: Breitung's asymptotic formula, for comparison. NaN where it has no value.
     pf_breitung: float
 
+    _title = "SORM"
+
     def tables(self) -> list[Table]:
         rows = [
             ["first order", self.pf_form],
@@ -100,4 +102,4 @@ def _curvatures(evaluator: Evaluator, point: DesignPoint) -> Floats:
     along, diagonal = np.split((ahead - 2 * values[0] + behind)[1:] / (step**2 * slope), [count])
     hessian = np.diag(along)
     hessian[second, first] = (diagonal - along[first] - along[second]) / 2
-    return floats(np.linalg.eigvalsh(hessian, UPLO="L"))
+    return floats(np.linalg.eigvalsh(hessian, UPLO="L").round(9) + 0.0)  # Digits beyond these are noise.

@@ -66,6 +66,9 @@ class SweepResult(VariedResult):
     def _each(self, name: str) -> tuple[Any, ...]:
         return tuple(getattr(each, name) for each in self.results if hasattr(each, name))
 
+    def heading(self) -> str:
+        return f"Sweep of {self.of} against {self.label}"
+
     def headline(self) -> str:
         span = f"as the {self.label}" if self.vary != "value" else f"as {self.label}"
         span += f" goes from {cell_text((self.values[0], self.values[-1]))}, in {self.runs:,} runs"
@@ -119,5 +122,5 @@ def sweep(
             if value == checked[-1] and not done:
                 raise
             warnings.append(f"{place} there is no result, so it is left out: {error}")
-    fields = repeats.totals() | {"values": tuple(done), "results": tuple(repeats.results)}
+    fields: dict[str, Any] = repeats.totals() | {"values": tuple(done), "results": tuple(repeats.results)}
     return announce(SweepResult(method="sweep", warnings=tuple(warnings), **fields))

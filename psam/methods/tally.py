@@ -21,6 +21,8 @@ _KEPT_NUMBERS = 500_000
 class MonteCarloResult(SampledResult):
     design: str
 
+    _title = "Monte Carlo"
+
 
 class Tally:
     """The running totals behind a `MonteCarloResult`."""
@@ -58,7 +60,7 @@ class Tally:
 
     def _replicated(self) -> bool:
         """Whether there are failures enough, and safe samples, to judge a stratified design by its replicates."""
-        return self.blocks.design != "random" and min(self.pf, 1 - self.pf) * self.blocks.drawn >= 100
+        return self.blocks.design != "random" and 100 <= sum(self._failed) <= self.blocks.drawn - 100
 
     def _error(self) -> float:
         count = self.blocks.drawn

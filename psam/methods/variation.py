@@ -101,7 +101,14 @@ class Repeats:
         model = self.variation.model
         fields = {"of": model.name, "inputs": model.inputs, "context": model.inputs.tables, "seed": self.seed}
         varied = {"input": self.variation.name, "vary": self.variation.vary, "unit": self.variation.unit}
-        return fields | varied | {"analysis": self.analysis, "runs": sum(each.runs for each in self.results)}
+        return (
+            fields
+            | varied
+            | {
+                "analysis": self.analysis,
+                **{key: sum(getattr(each, key) for each in self.results) for key in ("runs", "reused")},
+            }
+        )
 
 
 def _inside(inputs: Inputs, point: dict[str, float]) -> dict[str, float]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.inputs import Inputs
+from psam.response.grain import input_grain
 from psam.response.ledger import Ledger
 from psam.response.model import Output
 from psam.response.rounding import quantum
@@ -19,7 +20,8 @@ class Differences:
 
     def __init__(self, inputs: Inputs, outputs: list[Output], ledger: Ledger) -> None:
         self.inputs, self.outputs, self.ledger = inputs, outputs, ledger
-        self.step = FINEST_STEP
+        grain = input_grain(inputs, outputs, np.zeros((1, inputs.dimension)))
+        self.step = max(FINEST_STEP, 4 * math.sqrt(grain.max()))
         #: For each output, the step to which it is seen to be rounded.
         self.quanta = np.zeros(len(outputs))
         self._live = np.array([[name in output.model.reads for output in outputs] for name in inputs.names], dtype=bool)
@@ -43,6 +45,9 @@ class Differences:
                 wide = self._quotients(z, hidden.any(axis=2), 2 * CENTRAL_STEP, central=False)
                 self._tried_wide |= (hidden & (wide == 0)).any(axis=0) & jacobians.any(axis=(0, 1))
                 jacobians = np.where(hidden & np.isfinite(wide), wide, jacobians)
+            # An input that a deck rounds makes the output a staircase too.
+            stairs = input_grain(self.inputs, self.outputs, z) @ np.abs(np.nan_to_num(jacobians)).max(axis=0)
+            self.quanta = np.maximum(self.quanta, stairs)
             used, self.step = self.step, max(self.step, self._step_for_noise(jacobians))
             if self.step < 2.5 * used:
                 return jacobians

@@ -16,6 +16,8 @@ from psam.response.operations import OPERATIONS, partial_derivative
 
 #: An operation and the earlier steps that it works on; or "leaf" and a value's key; or "constant" and a number.
 Step: TypeAlias = tuple[str, Any]
+#: An operation's step, its function, what picks its operands, and its derivatives by those of them that vary.
+_Planned: TypeAlias = tuple[int, Callable[..., Any], Callable[..., Any], list[tuple[int, Callable[..., float]]]]
 
 
 class Formula:
@@ -84,9 +86,8 @@ class Formula:
         return values
 
     @cached_property
-    def _plan(self) -> list[tuple[int, Callable[..., Any], Callable[..., Any], list[tuple[int, Callable[..., float]]]]]:
-        """For each operation: its step, its function, what picks its operands, and its derivatives by those that vary."""
-        plan = []
+    def _plan(self) -> list[_Planned]:
+        plan: list[_Planned] = []
         for i, kind, operands in self._work:
             pick = itemgetter(*operands) if len(operands) > 1 else itemgetter(slice(operands[0], operands[0] + 1))
             varying = [

@@ -5,7 +5,7 @@ import itertools
 import math
 import warnings
 from functools import lru_cache, reduce
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 from psam.base import checks
 from psam.errors import InputError
@@ -64,7 +64,7 @@ class _Translator:
         for node in reversed(parents_first):
             self.terms[node] = self.term(node)
             if not math.isfinite(self.builder.value_of(self.terms[node].step) or 0):
-                self.refuse(node, "is not a finite number")
+                raise self.refusal(node, "is not a finite number")
         return self.builder.formula(self.terms[root].step, condition=self.terms[root].condition)
 
     def operands(self, node: ast.expr) -> list[ast.expr]:
@@ -87,7 +87,7 @@ class _Translator:
             case ast.Subscript(value=ast.Name(id=name), slice=ast.Constant(value=str() as output)):
                 return _Term(self.builder.leaf((name, output)))
             case ast.BinOp(op=ast.BitXor()):
-                self.refuse(node, "uses ^. Write a power with **")
+                raise self.refusal(node, "uses ^. Write a power with **")
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
                 return _Term(apply(_ARITHMETIC[type(op)], self.number(left), self.number(right)))
             case ast.UnaryOp(ast.UAdd(), operand):
@@ -108,7 +108,9 @@ class _Translator:
                 return _Term(apply("where", self.margin(test), self.number(body), self.number(orelse)))
             case ast.Call(ast.Name(id=name), arguments, keywords=[]):
                 return _Term(self.called(node, _ALIASES.get(name, name), arguments))
-        self.refuse(node, "is not allowed: a formula holds numbers, names, + - * / **, comparisons and functions")
+        raise self.refusal(
+            node, "is not allowed: a formula holds numbers, names, + - * / **, comparisons and functions"
+        )
 
     def called(self, node: ast.expr, name: str, arguments: list[ast.expr]) -> int:
         if name not in FUNCTIONS:
@@ -116,7 +118,7 @@ class _Translator:
         if name in ("min", "max") and len(arguments) > 1:
             return self.folded(name, [*map(self.number, arguments)])
         if len(arguments) != FUNCTIONS[name].arity:
-            self.refuse(node, f"has {len(arguments)} arguments, but {name} takes {FUNCTIONS[name].arity}")
+            raise self.refusal(node, f"has {len(arguments)} arguments, but {name} takes {FUNCTIONS[name].arity}")
         first = self.margin if name == "where" else self.number
         return self.builder.apply(name, first(arguments[0]), *map(self.number, arguments[1:]))
 
@@ -135,7 +137,7 @@ class _Translator:
                 return apply("abs", apply("-", left, right))
             case ast.NotEq():
                 return self.negated(apply("abs", apply("-", left, right)))
-        self.refuse(node, "is not a comparison of numbers")
+        raise self.refusal(node, "is not a comparison of numbers")
 
     def negated(self, margin: int) -> int:
         return self.builder.apply("strictly", self.builder.apply("negative", margin))
@@ -145,16 +147,16 @@ class _Translator:
 
     def number(self, node: ast.expr) -> int:
         if self.terms[node].condition:
-            self.refuse(node, "is a comparison, where a number is needed. Use where(comparison, a, b)")
+            raise self.refusal(node, "is a comparison, where a number is needed. Use where(comparison, a, b)")
         return self.terms[node].step
 
     def margin(self, node: ast.expr) -> int:
         if not self.terms[node].condition:
-            self.refuse(node, "is a number, where a comparison is needed")
+            raise self.refusal(node, "is a number, where a comparison is needed")
         return self.terms[node].step
 
-    def refuse(self, node: ast.expr, reason: str) -> NoReturn:
-        raise InputError(f'"{shortened(ast.get_source_segment(self.source, node) or "")}" {reason}.')
+    def refusal(self, node: ast.expr, reason: str) -> InputError:
+        return InputError(f'"{shortened(ast.get_source_segment(self.source, node) or "")}" {reason}.')
 
 
 def shortened(text: str) -> str:

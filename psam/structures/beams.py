@@ -44,7 +44,7 @@ class _Beam:
             raise InputError(
                 f"{type(self).__name__}: load and distributed oppose each other, so the peak stress moves."
             )
-        moment = abs(self._combined(self._moments, load, distributed)) * self.length
+        moment = floats(np.abs(self._combined(self._moments, load, distributed)))[()] * self.length
         return moment * self.thickness / (2 * self._second_moment)
 
     def frequency(self, density: Value) -> Value:
@@ -93,7 +93,7 @@ class Cantilever(_Beam):
 class SimplySupported(_Beam):
     """A beam pinned at both ends, with its point load in the middle.
 
-    >>> SimplySupported(length=20, width=1, thickness=1, E=26e6).stress(load=100)
+    >>> float(SimplySupported(length=20, width=1, thickness=1, E=26e6).stress(load=100))
     3000.0
     """
 

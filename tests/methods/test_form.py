@@ -9,9 +9,21 @@ from scipy.special import ndtr
 
 from benchmarks.problems import read_problems
 from psam import (
-    ConvergenceError, Gumbel, InputError, Inputs, LimitState, Lognormal, ModelError, Normal, PsamWarning, Response,
-    Uniform, Weibull, design_points, form,
-)  # fmt: skip
+    ConvergenceError,
+    Gumbel,
+    InputError,
+    Inputs,
+    LimitState,
+    Lognormal,
+    ModelError,
+    Normal,
+    PsamWarning,
+    Response,
+    Uniform,
+    Weibull,
+    design_points,
+    form,
+)
 
 MARGIN = Inputs({"R": Lognormal(mu=5.0, sigma=0.3), "S": Lognormal(mu=3.5, sigma=0.4)})
 

@@ -6,12 +6,23 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from psam import (
-    Exponential, InputError, Inputs, LimitState, Lognormal, ModelError, Normal, PsamWarning, Response, Uniform, monte_carlo,
-)  # fmt: skip
+    Exponential,
+    InputError,
+    Inputs,
+    LimitState,
+    Lognormal,
+    ModelError,
+    Normal,
+    PsamWarning,
+    Response,
+    Uniform,
+    monte_carlo,
+)
 from psam.methods import blocks
 from psam.methods.ranks import Ranks
 
 INPUTS = Inputs({"R": Normal(5, 0.6), "S": Normal(3, 0.8)})
+CORRELATED = Inputs({"R": Normal(2, 1), "S": Normal(0, 1)}, {("R", "S"): 0.5})
 designs = pytest.mark.parametrize("design", ["random", "lhs", "sobol"])
 
 
@@ -79,7 +90,7 @@ def test_a_discrete_input_is_sampled():
     ("R - S", INPUTS, "S", stats.norm.pdf(2), stats.norm.pdf(2) * 2 * 0.8),
     ("S - R", INPUTS, "S", -stats.norm.pdf(2), -stats.norm.pdf(2) * 2 * 0.8),
     # The variance is 1 + 1 - 2 * 0.5, and grows by 2 - 2 * 0.5 with either std.
-    ("R - S", Inputs({"R": Normal(2, 1), "S": Normal(0, 1)}, {("R", "S"): 0.5}), "S", stats.norm.pdf(2), stats.norm.pdf(2)),
+    ("R - S", CORRELATED, "S", stats.norm.pdf(2), stats.norm.pdf(2)),
     # Here the whole of the derivative is the flow through an end that moves.
     ("x > 0.9", {"x": Uniform(0, 1)}, "x", 1, 0.4 * math.sqrt(12)),
     ("x < 0.1", {"x": Exponential(mean=1)}, "x", -math.exp(-0.1), 0.9 * math.exp(-0.1)),

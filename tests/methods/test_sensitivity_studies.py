@@ -6,9 +6,20 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 from psam import (
-    ConvergenceError, InputError, Inputs, LimitState, Lognormal, Normal, PsamWarning, Response, Uniform, design, form, sobol,
+    ConvergenceError,
+    InputError,
+    Inputs,
+    LimitState,
+    Lognormal,
+    Normal,
+    PsamWarning,
+    Response,
+    Uniform,
+    design,
+    form,
+    sobol,
     sweep,
-)  # fmt: skip
+)
 
 INPUTS = Inputs({"R": Normal(10, 1.2), "S": Normal(4, 1.6), "k": 1.0})
 G = LimitState(lambda R, S, k: R - k * S, INPUTS)
