@@ -10,11 +10,12 @@ from scipy.special import ndtri
 
 from psam.base.results import Result
 from psam.base.tables import Table, cell_text
-from psam.errors import InputError
+from psam.errors import InputError, ModelError
 from psam.inputs import Inputs
 from psam.methods.derivatives import Derivatives, sampled_derivatives
 from psam.methods.failures import Failures
 from psam.response.evaluator import Evaluator
+from psam.response.failed import FailedRuns
 from psam.response.ledger import Ledger
 from psam.response.limit_state import LimitState
 
@@ -23,9 +24,16 @@ from psam.response.limit_state import LimitState
 class RunResult(Result):
     """A result that came from running a model."""
 
-    #: Every point at which the model ran, finite differences and checks included.
+    #: Every point at which the model ran, finite differences and checks included, now or earlier.
     runs: int
+    #: How many of those were taken from a store.
+    reused: int = field(default=0, compare=False)
+    #: The runs that gave no value, if the analysis went on past any.
+    failed_runs: FailedRuns | None = None
     inputs: Inputs = field(repr=False)
+
+    def tables(self) -> list[Table]:
+        return self.failed_runs.tables() if self.failed_runs else []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +71,7 @@ class ProbabilityResult(RunResult):
         columns = (self.alpha, self.design_point, self.dpf_dmean, self.dpf_dstd)
         rows = [[name, self.inputs.distributions[name].unit, *(each.get(name) for each in columns)] for name in names]
         headings = ["input", "unit", "alpha", "design point", "d pf / d mean", "d pf / d std"]
-        return [Table("Sensitivity", headings, rows)] if rows else []
+        return [Table("Sensitivity", headings, rows)] * bool(rows) + super().tables()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +85,8 @@ class SampledResult(ProbabilityResult):
     #: Whether the target was met.
     converged: bool
     seed: int
+    #: If runs failed, pf with them all counted as safe and as failures. `pf` is the latter, and `interval` spans both.
+    pf_bounds: tuple[float, float] | None = None
     failures: Failures | None = field(default=None, repr=False, compare=False)
 
     _derived: ClassVar[tuple[str, ...]] = (*ProbabilityResult._derived, "dpf_dmean_error", "dpf_dstd_error")
@@ -108,8 +118,26 @@ S = TypeVar("S", bound=SampledResult)
 
 def finished(kind: type[R], evaluator: Evaluator, *, warnings: Sequence[str] = (), **fields: Any) -> R:
     """A result, with what the evaluator knows filled in. Every method's result is made here."""
-    inputs, name = evaluator.inputs, evaluator.quantity.name
-    return kind(of=name, runs=evaluator.runs, inputs=inputs, context=inputs.tables, warnings=tuple(warnings), **fields)
+    inputs, ledger = evaluator.inputs, evaluator.ledger
+    if failed := ledger.failed.summary():
+        if failed.count >= ledger.runs:
+            raise ModelError(f"Every one of {ledger.runs:,} runs failed. The first: {failed.first[0].reason}")
+        warnings = [_failed_runs_warning(failed, ledger.runs, fields.get("pf_bounds")), *warnings]
+    counts = {"runs": ledger.runs, "reused": ledger.reused, "failed_runs": failed}
+    fields |= counts | {"inputs": inputs, "context": inputs.tables}
+    return kind(of=evaluator.quantity.name, warnings=tuple(warnings), **fields)
+
+
+def _failed_runs_warning(failed: FailedRuns, runs: int, bounds: tuple[float, float] | None) -> str:
+    if bounds is None:
+        effect = "The answer rests on the other runs, so it says nothing of what happens there."
+    elif bounds[0] == bounds[1]:
+        effect = "They carry no weight in pf, whether they are counted as safe or as failures."
+    else:
+        safe, unsafe = map(cell_text, bounds)
+        effect = f"pf is {safe} if they are all safe, and {unsafe}, as given, if they are all failures."
+    reason = failed.first[0].reason.partition("\n")[0].rstrip(".")
+    return f"{failed.count:,} of {runs:,} runs failed, with {failed.whereabouts()} (the first: {reason}). {effect}"
 
 
 def sampled(
@@ -123,6 +151,11 @@ def sampled(
     alpha = inputs.by_name(inputs.importance(failures.direction)) if failures else {}
     point = inputs.by_name(inputs.from_standard(failures.likeliest)) if failures else {}
     beta = -float(ndtri(pf)) if 0 < pf < 1 else math.copysign(math.inf, 0.5 - pf)
+    if evaluator.ledger.failed.count:
+        lower, upper = fields["interval"]
+        fields["pf_bounds"] = (max(pf - unknown, 0.0), pf)
+        # A part of the samples scatters no more than the whole, so the interval's own margin serves for it too.
+        fields["interval"] = (max(lower - unknown, 0.0), upper)
     return finished(kind, evaluator, pf=pf, beta=beta, alpha=alpha, design_point=point, failures=failures, **fields)
 
 

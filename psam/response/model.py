@@ -1,21 +1,38 @@
 """The user's own code, and how it is called."""
 
+# Workers import this module, and start in half the time without the inputs' scipy.
+from __future__ import annotations
+
 import inspect
 import reprlib
+import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from psam.base import checks
-from psam.base.arrays import Floats
+from psam.base.arrays import Bools, Floats, Ints
 from psam.errors import InputError, ModelError
-from psam.inputs import Inputs
+from psam.response.options import RunOptions
+
+if TYPE_CHECKING:
+    from psam.inputs import Inputs
 
 #: A model's outputs by name, each an array of floats or booleans with an entry a point. A lone output is named "".
 Outputs: TypeAlias = dict[str, NDArray[Any]]
+
+
+class Part(NamedTuple):
+    """What came of some points of a batch. A run that crashed has an error, and one that gave NaN has outputs too."""
+
+    rows: Ints | slice
+    outputs: Outputs
+    error: ModelError | None = None
+    seconds: float = 0.0
+    reused: bool = False
 
 
 class Model(ABC):
@@ -24,13 +41,56 @@ class Model(ABC):
     name: str
     #: The inputs that it reads, random or constant.
     reads: tuple[str, ...]
+    options = RunOptions()
+    vectorized = False
+    #: How often a failed run is tried again, unless the user says.
+    usual_retries = 0
 
     @abstractmethod
-    def run(self, points: Floats) -> Iterator[Outputs]:
-        """The outputs at the points (a row each, a column for each of `reads`), in order, in parts as they come."""
+    def call(self, points: Floats, needed: Collection[str] = ()) -> Outputs:
+        """The outputs at one point, or at many if vectorized: a row each, with a column for each of `reads`.
+
+        A run that fails raises ModelError. `needed` names the outputs that the analysis will look at.
+        """
+
+    @abstractmethod
+    def definition(self) -> object:
+        """Everything that decides the outputs at a point, for a store to take its fingerprint."""
+
+    @property
+    def plain(self) -> bool:
+        """Whether `run` is all that it takes: no workers, no store and nothing to do about failed runs."""
+        return self.options == RunOptions() and not self.usual_retries
+
+    def run(self, points: Floats) -> Iterator[Part]:
+        """The outputs at the points, here and in order, each tried once."""
+        for row in range(len(points)):
+            rows = slice(row, row + 1)
+            try:
+                part = Part(rows, self.call(points[rows]))
+            except ModelError as error:
+                part = Part(rows, {}, error)
+            yield part
+
+    def refreshed(self) -> Self:
+        """The model as it stands at the start of an analysis."""
+        return self
+
+    def check(self, inputs: Inputs) -> None:  # noqa: B027
+        """Raise InputError if the model cannot do justice to these inputs."""
+
+    def spacing(self, name: str, value: float) -> float:
+        """The step to which an input of about this value is rounded on its way into the model."""
+        return 0.0
 
     def describe(self, point: Floats) -> str:
         return describe_point(dict(zip(self.reads, point.tolist(), strict=True)))
+
+
+class UndefinedRunError(ModelError):
+    """A run ended, but with NaN. A model raises this where it has more to say than that, such as where to look."""
+
+    outputs: Outputs
 
 
 class Output(NamedTuple):
@@ -52,16 +112,34 @@ class FunctionModel(Model):
         self.reads = _inputs_taken(function, self.name, inputs)
         self._constants = frozenset(inputs.constants)
 
-    def run(self, points: Floats) -> Iterator[Outputs]:
-        if self.vectorized:
-            yield self._checked(self._call_with_arrays(points), points)
+    def call(self, points: Floats, needed: Collection[str] = ()) -> Outputs:
+        return self._checked(self._returned(points), points)
+
+    def definition(self) -> object:
+        return self.function
+
+    def run(self, points: Floats) -> Iterator[Part]:
+        return self._run_arrays(points, 0, len(points)) if self.vectorized else super().run(points)
+
+    def _run_arrays(self, points: Floats, start: int, stop: int) -> Iterator[Part]:
+        rows = slice(start, stop)
+        try:
+            returned = self._returned(points[rows])
+        except ModelError as error:
+            failure = error
+        else:
+            yield Part(rows, self._checked(returned, points[rows]))
             return
-        for point in points:
-            try:
-                returned = self.function(**dict(zip(self.reads, point.tolist(), strict=True)))
-            except Exception as error:
-                raise self._failure(error, self.describe(point)) from error
-            yield self._checked(returned, point[None])
+        if stop - start == 1:
+            yield Part(rows, {}, failure)
+            return
+        middle, blamed = (start + stop + 1) // 2, False
+        for half in ((start, middle), (middle, stop)):  # Halving finds the points that are to blame, if any are.
+            for part in self._run_arrays(points, *half):
+                blamed |= part.error is not None
+                yield part
+        if not blamed:
+            raise failure
 
     def _checked(self, returned: object, points: Floats) -> Outputs:
         try:
@@ -69,29 +147,46 @@ class FunctionModel(Model):
         except ModelError as error:
             raise ModelError(f"{self.name} {error}\n  at {self.describe(points[0])}") from None
 
-    def _call_with_arrays(self, points: Floats) -> Any:
+    def _returned(self, points: Floats) -> Any:
+        try:
+            if not self.vectorized:
+                return self.function(**dict(zip(self.reads, points[0].tolist(), strict=True)))
+            with np.errstate(all="ignore"):
+                return self.function(**self._arrays(points))
+        except (Exception, SystemExit) as error:
+            many = f"{len(points)} points at once, though it runs on fewer"
+            place = self.describe(points[0]) if len(points) == 1 else many
+            raise ModelError(f"{self.name} raised {type(error).__name__}: {error}\n  at {place}") from error
+
+    def _arrays(self, points: Floats) -> dict[str, float | Floats]:
         # Copies, because a function may change its arguments in place.
-        arguments = {
+        return {
             name: float(column[0]) if name in self._constants and (column == column[0]).all() else column.copy()
             for name, column in zip(self.reads, points.T, strict=True)
         }
-        try:
-            with np.errstate(all="ignore"):
-                return self.function(**arguments)
-        except Exception as error:
-            if len(points) == 1:
-                raise self._failure(error, self.describe(points[0])) from error
-            for half in np.array_split(points, 2):  # Halving finds the point that is to blame, if one is.
-                self._call_with_arrays(half)
-            raise self._failure(error, f"{len(points)} points at once, though it runs on fewer") from error
 
-    def _failure(self, error: Exception, place: str) -> ModelError:
-        return ModelError(f"{self.name} raised {type(error).__name__}: {error}\n  at {place}")
+
+def detached(error: ModelError) -> ModelError:
+    """The error with its cause as text, which can be pickled and keeps none of the model's arrays alive."""
+    bare = ModelError(str(error))
+    if error.__cause__:
+        bare.add_note("".join(traceback.format_exception(error.__cause__)).rstrip())
+    return bare
+
+
+def undefined(outputs: Outputs, needed: Collection[str]) -> Bools:
+    """For each point, whether an output that is needed is NaN. A lone NaN stands for every output."""
+    found = np.zeros(len(next(iter(outputs.values()))), dtype=bool)
+    for key in needed:
+        found |= np.isnan(outputs.get(key, outputs.get("", 0.0)))
+    return found
 
 
 def as_outputs(returned: object, count: int) -> Outputs:
     """What a model returned for `count` points, checked."""
     named = returned if isinstance(returned, Mapping) else {"": returned}
+    if not named:
+        raise ModelError("returned an empty dict.")
     return {str(key): _as_array(value, count, f' for "{key}"' if key else "") for key, value in named.items()}
 
 

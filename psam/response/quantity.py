@@ -5,16 +5,20 @@ import math
 import reprlib
 import unicodedata
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, Self
+from concurrent.futures import Executor
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from psam.base import checks
+from psam.base.files import PathLike
 from psam.errors import InputError
 from psam.inputs import Inputs
 from psam.response.formula import Formula
-from psam.response.model import FunctionModel, Output
+from psam.response.model import FunctionModel, Model, Output
+from psam.response.options import RunOptions, run_options
 from psam.response.parser import parse, shortened
+from psam.response.program import Program
 
 
 class Quantity:
@@ -27,31 +31,40 @@ class Quantity:
 
     def __init__(
         self,
-        model: "str | Callable[..., Any] | Quantity",
+        model: "str | Callable[..., Any] | Program | Quantity",
         inputs: Inputs | Mapping[str, object] | None = None,
         *,
         vectorized: bool = False,
         using: "Mapping[str, Quantity] | None" = None,
         name: str | None = None,
         unit: str | None = None,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        store: PathLike | None = None,
+        version: str | int = "",
+        retries: int | None = None,
+        on_failure: Literal["stop", "continue"] = "stop",
     ) -> None:
         if not all(isinstance(label, str | None) for label in (name, unit)):
             raise InputError(f"name and unit must be text, not {name!r} and {unit!r}.")
         self.inputs = _common_inputs(inputs, [model] if isinstance(model, Quantity) else [*(using or {}).values()])
         self.unit = ""
+        options = run_options(
+            workers=workers, executor=executor, store=store, version=version, retries=retries, on_failure=on_failure
+        )
         if isinstance(model, Quantity):
             formula, self.name, self.unit = model._formula, model.name, model.unit
         elif isinstance(model, str):
             self.name = shortened(model)
             with checks.located(f'formula "{self.name}"'):
                 formula = _bound(parse(model), self.inputs, using or {})
-        elif callable(model):
-            output = Output(FunctionModel(model, self.inputs, vectorized=vectorized))
-            formula, self.name = Formula.of_leaf(output), output.model.name
         else:
-            raise InputError(f"A model is a formula or a function, not {reprlib.repr(model)}.")
+            output = Output(_black_box(model, self.inputs, vectorized, options))
+            formula, self.name = Formula.of_leaf(output), output.model.name
         self.name, self.unit = name or self.name, self.unit if unit is None else unit
         self._formula = self._admitted(formula)
+        if isinstance(model, Quantity | str):
+            self._refuse_misplaced(options)
 
     def __getitem__(self, key: str) -> Self:
         """One output of a model that returns a dict. A run serves all of them."""
@@ -76,11 +89,36 @@ class Quantity:
             raise InputError(f'"{self.name}" needs inputs that are missing: {", ".join(missing)}.')
         other = copy.copy(self)
         other.inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+        for output in self._outputs:
+            output.model.check(other.inputs)
         return other
 
     @property
     def _outputs(self) -> list[Output]:
         return [leaf for leaf in self._formula.leaves if isinstance(leaf, Output)]
+
+    @property
+    def _goes_on(self) -> bool:
+        """Whether the user asked to go on past the failed runs of all its models."""
+        return bool(self._outputs) and all(output.model.options.goes_on for output in self._outputs)
+
+    @property
+    def _branches(self) -> bool:
+        """Whether the formula can have a value where one of its leaves has none."""
+        return any(kind == "where" for kind, _ in self._formula.steps)
+
+    def _refuse_misplaced(self, options: RunOptions) -> None:
+        """A pure formula is quicker than workers or a store, and so ignores them. Nothing else may go unheeded."""
+        if self._outputs and options != RunOptions():
+            raise InputError(
+                f'"{self.name}" is made from other responses. Give workers, executor, store, version, retries and '
+                "on_failure to the response that has the function or the program."
+            )
+        if options.goes_on:
+            raise InputError(
+                f'"{self.name}" is a formula, which has no runs to fail. Where it is undefined, say what holds with '
+                "where(), or truncate the inputs."
+            )
 
     def _admitted(self, formula: Formula) -> Formula:
         """The formula as this kind of quantity reads it."""
@@ -91,6 +129,19 @@ def lone_output(formula: Formula) -> Output | None:
     """The model's output, if that is all there is to the formula."""
     key = formula.steps[-1][1]
     return key if isinstance(key, Output) else None
+
+
+def _black_box(given: object, inputs: Inputs, vectorized: bool, options: RunOptions) -> Model:
+    if isinstance(given, Program):
+        if vectorized:
+            raise InputError("A program runs one point at a time, so it cannot be vectorized.")
+        model = given._model(inputs)
+    elif callable(given):
+        model = FunctionModel(given, inputs, vectorized=vectorized)
+    else:
+        raise InputError(f"A model is a formula, a function or a Program, not {reprlib.repr(given)}.")
+    model.options = options
+    return model
 
 
 def _common_inputs(inputs: Inputs | Mapping[str, object] | None, parts: list[Quantity]) -> Inputs:

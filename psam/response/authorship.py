@@ -1,0 +1,41 @@
+"""Telling the user's own code, which may change at any time, from that of installed libraries."""
+
+import functools
+import os
+import sys
+import sysconfig
+import types
+from pathlib import Path
+
+_LIBRARIES = (Path(sysconfig.get_path("stdlib")).resolve(), Path(__file__).resolve().parents[1])
+
+
+@functools.cache
+def is_own_file(name: str) -> bool:
+    """Whether code from this file, or from such a place as "<stdin>", is the user's."""
+    if name.startswith("<"):
+        return not name.startswith("<frozen")
+    path = Path(os.path.realpath(name))
+    installed = not {"site-packages", "dist-packages"}.isdisjoint((*path.parts, *Path(name).parts))
+    return not (installed or any(map(path.is_relative_to, _LIBRARIES)) or path.parent == Path(sys.base_prefix, "DLLs"))
+
+
+def is_own(module: types.ModuleType) -> bool:
+    members = vars(module)  # Asking a lazy module for an attribute might load it.
+    if members.get("__name__") == "__main__":
+        return True
+    if isinstance(file := members.get("__file__"), str):
+        return is_own_file(file)
+    if members.get("__spec__") and (folders := list(members.get("__path__", ()))):
+        return any(map(is_own_file, folders))
+    # Without a file it is built in, or part of a compiled library, or else it was made by hand.
+    return sys.modules.get(members.get("__name__", "")) is not module
+
+
+def own_modules() -> list[types.ModuleType]:
+    """The user's modules of Python source that have been imported, but for the main one."""
+    loaded = (
+        each for name, each in list(sys.modules.items()) if type(each) is types.ModuleType and each.__name__ == name
+    )
+    sources = (each for each in loaded if str(vars(each).get("__file__")).endswith(".py"))
+    return [each for each in sources if each.__name__ != "__main__" and is_own(each)]

@@ -1,0 +1,1 @@
+"""The parts of a `Program`: its decks, its process and the reading of its results."""

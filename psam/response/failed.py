@@ -1,0 +1,102 @@
+"""The runs that failed, in an analysis that went on past them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from psam.base.arrays import Bools, Floats, floats
+from psam.base.tables import Table, cell_text
+from psam.errors import ModelError
+from psam.inputs import Inputs
+from psam.response.model import Model, Part
+
+_MOST_LISTED, _MOST_SHOWN = 100, 5
+
+
+@dataclass(frozen=True)
+class FailedRun:
+    point: dict[str, float]
+    reason: str
+
+
+@dataclass(frozen=True)
+class FailedRuns:
+    """How many runs failed, and where they lie."""
+
+    count: int
+    #: The least and the greatest value of each input among them.
+    ranges: dict[str, tuple[float, float]]
+    #: Their mean place in each input's distribution, as a normal deviate: far from 0 for an input that makes runs fail.
+    centre: dict[str, float]
+    #: The first hundred.
+    first: tuple[FailedRun, ...]
+
+    def whereabouts(self) -> str:
+        """The ranges of the inputs that most set the failed runs apart."""
+        names = self._ranked()
+        telling = [name for name in names[:3] if abs(self.centre[name]) >= abs(self.centre[names[0]]) / 2]
+        if self.count == 1:
+            return " and ".join(f"{name} = {cell_text(self.ranges[name][0])}" for name in telling)
+        return " and ".join(f"{name} from {cell_text(self.ranges[name])}" for name in telling)
+
+    def tables(self) -> list[Table]:
+        places = [[name, *self.ranges[name], self.centre[name]] for name in self._ranked()]
+        names = self._ranked()[:3]
+        reasons = [[*map(run.point.get, names), run.reason.partition("\n")[0]] for run in self.first[:_MOST_SHOWN]]
+        return [
+            Table("Where the failed runs lie", ["input", "least", "greatest", "mean, in std from the median"], places),
+            Table("The first failed runs", [*names, "reason"], reasons),
+        ]
+
+    def _ranked(self) -> list[str]:
+        return sorted(self.centre, key=lambda name: -abs(self.centre[name]))
+
+
+class FailureLog:
+    """Gathers failed runs as an analysis goes."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._ranges: dict[str, tuple[float, float]] = {}
+        self._deviates: dict[str, float] = {}
+        self._first: list[FailedRun] = []
+        self._crashes: dict[bytes, ModelError] = {}
+        self._search_points: set[bytes] = set()
+
+    def note(self, model: Model, inputs: Inputs, x: Floats, gaps: Bools, parts: list[Part], *, remember: bool) -> None:
+        """Add the points x at which the model left gaps. A search point counts once, however often it is asked for."""
+        if not gaps.any():
+            return
+        errors = np.full(len(x), None)
+        for part in parts:
+            errors[part.rows] = part.error
+            if not (part.outputs or model.options.goes_on) and part.error:
+                self._crashes.update({point.tobytes(): part.error for point in x[part.rows]})
+        # Unless the user asked to go on, a NaN is the business of the method that allowed it.
+        rows = [
+            row for row in np.flatnonzero(gaps).tolist() if model.options.goes_on or x[row].tobytes() in self._crashes
+        ]
+        if remember:
+            fresh = {key: row for row in rows if (key := (x[row] + 0.0).tobytes()) not in self._search_points}
+            self._search_points.update(fresh)
+            rows = list(fresh.values())
+        for row in rows[: _MOST_LISTED - len(self._first)]:
+            self._first.append(FailedRun(inputs.by_name(x[row]), str(errors[row] or f"{model.name} returned NaN")))
+        if rows:
+            self._measure(inputs, x[rows])
+
+    def error_at(self, x: Floats) -> ModelError | None:
+        """The error of a crash at this point that would have stopped the analysis, had it not been tolerated."""
+        return self._crashes.get(x.tobytes())
+
+    def summary(self) -> FailedRuns | None:
+        centre = {name: total / self.count for name, total in self._deviates.items()}
+        return FailedRuns(self.count, dict(self._ranges), centre, tuple(self._first)) if self.count else None
+
+    def _measure(self, inputs: Inputs, x: Floats) -> None:
+        self.count += len(x)
+        for (name, distribution), values in zip(inputs.distributions.items(), x.T, strict=True):
+            ends = floats([values.min(), values.max(), *self._ranges.get(name, ())])
+            self._ranges[name] = (float(ends.min()), float(ends.max()))
+            deviates = np.clip(distribution.to_standard(values), -40, 40)
+            self._deviates[name] = self._deviates.get(name, 0.0) + float(deviates.sum())

@@ -1,0 +1,206 @@
+"""The store's file."""
+
+import contextlib
+import json
+import os
+import sqlite3
+import time
+import weakref
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from psam.base.arrays import Floats
+from psam.errors import InputError
+
+FORMAT = 1
+_APPLICATION = int.from_bytes(b"psam")
+_PATIENCE = 120.0
+
+_SCHEMA = f"""
+    CREATE TABLE models (
+        id INTEGER PRIMARY KEY,
+        fingerprint TEXT NOT NULL UNIQUE,
+        name TEXT NOT NULL,
+        inputs TEXT NOT NULL      -- their names, as a JSON list
+    );
+    CREATE TABLE runs (
+        model INTEGER NOT NULL REFERENCES models,
+        point BLOB NOT NULL,      -- the values of the inputs, as little-endian doubles
+        outputs TEXT NOT NULL,    -- a JSON object, empty if the run crashed
+        error TEXT NOT NULL,
+        finished REAL NOT NULL,   -- Unix time
+        seconds REAL NOT NULL,
+        checksum INTEGER NOT NULL,
+        UNIQUE (model, point)
+    );
+    PRAGMA application_id = {_APPLICATION};
+    PRAGMA user_version = {FORMAT}
+"""
+# A failure in one process must not wipe out a result from another.
+_INSERT = """
+    INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (model, point) DO UPDATE
+    SET (outputs, error, finished, seconds, checksum) =
+        (excluded.outputs, excluded.error, excluded.finished, excluded.seconds, excluded.checksum)
+    WHERE excluded.error = '' OR (runs.error != '' AND (excluded.outputs != '{}' OR runs.outputs = '{}'))
+"""
+
+Values: TypeAlias = dict[str, float | bool]
+
+
+class StoredModel(NamedTuple):
+    id: int
+    fingerprint: str
+    name: str
+    inputs: list[str]
+
+
+class StoredRun(NamedTuple):
+    point: list[float]
+    outputs: Values
+    error: str
+    finished: float
+    seconds: float
+
+
+class Database:
+    """An open store. A file that is not one, or is newer or damaged, is refused before anything is written to it."""
+
+    def __init__(self, path: Path, *, writing: bool) -> None:
+        self.path = path
+        with self._explained():
+            if path.exists():
+                with contextlib.closing(self._connect(writing=False)) as connection:
+                    self._verify(connection, whole=True)
+            self._connection = self._connect(writing=writing)
+            self.close = weakref.finalize(self, self._connection.close)
+            if writing:
+                self._prepare()
+
+    def model_id(self, fingerprint: str, name: str, inputs: Sequence[str]) -> int:
+        with self._explained():
+            self._connection.execute(
+                "INSERT OR IGNORE INTO models VALUES (NULL, ?, ?, ?)", (fingerprint, _valid(name), json.dumps(inputs))
+            )
+            return int(
+                self._connection.execute("SELECT id FROM models WHERE fingerprint = ?", [fingerprint]).fetchone()[0]
+            )
+
+    def find(self, model: int, points: Floats) -> Iterator[Values]:
+        """The outputs at each point, which are empty where it has not been run or has crashed."""
+        query = "SELECT outputs, checksum FROM runs WHERE model = ? AND point = ?"
+        with self._explained():
+            for key in _keys(points):
+                row = self._connection.execute(query, (model, key)).fetchone()
+                yield self._checked(model, key, *row) if row else {}
+
+    def commit(self, model: int, points: Floats, outputs: Iterable[Values], error: str, seconds: float) -> None:
+        """Keep some runs. They are safe from the death of this process once this returns."""
+        rest = _valid(error), time.time(), seconds
+        rows = (
+            (model, key, text, *rest, _checksum(model, key, text))
+            for key, text in zip(_keys(points), map(json.dumps, outputs), strict=True)
+        )
+        with self._explained(), self._transaction():
+            self._connection.executemany(_INSERT, rows)
+
+    def models(self) -> list[StoredModel]:
+        with self._explained():
+            rows = [] if self._verify(self._connection) else self._connection.execute("SELECT * FROM models").fetchall()
+            return [StoredModel(*row[:3], json.loads(row[3])) for row in rows]  # type: ignore[call-arg]
+
+    def runs(self, model: int) -> Iterator[StoredRun]:
+        """A model's runs, in the order in which they were first kept."""
+        query = "SELECT point, outputs, checksum, error, finished, seconds FROM runs WHERE +model = ? ORDER BY rowid"
+        with self._explained():
+            for key, text, checksum, *rest in self._connection.execute(query, [model]):
+                outputs = self._checked(model, key, text, checksum)
+                yield StoredRun(np.frombuffer(key, "<f8").tolist(), outputs, *rest)
+
+    @contextlib.contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Inside, the store looks the same throughout, whatever a study adds to it meanwhile."""
+        with self._explained(), self._transaction("DEFERRED"):
+            yield
+
+    def _connect(self, *, writing: bool) -> sqlite3.Connection:
+        # On closing, a connection that may write folds a journal into the file, and one that may not leaves one behind.
+        has_journal = any(Path(f"{self.path}-{end}").exists() for end in ("wal", "journal"))
+        frozen = not (os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK))
+        mode = "rwc" if writing else "ro" if has_journal else "ro&immutable=1" if frozen else "rw"
+        address = f"{self.path.absolute().as_uri()}?mode={mode}".replace(
+            "file://", "file:////", bool(self.path.drive[2:])
+        )
+        return sqlite3.connect(address, uri=True, timeout=_PATIENCE, isolation_level=None, check_same_thread=False)
+
+    def _verify(self, connection: sqlite3.Connection, *, whole: bool = False) -> bool:
+        """Raise unless the file is a store that can be used, or is still blank. Returns whether it is blank."""
+        application, version, tables = connection.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if not (application or version or tables):
+            return True
+        if application != _APPLICATION:
+            raise self._refusal("this is a database, but not a store of psam's runs")
+        if version > FORMAT:
+            raise self._refusal(f"the store has format {version}, newer than this psam's {FORMAT}", "Upgrade psam")
+        if whole and (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise self._refusal(f"the store is damaged ({verdict.splitlines()[-1]})")
+        return False
+
+    def _prepare(self) -> None:
+        # With a write-ahead log a commit need not wait for the disk, and yet not even a power cut can damage the file.
+        deadline = time.monotonic() + _PATIENCE
+        while True:
+            try:
+                self._connection.execute("PRAGMA journal_mode = WAL")
+                break
+            except sqlite3.OperationalError as error:  # SQLite does not wait for this lock as it does for others.
+                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.01)
+        self._connection.execute("PRAGMA synchronous = NORMAL")
+        with self._transaction():
+            for statement in _SCHEMA.split(";") if self._verify(self._connection) else ():
+                self._connection.execute(statement)
+
+    def _checked(self, model: int, key: object, text: object, checksum: object) -> Values:
+        # SQLite checks its own structure, but would hand back a number with a changed digit.
+        if not (isinstance(key, bytes) and isinstance(text, str) and _checksum(model, key, text) == checksum):
+            raise self._refusal("the store is damaged (a run does not match its checksum)")
+        return json.loads(text)  # type: ignore[no-any-return]
+
+    @contextlib.contextmanager
+    def _transaction(self, kind: str = "IMMEDIATE") -> Iterator[None]:
+        with self._connection:
+            self._connection.execute(f"BEGIN {kind}")
+            yield
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, json.JSONDecodeError, UnicodeDecodeError) as error:
+            name = getattr(error, "sqlite_errorname", "")
+            if any(cause in name for cause in ("BUSY", "LOCKED", "FULL", "IOERR", "READONLY", "CANTOPEN", "PERM")):
+                raise InputError(f"{self.path}: the store cannot be used: {error}. The runs in it are safe.") from None
+            raise self._refusal(f"this is not a store of psam's runs, or it is damaged ({error})") from None
+
+    def _refusal(self, cause: str, mend: str = "Restore it from a copy") -> InputError:
+        return InputError(f"{self.path}: {cause}. It was left as it is. {mend}, or name another file.")
+
+
+def _keys(points: Floats) -> Iterator[bytes]:
+    # Adding 0 makes -0.0 the same point as 0.0.
+    return (point.tobytes() for point in np.asarray(points + 0.0, dtype="<f8"))
+
+
+def _checksum(model: int, key: bytes, text: str) -> int:
+    return zlib.crc32(key + text.encode(), model)
+
+
+def _valid(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()

@@ -1,0 +1,225 @@
+"""A digest of a model that changes whenever its results might, and is the same in every process.
+
+Pickles will not do: they name an importable function without its code, and their bytes vary from process to process.
+"""
+
+import copyreg
+import dis
+import functools
+import hashlib
+import importlib
+import io
+import logging
+import sys
+import threading
+import types
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from psam.errors import InputError
+from psam.response.authorship import is_own, is_own_file
+
+_ATOMS = {type(None), bool, int, float, complex, str, range, type(...), type(NotImplemented)}
+#: Things that hold no data for a model.
+_INERT = (logging.Logger, type(threading.Lock()), type(threading.RLock()), threading.Event, threading.Semaphore)
+_BOOKKEEPING = {
+    "__builtins__", "__cached__", "__dict__", "__doc__", "__file__", "__firstlineno__", "__loader__", "__module__",
+    "__path__", "__slotnames__", "__spec__", "__warningregistry__", "__weakref__", "_abc_impl", "__annotations__",
+    "_value2member_map_",
+}  # fmt: skip
+_DESCRIPTORS = (types.GetSetDescriptorType, types.MemberDescriptorType)
+
+
+def fingerprint(thing: object, *, version: str) -> str:
+    """The digest of a thing and of all that it refers to. What cannot be looked into needs a `version` to vouch for it.
+
+    >>> def scaled(factor): return lambda x: factor * x
+    >>> [fingerprint(scaled(factor), version="") == fingerprint(scaled(2), version="") for factor in (2, 3)]
+    [True, False]
+    """
+    try:
+        return _Walk(vouched=bool(version)).digest([version, thing]).hex()
+    except RecursionError:
+        raise InputError("The model refers to data that are nested too deeply for a store to check.") from None
+
+
+class _Walk:
+    def __init__(self, *, vouched: bool) -> None:
+        self._vouched = vouched
+        #: By id. The thing is held too, so that no other takes its id.
+        self._seen: dict[int, tuple[object, bytes]] = {}
+        self._depth = 0
+
+    def digest(self, thing: Any) -> bytes:
+        kind = type(thing)
+        if kind in _ATOMS:
+            return ascii(hex(thing) if kind is int else thing).encode() + b"i" * (kind is int)
+        if id(thing) not in self._seen:
+            self._depth += 1
+            self._seen[id(thing)] = thing, b"circle %d" % self._depth
+            total = hashlib.sha256(kind.__qualname__.encode())
+            for part in self._parts(thing):
+                total.update(b"%d:" % len(part))
+                total.update(part)
+            self._seen[id(thing)] = thing, total.digest()
+            self._depth -= 1
+        return self._seen[id(thing)][1]
+
+    def _parts(self, thing: Any) -> list[bytes]:
+        kind = type(thing)
+        if kind in (bytes, bytearray):
+            return [thing]
+        if kind in (set, frozenset):
+            return sorted(map(self.digest, thing))
+        return [self.digest(each) for each in self._contents(thing)]
+
+    def _contents(self, thing: Any) -> Any:
+        """The things that make up a thing."""
+        if type(thing) in (list, tuple):
+            return thing
+        if type(thing) in (dict, types.MappingProxyType):
+            return [each for item in thing.items() for each in item]
+        match thing:
+            case types.FunctionType():
+                return self._function(thing)
+            case types.CodeType():
+                return _code(thing)
+            case types.ModuleType():
+                return _module(thing)
+            case type():
+                return [thing.__bases__, _members(thing)] if _is_own_class(thing) else _by_name(thing)
+            case types.MethodType():
+                return thing.__func__, thing.__self__
+            case types.BuiltinFunctionType():
+                return thing.__qualname__, thing.__self__
+            case property():
+                return thing.fget, thing.fset
+            case staticmethod() | classmethod():
+                return [thing.__func__]
+            case functools.cached_property():
+                return [thing.func]
+            case np.ndarray() if type(thing) in (np.ndarray, np.memmap):
+                return str(thing.dtype), thing.shape, thing.tolist() if thing.dtype.hasobject else thing.tobytes()
+        return [] if _is_inert(thing) else self._state(thing)
+
+    def _function(self, function: types.FunctionType) -> list[Any]:
+        code = function.__code__
+        own = is_own_file(code.co_filename)
+        if not own and "<locals>" not in code.co_qualname:
+            return _by_name(function)
+        closure = dict(_filled_cells(function))
+        held = [function.__defaults__, function.__kwdefaults__, vars(function)]
+        if not own:  # Such as a decorator's wrapper, which holds the user's function in its closure.
+            return [code.co_qualname, _release(function.__globals__.get("__name__")), closure, *held]
+        uses = list(_uses(code))
+        names = {each.argval for each, _ in uses if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+        if dynamic := names & {"eval", "exec", "globals", "__import__"} - function.__globals__.keys():
+            self._unseen(f"{min(dynamic)}() in {code.co_name}")
+        outside = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
+        read = [{k: v for k, v in each.items() if not _is_log(k, v, uses)} for each in (outside, closure)]
+        return [code, *read, list(_imported(code, function.__globals__.get("__package__"))), *held]
+
+    def _state(self, thing: Any) -> list[Any]:
+        """Any other object, taken apart as pickle would."""
+        try:
+            reducer = None if hasattr(thing, "cache_info") else copyreg.dispatch_table.get(type(thing))
+            parts = reducer(thing) if reducer else thing.__reduce_ex__(4)
+        except Exception:
+            self._unseen(f"a {type(thing).__module__}.{type(thing).__qualname__}")
+            return [type(thing)]
+        if isinstance(parts, str):  # It goes by name, as a cached function does.
+            return [parts, type(thing), getattr(thing, "__wrapped__", None)]
+        return [list(part) if isinstance(part, Iterator) else part for part in parts]
+
+    def _unseen(self, what: str) -> None:
+        if not self._vouched:
+            raise InputError(
+                f"The model uses {what}, so a store cannot tell when it has changed. "
+                'Give the response a version, such as version="1", and change that whenever the model does.'
+            )
+
+
+def _code(code: types.CodeType) -> list[Any]:
+    """What code does, without where it stands: comments and moves change nothing."""
+    arguments = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, code.co_flags
+    names = code.co_names, code.co_varnames, code.co_freevars
+    return [sys.implementation.cache_tag, code.co_code, code.co_consts, code.co_exceptiontable, names, arguments]
+
+
+def _module(module: types.ModuleType) -> list[Any]:
+    if not is_own(module):
+        return [module.__name__, _release(module.__name__)]
+    file = Path(getattr(module, "__file__", None) or "source.py")
+    return [file.read_bytes()] if file.suffix in (".so", ".pyd") else [_members(module)]
+
+
+def _members(owner: object) -> dict[str, Any]:
+    return {name: each for name, each in sorted(vars(owner).items()) if name not in _BOOKKEEPING}
+
+
+def _is_own_class(kind: type) -> bool:
+    module = sys.modules.get(kind.__module__)
+    made_in_python = kind.__flags__ & 1 << 9 and not kind.__flags__ & 1 << 8  # On the heap, and not immutable.
+    # A class that a library made for the user, as namedtuple does, is not to be found in that library.
+    return bool(made_in_python) and (module is None or is_own(module) or not hasattr(module, kind.__qualname__))
+
+
+def _by_name(thing: Any) -> list[Any]:
+    return [thing.__module__, thing.__qualname__, _release(thing.__module__)]
+
+
+def _release(module: str | None) -> str:
+    return str(getattr(sys.modules.get((module or "").partition(".")[0]), "__version__", ""))
+
+
+def _is_inert(thing: object) -> bool:
+    written = isinstance(thing, io.IOBase) and not isinstance(thing, io.StringIO | io.BytesIO)
+    written = written and not set(str(getattr(thing, "mode", "w"))) & set("r+")
+    # Every frozen scipy distribution holds numpy's own generator, which is seeded afresh in each process.
+    shared_generator = thing is getattr(sys.modules.get("numpy.random.mtrand"), "_rand", None)
+    return written or shared_generator or isinstance(thing, _INERT + _DESCRIPTORS)
+
+
+def _filled_cells(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            yield name, cell.cell_contents
+        except ValueError:
+            continue
+
+
+def _nested(code: types.CodeType) -> Iterator[list[dis.Instruction]]:
+    """The instructions of some code, and those of each function and comprehension inside it."""
+    yield [each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG"]
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _nested(constant)
+
+
+def _uses(code: types.CodeType) -> Iterator[tuple[dis.Instruction, dis.Instruction]]:
+    """Each instruction that loads something from outside, with the one that follows it."""
+    loads = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF", "LOAD_CLASSDEREF", "LOAD_FROM_DICT_OR_DEREF")
+    for block in _nested(code):
+        yield from ((each, after) for each, after in zip(block, block[1:], strict=False) if each.opname in loads)
+
+
+def _is_log(name: str, value: object, uses: list[tuple[dis.Instruction, dis.Instruction]]) -> bool:
+    """Whether this is a list that the function only appends to, and so cannot learn anything from."""
+    after = [(following.opname, following.argval) for each, following in uses if each.argval == name]
+    return type(value) is list and set(after) <= {("LOAD_METHOD", "append"), ("LOAD_ATTR", "append")}
+
+
+def _imported(code: types.CodeType, package: str | None) -> Iterator[object]:
+    """The modules that code imports as it runs."""
+    for block in _nested(code):
+        for level, members, statement in zip(block, block[1:], block[2:], strict=False):
+            if statement.opname != "IMPORT_NAME":
+                continue
+            name = "." * level.argval + statement.argval
+            try:
+                yield importlib.__import__(statement.argval, {"__package__": package}, {}, members.argval, level.argval)
+            except Exception:  # It may be installed only where the workers are.
+                yield name

@@ -1,0 +1,86 @@
+"""Responses that are programs, and `[run]`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal
+
+from psam.base.files import PathLike
+from psam.errors import InputError, ModelError
+from psam.response.options import run_options
+from psam.response.program import Program
+from psam.study.namespace import Study
+from psam.study.registry import model_kind, setting
+
+_SECONDS_TO_CONNECT = 15
+
+
+@model_kind("program")
+def program_model(
+    study: Study,
+    *,
+    program: list[str] | str,
+    read: Callable[..., Any] | dict[str, Any],
+    templates: list[Path] | dict[str, Path] | None = None,
+    files: list[Path] | dict[str, Path] | None = None,
+    timeout: float | None = None,
+    stdin: str | None = None,
+    env: dict[str, str] | None = None,
+    folder: str | None = None,
+    keep: bool = False,
+) -> Program:
+    """A `Program`, whose command is the key `program`. Its paths start from the study's folder."""
+    if isinstance(program, list) and program and "/" in program[0].replace("\\", "/"):
+        own = {path.name for path in (*(templates or ()), *(files or ())) if isinstance(path, Path)}
+        beside = study.path(program[0], must_exist=False)
+        if program[0].removeprefix("./") not in own and beside.is_file():
+            program = [str(beside.absolute()), *program[1:]]
+    return Program(
+        program,
+        templates=templates or (),
+        read=read,
+        timeout=timeout,
+        files=files or (),
+        stdin=stdin,
+        env=env,
+        folder=None if folder is None else study.path(folder, must_exist=False),
+        keep=keep,
+    )
+
+
+@setting("run")
+def run_setting(
+    study: Study,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    executor: Any = None,
+    store: PathLike | None = None,
+    retries: int | None = None,
+    on_failure: Literal["stop", "continue"] = "stop",
+) -> dict[str, Any]:
+    """How every function and program of the study is run. Only `run_study` can give an `executor`."""
+    options = {"workers": workers, "executor": executor, "store": store, "retries": retries, "on_failure": on_failure}
+    run_options(version="", **options)
+    if scheduler is not None:
+        if executor is not None or not scheduler.strip():
+            raise InputError(
+                'scheduler must be an address, such as "tcp://head:8786", and takes the place of executor.'
+            )
+        if not study.rehearsing():
+            options["executor"] = study.resources.enter_context(_dask_client(scheduler))
+    return options
+
+
+def _dask_client(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('A scheduler needs Dask. Install it with: pip install "psam[dask]"') from None
+    try:
+        return distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f'"{address}" is not the address of a scheduler, such as "tcp://head:8786": {error}') from None
+    except OSError:
+        raise ModelError(
+            f"No Dask scheduler answered at {address} in {_SECONDS_TO_CONNECT} s. Is it running?"
+        ) from None
