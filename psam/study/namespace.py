@@ -20,8 +20,10 @@ from psam.study.signatures import keys_of
 class Study:
     """What a topic's function gets for a parameter called `study`."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, overrides: Mapping[str, Any]) -> None:
         self.document = document
+        #: Keys of `[run]` that came with the command, and take the place of those in the file.
+        self.overrides = overrides
         #: Closed when the study ends. A topic enters into it whatever must be shut down.
         self.resources = ExitStack()
         self.builder = Builder()

@@ -20,15 +20,12 @@ from psam.study.schema import shown
 Starting = Callable[[str], None]
 
 
-def outline(study: Study, options: Mapping[str, Any], starting: Starting) -> list[Entry]:
-    """Define every entry of the study, and return the analyses, each of which builds a list of results.
-
-    `options` take the place of the same keys in the file's `[run]` table.
-    """
+def outline(study: Study, starting: Starting) -> list[Entry]:
+    """Define every entry of the study, and return the analyses, each of which builds a list of results."""
     registry.load_topics()
     parts = dict(study.document.parts)
-    if options and isinstance(parts.get("run", {}), dict):
-        parts["run"] = {**parts.get("run", {}), **options}
+    if study.overrides and isinstance(parts.get("run", {}), dict):
+        parts["run"] = {**parts.get("run", {}), **study.overrides}
     known = ["title", "format", "analysis", *registry.SECTIONS, *registry.SETTINGS]
     for key, given in parts.items():
         if key not in known:

@@ -28,9 +28,10 @@ def run_study(path: PathLike, **options: Any) -> list[Result]:
     """Run a study, from a TOML file or a folder with `study.toml`, and return its results in the file's order.
 
     The whole file is validated before any analysis starts. Options such as `workers=` and `store=` take the place of
-    the same keys in its `[run]` table. If an analysis fails its error is raised, with the results that did finish as
+    the same keys in the file. If an analysis fails its error is raised, with the results that did finish as
     the error's attribute `results`.
     """
+    options = {key: value for key, value in options.items() if value is not None}
     if "store" in options:
         options["store"] = str(Path(options["store"]).resolve())
     outcome = carry_out(path, options, lambda label: None)
@@ -44,9 +45,9 @@ def run_study(path: PathLike, **options: Any) -> list[Result]:
 
 def carry_out(path: PathLike, options: Mapping[str, Any], starting: Starting) -> Outcome:
     """Run a study as far as it will go. A fault in the file is raised, and one in an analysis is returned."""
-    study = Study(read_document(path))
+    study = Study(read_document(path), options)
     with study.resources:
-        analyses = _validated(study, options, starting)
+        analyses = _validated(study, starting)
         study.start()
         errors = _run_all(study, analyses)
     results = [result for entry in analyses if study.builder.finished(entry) for result in study.builder.get(entry)]
@@ -74,16 +75,16 @@ def check_file(path: PathLike) -> str:
     check = registry.FILE_CHECKS.get(Path(path).suffix.lower())
     if check and not Path(path).is_dir():
         return check(Path(path))
-    study = Study(read_document(path))
+    study = Study(read_document(path), {})
     with study.resources:
-        analyses = _validated(study, {}, lambda label: None)
+        analyses = _validated(study, lambda label: None)
     counts = {key: len(study.names(key)) for key in study.document.parts if key in registry.SECTIONS}
     return f"It has {''.join(f'{key}: {count}, ' for key, count in counts.items())}analyses: {len(analyses)}."
 
 
-def _validated(study: Study, options: Mapping[str, Any], starting: Starting) -> list[Entry]:
+def _validated(study: Study, starting: Starting) -> list[Entry]:
     """The study's analyses, once all of it has passed validation."""
-    analyses = outline(study, options, starting)
+    analyses = outline(study, starting)
     study.validate()
     if not analyses:
         raise InputError(study.place("there is nothing to run. Add an [[analysis]] with a method."))

@@ -189,3 +189,11 @@ def test_validation_stops_an_analysis_of_a_formula_at_its_first_runs(method, stu
     monkeypatch.setattr(Formula, "__call__", lambda *arguments: batches.append(1) or evaluate(*arguments))
     check_file(study_file(MARGIN + '[failures]\ng = "R - S"' + analysis(method, "g")))
     assert len(batches) <= 1
+
+
+def test_the_callers_store_takes_the_place_of_the_files(study_file, tmp_path):
+    failures = '[failures]\ng = { python = "model.py:margin", store = "own.sqlite" }'
+    path = study_file(MARGIN + failures + analysis("form", "g"), model_py="def margin(R, S): return R - S")
+    check_file(path)
+    psam.run_study(path, store=tmp_path / "other.sqlite", workers=None)
+    assert [file.name for file in tmp_path.glob("*.sqlite")] == ["other.sqlite"]

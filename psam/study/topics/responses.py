@@ -12,7 +12,7 @@ from psam.response.quantity import Quantity
 from psam.response.response import Response
 from psam.study.code import stand_in
 from psam.study.namespace import Study
-from psam.study.registry import MODEL_KINDS, SETTINGS, model_kind, section
+from psam.study.registry import MODEL_KINDS, model_kind, section
 from psam.study.schema import shown
 from psam.study.signatures import keys_of
 from psam.study.topics.inputs import all_inputs
@@ -83,8 +83,7 @@ def _whole_model(study: Study, table: dict[str, Any]) -> Response:
         advice = checks.suggestion(each, sorted({*own, *shared, "output"}))
         raise InputError(f"{shown(each)} is not a key of {what}. {advice}")
     model = study.prepare(form, {each: table[each] for each in table.keys() & own}, what, {})()
-    options = {each: table[each] for each in table.keys() - own}
-    defaults = study.setting("run") if "run" in SETTINGS else {}
-    supplied = {each: value for each, value in defaults.items() if each not in options}
+    options = {each: table[each] for each in table.keys() - own - study.overrides.keys()}
+    supplied = {each: value for each, value in study.setting("run").items() if each not in options}
     whole: Response = study.call(Response, options, what=what, model=model, inputs=all_inputs(study), **supplied)
     return Response(stand_in(whole.name), whole.inputs) if study.rehearsing() else whole
