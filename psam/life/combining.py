@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -11,10 +12,12 @@ from scipy.special import logsumexp
 
 from psam.base import checks
 from psam.base.arrays import Floats
+from psam.base.results import announce
 from psam.base.tables import Table
 from psam.errors import InputError
 from psam.inputs import Distribution, Weibull, as_distribution
 from psam.life import arguments
+from psam.life.carried import AtMostBounds, RemainingBounds
 from psam.life.curve import PROBABILITIES, LifeCurve, Reading
 from psam.life.derived import AtMost, Mission, Remaining, Series
 from psam.life.fitted import LifeFit
@@ -29,8 +32,7 @@ class CombinedLife(LifeCurve):
 
     title: str
     _distribution: Distribution = field(repr=False)
-    #: The fit from which bounds carry over, where they do.
-    _fit: LifeFit | None = field(default=None, repr=False, compare=False)
+    _bounds: AtMostBounds | RemainingBounds | None = field(default=None, repr=False, compare=False)
 
     _derived = ("distribution", "mean", "lives", "reliabilities")
 
@@ -42,24 +44,25 @@ class CombinedLife(LifeCurve):
     def mean(self) -> float:
         return self.distribution.mean
 
-    @property
+    @cached_property
     def lives(self) -> list[Reading]:
-        if not (self._fit and isinstance(whole := self.distribution, AtMost)):
-            return super().lives
-        return [Reading(p, self.life(p), self._fit.life_bounds(whole.part_probability(p))) for p in self.probabilities]
+        return [Reading(p, self.life(p), self._bounds.life(p) if self._bounds else None) for p in self.probabilities]
 
-    @property
+    @cached_property
     def reliabilities(self) -> list[Reading]:
-        if not (self._fit and isinstance(whole := self.distribution, AtMost)):
-            return super().reliabilities
-        ends = [(time, *self._fit.reliability_bounds(time)) for time in self.times]
-        return [Reading(t, self.reliability(t), (whole.survival(1 - a), whole.survival(1 - b))) for t, a, b in ends]
+        return [
+            Reading(t, self.reliability(t), self._bounds.reliability(t) if self._bounds else None) for t in self.times
+        ]
 
     def heading(self) -> str:
         return f"{self.title}: {self.of}" if self.of else self.title
 
     def tables(self) -> list[Table]:
-        return self._reading_tables(f"{self._fit._sure}." if self._fit else "The parts' lives are taken as known.")
+        return self._reading_tables(
+            f"{self._bounds.sure}."
+            if self._bounds
+            else "These have no bounds: they take the lives they follow from as known."
+        )
 
 
 def series_life(lives: ArrayLike, slope: ArrayLike, *, counts: ArrayLike = 1, probability: float = 0.1) -> float:
@@ -150,7 +153,8 @@ def at_most(
         raise InputError(f"k must be less than n, or the whole never fails; they are {k} and {n}.")
     title = f"Life with at most {k:,} of {n:,} failed"
     whole = AtMost(_life("part", part), k, n)
-    return _result("at_most", title, whole, [part], probabilities, times, part if isinstance(part, LifeFit) else None)
+    bounds = AtMostBounds(part, whole) if isinstance(part, LifeFit) else None
+    return _result("at_most", title, whole, [part], probabilities, times, bounds)
 
 
 def remaining_life(
@@ -159,12 +163,15 @@ def remaining_life(
     """The further life of a part that has reached `age`. Its `reliability(time)` is the conditional reliability,
     R(age + time) / R(age) (Rheinfurth, 1985, equation 8), and its `mean` is the mean residual life.
 
+    Where the part is a fit of one or two parameters, `lives` and `reliabilities` have likelihood-ratio bounds.
+
     >>> round(remaining_life(Weibull(shape=2, scale=1), age=3).life(1 - math.exp(-16)), 6)
     2.0
     """
     further = Remaining(_life("part", part), checks.non_negative("age", age))
     title = f"Life remaining at age {age:,.6g} {further.unit}".rstrip()
-    return _result("remaining_life", title, further, [part], probabilities, times)
+    bounds = RemainingBounds(part, age) if isinstance(part, LifeFit) and part.dist != "weibull3" else None
+    return _result("remaining_life", title, further, [part], probabilities, times, bounds)
 
 
 def _result(
@@ -174,11 +181,10 @@ def _result(
     parts: Sequence[Part],
     probabilities: Sequence[float],
     times: Sequence[float],
-    fit: LifeFit | None = None,
+    bounds: AtMostBounds | RemainingBounds | None = None,
 ) -> CombinedLife:
-    # The parts have announced their warnings already.
     inherited = dict.fromkeys(text for part in parts for text in getattr(part, "warnings", ()))
-    return CombinedLife(
+    result = CombinedLife(
         method=method,
         title=title,
         unit=whole.unit,
@@ -186,8 +192,9 @@ def _result(
         probabilities=probabilities,
         times=times,
         _distribution=whole,
-        _fit=fit,
+        _bounds=bounds,
     )
+    return announce(result)
 
 
 def _life(name: str, part: object) -> Distribution:

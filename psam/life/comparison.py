@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from psam.base import progress
 from psam.base.results import Result, announce
 from psam.base.tables import Table, with_unit
 from psam.errors import InputError, NoEstimateError
@@ -11,7 +12,7 @@ from psam.life.confidence import Confidence
 from psam.life.data import LifeData, life_data
 from psam.life.families import family_named
 from psam.life.fitted import LifeFit
-from psam.life.fitting import cautions, quiet_fit
+from psam.life.fitting import cautions, fixed_sigma, quiet_fit
 from psam.life.ratio_tests import RatioTest, ratio_test
 
 
@@ -60,6 +61,9 @@ def compare(
     names = (
         (first.name, second.name) if first.name and second.name and first.name != second.name else ("first", "second")
     )
+
+    fixed_sigma(family, shape)
+    progress.report(0)
 
     def fitted(name: str, data: LifeData) -> LifeFit:
         try:

@@ -89,6 +89,7 @@ class LifeData:
             "found failed at the first inspection": ~running & (self.lower == 0),
             "failed between two inspections": ~exact & ~running & (self.lower > 0),
             "still running": running,
+            "of those, at age 0, which says nothing": running & (self.lower == 0),
             "of all these, entered late": self.entry > 0,
         }
         rows = [[kind, int(where.sum()), self._total(where)] for kind, where in kinds.items() if where.any()]
@@ -96,7 +97,7 @@ class LifeData:
         return Table(f"Data: {self.name}" if self.name else "Data", ["", "rows", "units"], rows, note)
 
     def _total(self, where: Bools) -> int:
-        return int(self.count[where].sum())
+        return int(self.count.sum(where=where))
 
     def _column(self, name: str) -> NDArray[Any]:
         if name not in self.covariates:
@@ -122,6 +123,8 @@ class LifeData:
         self._refuse(upper < lower, "upper, {}, is below lower, {}. A unit still running has none (inf)", upper, lower)
         self._refuse(upper == 0, "a failure at time 0 has no life. Give the first inspection's time as its upper end")
         self._refuse(~arguments.is_count(self.count), "count must be a whole number of 0 or more, not {}", self.count)
+        if not entry.any():
+            return
         self._refuse(~(np.isfinite(entry) & (entry >= 0)), "entry must be finite and not negative, not {}", entry)
         early = np.where(lower > 0, lower < entry, upper <= entry)
         self._refuse(early, "entry, {}, must come before the times of its row, which are ages since new", entry)

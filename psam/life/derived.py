@@ -90,7 +90,8 @@ class Remaining(_ByHazard):
         return _hazard(self._part, self._reached + x) - self._spent
 
     def _age(self, hazard: Floats) -> Floats:
-        return np.maximum(_age(self._part, self._spent + hazard) - self._reached, 0)
+        further = np.maximum(_age(self._part, self._spent + hazard) - self._reached, 0)
+        return np.where(hazard > 0, further, self.support[0])
 
     def _pdf(self, x: Floats) -> Floats:
         return self._part.pdf(self._reached + x) / self._part.sf(self._reached)

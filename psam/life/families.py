@@ -34,7 +34,7 @@ class Family:
 
     def to_axis(self, time: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            return np.log(np.maximum(time, 0)) if self.logarithmic else time
+            return np.log(time if np.all(time >= 0) else np.maximum(time, 0)) if self.logarithmic else time
 
     def to_time(self, y: Floats) -> Floats:
         with np.errstate(over="ignore"):

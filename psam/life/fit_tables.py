@@ -26,7 +26,11 @@ def headline(fit: "LifeFit") -> str:
 
 
 def tables(fit: "LifeFit") -> list[Table]:
-    bounds = f"{fit._sure}{_condition(fit)}."
+    return [*estimates(fit, _condition(fit)), fit.data.table()]
+
+
+def estimates(fit: "LifeFit", condition: str) -> list[Table]:
+    bounds = f"{fit._sure}{condition}."
     found = [*fit._reading_tables(bounds if fit.failures else bounds.replace("likelihood-ratio", "exact"))]
     if fit.parameters:
         found.append(_parameters(fit))
@@ -36,7 +40,7 @@ def tables(fit: "LifeFit") -> list[Table]:
         rows = [[name, ratio, *fit.hazard_ratio_bounds(name)] for name, ratio in fit.hazard_ratios.items()]
         note = "What one unit of the term multiplies the hazard by, at every age."
         found.append(Table("As proportional hazards", ["term", "hazard ratio", "lower", "upper"], rows, note))
-    return [*found, fit.data.table()]
+    return found
 
 
 def _condition(fit: "LifeFit") -> str:

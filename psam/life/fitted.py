@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from psam.base import checks
 from psam.base.arrays import Floats
-from psam.base.results import Result, announce
+from psam.base.results import caution
 from psam.base.tables import Table
 from psam.errors import InputError, NoEstimateError
 from psam.inputs import Distribution
@@ -106,7 +106,7 @@ class LifeFit(LifeCurve):
     @cached_property
     def tests(self) -> dict[str, RatioTest]:
         """Likelihood-ratio tests of the "whole model" against no covariates, and of each term against its absence."""
-        return term_tests(self._solution, self.data, self._terms, self.fixed_shape or self._family.spread is None)
+        return term_tests(self._solution, self.data, self._terms, self._known_spread)
 
     @property
     def distribution(self) -> Distribution:
@@ -221,6 +221,10 @@ class LifeFit(LifeCurve):
         return self._solution.family
 
     @property
+    def _known_spread(self) -> bool:
+        return self.fixed_shape or self._family.spread is None
+
+    @property
     def _sure(self) -> Confidence:
         return Confidence(self.confidence, self.bounds, self.side)
 
@@ -243,7 +247,8 @@ class LifeFit(LifeCurve):
     def _condition(self, at: Condition) -> Floats:
         if at is None:
             return self._terms.at(self.at)
-        announce(Result(method=self.method, warnings=tuple(self._terms.extrapolations(at))))
+        for text in self._terms.extrapolations(at):
+            caution(text)
         return self._terms.at(at)
 
     def _one_condition(self, at: Condition) -> Floats:

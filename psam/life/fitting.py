@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from psam.base import checks
+from psam.base import checks, progress
 from psam.base.results import announce
 from psam.base.tables import cell_text
 from psam.errors import InputError, NoEstimateError
+from psam.life import arguments
 from psam.life.confidence import Confidence
 from psam.life.curve import PROBABILITIES
 from psam.life.data import LifeData, life_data
@@ -50,13 +51,17 @@ def fit(
     >>> round(fit(data, "exponential").parameters["mean"], 6)  # 255 hours run, over 5 failures
     51.0
     """
-    sure = Confidence(confidence, bounds, side)
-    result = quiet_fit(life_data("data", data), family_named(dist), shape, Terms(data, covariates, terms), sure)
-    result = replace(result, at=dict(at) if isinstance(at, dict) else at, probabilities=probabilities, times=times)
-    if at is not None:
-        result._one_condition(None)
-    elif result.times and covariates:
+    family, sure = family_named(dist), Confidence(confidence, bounds, side)
+    model = Terms(life_data("data", data), covariates, terms)
+    fixed_sigma(family, shape)
+    arguments.fractions("probabilities", probabilities)
+    if arguments.ages("times", times).size and model.names and at is None:
         raise InputError("times needs at=, the values of the covariates at which to give the reliability.")
+    if at is not None and model.at(at).ndim > 1:
+        raise InputError("at must hold one value of each covariate, not arrays.")
+    progress.report(0)
+    result = quiet_fit(data, family, shape, model, sure)
+    result = replace(result, at=None if at is None else dict(at), probabilities=probabilities, times=times)
     return announce(replace(result, warnings=tuple(cautions(result))))
 
 
@@ -69,7 +74,7 @@ def quiet_fit(
 ) -> LifeFit:
     """A fit that has not yet been looked over for cautions."""
     terms, sure = terms or Terms(data, []), sure or Confidence(0.9, "likelihood", "both")
-    solution = _solve(data, family, _fixed_sigma(family, shape), terms)
+    solution = _solve(data, family, fixed_sigma(family, shape), terms)
     if isinstance(solution, NoFailures) and sure.method == "wald":
         raise InputError('Wald bounds need at least one failure. Use bounds="likelihood".')
     return LifeFit(
@@ -86,7 +91,7 @@ def quiet_fit(
     )
 
 
-def _fixed_sigma(family: Family, shape: float | None) -> float | None:
+def fixed_sigma(family: Family, shape: float | None) -> float | None:
     if shape is None:
         return None if family.spread else 1.0
     if family.spread != "shape":
@@ -120,7 +125,7 @@ def cautions(result: LifeFit) -> Iterator[str]:
     if not failures:
         yield "No unit has failed, so life has a lower bound but no estimate, and the bound rests on the given shape."
         return
-    if failures < _FEW_FAILURES + len(result._terms.names) and not result.fixed_shape and result._family.spread:
+    if failures < _FEW_FAILURES + len(result._terms.names) and not result._known_spread:
         yield (
             f"With only {failures} failed, the scatter is likely to be underestimated, and the bounds hold less often "
             "than they claim. Compare a Weibull fit with a shape= known from like parts."
@@ -129,6 +134,11 @@ def cautions(result: LifeFit) -> Iterator[str]:
         yield from result._terms.extrapolations(result.at)
     if (result.at is not None or not result._terms.names) and (negative := result.probability(0)) > 1e-3:
         yield f"This distribution gives a life below zero a probability of {cell_text(negative)}. Try a Weibull."
+    if not result._terms.names and (unseen := result.probability(first := result.data.entry.min())) > 0.1 and first:
+        yield (
+            f"No unit was watched before the age {first:.6g}, by which the fit has {unseen:.0%} failed. Lives shorter "
+            "than that rest on the form of the distribution alone."
+        )
     if (test := pearson_test(result)) and test.p_value < 1e-3:
         yield (
             f"The inspections scatter about the fit more than chance allows (Pearson {test}). Units inspected together "

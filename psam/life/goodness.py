@@ -129,7 +129,7 @@ def simulated_tests(fit: LifeFit, samples: int, seed: int) -> tuple[SimulatedTes
     # Both statistics are the same for a distribution and its mirror image.
     kernel = Gaussian() if isinstance(family.kernel, Gaussian) else SmallestExtreme()
     size, generator = min(units, _LARGEST_SIMULATED), np.random.default_rng(seed)
-    fixed = fit.fixed_shape or family.spread is None
+    fixed = fit._known_spread
     batches = (
         _refitted(kernel, generator, (min(_BATCH, samples - done), size), fixed) for done in range(0, samples, _BATCH)
     )

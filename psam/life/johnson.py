@@ -114,7 +114,7 @@ def johnson_weibull(
     The method's slope mostly reflects how the removal times are spread, so the result also holds the
     maximum-likelihood fit of the same counts, and warns where the two disagree.
 
-    >>> sets = johnson_weibull(times=[900, 1000, 1100], failures=[1, 2, 5], size=82)
+    >>> sets = johnson_weibull(times=[600, 1200, 1500, 2400], failures=[1, 1, 1, 3], size=82)
     >>> round(sets.unit.life(0.1) / sets.set.life(0.1) / 82 ** (1 / sets.slope), 9)
     1.0
     """

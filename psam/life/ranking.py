@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from psam.base import checks
+from psam.base import checks, progress
 from psam.base.results import Result, announce
 from psam.base.tables import Table, cell_text, with_unit
 from psam.errors import InputError, NoEstimateError
@@ -82,7 +82,10 @@ def rank_distributions(
     """Fit each distribution, and order them by AIC. Exact lives also get a simulated Anderson-Darling test."""
     if isinstance(dists, str) or not dists:
         raise InputError('dists must be a list of distributions\' names, such as ["weibull", "lognormal"].')
-    return announce(ranked(data, dists, Terms(life_data("data", data), covariates, terms), checks.seed(seed)))
+    names = [family_named(dist).name for dist in dists]
+    model, seed = Terms(life_data("data", data), covariates, terms), checks.seed(seed)
+    progress.report(0)
+    return announce(ranked(data, names, model, seed))
 
 
 def ranked(data: LifeData, dists: Sequence[str], model: Terms, seed: int) -> Ranking:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import betaincinv
 
-from psam.base import checks
+from psam.base import checks, progress
 from psam.base.arrays import Floats, floats
 from psam.base.tables import Table
 from psam.errors import InputError, NoEstimateError
@@ -16,6 +16,7 @@ from psam.life.data import LifeData, life_data
 from psam.life.families import family_named
 
 MOST_FAILURES = 20_000_000
+_RANKS = ("johnson", "benard", "exact")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,12 +67,15 @@ def rank_regression(
     if family.name in ("weibull3", "exponential"):
         raise InputError(f'Rank regression fits a line of two parameters, which "{family.name}" is not. Use fit.')
     failure_times, adjusted = adjusted_ranks(life_data("data", data))
+    checks.choice("ranks", ranks, _RANKS)
+    checks.choice("regress", regress, ("probability", "time"))
+    progress.report(0)
     if not len(failure_times) or failure_times[0] == failure_times[-1]:
         raise NoEstimateError("A line needs failures at two or more different times. Use fit, with a Weibull shape=.")
     medians = median_ranks(adjusted, data.units, ranks)
     y, z = family.to_axis(failure_times), family.kernel.quantile(medians)
     (yy, yz), (_, zz) = np.cov(y, z)
-    sigma = yz / zz if checks.choice("regress", regress, ("probability", "time")) == "time" else yy / yz
+    sigma = yz / zz if regress == "time" else yy / yz
     return RankFit(
         of=data.name,
         unit=data.unit,
@@ -108,7 +112,7 @@ def adjusted_ranks(data: LifeData) -> tuple[Floats, Floats]:
 
 def median_ranks(ranks: Floats, units: int, kind: str) -> Floats:
     """The median of the fraction failed at each rank, which need not be whole."""
-    if checks.choice("ranks", kind, ("johnson", "benard", "exact")) == "benard":
+    if kind == "benard":
         return (ranks - 0.3) / (units + 0.4)
     if kind == "exact":
         return floats(betaincinv(ranks, units + 1 - ranks, 0.5))

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from psam.base import checks
-from psam.base.results import Result
+from psam.base.results import Result, caution
 from psam.base.tables import Table, cell_text, with_unit
 from psam.errors import InputError
 from psam.inputs import Distribution
-from psam.life import arguments
+from psam.life import arguments, fit_tables
 from psam.life.curve import b_life
 from psam.life.fitted import Condition, LifeFit
 from psam.life.ranking import Ranking
@@ -59,18 +60,18 @@ class CovariateStudy(Result):
         return self.fit.distribution
 
     def distribution_at(self, at: Condition) -> Distribution:
-        return self.fit.distribution_at(self.coded(at))
+        return self._fit_at(at).distribution
 
     def life(self, probability: ArrayLike, *, at: Condition = None) -> Any:
         """The age by which that fraction has failed. Arrays broadcast."""
-        return self.fit.life(probability, at=self.coded(at))
+        return self._fit_at(at).life(probability)
 
     def probability(self, time: ArrayLike, *, at: Condition = None) -> Any:
         """The probability of failure by that age."""
-        return self.fit.probability(time, at=self.coded(at))
+        return self._fit_at(at).probability(time)
 
     def reliability(self, time: ArrayLike, *, at: Condition = None) -> Any:
-        return self.fit.reliability(time, at=self.coded(at))
+        return self._fit_at(at).reliability(time)
 
     def coded(self, at: Condition) -> dict[str, Any]:
         """Values of the covariates in the units of `fit`, whose bounds methods take them."""
@@ -96,10 +97,17 @@ class CovariateStudy(Result):
         plan = f"Design {self.design}: {len(self.cases)} cases of {self.samples:,} runs, seed {self.seed}."
         return [
             Table("Covariates", ["covariate", "coded -1", "coded 0", "coded 1"], ranges, plan),
-            *self.fit.tables()[:-1],
+            *fit_tables.estimates(self.fit, " at the centre"),
             *([self._validation()] if self.validation else []),
             *([replace(self.ranking.tables()[0], title="Distributions tried")] if self.ranking else []),
         ]
+
+    def _fit_at(self, at: Condition) -> LifeFit:
+        coded = self.coded(at)
+        for name, (low, high) in self.ranges.items():
+            if np.any(np.abs(coded[name]) > 1 + 1e-9):
+                caution(f'"{name}" is outside the range that was simulated, {low:.6g} to {high:.6g}.')
+        return replace(self.fit, at=coded)
 
     def _validation(self) -> Table:
         rows = [

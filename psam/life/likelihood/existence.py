@@ -65,7 +65,7 @@ def check_terms(rows: Observations, frame: Frame, names: Sequence[str], *, free_
 
 def _seen_alive(rows: Observations) -> Bools:
     """Rows that show a survival. To be alive at entry is a condition of being in the data, and shows nothing."""
-    return np.logical_or(rows.lower > rows.entry, rows.lower == rows.upper)
+    return np.asarray((rows.lower > rows.entry) | (rows.lower == rows.upper))
 
 
 def _null_space(matrix: Floats) -> Floats:

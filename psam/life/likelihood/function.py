@@ -29,8 +29,11 @@ class Observations:
     x: Floats
 
     def middles(self) -> Floats:
-        lower = np.where(np.isfinite(self.lower), self.lower, self.upper)
-        return np.where(np.isfinite(self.upper), (lower + self.upper) / 2, lower)
+        """One value for each row: the middle of its interval, or its only finite end."""
+        middles = np.where(np.isfinite(self.lower), self.lower, self.upper)
+        wide = np.isfinite(self.upper) & (middles < self.upper)
+        middles[wide] = (middles[wide] + self.upper[wide]) / 2
+        return middles
 
 
 class Kind(Enum):
@@ -59,7 +62,8 @@ class Likelihood:
         width = rows.upper - rows.lower
         exact = width < _NARROW * frame.spread
         running, found = np.isinf(rows.upper), np.isinf(rows.lower)
-        middle = rows.lower + np.where(exact, width, 0) / 2
+        narrow = exact & (width > 0)
+        middle = rows.middles() if narrow.any() else rows.lower
         self.blocks = [
             *self._blocks(rows, Kind.EXACT, exact, middle),
             *self._blocks(rows, Kind.RUNNING, running, rows.lower),
@@ -68,12 +72,11 @@ class Likelihood:
             *self._blocks(rows, Kind.ENTRY, np.isfinite(rows.entry), rows.entry),
         ]
         self.truncated = any(block.kind is Kind.ENTRY for block in self.blocks)
-        self._exact = float(rows.count @ exact)
+        self._exact = float(rows.count.sum(where=exact))
         # What turns a density of z into a density of time, or into the probability of a narrow interval.
-        narrow = exact & (width > 0)
         self._constant = float(rows.count[narrow] @ np.log(width[narrow])) - self._exact * np.log(frame.spread)
         if logarithmic:
-            self._constant -= float(rows.count @ np.where(width == 0, rows.lower, 0))
+            self._constant -= float(rows.count[width == 0] @ rows.lower[width == 0])
 
     def __call__(self, theta: Floats) -> Point:
         """The value and derivatives; the value is -inf where the parameters are impossible."""
@@ -104,7 +107,7 @@ class Likelihood:
 
     def _interval(self, block: Block, until: Floats, theta: Floats) -> Point:
         lower, upper = theta @ block.at, theta @ until
-        log_probability = self.kernel.log_between(lower, upper)
+        log_probability = self.kernel.log_between(lower, theta[-1] * (until[-1] - block.at[-1]))
         score, hessian = np.zeros_like(until), np.zeros((len(theta), len(theta)))
         for sign, z, columns in ((-1, lower, block.at), (1, upper, until)):
             log_pdf, slope, _ = self.kernel.density(z)

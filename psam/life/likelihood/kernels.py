@@ -42,13 +42,15 @@ class Kernel(ABC):
         hazard = np.exp(log_pdf - log_sf)
         return log_sf, -hazard, -hazard * (slope + hazard)
 
-    def log_between(self, lower: Floats, upper: Floats) -> Floats:
-        """The logarithm of the probability of (lower, upper], taken from the nearer tail."""
-        high = lower > 0
+    def log_between(self, lower: Floats, width: Floats) -> Floats:
+        """The logarithm of an interval's probability: from the nearer tail, or if narrow, from the density."""
+        high, upper = lower > 0, lower + width
         whole, part = np.empty_like(lower), np.empty_like(lower)
         whole[high], part[high] = self.log_sf(lower[high]), self.log_sf(upper[high])
         whole[~high], part[~high] = self.log_cdf(upper[~high]), self.log_cdf(lower[~high])
-        return floats(whole + np.log(-np.expm1(part - whole)))
+        log_pdf, slope, curvature = self.density(lower + width / 2)
+        narrow = log_pdf + np.log(width) + width**2 * (slope**2 + curvature) / 24
+        return np.where(width * (1 + np.abs(slope)) < 1e-3, narrow, whole + np.log(-np.expm1(part - whole)))
 
 
 class Gaussian(Kernel):

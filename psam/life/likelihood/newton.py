@@ -54,7 +54,10 @@ def _search(objective: Objective, point: Point, step: Floats, gain: float) -> Po
     """A higher point along the step: shortened until it rises, or doubled while it rises more than foreseen."""
     length = min(1.0, 10 * (1 + np.abs(point.theta).max()) / np.abs(step).max())
     rounding = 1e-13 * (abs(point.value) + 100)
-    while (trial := objective(point.theta + length * step)).value < point.value + 1e-4 * length * gain - rounding:
+    for _ in range(_MOST_STEPS):
+        trial = objective(point.theta + length * step)
+        if trial.value >= point.value + 1e-4 * length * gain - rounding:
+            break
         length /= 2
     # Far down an exponential wall, Newton's steps gain 1.26 times what they foresee and stay short.
     if length == 1 and gain > 10 and trial.value - point.value > 1.2 * gain:

@@ -30,7 +30,7 @@ class Profile:
             miss = self.root(value) - abs(z)
             return 0.0 if abs(miss) < 1e-6 else miss
 
-        limit = self._quantity.limits[z > 0]
+        limit = self._quantity.limits[1 if z > 0 else 0]
         inside, stride = self._estimate, z * error
         if inside + stride == inside:
             return inside

@@ -66,10 +66,10 @@ class Quantities:
         estimate = -math.log(self._sigma)
         if self._fixed:
             return estimate
-        return Quantity(self._natural[-2], self._natural[-1], logarithm=True, limits=(estimate - _FLAT, math.inf))
+        return Quantity(self._natural[-2], self._natural[-1], logarithm=True, limits=(estimate - _FLAT, 700))
 
     def log_sigma(self) -> Quantity:
-        limits = -math.inf, math.log(self._sigma) + _FLAT
+        limits = -700, math.log(self._sigma) + _FLAT
         return Quantity(self._natural[-1], self._natural[-2], logarithm=True, limits=limits)
 
     def life(self, terms: Floats, probability: float) -> Quantity:

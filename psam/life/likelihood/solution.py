@@ -1,5 +1,6 @@
 """The maximum-likelihood solution of one model on one set of data."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -67,7 +68,13 @@ class Solution:
         if not isinstance(quantity, Quantity):
             return quantity
         profile = Profile(self._likelihood, self._peak, self._held, quantity)
-        return quantity.report(profile.bound(z, quantity.error(self._peak.theta, self._covariance)))
+        try:
+            return quantity.report(profile.bound(z, quantity.error(self._peak.theta, self._covariance)))
+        except ConvergenceError:
+            if not self._likelihood.truncated:
+                raise
+            # With late entry the profile can run along a ridge until rounding swamps it. An open bound is then safe.
+            return quantity.report(math.copysign(math.inf, z))
 
     @cached_property
     def _covariance(self) -> Floats:
@@ -76,14 +83,14 @@ class Solution:
     def _find_peak(self, precision: float | None) -> Point:
         try:
             peak = climb(self._likelihood, self._start(precision), self._held)
-            if precision is None and self._likelihood.truncated and peak.theta[-1] > 0:
+            if self._likelihood.truncated:
                 self._check_falls_away(peak)
         except ConvergenceError:
             if not self._likelihood.truncated:
                 raise
             raise NoEstimateError(
-                "With these entry ages the likelihood keeps rising as the scatter grows without limit: too little of "
-                f"early life was seen. Add units that were watched from new, or {FIX_THE_SHAPE}."
+                "With these entry ages the likelihood keeps rising as more units are supposed to have failed unseen, "
+                f"so it has no peak. Add units that were watched from new, or {FIX_THE_SHAPE}."
             ) from None
         if precision is None and peak.theta[-1] < 1e-7:
             raise NoEstimateError(
@@ -102,7 +109,11 @@ class Solution:
         return self._likelihood(theta)
 
     def _check_falls_away(self, peak: Point) -> None:
-        """With late entry, a ridge that levels off toward infinite scatter can pass for a peak."""
+        """With late entry, a ridge that levels off, whether straight or curved, can pass for a peak."""
+        if inverse_curvature(peak.hessian, free_directions(self._held)).max() > 1e9:
+            raise ConvergenceError("The likelihood has a ridge, not a peak.")
+        if len(self._held):
+            return
         precision = Quantity(*np.eye(len(peak.theta) + 1)[-2:])
         if Profile(self._likelihood, peak, self._held, precision).root(peak.theta[-1] / 1.001) < 1e-6:
             raise ConvergenceError("The likelihood has a ridge, not a peak.")
@@ -112,7 +123,9 @@ def observations(family: Family, data: LifeData, x: Floats | None = None, thresh
     """The rows that say something, on the family's axis."""
 
     def axis(time: Floats) -> Floats:
-        return family.to_axis(time - threshold) if family.logarithmic else np.where(time > 0, time, -np.inf)
+        if not family.logarithmic:
+            return np.where(time > 0, time, -np.inf)
+        return family.to_axis(time - threshold if threshold else time)
 
     late = data.entry.any()
     entry = axis(data.entry) if late else np.broadcast_to(-np.inf, len(data))

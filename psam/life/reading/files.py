@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from psam.base import checks
-from psam.base.arrays import Floats
+from psam.base.arrays import Bools, Floats
 from psam.base.files import PathLike, decode, read_bytes
+from psam.base.results import caution
 from psam.errors import InputError
 from psam.life import arguments
 from psam.life.data import LifeData, Source, inspected_sets
@@ -108,8 +109,13 @@ def _open(path: PathLike, sheet: str | None, wanted: Wanted, looked_for: str) ->
     if sheet is not None:
         raise InputError(f"{path}: this is not a workbook, so it has no sheet {quoted(sheet)}.")
     text = decode(data, str(path))
+    # Only a single-byte code page gives as many characters as bytes once there is an accent among them.
+    guessed = not text.isascii() and len(text) + data.count(b"\r\n") == len(data)
     del data
-    return read_delimited(str(path), text, wanted, looked_for)
+    table = read_delimited(str(path), text, wanted, looked_for)
+    if guessed:
+        table.notes.append("The file is not UTF-8, so its text was read as cp1252 (Western European).")
+    return table
 
 
 class _Numbers:
@@ -118,13 +124,20 @@ class _Numbers:
     def __init__(self, sheet: Sheet, names: Sequence[str], decimal: str | None) -> None:
         self._sheet = sheet
         self._given = None if decimal is None else checks.choice("decimal", decimal, (".", ","))
-        self._mark = self._given or notation.decimal_mark(sheet, names) or "."
+        shown = self._given or notation.decimal_mark(sheet, names)
+        self._mark = shown or "."
+        if not shown and sheet.delimiter != "," and any("." in sheet.marks[name] for name in names):
+            sheet.notes.append("Points were read as decimal marks.")
+            caution(
+                f"{sheet.path}: every point has three digits after it, and was read as a decimal point. Give "
+                'decimal="." to confirm that, or decimal="," if the points separate thousands.'
+            )
         if self._mark == ",":
             sheet.notes.append("Commas were read as decimal marks.")
 
     def any(self, name: str, blanks: Collection[str] = ()) -> Floats:
         try:
-            return notation.parse(self._sheet.columns[name], self._mark, blanks)
+            return notation.parse(self._sheet, name, self._mark, blanks)
         except notation.NotANumberError as error:
             self._sheet.refuse(name, error.index, "is not a number.")
 
@@ -146,16 +159,20 @@ class _Numbers:
         cells = self._sheet.columns[name]
         try:
             if notation.is_numeric(cells):
-                return notation.parse(cells, self._given or notation.decimal_mark(self._sheet, [name]) or ".")
+                return notation.parse(
+                    self._sheet, name, self._given or notation.decimal_mark(self._sheet, [name]) or "."
+                )
         except ValueError:
             pass
         return cells
 
 
 def _lives(sheet: Sheet, roles: Mapping[str, str], numbers: _Numbers, marks: list[str] | None) -> dict[str, Any]:
-    failed = statuses.failures(sheet, roles["status"], marks) if "status" in roles else None
+    def status() -> Bools | None:
+        return statuses.failures(sheet, roles["status"], marks) if "status" in roles else None
+
     if "time" in roles:
-        time = numbers.times(roles["time"])
+        time, failed = numbers.times(roles["time"]), status()
         if failed is None and "failures" not in roles:
             sheet.notes.append("There is no status column, so every time was read as a failure.")
         return {"lower": time, "upper": time if failed is None else np.where(failed, time, np.inf)}
@@ -165,7 +182,8 @@ def _lives(sheet: Sheet, roles: Mapping[str, str], numbers: _Numbers, marks: lis
     if np.isnan(lower).any():
         sheet.notes.append("A row with no lower end was read as found failed at the first inspection.")
         lower = np.nan_to_num(lower)
-    if failed is not None:
+    _check_open_ends(sheet, roles["upper"], np.isinf(upper))
+    if (failed := status()) is not None:
         # A status may mark equal ends as a survivor's age, but may not contradict an interval or an open end.
         if (clash := np.where(failed, np.isinf(upper), np.isfinite(upper) & (upper != lower))).any():
             sheet.refuse(
@@ -173,6 +191,21 @@ def _lives(sheet: Sheet, roles: Mapping[str, str], numbers: _Numbers, marks: lis
             )
         upper = np.where(failed, upper, np.inf)
     return {"lower": lower, "upper": upper}
+
+
+def _check_open_ends(sheet: Sheet, name: str, open_ends: Bools) -> None:
+    """Where survivors are marked in two ways, one of them may be a failure whose time was lost."""
+    if not open_ends.any():
+        return
+    cells = sheet.columns[name]
+    usual = cells[open_ends.argmax()]
+    if (other := open_ends & (cells != usual)).any():
+        first = f"row {sheet.rows[open_ends.argmax()]} has {quoted(usual) if usual else 'an empty cell'}"
+        sheet.refuse(
+            name, int(other.argmax()), f"may be a survivor or a lost time, since {first}. Mark all survivors alike."
+        )
+    if usual:
+        sheet.notes.append(f"In {quoted(name)}, read {quoted(usual)} as still running.")
 
 
 def _marks(failed: Sequence[str | int] | None, roles: Mapping[str, str]) -> list[str] | None:

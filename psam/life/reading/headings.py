@@ -13,8 +13,6 @@ _UNITS = "hours hrs hr h cycles kilocycles seconds sec s minutes min days months
 SURVIVOR_FLAGS = frozenset(
     ["censored", "is censored", "right censored", "suspended", "suspension", "survived", "runout", "run out"]
 )
-#: Names of a column in which some programs write 1 for a failure, and others for a survivor.
-UNCLEAR_FLAGS = frozenset(["censor", "censoring", "cens"])
 
 _KNOWN = {
     "time": [
@@ -25,13 +23,14 @@ _KNOWN = {
     "status": [
         *["status", "state", "event", "failed", "failure", "fail", "is failed", "f s", "f or s", "outcome"],
         *SURVIVOR_FLAGS,
-        *UNCLEAR_FLAGS,
+        *["censor", "censoring", "cens"],
     ],
     "lower": ["lower", "lower bound", "lower limit", "lower time", "time lower", "left", "last inspected"],
     "upper": ["upper", "upper bound", "upper limit", "upper time", "time upper", "right"],
     "count": ["count", "counts", "qty", "quantity", "number of units", "number in state"],
     "entry": ["entry", "entry time", "entry age", "age at entry", "late entry", "truncation", "left truncation"],
 }
+_ALL_KNOWN = {name for names in _KNOWN.values() for name in names}
 # To overlook one of these would change the answer, but each has other meanings too.
 _DOUBTFUL = {
     "count": ["n", "number", "num", "units", "freq", "frequency", "weight", "weights", "failures", "pieces", "pcs"],
@@ -56,13 +55,13 @@ def understood(heading: str) -> tuple[str, str]:
         text, unit = match[1], match[2].strip()
     words = re.sub(r"[-_.,:/\s]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)).casefold().split()
     units = [word for word in words if word in _UNITS.split()]
-    if units and len(words) > 1 and words[-1] == units[-1] and not any(" ".join(words) in k for k in _KNOWN.values()):
+    if units and len(words) > 1 and words[-1] == units[-1] and " ".join(words) not in _ALL_KNOWN:
         words = words[: -2 if words[-2] == "in" else -1]
     return " ".join(words), unit or (units[-1] if units else "")
 
 
 def is_known(heading: str) -> bool:
-    return any(understood(heading)[0] in names for names in _KNOWN.values())
+    return not heading[0].isdigit() and understood(heading)[0] in _ALL_KNOWN
 
 
 def same(heading: str, name: str) -> bool:

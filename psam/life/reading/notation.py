@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from psam.base.arrays import Bools, Floats
+from psam.base.arrays import Floats
 from psam.life.reading.sheet import Cells, Sheet, looks_numeric
 
 _OTHER = {".": ",", ",": "."}
@@ -29,12 +29,16 @@ class NotANumberError(ValueError):
 
 def decimal_mark(sheet: Sheet, names: Sequence[str]) -> str | None:
     """The decimal mark that these columns show, if any. Raises for a number that can be read in two ways."""
-    marked = {mark: {name: _holding(sheet.columns[name], mark) for name in names} for mark in _OTHER}
 
     def first(mark: str, pattern: str) -> Place | None:
         matches = re.compile(pattern.replace("@", re.escape(mark)).replace("%", re.escape(_OTHER[mark]))).fullmatch
-        cells = ((name, int(index)) for name, where in marked[mark].items() for index in np.flatnonzero(where))
-        return next(((name, index) for name, index in cells if matches(sheet.columns[name][index])), None)
+        places = (
+            (name, index)
+            for name in names
+            if mark in sheet.marks[name]
+            for index in _indices(sheet.columns[name], mark)
+        )
+        return next(((name, index) for name, index in places if matches(sheet.columns[name][index])), None)
 
     shown = {mark: place for mark in _OTHER if (place := first(mark, _DECIMAL))}
     grouping = {mark: None if mark in shown else first(mark, _THOUSANDS) for mark in _OTHER}
@@ -57,13 +61,14 @@ def decimal_mark(sheet: Sheet, names: Sequence[str]) -> str | None:
     return found
 
 
-def parse(cells: Cells, mark: str, blanks: Collection[str] = ("",)) -> Floats:
-    """The cells' finite values, with NaN for those that are among `blanks` in any letter case."""
+def parse(sheet: Sheet, name: str, mark: str, blanks: Collection[str] = ("",)) -> Floats:
+    """A column's finite values, with NaN for those that are among `blanks` in any letter case."""
+    cells = sheet.columns[name]
     values = np.full(len(cells), math.nan)
-    plain = (cells != "") & ~_holding(cells, _OTHER[mark]) & ~_holding(cells, "_")
+    plain = (cells != "") & ~sheet.holding(name, _OTHER[mark]) & ~sheet.holding(name, "_")
     try:
         values[plain] = _floats(cells if plain.all() else cells[plain], mark)
-    except ValueError:
+    except ValueError:  # Some cell is no number. The surest are converted together, and the rest one by one below.
         plain &= np.strings.isdigit(np.strings.replace(cells, mark, "", 1))
         plain[plain] = [cell.isascii() for cell in cells[plain].tolist()]
         values[plain] = _floats(cells[plain], mark)
@@ -87,7 +92,7 @@ def _floats(cells: Cells, mark: str) -> Floats:
 def _grouped(cell: str, mark: str, index: int) -> float:
     """One cell, which may have marks between its thousands."""
     between, point = f"(?:{re.escape(_OTHER[mark])}|{_SPACES})", re.escape(mark)
-    cell = cell.replace("\N{MINUS SIGN}", "-")
+    cell = cell.replace("\N{MINUS SIGN}", "-").replace("\N{FULLWIDTH FULL STOP}", ".")
     if re.fullmatch(rf"({_LEAD}({between}\d{{3}})+|[-+]?\d+|[-+]?(?={point}\d))({point}\d*)?([eE][-+]?\d+)?", cell):
         value = float(re.sub(between, "", cell).replace(mark, "."))
         if math.isfinite(value):
@@ -95,13 +100,15 @@ def _grouped(cell: str, mark: str, index: int) -> float:
     raise NotANumberError(index)
 
 
-def _holding(cells: Cells, text: str) -> Bools:
-    return np.asarray(np.strings.find(cells, text) >= 0)
+def _indices(cells: Cells, mark: str) -> Iterator[int]:
+    """The cells that hold the mark, found a few at a time, since the first often settles the matter."""
+    for start in range(0, len(cells), 10_000):
+        yield from (start + np.flatnonzero(np.strings.find(cells[start : start + 10_000], mark) >= 0)).tolist()
 
 
 def _point_is_usual(sheet: Sheet, names: Sequence[str]) -> bool:
     """Whether 1.234 can be taken as it looks. Semicolons go with decimal commas, and so does 950 beside 1.050."""
     if sheet.delimiter in (",", ";"):
         return sheet.delimiter == ","
-    pointed = (sheet.columns[name] for name in names if _holding(sheet.columns[name], ".").any())
+    pointed = (sheet.columns[name] for name in names if "." in sheet.marks[name])
     return not any((np.strings.isdigit(cells) & (cells != "0")).any() for cells in pointed)

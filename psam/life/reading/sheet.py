@@ -8,7 +8,7 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from psam.base.arrays import Ints
+from psam.base.arrays import Bools, Ints
 from psam.errors import InputError
 
 Cells: TypeAlias = NDArray[Any]
@@ -19,6 +19,9 @@ TEXT = np.dtypes.StringDType()
 MOST_COLUMNS = 1000
 MOST_TITLE_ROWS = 200
 BLANKS = " \t\n\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\x1a"
+
+#: The characters in numbers that need a second look.
+MARKS = ".,_"
 
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?")
 _TOTAL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt|average|avg|mean|median)\b.{0,20}", re.IGNORECASE)
@@ -43,6 +46,14 @@ class Sheet:
     delimiter: str
     #: How the file was understood, for the user to check.
     notes: list[str] = field(default_factory=list)
+    #: Which of `MARKS` each column holds.
+    marks: dict[str, set[str]] = field(default_factory=dict)
+
+    def holding(self, name: str, mark: str) -> Bools:
+        """Which of a column's cells hold one of `MARKS`."""
+        if mark not in self.marks[name]:
+            return np.zeros(len(self.rows), dtype=bool)
+        return np.asarray(np.strings.find(self.columns[name], mark) >= 0)
 
     def refuse(self, name: str, index: int, cause: str) -> NoReturn:
         """Raise for one cell."""
@@ -55,6 +66,8 @@ class Sheet:
 class Header:
     index: int
     names: list[str]
+    #: The first column with a wanted name.
+    lead: int
     #: Higher for a row that is more surely a header: numbers come under it, and more of its names are known.
     strength: tuple[bool, int, int]
 
@@ -66,11 +79,12 @@ def find_header(top: Sequence[Sequence[str]], wanted: Wanted) -> Header | None:
     for place, (index, row) in enumerate(filled):
         names = [" ".join(cell.strip(BLANKS).split()) for cell in row[: MOST_COLUMNS + 1]]
         known = [i for i, name in enumerate(names) if name and wanted(name)]
+        # A row of data may hold a word such as "failed", but a header holds few numbers.
         if not known or sum(map(looks_numeric, names)) >= len(known) + sum(map(bool, names)) / 2 - 1 > 0:
             continue
         below = filled[place + 1][1] if place + 1 < len(filled) else []
         numbers_below = any(looks_numeric(below[i]) for i in known if i < len(below))
-        header = Header(index, names, (numbers_below, len(known), len(names)))
+        header = Header(index, names, known[0], (numbers_below, len(known), len(names)))
         if best is None or header.strength[1] > best.strength[1] or (numbers_below and len(known) == best.strength[1]):
             best = header
         if numbers_below:
@@ -93,8 +107,10 @@ class SheetBuilder:
             raise InputError(f"{path}: row {header.index + 1} has more than the limit of {MOST_COLUMNS:,} columns.")
         self._path, self._names, self._delimiter = path, header.names, delimiter
         self._parts: list[list[Cells]] = [[] for _ in header.names]
+        self._marks: list[set[str]] = [set() for _ in header.names]
         self._rows: list[Ints] = []
-        self._notes = self._title(top[: header.index])
+        self._notes = self._title(top[: header.index], header.lead)
+        self._short = False
         self._header_row = header.index + 1
         self.next_row = header.index + 2
 
@@ -106,13 +122,18 @@ class SheetBuilder:
         """Add rows of any length. A short one ends in empty cells."""
         for offset, row in enumerate(rows):
             if len(row) != self.width:
-                self._check_spill(row, self.next_row + offset)
+                self._check_length(row, self.next_row + offset)
                 rows[offset] = row[: self.width] + [""] * (self.width - len(row))
         if rows:
             self.add_columns(list(zip(*rows, strict=True)))
 
     def add_columns(self, columns: Sequence[Sequence[str]]) -> None:
-        arrays = [np.strings.strip(np.array(column, dtype=TEXT), BLANKS) for column in columns]
+        arrays = []
+        for column, marks in zip(columns, self._marks, strict=True):
+            # One look at the whole column spares a slow look at each cell for what is not there.
+            whole, array = "".join(column), np.array(column, dtype=TEXT)
+            marks.update(mark for mark in MARKS if mark in whole)
+            arrays.append(np.strings.strip(array, BLANKS) if any(blank in whole for blank in BLANKS) else array)
         filled = np.any([array != "" for array in arrays], axis=0)
         for parts, array in zip(self._parts, arrays, strict=True):
             parts.append(array if filled.all() else array[filled])
@@ -123,28 +144,32 @@ class SheetBuilder:
         if not sum(map(len, self._rows)):
             raise InputError(f"{self._path}: there are no data under the header in row {self._header_row}.")
         sheet = Sheet(self._path, {}, np.concatenate(self._rows), self._delimiter, self._notes)
-        for number, (name, parts) in enumerate(zip(self._names, self._parts, strict=True), 1):
+        for number, (name, parts, marks) in enumerate(zip(self._names, self._parts, self._marks, strict=True), 1):
             cells = np.concatenate(parts)
             parts.clear()
             if name in sheet.columns:
                 raise InputError(f"{self._path}: row {self._header_row} names two columns {quoted(name)}. Rename one.")
             if name or (cells != "").any():
-                sheet.columns[name or f"(column {number})"] = cells
+                heading = name or f"(column {number})"
+                sheet.columns[heading], sheet.marks[heading] = cells, marks
         _check_totals(sheet)
         return sheet
 
-    def _title(self, rows: Sequence[Sequence[str]]) -> list[str]:
+    def _title(self, rows: Sequence[Sequence[str]], lead: int) -> list[str]:
         filled = {number: cells for number, row in enumerate(rows, 1) if (cells := [c for c in row if c.strip(BLANKS)])}
         named = sum(map(bool, self._names))
         for number, cells in filled.items():
-            if looks_numeric(cells[0]) and 2 * len(cells) > named:
+            if any(map(looks_numeric, rows[number - 1][lead : lead + 1])) and 2 * len(cells) > named:
                 raise InputError(
                     f"{self._path}: row {number} looks like data, but stands above the header in row {len(rows) + 1}. "
                     "Put one header above all the data."
                 )
         return [f"What stands above the header in row {len(rows) + 1} was taken as a title."] if filled else []
 
-    def _check_spill(self, row: list[str], number: int) -> None:
+    def _check_length(self, row: list[str], number: int) -> None:
+        if self._delimiter and len(row) < self.width and "".join(row).strip(BLANKS) and not self._short:
+            self._short = True
+            self._notes.append(f"Row {number} is the first that ends early. Missing cells were read as empty.")
         if any(cell.strip(BLANKS) for cell in row[self.width :]):
             hint = ' A comma in a number, as in "1,234" or "1,5", splits it in two.' if self._delimiter == "," else ""
             raise InputError(f"{self._path}: row {number} has {len(row)} cells, but the header has {self.width}.{hint}")

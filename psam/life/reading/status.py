@@ -1,12 +1,13 @@
 """Which units failed, from a column of words, letters or ones and zeros."""
 
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from psam.base.arrays import Bools
 from psam.errors import InputError
-from psam.life.reading.headings import SURVIVOR_FLAGS, UNCLEAR_FLAGS, understood
+from psam.life.reading.headings import SURVIVOR_FLAGS, understood
 from psam.life.reading.sheet import Cells, Sheet, quoted
 
 _FAILED = frozenset(["f", "fail", "failed", "failure", "broken", "cracked", "dead"])
@@ -45,7 +46,13 @@ def check_none_overlooked(sheet: Sheet, others: Collection[str]) -> None:
     for name in others:
         words = {_word(value) for value in _values(sheet.columns[name])}
         flags = words - {""} and words - {""} <= _YES | _NO and words != {"1"}
-        if flags or words & (_SURVIVED - {"c", "s", "ok"}) or (words & _FAILED and words & (_SURVIVED | {""})):
+        named_so = re.search(r"status|cens|susp|surviv|run ?out", understood(name)[0])
+        if (
+            named_so
+            or flags
+            or words & (_SURVIVED - {"c", "s", "ok"})
+            or (words & _FAILED and words & (_SURVIVED | {""}))
+        ):
             raise InputError(
                 f"{sheet.path}: the column {quoted(name)} may or may not say which units failed. Give "
                 f'status={quoted(name)} if it does, or status="" if every time is a failure.'
@@ -53,9 +60,13 @@ def check_none_overlooked(sheet: Sheet, others: Collection[str]) -> None:
 
 
 def _by_convention(sheet: Sheet, name: str, values: list[str]) -> dict[str, bool]:
-    heading = understood(name)[0]
+    heading, remark = understood(name)
     inverted = any(word in heading for word in ("censored", "suspen", "surviv", "runout", "run out", "running"))
-    unclear = heading in UNCLEAR_FLAGS or ("cens" in heading and not inverted) or "uncensored" in heading
+    # A heading such as "Status (1 = censored)" or "in service" gives 1 a meaning of its own.
+    other_meaning = re.search(
+        r"cens|\b(un\w+ed|not?|ok|alive|pass\w*|good|service|sound|working)\b", heading.replace("censored", "")
+    )
+    unclear = other_meaning or "uncensored" in heading or re.search(r"=|cens|susp|surv", remark.casefold())
     meanings, cells = {}, sheet.columns[name]
     for value in values:
         word = _word(value)

@@ -62,7 +62,7 @@ def comparison_figures(result: Comparison) -> Iterator[Figure]:
 
 @comparison("LifeFit")
 def fits_together(fits: Sequence[LifeFit]) -> Iterator[Figure]:
-    if len({fit.unit for fit in fits}) > 1 or any(fit._terms.names for fit in fits):
+    if len({fit.unit for fit in fits} - {""}) > 1 or any(fit._terms.names for fit in fits):
         return
     one_kind = len({fit.dist for fit in fits}) == 1
     figure, axes = new_figure(f"{fits[0]._family.title if one_kind else 'Life'} fits, each between its bounds")
@@ -179,12 +179,15 @@ def combined_figures(result: CombinedLife) -> Iterator[Figure]:
             max(min(lower.min(), lives[0]), lives[0] / 1e3) / 1.3,
             min(max(upper.max(), lives[-1]), lives[-1] * 1e3) * 1.3,
         )
-        axes.hlines(at, *np.clip([lower, upper], *view), GREY, label=str(result._fit and result._fit._sure))
+        axes.hlines(
+            at, np.clip(lower, *view), np.clip(upper, *view), GREY, label=str(result._bounds and result._bounds.sure)
+        )
         axes.set_xlim(view)
         _legend(figure)
     if lives[0] > 0:
         axes.set_xscale("log")
     probability_scale(axes, "y", paper="weibull")
+    axes.set_ylim(levels[0], levels[-1])
     yield figure
 
 
@@ -206,7 +209,7 @@ def _draw_fits(axes: Axes, fits: Sequence[LifeFit], names: Sequence[str], band: 
 
     points = [points_of(fit) for fit in fits]
     times = [_times_to_show(fit, each.times, bounds) for fit, each in zip(fits, points, strict=True)]
-    paper = Paper(axes, fits[0]._family, fits[0].unit, times, [each.probabilities for each in points])
+    paper = Paper(axes, fits[0]._family, max(fit.unit for fit in fits), times, [each.probabilities for each in points])
     for fit, name, each, colour, marker in zip(fits, names, points, itertools.cycle(COLOURS), itertools.cycle(MARKERS)):
         if bounds:
             paper.fit(fit, colour, shortened(name), band)

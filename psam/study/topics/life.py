@@ -19,8 +19,10 @@ from psam.study.schema import Unbounded
 if TYPE_CHECKING:
     from psam.life import JohnsonWeibull, LifeData
 
-offer("life.fit", "life.rank_regression", "life.nonparametric", "life.rank_distributions", "life.goodness_of_fit")
-offer("life.compare", "life.series", "life.mission", "life.at_most", "life.remaining_life", "life.covariate_study")
+offer("life.nonparametric", "life.goodness_of_fit")
+# Each of these reports its progress once it has checked its arguments, or is quick, so validation may call it.
+offer("life.fit", "life.rank_regression", "life.rank_distributions", "life.compare", rehearse=True)
+offer("life.series", "life.mission", "life.at_most", "life.remaining_life", "life.covariate_study", rehearse=True)
 
 
 @section("data", short="file")
