@@ -91,7 +91,7 @@ class Ledger:
             parts = (self._recall if remember else self._run)(model, points, wanted, fatal)
             leaves.update({output: self._column(output, parts, len(x)) for output in wanted})
             if model.options.goes_on or self._tolerant:
-                gaps = np.isnan([leaves[output] for output in wanted]).any(axis=0)
+                gaps = np.logical_or.reduce([np.isnan(leaves[output]) for output in wanted])
                 self.failed.note(model, inputs, x, gaps, parts, remember=remember)
         return leaves
 
@@ -158,11 +158,10 @@ class Ledger:
                 _require([output], part.outputs)
                 continue
             column[part.rows] = values = part.outputs[key]
-            if values.dtype is not kind and not np.isnan(values).all():
-                if values.dtype != (kind := self._kinds.setdefault((model, key), values.dtype)):
-                    raise ModelError(
-                        f"{model.name} returned a boolean at some points and a number at others. Keep to one."
-                    )
+            if values.dtype is kind or np.isnan(values).all():
+                continue
+            if values.dtype != (kind := self._kinds.setdefault((model, key), values.dtype)):
+                raise ModelError(f"{model.name} returned a boolean at some points and a number at others. Keep to one.")
         return 1 - 2 * column if as_margin and self.is_boolean(output) else column
 
     def _admit(self, count: int) -> None:

@@ -192,7 +192,7 @@ def as_outputs(returned: object, count: int) -> Outputs:
 
 def _as_array(value: Any, count: int, which: str) -> NDArray[Any]:
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     try:
         array = np.array(value)
     except ValueError:

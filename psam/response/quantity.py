@@ -169,7 +169,7 @@ def _bound(formula: Formula, inputs: Inputs, using: Mapping[str, Quantity]) -> F
     def meaning(leaf: Hashable) -> Formula:
         written, output = leaf if isinstance(leaf, tuple) else (leaf, None)
         name = spellings.get(written)
-        if name in using:
+        if name is not None and name in using:
             return (using[name] if output is None else using[name][output])._formula
         if output is not None:
             raise InputError(f'"{written}" is not a model with outputs, so "{written}.{output}" means nothing.')

@@ -16,6 +16,16 @@ class Response(Quantity):
     A function is called with the inputs that it names, one point a call, or with arrays if `vectorized`. It returns a
     number, or a dict from which `response["key"]` picks one. A formula may name the other responses in `using`.
 
+    A slow function, or a `Program`, takes these too. None of them changes the answer.
+
+    - `workers`: how many local processes run it. With an `executor`, how many runs that is given at a time.
+    - `executor`: any `concurrent.futures.Executor`, or a Dask client, to run it.
+    - `store`: an SQLite file that keeps each run as it ends, and gives it back for as long as the model is unchanged.
+    - `version`: a label to change with anything that the store cannot see, such as a file that the function reads.
+    - `retries`: how often a failed run is tried again; by default once for a program, and never for a function.
+
+    A run that still fails stops the analysis. With `on_failure="continue"` it is counted and reported instead.
+
     >>> import psam
     >>> inputs = psam.Inputs({"force": psam.Normal(100, 10), "area": 2.0})
     >>> Response("force / area", inputs, name="stress").above(70)

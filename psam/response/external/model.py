@@ -164,9 +164,13 @@ def _check_constant(field: Field, value: float) -> None:
 
 def _check_random(field: Field, distribution: Distribution) -> None:
     """Refuse a format that would turn a distribution into a staircase, or cannot hold its ordinary values."""
-    if not distribution.continuous:
-        return
     below, median, above = distribution.from_standard([-1.0, 0.0, 1.0]).tolist()
+    if not distribution.continuous:
+        for value in (below, median, above):
+            _check_constant(field, value)
+        return
+    if field.spec.endswith("d"):
+        raise InputError(f"{field} takes a whole number, but {field.name} is continuous.")
     for value in (below, above):
         field.text(value)
     step, scatter = max(map(field.spacing, (below, median, above))), (above - below) / 2

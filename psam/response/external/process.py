@@ -31,7 +31,7 @@ _guard_lock = threading.Lock()
 def execute(
     command: Sequence[str], folder: Path, *, stdin: str | None, env: Mapping[str, str], timeout: float | None
 ) -> None:
-    """Run a command in a folder, which gets its output. Raises ModelError if it fails, and OSError if it cannot start."""
+    """Run a command in a folder, which gets its output. Raises ModelError if it fails, OSError if it cannot start."""
     # A worker is one of many on its machine, so its program takes one thread unless it is told otherwise.
     environment = {**({"OMP_NUM_THREADS": "1"} if batch.get() else {}), **os.environ, "PWD": str(folder), **env}
     with (

@@ -53,8 +53,8 @@ class Parcel:
 @functools.lru_cache(maxsize=8)
 def unpacked(packed: bytes) -> Model:
     """A model lives on in a worker from one run to the next, and with it whatever it has cached."""
-    model: Model
-    model, expected = pickle.loads(packed)
+    contents: tuple[Model, str | None] = pickle.loads(packed)
+    model, expected = contents
     if expected and _fingerprint(model) != expected:
         raise InputError(
             f"{model.name} cannot be sent to workers whole, and what they import is not the model as it is here: "

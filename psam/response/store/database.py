@@ -73,8 +73,7 @@ class Database:
         self.path = path
         with self._explained():
             if path.exists():
-                with contextlib.closing(self._connect(writing=False)) as connection:
-                    self._verify(connection, whole=True)
+                self._inspect()
             self._connection = self._connect(writing=writing)
             self.close = weakref.finalize(self, self._connection.close)
             if writing:
@@ -94,8 +93,9 @@ class Database:
         query = "SELECT outputs, checksum FROM runs WHERE model = ? AND point = ?"
         with self._explained():
             for key in _keys(points):
-                row = self._connection.execute(query, (model, key)).fetchone()
-                yield self._checked(model, key, *row) if row else {}
+                if row := self._connection.execute(query, (model, key)).fetchone():
+                    self._check(model, key, *row)  # A damaged index could lead to another point's run.
+                yield json.loads(row[0]) if row else {}
 
     def commit(self, model: int, points: Floats, outputs: Iterable[Values], error: str, seconds: float) -> None:
         """Keep some runs. They are safe from the death of this process once this returns."""
@@ -109,16 +109,17 @@ class Database:
 
     def models(self) -> list[StoredModel]:
         with self._explained():
-            rows = [] if self._verify(self._connection) else self._connection.execute("SELECT * FROM models").fetchall()
-            return [StoredModel(*row[:3], json.loads(row[3])) for row in rows]  # type: ignore[call-arg]
+            rows = (
+                [] if self._is_blank(self._connection) else self._connection.execute("SELECT * FROM models").fetchall()
+            )
+            return [StoredModel(number, digest, name, json.loads(inputs)) for number, digest, name, inputs in rows]
 
     def runs(self, model: int) -> Iterator[StoredRun]:
         """A model's runs, in the order in which they were first kept."""
-        query = "SELECT point, outputs, checksum, error, finished, seconds FROM runs WHERE +model = ? ORDER BY rowid"
+        query = "SELECT point, outputs, error, finished, seconds FROM runs WHERE +model = ? ORDER BY rowid"
         with self._explained():
-            for key, text, checksum, *rest in self._connection.execute(query, [model]):
-                outputs = self._checked(model, key, text, checksum)
-                yield StoredRun(np.frombuffer(key, "<f8").tolist(), outputs, *rest)
+            for key, text, *rest in self._connection.execute(query, [model]):
+                yield StoredRun(np.frombuffer(key, "<f8").tolist(), json.loads(text), *rest)
 
     @contextlib.contextmanager
     def snapshot(self) -> Iterator[None]:
@@ -136,8 +137,20 @@ class Database:
         )
         return sqlite3.connect(address, uri=True, timeout=_PATIENCE, isolation_level=None, check_same_thread=False)
 
-    def _verify(self, connection: sqlite3.Connection, *, whole: bool = False) -> bool:
-        """Raise unless the file is a store that can be used, or is still blank. Returns whether it is blank."""
+    def _inspect(self) -> None:
+        """Read the whole file, and raise if anything in it is amiss."""
+        if self.path.stat().st_size == 1:  # SQLite would take it for blank.
+            raise self._refusal("this is not a store of psam's runs")
+        with contextlib.closing(self._connect(writing=False)) as connection:
+            if self._is_blank(connection):
+                return
+            if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                raise self._refusal(f"the store is damaged ({verdict.splitlines()[-1]})")
+            for row in connection.execute("SELECT model, point, outputs, checksum FROM runs"):
+                self._check(*row)
+
+    def _is_blank(self, connection: sqlite3.Connection) -> bool:
+        """Whether the file is still blank. If it is not, it must be a store of a format that is known."""
         application, version, tables = connection.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
         ).fetchone()
@@ -147,8 +160,6 @@ class Database:
             raise self._refusal("this is a database, but not a store of psam's runs")
         if version > FORMAT:
             raise self._refusal(f"the store has format {version}, newer than this psam's {FORMAT}", "Upgrade psam")
-        if whole and (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise self._refusal(f"the store is damaged ({verdict.splitlines()[-1]})")
         return False
 
     def _prepare(self) -> None:
@@ -164,14 +175,13 @@ class Database:
                 time.sleep(0.01)
         self._connection.execute("PRAGMA synchronous = NORMAL")
         with self._transaction():
-            for statement in _SCHEMA.split(";") if self._verify(self._connection) else ():
+            for statement in _SCHEMA.split(";") if self._is_blank(self._connection) else ():
                 self._connection.execute(statement)
 
-    def _checked(self, model: int, key: object, text: object, checksum: object) -> Values:
+    def _check(self, model: int, key: bytes, text: str, checksum: int) -> None:
         # SQLite checks its own structure, but would hand back a number with a changed digit.
-        if not (isinstance(key, bytes) and isinstance(text, str) and _checksum(model, key, text) == checksum):
+        if (type(model), type(key), type(text)) != (int, bytes, str) or _checksum(model, key, text) != checksum:
             raise self._refusal("the store is damaged (a run does not match its checksum)")
-        return json.loads(text)  # type: ignore[no-any-return]
 
     @contextlib.contextmanager
     def _transaction(self, kind: str = "IMMEDIATE") -> Iterator[None]:
@@ -183,7 +193,9 @@ class Database:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, json.JSONDecodeError, UnicodeDecodeError) as error:
+        except InputError:
+            raise
+        except (sqlite3.Error, ValueError, TypeError) as error:
             name = getattr(error, "sqlite_errorname", "")
             if any(cause in name for cause in ("BUSY", "LOCKED", "FULL", "IOERR", "READONLY", "CANTOPEN", "PERM")):
                 raise InputError(f"{self.path}: the store cannot be used: {error}. The runs in it are safe.") from None

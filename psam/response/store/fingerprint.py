@@ -9,6 +9,7 @@ import functools
 import hashlib
 import importlib
 import io
+import itertools
 import logging
 import sys
 import threading
@@ -203,7 +204,7 @@ def _uses(code: types.CodeType) -> Iterator[tuple[dis.Instruction, dis.Instructi
     """Each instruction that loads something from outside, with the one that follows it."""
     loads = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF", "LOAD_CLASSDEREF", "LOAD_FROM_DICT_OR_DEREF")
     for block in _nested(code):
-        yield from ((each, after) for each, after in zip(block, block[1:], strict=False) if each.opname in loads)
+        yield from ((each, after) for each, after in itertools.pairwise(block) if each.opname in loads)
 
 
 def _is_log(name: str, value: object, uses: list[tuple[dis.Instruction, dis.Instruction]]) -> bool:

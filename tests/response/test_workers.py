@@ -1,0 +1,260 @@
+import importlib
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+import psam
+from psam import InputError, Inputs, LimitState, ModelError, Normal, Program, Response
+from psam.response.evaluator import Evaluator
+
+INPUTS = Inputs({"a": Normal(0, 1), "b": Normal(0, 1)})
+POINTS = np.column_stack([np.arange(8.0), np.ones(8)])
+PSAM = [sys.executable, "-m", "psam"]
+STUDY = """
+title = "Killed"
+inputs = {{ a = {{ dist = "normal", mean = 0, std = 1 }}, b = {{ dist = "normal", mean = 0, std = 1 }} }}
+failures.g = {model}
+analysis = [{{ method = "monte_carlo", of = "g", samples = 60, seed = 1 }}]
+"""
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+
+
+def margin(a, b):
+    return 0.5 - a - b / 3
+
+
+def sampled(model, **options):
+    return psam.monte_carlo(LimitState(model, INPUTS, name="g", **options), samples=60, seed=1).to_dict()
+
+
+def dying_once(folder):
+    """The margin, from a function that kills its worker the first time that a > 1, and logs every other run."""
+
+    def model(a, b):
+        if a > 1:
+            try:
+                (folder / "died").mkdir()
+                psutil.Process().kill()
+            except FileExistsError:
+                pass
+        with (folder / "log").open("a") as log:
+            log.write(f"{a}\n")
+        return margin(a, b)
+
+    return model
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A real scheduler and three workers, in a folder from which they can import none of the tests' files."""
+    distributed = pytest.importorskip("distributed")
+    folder = tmp_path_factory.mktemp("cluster")
+    # A worker that is started in Python can be kept from opening its status page to other machines.
+    script = (
+        "import asyncio, sys, distributed\n"
+        "async def main():\n"
+        "    async with distributed.Worker(sys.argv[1], nthreads=1, host='127.0.0.1', dashboard=False,\n"
+        "                                  dashboard_address='127.0.0.1:0', local_directory='.') as worker:\n"
+        "        await worker.finished()\n"
+        "asyncio.run(main())\n"
+    )
+    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", protocol="tcp", dashboard_address=None, scheduler_kwargs=options
+    ) as scheduler:
+        command = [sys.executable, "-c", script, scheduler.scheduler_address]
+        workers = [subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) for _ in range(3)]
+        try:
+            with distributed.Client(scheduler, set_as_default=False) as client:
+                client.wait_for_workers(3, timeout=120)
+                yield client
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_the_answer_is_the_same_with_any_workers(tmp_path):
+    expected = sampled(margin)
+    with ThreadPoolExecutor(3) as threads, ProcessPoolExecutor(1, get_context("spawn")) as processes:
+        for options in ({"workers": 1}, {"workers": 2}, {"executor": threads}, {"executor": processes}):
+            assert sampled(lambda a, b: margin(a, b), **options) == expected
+            assert sampled(margin, vectorized=True, **options) == expected
+    assert psam.form(LimitState(margin, INPUTS, workers=2)).to_dict() == psam.form(LimitState(margin, INPUTS)).to_dict()
+    assert sampled(margin, workers=2, store=tmp_path / "runs") == expected
+    assert sampled(margin, store=tmp_path / "runs") == expected | {"reused": 60}
+
+
+def test_workers_run_side_by_side_and_share_out_the_cores(tmp_path, monkeypatch):
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+
+    def threads(a):
+        import threadpoolctl
+
+        (tmp_path / str(os.getpid())).touch()
+        deadline = time.monotonic() + 60
+        while len(list(tmp_path.iterdir())) < 2:
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+        return max(each["num_threads"] for each in threadpoolctl.threadpool_info())
+
+    assert Evaluator(Response(threads, INPUTS, workers=2)).values(POINTS).max() <= max(os.cpu_count() // 2, 1)
+
+
+def test_a_pool_worker_that_dies_costs_only_its_own_run(tmp_path):
+    assert sampled(dying_once(tmp_path), workers=2, store=tmp_path / "runs") == sampled(margin)
+    assert (tmp_path / "died").exists()
+    assert len((tmp_path / "log").read_text().split()) == 60
+
+
+def test_a_run_that_always_kills_its_worker_is_a_failed_run():
+    evaluator = Evaluator(Response(lambda a: os._exit(1) if a == 5 else a, INPUTS, workers=2, on_failure="continue"))
+    assert evaluator.values(POINTS) == pytest.approx([0, 1, 2, 3, 4, np.nan, 6, 7], nan_ok=True)
+    assert "lost its worker" in evaluator.ledger.failed.summary().first[0].reason
+
+
+def test_runs_under_way_are_kept_when_another_stops_the_analysis(tmp_path):
+    failed = threading.Event()
+
+    def model(a):
+        if a == 1:
+            failed.set()
+            raise ValueError("diverged")
+        failed.wait()
+        time.sleep(0.2)
+        return a
+
+    with ThreadPoolExecutor(2) as threads:
+        response = Response(model, INPUTS, executor=threads, store=tmp_path / "runs")
+        with pytest.raises(ModelError, match="diverged"):
+            Evaluator(response).values(POINTS)
+    again = Evaluator(response)
+    assert (again.value(POINTS[0]), again.ledger.reused) == (0, 1)
+
+
+def test_trouble_with_the_executor_is_not_a_failed_run():
+    (closed := ThreadPoolExecutor()).shutdown()
+    with pytest.raises(ModelError, match="The workers could not run margin: RuntimeError"):
+        sampled(margin, executor=closed, on_failure="continue")
+    lock = threading.Lock()
+    with pytest.raises(InputError, match="cannot be sent to workers"):
+        sampled(lambda a: a + lock.locked(), workers=2, on_failure="continue")
+
+
+@pytest.fixture
+def own_module(tmp_path, monkeypatch):
+    def load(source):
+        (tmp_path / "own_model.py").write_text(source, encoding="utf-8")
+        monkeypatch.syspath_prepend(tmp_path)
+        return importlib.import_module("own_model")
+
+    yield load
+    sys.modules.pop("own_model", None)
+
+
+def test_a_module_that_cannot_be_sent_is_imported_but_never_in_another_state(own_module):
+    module = own_module(
+        "import threading\nLOCK, SCALE = threading.Lock(), 1\ndef model(a):\n  with LOCK: return SCALE*a"
+    )
+    response = Response(module.model, INPUTS, workers=2)
+    assert Evaluator(response).value(POINTS[3]) == 3
+    module.SCALE = 2
+    with pytest.raises(InputError, match="not the model as it is here"):
+        Evaluator(response).value(POINTS[3])
+
+
+def test_dask_workers_need_none_of_the_users_files(cluster, own_module, tmp_path):
+    module = own_module("import functools\nS = 1\n@functools.cache\ndef s(): return S\ndef model(a): return s() * a")
+    module.S, table = 2, np.ones(200_000)
+    response = Response(lambda a: module.model(a) + table[-1], INPUTS, executor=cluster.get_executor())
+    assert list(Evaluator(response).values(POINTS)) == list(2 * POINTS[:, 0] + 1)
+    (deck := tmp_path / "deck.py").write_text("print({{ a }} + {{ b }})")
+    program = Program([sys.executable, "-S", "deck.py"], templates=[deck], read={"pattern": "(.+)"})
+    assert list(Evaluator(Response(program, INPUTS, executor=cluster)).values(POINTS)) == list(POINTS.sum(axis=1))
+
+
+def test_a_dask_worker_that_dies_changes_nothing(cluster, tmp_path):
+    before = len(cluster.nthreads())
+    assert sampled(dying_once(tmp_path), executor=cluster.get_executor()) == sampled(margin)
+    assert len(cluster.nthreads()) == before - 1
+
+
+def test_the_command_runs_a_study_on_a_scheduler(cluster, study_file, cli):
+    source = f"import os\ndef g(a, b):\n  assert os.getpid() != {os.getpid()}\n  return 0.5 - a - b / 3"
+    study = study_file(STUDY.format(model='{ python = "model.py:g" }'), model_py=source)
+    outcome = cli("run", str(study), "--json", "--scheduler", cluster.scheduler.address)
+    assert json.loads(outcome.stdout)["results"] == [sampled(margin)]
+
+
+def test_a_killed_study_resumes_and_repeats_no_finished_run(study_file, tmp_path, eventually):
+    source = f"""
+import pathlib, time
+HERE = pathlib.Path({str(tmp_path)!r})
+def g(a, b):
+    if len((HERE / "log").read_text().split()) == 25 and not (HERE / "stuck").exists():
+        (HERE / "stuck").touch()
+        time.sleep(100)
+    with (HERE / "log").open("a") as log:
+        print(a, file=log)
+    return 0.5 - a - b / 3
+"""
+    (tmp_path / "log").touch()
+    study = study_file(STUDY.format(model='{ python = "model.py:g" }'), model_py=source)
+    with subprocess.Popen([*PSAM, "run", study, "--store", tmp_path / "runs"]) as process:
+        try:
+            eventually((tmp_path / "stuck").exists)
+        finally:
+            process.kill()
+    (resumed,) = psam.run_study(study, store=tmp_path / "runs")
+    assert resumed.to_dict() == sampled(margin) | {"reused": 25}
+    assert len((tmp_path / "log").read_text().split()) == 60
+
+
+@posix
+@pytest.mark.parametrize(
+    ("how", "where"),
+    [("Ctrl-C", "here"), ("Ctrl-C", "workers"), ("Ctrl-C", "dask"), ("kill", "here"), ("kill", "workers")],
+)
+def test_a_study_that_is_ended_leaves_no_process_and_no_folder(
+    how, where, study_file, tmp_path, request, eventually, gone
+):
+    (pids := tmp_path / "pids").mkdir()
+    model = f"""{{ program = ["{shutil.which("sh")}", "solver.sh"], templates = ["solver.sh"], read.key = "g", folder = "runs" }}"""
+    study = study_file(
+        STUDY.format(model=model), solver_sh=f"# {{{{ a }}}}\nsleep 100 &\ntouch '{pids}/'$! '{pids}/'$$\nwait"
+    )
+    options = {"here": [], "workers": ["--workers", "2"]}.get(where)
+    if options is None:
+        options = ["--scheduler", request.getfixturevalue("cluster").scheduler.address]
+
+    def interruptible():  # A test that is run in the background inherits a SIGINT that is ignored.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    command = [*PSAM, "run", study, *options]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True, preexec_fn=interruptible) as process:
+        try:
+            eventually(lambda: len(os.listdir(pids)) >= (2 if where == "here" else 4))
+            family = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
+            if how == "Ctrl-C":
+                os.killpg(process.pid, signal.SIGINT)
+                errors = process.communicate(timeout=30)[1].decode()
+                assert (process.returncode, "Traceback" in errors, "interrupted" in errors) == (130, False, True), (
+                    errors
+                )
+        finally:
+            process.kill()
+    eventually(lambda: gone([*family, *os.listdir(pids)]) and not list(Path(study.parent / "runs").iterdir()))
