@@ -4,6 +4,7 @@ import os
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +35,8 @@ class MFIMFit(Result):
     measured: tuple[float, ...]
     predicted: tuple[float, ...]
     correlation: dict[tuple[str, str], float] = field(repr=False)
+    #: The model with the fitted and the known values in place.
+    model: MFIM = field(repr=False, compare=False)
 
     @property
     def inputs(self) -> Inputs:
@@ -54,7 +57,7 @@ class MFIMFit(Result):
 
 def fit_mfim(
     model: MFIM,
-    data: Mapping[str, ArrayLike] | PathLike,
+    data: Mapping[str, Any] | PathLike,
     *,
     measured: str,
     known: Mapping[str, float] | None = None,
@@ -112,6 +115,7 @@ def fit_mfim(
             standard_errors=dict(zip(names, errors.tolist(), strict=True)),
             bounds=dict(zip(names, zip(lower, upper, strict=True), strict=True)),
             confidence=confidence,
+            model=model.at(**fixed | dict(zip(names, estimates.tolist(), strict=True))),
             scatter=scatter,
             measured=tuple(tests.tolist()),
             predicted=tuple(predict(estimates).tolist()),

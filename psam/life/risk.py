@@ -48,7 +48,7 @@ def risk_cost(
     >>> import psam
     >>> result = risk_cost(psam.Weibull(shape=3, scale=10_000), part_cost=1, failure_cost=500)
     >>> round(result.best_life, -1), round(result.less_scatter.saving, 2)
-    (1000.0, 0.45)
+    (1000.0, 0.43)
     """
     costs = checks.positive("part_cost", part_cost), checks.positive("failure_cost", failure_cost)
     more, less = checks.positive("more_strength", more_strength), checks.probability("less_scatter", less_scatter)

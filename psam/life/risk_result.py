@@ -54,8 +54,16 @@ class RiskCost(Result):
     def designs(self) -> list[Design]:
         return [design for design in (self.present, self.more_strength, self.less_scatter) if design]
 
+    @property
+    def per(self) -> str:
+        """One of the unit, as in "per cycle"."""
+        return self.unit.removesuffix("s") or self.unit
+
+    def heading(self) -> str:
+        return f"Risk and cost of {self.of}"
+
     def headline(self) -> str:
-        cost = f"a cost of {cell_text(self.present.cost_per_cycle)} per unit of life"
+        cost = f"a cost of {cell_text(self.present.cost_per_cycle)} per {self.per}"
         if math.isinf(self.best_life):
             return f"Retirement never pays: running to failure has {cost}"
         return f"Retire at {cell_text(self.best_life)} {self.unit}, with pf = {cell_text(self.present.pf)} and {cost}"
@@ -63,13 +71,13 @@ class RiskCost(Result):
     def tables(self) -> list[Table]:
         designs = Table(
             "Each design at its best retirement life",
-            ["design", f"retire at [{self.unit}]", "pf", "cost per cycle", "saving [%]", "worth, per part"],
+            ["design", f"retire at [{self.unit}]", "pf", f"cost per {self.per}", "saving [%]", "worth, per part"],
             [
                 [each.label, each.best_life, each.pf, each.cost_per_cycle, round(100 * each.saving, 1), each.worth]
                 for each in self.designs
             ],
         )
         columns = {self.unit: self.cycles, "pf": self.pf, "95% interval": self.interval}
-        columns |= {"expected cost of a part": self.total_cost, "cost per cycle": self.cost_per_cycle}
+        columns |= {"expected cost of a part": self.total_cost, f"cost per {self.per}": self.cost_per_cycle}
         shown = {name: cells for name, cells in columns.items() if cells}
         return [designs, Table("Risk and cost", list(shown), list(zip(*shown.values(), strict=True)))]

@@ -1,9 +1,11 @@
 """The multifactor interaction model (MFIM) of Chamis and Hopkins, as given in NASA/TP-1999-209878."""
 
+import inspect
 import numbers
 import reprlib
 from collections.abc import Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, replace
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
@@ -118,6 +120,10 @@ class MFIM:
                 )
         self._reference = _parameter("The reference value", reference)
         self._factors = factors
+        # A response reads this, and so spends no runs on other inputs. It cannot hold a name such as "wall heat".
+        with suppress(ValueError):
+            keys = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in self.names]
+            self.__signature__ = inspect.Signature(keys)
 
     @property
     def reference(self) -> Parameter:
@@ -137,6 +143,12 @@ class MFIM:
     def __call__(self, /, **values: ArrayLike) -> Any:
         """The property: a float, or an array if any value is one."""
         return _unwrap(self._value(_given(self.names, values)))
+
+    def at(self, /, **values: float) -> "MFIM":
+        """The model with numbers in place of some of its names, such as at one temperature or with fitted exponents."""
+        for name, value in values.items():
+            checks.number(f'"{checks.choice("The name to fix", name, self.names)}"', value)
+        return _substituted(self, values)  # type: ignore[no-any-return]
 
     def breakdown(self, /, **values: ArrayLike) -> dict[str, Any]:
         """Each factor's own value, to show which effect costs most."""
@@ -164,6 +176,17 @@ def exponent_names(part: "Parameter | Factor") -> set[str]:
     if isinstance(part, MFIM):
         return exponent_names(part.reference).union(*map(exponent_names, part.factors.values()))
     return set().union(*map(exponent_names, part)) if isinstance(part, tuple) else set()
+
+
+def _substituted(part: "Parameter | Factor", values: Mapping[str, float]) -> Any:
+    if isinstance(part, Factor):
+        return replace(part, **{name: _substituted(getattr(part, name), values) for name in _PARAMETERS})
+    if isinstance(part, MFIM):
+        factors = {name: _substituted(factor, values) for name, factor in part.factors.items()}
+        return MFIM(_substituted(part.reference, values), **factors)
+    if isinstance(part, tuple):
+        return tuple(_substituted(each, values) for each in part)
+    return values.get(part, part) if isinstance(part, str) else part
 
 
 def _parameter(name: str, value: object) -> Parameter:

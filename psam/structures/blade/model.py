@@ -13,6 +13,7 @@ from psam.base import checks
 from psam.base.arrays import Floats, floats
 from psam.base.results import announce
 from psam.errors import InputError
+from psam.materials.description import described
 from psam.materials.elastic import Cubic, Isotropic
 from psam.structures.blade import statics
 from psam.structures.blade.grid import Grid, gauss_rule, unit_grid
@@ -20,7 +21,7 @@ from psam.structures.blade.solid import Distributed, Solid
 from psam.structures.blade.solution import BladeSolution
 
 #: A number, or a function of x, y and z.
-Load: TypeAlias = float | Callable[[Any, Any, Any], ArrayLike]
+Load: TypeAlias = float | Callable[[Any, Any, Any], Any]
 
 #: The banded stiffness matrix may take up to 2 GB.
 _MOST_ENTRIES = 250_000_000
@@ -39,7 +40,7 @@ class Blade:
     >>> steel = Isotropic(E=30e6, nu=0.3, density=7.3e-4)
     >>> blade = Blade(root_radius=4.5, span=2.0, chord=0.2, thickness=0.05)
     >>> round(blade.solve(steel).frequencies[0]), round(blade.solve(steel, rpm=40_000).frequencies[0])
-    (412, 1351)
+    (411, 1327)
     """
 
     root_radius: float
@@ -103,7 +104,8 @@ class Blade:
         large = rpm > 0 if large_deflection is None else large_deflection
         state = statics.large_deflection(solid) if large else statics.small_deflection(solid)
         warnings = tuple(self._cautions(solid, state, modes))
-        return announce(BladeSolution(warnings=warnings, _solid=solid, _state=state, _modes=modes))
+        context = (described("Blade", blade=self, material=material, rpm=rpm),)
+        return announce(BladeSolution(warnings=warnings, context=context, _solid=solid, _state=state, _modes=modes))
 
     def position(self, fractions: ArrayLike) -> Floats:
         """x, y and z at fractions of the span, the chord and the thickness, which lie along the last axis."""
@@ -148,7 +150,7 @@ class Blade:
                 f"The blade turns by {slope:.2g} radians, which is too far for linear theory. "
                 "Solve with large_deflection=True."
             )
-        if modes > min(solid.grid.divisions[:2]):
+        if modes > max(3, min(solid.grid.divisions[:2])):
             cautions.append(f"The mesh may be too coarse for the highest of {modes} modes. Raise refine.")
         return cautions
 

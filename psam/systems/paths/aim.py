@@ -22,8 +22,8 @@ class Aim:
     shares: Floats
 
     @classmethod
-    def at(cls, tree: Tree) -> "Aim":
-        """Most samples go to the leaves, some to each earlier depth, and some everywhere, in case of a surprise."""
+    def at(cls, tree: Tree, wanted: int) -> "Aim":
+        """Most samples go to the leaves. Some go to each depth, to each wanted path, and everywhere, for surprises."""
         leaves = sorted(tree.complete + tree.pruned)[:_MOST_CENTRES]
         radius, dimension = min(leaves or tree.inner).distance, len(tree.inner[0].point)
         if tree.collapse_is_usual:
@@ -37,7 +37,9 @@ class Aim:
             levels.setdefault(len(branch.path), []).append(branch)
         for count, level in enumerate(levels.values(), 1):
             aim = aim.blended(_on(level), 1 / (count + 1))
-        return aim.blended(_on(leaves), 0.6)
+        for count, branch in enumerate(sorted(tree.complete)[:wanted], 2 * min(wanted, len(tree.complete)) + 1):
+            aim = aim.blended(_on([branch]), 1 / count)
+        return aim.blended(_on(leaves), 0.5)
 
     def blended(self, other: "Aim", share: float) -> "Aim":
         shares = np.append((1 - share) * self.shares, share * other.shares)

@@ -1,6 +1,7 @@
 """The probability of collapse and its likeliest paths: a search finds where they lie, and samples measure them."""
 
 import heapq
+import itertools
 import math
 import reprlib
 from collections.abc import Callable, Iterator, Mapping
@@ -77,8 +78,8 @@ class Analysis:
 
     def run(self, structure: Structure) -> PathsResult:
         self._structure, tally = structure, self._tally
-        tree = search(structure, self._prune, lambda: self._within(0.5))
-        aim = Aim.at(tree)
+        tree = search(structure, self._prune, self._paths, lambda: self._within(0.5))
+        aim = Aim.at(tree, self._paths)
         if tree.cut_short and not tree.collapse_is_usual:
             rounds = int(min(10, self._budget / (4 * _BATCH * len(structure.members))))
             aim = adapted(aim, lambda trial: self._sample(trial, _BATCH), rounds)
@@ -173,5 +174,7 @@ class Analysis:
                 collapse_after=collapse_after,
             )
 
-        weighty = [path for path, event in tally.paths.items() if event.weight]
-        return tuple(map(described, heapq.nlargest(self._paths, weighty, key=lambda path: tally.paths[path].weight)))
+        first, *others = heapq.nlargest(self._paths, tally.paths, key=lambda path: tally.paths[path].weight)
+        # The list ends at a path that so few samples took that its rank is luck.
+        ranked = itertools.takewhile(lambda path: tally.cov(tally.paths[path]) < 0.6, others)
+        return tuple(map(described, [first, *ranked]))

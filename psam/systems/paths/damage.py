@@ -18,7 +18,7 @@ from psam.structures.blade.model import Blade, Load
 from psam.systems.paths.analysis import Analysis
 from psam.systems.paths.cells import LOCAL_SCATTER, STRESS, TEMPERATURE, WEAKEST_CELL, Cell, Cells
 from psam.systems.paths.damage_result import DamageResult, DamageState
-from psam.systems.paths.results import Path
+from psam.systems.paths.results import Path, PathsResult
 from psam.systems.paths.structure import Structure
 
 
@@ -74,8 +74,8 @@ def progressive_damage(
 
     weakest = _with_normals(shared, [WEAKEST_CELL] if scatter else [])
     fields = {each.name: getattr(found, each.name) for each in dataclasses.fields(found)}
-    fields |= {"method": "progressive_damage", "of": "the blade", "context": shared.tables}
-    fields["warnings"] += parts.intact.warnings
+    fields |= {"method": "progressive_damage", "of": "fracture", "context": shared.tables + parts.intact.context}
+    fields["warnings"] += (*parts.intact.warnings, *_dissent(found, min(tolerable, 0.5)))
     return announce(
         DamageResult(
             **fields,
@@ -106,6 +106,17 @@ def _used(inputs: Inputs, strength: MFIM, load: str | None, scatter: float) -> I
 
 def _with_normals(inputs: Inputs, names: list[str]) -> Inputs:
     return Inputs({**inputs, **dict.fromkeys(names, Normal(0, 1))}, inputs.correlation)
+
+
+def _dissent(found: PathsResult, tolerable: float) -> Iterator[str]:
+    """A warning, if advice drawn from the likeliest path comes too late for others that matter."""
+    limits = [next(k for k, chance in enumerate(path.collapse_after) if chance > tolerable) for path in found.paths]
+    sooner = sum(path.pf for path, limit in zip(found.paths, limits, strict=True) if limit < limits[0])
+    if sooner > 0.05 * found.pf:
+        yield (
+            f"Paths with {sooner / found.pf:.0%} of the probability of fracture tolerate less damage than the "
+            "likeliest. See collapse_after of each before you rely on the state at which to retire."
+        )
 
 
 def _states(cells: Cells, path: Path) -> Iterator[DamageState]:

@@ -57,6 +57,9 @@ class DamageResult(PathsResult):
         """The states that an inspection must be able to find."""
         return tuple(range(1, (self.retire or 0) + 1))
 
+    def heading(self) -> str:
+        return "Progressive damage of the blade"
+
     def headline(self) -> str:
         if self.unstable is None:
             return super().headline()

@@ -49,8 +49,8 @@ class PathsResult(SampledResult):
         return [*self._path_tables(), *super().tables()]
 
     def _path_tables(self) -> list[Table]:
-        rows = [[str(path), path.pf, path.interval, path.pf / self.pf] for path in self.paths]
-        paths = Table("Likeliest paths", ["members, in order of failure", "pf", "95% interval", "share"], rows)
+        rows = [[k, str(path), path.pf, path.interval, path.pf / self.pf] for k, path in enumerate(self.paths, 1)]
+        paths = Table("Likeliest paths", ["path", "members, in order of failure", "pf", "95% interval", "share"], rows)
         system = Table(
             "System",
             ["event", "probability", "95% interval"],

@@ -21,6 +21,8 @@ _LONGEST_STEP = 4.0
 #: Design points serve to aim samples, for which this many standard deviations is near enough.
 _NEAR = 0.1
 _MOST_BRANCHES = 200
+#: The squared distance over which a probability falls about a millionfold.
+_FURTHER = 28.0
 
 
 @dataclass(order=True)
@@ -51,16 +53,19 @@ class Tree:
         return any(branch.distance < _NEAR**2 for branch in self.complete)
 
 
-def search(structure: Structure, prune: float, affordable: Callable[[], bool]) -> Tree:
-    """Split the likeliest branch until all that remain are `prune` times less likely than the likeliest collapse."""
+def search(structure: Structure, prune: float, wanted: int, affordable: Callable[[], bool]) -> Tree:
+    """Split the likeliest branch until all that remain are `prune` times less likely than the likeliest collapse.
+
+    The search goes somewhat further while it has found fewer than `wanted` ways to collapse.
+    """
     waiting = [Branch(0.0, (), np.zeros(structure.inputs.dimension), settled=True)]
     complete: list[Branch] = []
     inner: list[Branch] = []
     reached: dict[State, list[Floats]] = {}
     bound = math.inf
-    while waiting and waiting[0].distance < bound:
+    while waiting and waiting[0].distance < bound + (_FURTHER if len(complete) < wanted else 0):
         if inner and (len(inner) + len(complete) >= _MOST_BRANCHES or not affordable()):
-            return Tree(complete, waiting, inner, cut_short=True)
+            return Tree(complete, waiting, inner, cut_short=waiting[0].distance < bound)
         branch = heapq.heappop(waiting)
         if not branch.settled:
             heapq.heappush(waiting, _settled(structure, branch))
@@ -92,13 +97,9 @@ def _collapses(structure: Structure, branch: Branch) -> bool:
 
 def _continuations(structure: Structure, branch: Branch) -> Iterator[Branch]:
     """The branch with each survivor failing next, unless to first order it cannot."""
-    margins, gradients = _conditions(structure, branch.path, branch.point)
-    next_margins, next_gradients = structure.linearised(frozenset(branch.path), branch.point)
-    for member in np.flatnonzero(next_margins < np.inf).tolist():
-        point = _nearest(
-            np.append(margins, next_margins[member]), np.vstack([gradients, next_gradients[member]]), branch.point
-        )
-        if point is not None:
+    failing, _ = _conditions(structure, branch.path, branch.point)
+    for member, row in enumerate(structure.linearised(frozenset(branch.path), branch.point)):
+        if (point := _nearest(np.vstack([failing, row]), branch.point)) is not None:
             # A margin that bends may fail much sooner than its tangent says, so the estimate errs on the near side.
             hopeful = math.sqrt(branch.distance) + (np.linalg.norm(point) - math.sqrt(branch.distance)) * 0.7
             yield Branch(float(hopeful) ** 2, (*branch.path, member), point)
@@ -108,7 +109,9 @@ def _settled(structure: Structure, branch: Branch) -> Branch:
     """The branch at its true design point, by Hasofer and Lind's iteration with several conditions at once."""
     point, damping, previous = _shortened(branch.point, 2 * _LONGEST_STEP), 1.0, np.zeros_like(branch.point)
     for _ in range(12):
-        target = _nearest(*_conditions(structure, branch.path, point), point)
+        failing, leading = _conditions(structure, branch.path, point)
+        if (target := _nearest(np.vstack([failing, leading]), point)) is None:
+            target = _nearest(failing, point)
         step = _shortened((point / 2 if target is None else target) - point, _LONGEST_STEP)
         damping /= 2 if step @ previous < 0 else 1
         point, previous = _shortened(point + damping * step, _FARTHEST), step
@@ -118,23 +121,28 @@ def _settled(structure: Structure, branch: Branch) -> Branch:
 
 
 def _conditions(structure: Structure, path: tuple[int, ...], point: Floats) -> tuple[Floats, Floats]:
-    """The margin of each member of the path, and its gradient, once those before it have failed."""
-    margins, gradients = np.empty(len(path)), np.empty((len(path), len(point)))
+    """What must be at most zero along a path, as rows of a value and its gradient.
+
+    First, each member's margin once those before it have failed. Second, its margin less that of each survivor.
+    """
+    failing, leading = [np.empty((0, len(point) + 1))], [np.empty((0, len(point) + 1))]
     for stage, member in enumerate(path):
-        all_margins, all_gradients = structure.linearised(frozenset(path[:stage]), point)
-        margins[stage], gradients[stage] = all_margins[member], all_gradients[member]
-    return margins, gradients
+        rows = structure.linearised(frozenset(path[:stage]), point)
+        failing.append(rows[[member]])
+        leading.append(rows[member] - rows[np.isfinite(rows[:, 0])])
+    return np.vstack(failing), np.vstack(leading)
 
 
-def _nearest(margins: Floats, gradients: Floats, at: Floats) -> Floats | None:
-    """The point nearest the origin where all these tangent planes have failed, if there is one.
+def _nearest(conditions: Floats, at: Floats) -> Floats | None:
+    """The point nearest the origin where the tangent planes of all the conditions are at most zero, if there is one.
 
     This is least-distance programming (Lawson and Hanson, Solving Least Squares Problems, chapter 23).
     """
+    margins, gradients = conditions[:, 0], conditions[:, 1:]
     sizes = np.linalg.norm(gradients, axis=1)
     if (margins[sizes == 0] > 0).any():
         return None
-    if not (sloped := sizes > 0).any():
+    if not (sloped := (sizes > 0) & np.isfinite(margins)).any():
         return np.zeros_like(at)
     planes = np.column_stack([-gradients, margins - gradients @ at])[sloped] / sizes[sloped, None]
     last = np.eye(len(at) + 1)[-1]

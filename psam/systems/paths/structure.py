@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from psam.base import progress
+from psam.base import checks, progress
 from psam.base.arrays import Floats
 from psam.errors import InputError, ModelError
 from psam.inputs import Inputs
@@ -35,9 +35,10 @@ class Structure:
         self.solved: set[State] = set()
         #: The members' names or numbers, which the first run reveals.
         self.members: list[Hashable] = []
-        self._margins, self._vectorized = margins, vectorized
+        self._margins = margins
         self._collapsed = functools.cache(collapsed or (lambda failed: False))
-        self._model = FunctionModel(functools.partial(margins, frozenset()), inputs, vectorized=vectorized)
+        with checks.located("margins takes the set of failed members first, then inputs"):
+            self._model = FunctionModel(functools.partial(margins, frozenset()), inputs, vectorized=vectorized)
         self.name = self._model.name
         if self._collapsed(frozenset()):
             raise InputError("collapsed is true of the intact structure. It must be false while nothing has failed.")
@@ -53,7 +54,7 @@ class Structure:
         """The margins by point and member. A member that has failed cannot fail again, so its margin is infinite."""
         failed = frozenset(self.named(state))
         self._model.function = lambda **values: self._surviving(failed, self._margins(failed, **values))
-        parts = [part.outputs for part in self._model.run(points)]
+        parts = [self._model.call(part) for part in ([points] if self._model.vectorized else points[:, None])]
         if any(each.dtype.kind == "b" for each in parts[0].values()):
             raise ModelError(f"{self.name} returned booleans. It must return margins, to tell which member is next.")
         margins = np.full((len(points), len(self.members)), np.inf)
@@ -70,12 +71,12 @@ class Structure:
         progress.report(self.runs)
         return margins
 
-    def linearised(self, state: State, u: Floats) -> tuple[Floats, Floats]:
-        """The margins at a point, and their gradients by member. Where a margin is infinite its gradient is zero."""
+    def linearised(self, state: State, u: Floats) -> Floats:
+        """For each member, its margin at a point and then its gradient, which is zero where the margin is infinite."""
         margins = self.margins(state, self.points(u + _STEP * np.eye(len(u) + 1, len(u), k=-1)))
         with np.errstate(invalid="ignore"):
             gradients = (margins[1:] - margins[0]).T / _STEP
-        return margins[0], np.where(np.isfinite(gradients), gradients, 0.0)
+        return np.column_stack([margins[0], np.where(np.isfinite(gradients), gradients, 0.0)])
 
     def points(self, u: Floats) -> Floats:
         """Points of standard space, as the values that the model reads."""
@@ -84,9 +85,11 @@ class Structure:
 
     def _surviving(self, failed: frozenset[Hashable], returned: Any) -> dict[str, Any]:
         """The survivors' margins in the members' order, from a dict by name or a sequence by number."""
-        given = returned if isinstance(returned, Mapping) else dict(enumerate(returned))
+        given = (
+            returned if isinstance(returned, Mapping) else dict(enumerate(returned if np.iterable(returned) else []))
+        )
         self.members = self.members or list(given)
-        if not given or not given.keys() | failed == set(self.members):
+        if not given or given.keys() | failed != set(self.members):
             raise ValueError(
                 f"with {set(failed) or 'none'} failed there are margins for {list(given)}. Give a dict with every "
                 "survivor, or a sequence with a place for every member, failed or not."
