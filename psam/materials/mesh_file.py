@@ -15,6 +15,8 @@ from psam.errors import InputError
 from psam.materials.cells import CELLS
 
 _MOST_MEGABYTES = 4000
+#: Anything larger is a solver's mark for a missing value.
+_LARGEST = 1e30
 #: A pyramid is a hexahedron whose top has shrunk to a point.
 _PYRAMID = [0, 1, 2, 3, 4, 4, 4, 4]
 
@@ -37,17 +39,17 @@ class MeshFile:
         self.dimension: int = max((block.dim for block in blocks if len(block)), default=0)
         if self.dimension < 2:
             raise InputError("the file has no solid elements, and none of a section.")
-        if (
-            self.points.ndim != 2
-            or self.points.shape[1] not in (self.dimension, 3)
-            or not np.isfinite(self.points).all()
-        ):
+        if self.points.ndim != 2 or self.points.shape[1] not in (self.dimension, 3) or not _sound(self.points):
             raise InputError("the nodes' coordinates are not all finite numbers, two or three to a node.")
         self._blocks: dict[str, list[int]] = {}
         for number, block in enumerate(blocks):
             if block.dim == self.dimension and len(block):
                 self._blocks.setdefault("hexahedron" if block.type == "pyramid" else block.type, []).append(number)
         self.cells = {kind: self._joined(kind) for kind in self._blocks}
+        #: Whether each node belongs to one of those elements.
+        self.used = np.zeros(len(self.points), dtype=bool)
+        for nodes in self.cells.values():
+            self.used[nodes] = True
 
     def names(self, widths: Collection[int]) -> list[str]:
         """Of the arrays with any of these numbers of components."""
@@ -59,7 +61,14 @@ class MeshFile:
         nodal = checks.choice(role, name, self.names(widths)) in self._mesh.point_data
         numbers = [number for group in self._blocks.values() for number in group]
         parts = [self._mesh.point_data[name]] if nodal else [self._mesh.cell_data[name][i] for i in numbers]
-        return Array(np.concatenate([floats(part).reshape(len(part), -1) for part in parts]), nodal)
+        values = np.concatenate([floats(part).reshape(len(part), -1) for part in parts])
+        if nodal:
+            # Solvers leave NaN at nodes that belong to no element, which does no harm.
+            values[~self.used] = np.nan_to_num(values[~self.used], posinf=0, neginf=0)
+        if not _sound(values):
+            row = np.argmin((np.abs(values) < _LARGEST).all(axis=1))
+            raise InputError(f'"{name}" is not a finite number at {"node" if nodal else "element"} {row}.')
+        return Array(values, nodal)
 
     def _joined(self, kind: str) -> Ints:
         if kind not in CELLS:
@@ -71,6 +80,10 @@ class MeshFile:
         if nodes.dtype.kind not in "iu" or nodes.min() < 0 or nodes.max() >= len(self.points):
             raise InputError(f"an element of the kind {kind} names a node that is not in the file.")
         return nodes.astype(np.intp)
+
+
+def _sound(values: Floats) -> bool:
+    return bool((np.abs(values) < _LARGEST).all())
 
 
 def _read(path: Path) -> tuple[Any, str]:

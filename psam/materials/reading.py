@@ -52,7 +52,7 @@ def read_field(
             return values.mean(axis=1, keepdims=True) if single else values
 
         volume = copies * _volumes(points, file.cells, count)
-        field = StressField(
+        return StressField(
             stress=sampled(tensors).reshape(len(volume), -1, 3, 3),
             volume=volume.sum(axis=1, keepdims=True) if single else volume,
             positions=sampled(Array(points, nodal=True)),
@@ -61,9 +61,6 @@ def read_field(
             temperature_rise=sampled(heat)[..., 0] if heat else None,
             warnings=tuple(_doubts(file, tensors)),
         )
-        if field.temperature_rise is not None and not np.isfinite(field.temperature_rise).all():
-            raise InputError(f'the temperature "{temperature}" is not a finite number everywhere.')
-        return field
 
 
 def _coordinates(file: MeshFile, axis: str | None) -> Floats:
@@ -98,7 +95,7 @@ def _tensors(file: MeshFile, name: str | None, components: Sequence[str] | None,
     if swapped:
         places = places[np.ix_([1, 0, 2], [1, 0, 2])]
     tensors = np.pad(array.values, [(0, 0), (0, 1)])[:, places]
-    if np.abs(np.nan_to_num(tensors - tensors.mT)).max() > 1e-3 * np.abs(np.nan_to_num(tensors)).max():
+    if np.abs(tensors - tensors.mT).max() > 1e-3 * np.abs(tensors).max():
         raise InputError("the tensor is not symmetric, as a true stress is. Check stress and components.")
     return Array(tensors.reshape(-1, 9), array.nodal)
 
@@ -125,8 +122,7 @@ def _at_gauss_points(array: Array, cells: dict[str, Ints], count: int) -> Floats
     shapes = {kind: CELLS[kind].rule(count)[1] for kind in cells}
     if not array.nodal:
         return np.repeat(array.values[:, None], len(next(iter(shapes.values()))), axis=1)
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.concatenate([shapes[kind] @ array.values[nodes] for kind, nodes in cells.items()])
+    return np.concatenate([shapes[kind] @ array.values[nodes] for kind, nodes in cells.items()])
 
 
 def _volumes(points: Floats, cells: dict[str, Ints], count: int) -> Floats:
@@ -145,10 +141,7 @@ def _volumes(points: Floats, cells: dict[str, Ints], count: int) -> Floats:
 def _doubts(file: MeshFile, tensors: Array) -> Iterator[str]:
     if file.complaints:
         yield f"Part of the file may have been skipped. meshio says: {file.complaints[:300]}"
-    used = np.zeros(len(file.points), dtype=bool)
-    for nodes in file.cells.values():
-        used[nodes] = True
-    loose = ~used & np.nan_to_num(tensors.values).any(axis=1) if tensors.nodal else ~used
+    loose = ~file.used & tensors.values.any(axis=1) if tensors.nodal else ~file.used
     if loose.any():
         yield (
             f"{loose.sum():,} nodes belong to no element that was read, so the life may be that of only part of the "

@@ -113,17 +113,18 @@ def _cautions(field: StressField, intensity: Floats, risk: Floats) -> Iterator[s
         yield "The field has no shear stress, so its life is infinite."
         return
     worst, excess = int(risk.argmax()), risk - field.volume.sum(axis=1) / field.volume.sum()
-    if excess[worst] > 0.4:
+    if excess[worst] > 0.45:
         yield (
             f"Element {worst} alone carries {risk[worst]:.0%} of the risk, so the life depends on the mesh. Refine it "
             "there. If the life keeps falling, the stress is singular, as at a sharp corner, and the shape needs a fillet."
         )
+    if intensity.shape[1] == 1 and np.abs(excess).sum() > 0.1:
+        yield (
+            "The field has one stress for each element. That misses the peaks, and can overstate life by 20% or more. "
+            "Give the stress at the nodes."
+        )
+    # Gauss's rule of n points misses a tenth of an exponential whose logarithm falls by n**2 / 2 over half the element.
     risky = risk > 1e-4 * risk[worst]
-    if intensity.shape[1] == 1:
-        if np.abs(excess).sum() > 0.1:
-            yield (
-                "The field has one stress for each element. That misses the peaks, and can overstate life by 20% or "
-                "more. Give the stress at the nodes."
-            )
-    elif risk[risky] @ (intensity[risky].max(axis=1) - np.median(intensity[risky], axis=1)).clip(max=50) > 6:
+    falls = intensity[risky].max(axis=1) - np.median(intensity[risky], axis=1)
+    if risk[risky] @ falls > intensity.shape[1] ** (2 / len(field.axes)) / 2:
         yield "Stress changes too quickly within the critical elements, so the life may be too long. Raise refine."

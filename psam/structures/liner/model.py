@@ -20,7 +20,7 @@ from psam.structures.liner.stability import Mode
 from psam.structures.liner.wall import Wall
 from psam.structures.profiles import Load, profile, roughness
 
-_ELEMENTS = 12
+_ELEMENTS = 10
 _MOST_REFINE = 100
 
 
@@ -118,20 +118,21 @@ def _modes(wall: Wall, pressure: float, cautions: list[str]) -> tuple[Mode | Non
 
 
 def _buckling(wall: Wall, unloaded: shell.Harmonics, start: Mode, cautions: list[str]) -> Mode:
-    if mode := stability.buckling(wall, unloaded, start):
-        bent, unbent = wall.state(mode.value), wall.state(0.0)
-        if bent and unbent and (sag := np.abs(bent.deflection - unbent.deflection).max() / wall.thickness) > 0.5:
-            cautions.append(f"Pressure bends the wall by {sag:.2g} thicknesses before it buckles. It may break first.")
+    """A very short liner sags like a plate, and may never buckle in waves, or only at a pressure that it cannot bear."""
+    mode = stability.buckling(wall, unloaded, start)
+    bent, unbent = wall.state(mode.value) if mode else None, wall.state(0.0)
+    if mode and bent and unbent and np.abs(bent.deflection - unbent.deflection).max() < wall.thickness / 2:
         return mode
     membrane = dataclasses.replace(wall, classical=True)
     stiffness = stability.stable_stiffness(membrane, 0.0, start.waves)
-    if stiffness is None or (mode := stability.buckling(membrane, stiffness, start)) is None:
+    found = [each for each in (mode, stiffness and stability.buckling(membrane, stiffness, start)) if each]
+    if not found:
         raise ConvergenceError("No buckling pressure was found. Check that all the values share their units.")
     cautions.append(
-        "No pressure was found at which the bent wall buckles: so short a liner bends like a plate. "
-        "The buckling pressure is the classical one, for a wall that stays a cylinder."
+        "Pressure bends the wall by over half its thickness before it buckles, and may break it first. "
+        "The buckling pressure is the lesser of the classical one and any that the bent wall has."
     )
-    return mode
+    return min(found, key=lambda each: each.value)
 
 
 def _doubts(wall: Wall) -> Iterator[str]:

@@ -58,7 +58,7 @@ def stiffness(wall: Wall, state: State) -> Harmonics:
     # The second variation of the enclosed volume.
     volume = np.outer(_W, _W / r + 2 * _NV / r + _DU) + np.outer(_V, _V / r) - np.outer(_U, _DW)
     uniform = strains.T @ wall.section @ strains + state.pressure * (volume + volume.T) / 2
-    uniform += state.axial_force * (np.outer(tilt, tilt) + np.outer(spin, spin))
+    uniform += wall.tension(state.pressure, state.axial_force) * (np.outer(tilt, tilt) + np.outer(spin, spin))
     density = uniform + state.hoop_force[..., None, None] * (np.outer(roll, roll) + np.outer(spin, spin))
     density += slope * (coupling + coupling.T + slope * (from_slope.T @ wall.section @ from_slope))
 

@@ -58,11 +58,13 @@ def lowest(wall: Wall, stiffness: Harmonics, mass: Harmonics, start: Mode, *, ev
         return Mode(value, waves, shape)
 
     best, tried = solved(start.waves, start), {start.waves}
-    while untried := [n for n in _all_waves(wall, best.waves)[: None if everywhere else 3] if n not in tried]:
-        tried.add(waves := untried[0])
+    candidates = _all_waves(wall, best.waves)
+    while (waves := next((n for n in candidates[: None if everywhere else 3] if n not in tried), None)) is not None:
+        tried.add(waves)
         bound = min(best.value, 1e12 * start.value)
         if banded.cholesky(_held(wall, stiffness, waves) - bound * mass(waves)) is None:
             best = solved(waves, Mode(bound, waves, best.shape if abs(waves - best.waves) == 1 else None))
+            candidates = _all_waves(wall, waves)
     return best
 
 
@@ -97,7 +99,10 @@ def _all_waves(wall: Wall, near: int) -> list[int]:
     They reach far past `near`, and past the short waves in which heat can wrinkle a band. Beyond, bending only stiffens.
     """
     wrinkles = math.sqrt(wall.radius / wall.thickness) * (wall.material.E1 / wall.material.E2) ** (1 / 8)
-    return sorted(range(2 * max(near, math.ceil(wrinkles)) + 4), key=lambda waves: abs(waves - near))
+    return sorted(
+        range(2 * max(near, math.ceil(wrinkles) if wall.thermal_strain.any() else 0) + 4),
+        key=lambda waves: abs(waves - near),
+    )
 
 
 def _held(wall: Wall, stiffness: Harmonics, waves: int) -> Floats:

@@ -56,6 +56,10 @@ class Wall:
         """The axial compression at which a long, perfect wall buckles in axisymmetric folds."""
         return 2 * math.sqrt(self.section[3, 3] * self.material.E2 * self.thickness) / self.radius
 
+    def tension(self, pressure: float, axial_force: float) -> float:
+        """The force that resists tilting. Pressure acts on the outer face but not the ends, which is like a pull on them."""
+        return axial_force if self.classical else axial_force + pressure * self.thickness / 2
+
     def numbering(self, held: tuple[bool, ...]) -> banded.Numbering:
         """For fields that are each held at the ends, or not."""
         return _numbering(len(self.edges) - 1, held)
@@ -92,17 +96,17 @@ class Wall:
 
     def _membrane(self, pressure: float) -> State:
         material, nothing = self.material, np.zeros_like(self._lengths)
-        swelling = np.average(self._thermal_strain[..., 0], weights=self._lengths)
+        swelling = np.average(self.thermal_strain[..., 0], weights=self._lengths)
         restraint = -material.nu12 * pressure * self.radius - material.E1 * self.thickness * float(swelling)
         return State(pressure, restraint if self.clamped else 0.0, nothing - pressure * self.radius, nothing, nothing)
 
     def _under(self, pressure: float, axial_force: float) -> State | None:
         """The deflection and the rotation of the normal, as those of a beam-column on an elastic foundation."""
         numbering, bending, stiffening = self._beam
-        if (factor := banded.cholesky(bending + axial_force * stiffening)) is None:
+        if (factor := banded.cholesky(bending + self.tension(pressure, axial_force) * stiffening)) is None:
             return None
         ring_stiffness = self.material.E2 * self.thickness
-        unmoved = self.material.nu21 * axial_force - ring_stiffness * self._thermal_strain[..., 1]
+        unmoved = self.material.nu21 * axial_force - ring_stiffness * self.thermal_strain[..., 1]
         forces = np.zeros((len(unmoved), DEGREE + 1, 2))
         forces[..., 0] = -((pressure + unmoved / self.radius) * self._lengths) @ _TABLE[0]
         nodal = numbering.by_element(banded.solve(factor, numbering.vector(forces)))[:, ::2]
@@ -112,7 +116,7 @@ class Wall:
 
     def _restraint(self, state: State) -> float:
         """The axial force that would keep the ends where they are, with the deflection as it is."""
-        strains = np.stack([state.slope**2 / 2, state.deflection / self.radius]) - self._thermal_strain.transpose(
+        strains = np.stack([state.slope**2 / 2, state.deflection / self.radius]) - self.thermal_strain.transpose(
             2, 0, 1
         )
         return float(self.section[0, :2] @ (strains * self._lengths).sum(axis=(1, 2)) / self.edges[-1])
@@ -127,7 +131,8 @@ class Wall:
         return numbering, numbering.matrix(self.matrices(density)), numbering.matrix(self.matrices(np.diag(w_slope)))
 
     @cached_property
-    def _thermal_strain(self) -> Floats:
+    def thermal_strain(self) -> Floats:
+        """Axial and hoop, by element and Gauss point."""
         return self.heat(spread(self.edges, _PLACES))[..., None] * self.material.thermal_strain[:2]
 
     @cached_property

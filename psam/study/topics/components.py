@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from psam import materials, structures
 from psam.base import checks
-from psam.base.results import Result, Summary
-from psam.base.tables import Table, cell_text
+from psam.base.results import Result
+from psam.base.tables import cell_text
 from psam.errors import InputError
 from psam.study.namespace import Study
 from psam.study.registry import analysis, offer, section
@@ -67,6 +68,27 @@ def zaretsky(
     return material.assess(field, base_temperature=base_temperature)
 
 
+@dataclass(frozen=True, kw_only=True)
+class DamageTolerance(Result):
+    """What the laws of `psam.materials` give for one cycle of stress."""
+
+    method: str = "damage_tolerance"
+    initiation_cycles: float | None
+    growth_cycles: float | None
+    critical_size: float | None
+
+    def heading(self) -> str:
+        return "Damage tolerance"
+
+    def headline(self) -> str:
+        start, growth, size = map(cell_text, (self.initiation_cycles, self.growth_cycles, self.critical_size))
+        starts, grows = (
+            f"A crack starts in {start} cycles.",
+            f"The flaw grows to the critical size, {size}, in {growth} cycles.",
+        )
+        return " ".join(text for text, value in ((starts, start), (grows, growth)) if value)
+
+
 @analysis("damage_tolerance", rehearse=True)
 def damage_tolerance(
     study: Study,
@@ -82,11 +104,9 @@ def damage_tolerance(
     peak = study.get(stress, float, int) if isinstance(stress, str) else stress
     if (growth is None) != (flaw is None) or not (initiation or growth):
         raise InputError('give "initiation", or "growth" with "flaw", or all three.')
-    rows = [["cycles to start a crack", initiation.cycles(peak, minimum=minimum, Kt=Kt)]] if initiation else []
-    if growth and flaw is not None:
-        factor = checks.positive("Kt", Kt)
-        rows.append(["cycles to grow the flaw", growth.cycles(factor * peak, minimum=factor * minimum, flaw=flaw)])
-        rows.append(["critical size", growth.critical_size(factor * peak)])
-    text = "; ".join(f"{name} {cell_text(value)}" for name, value in rows).capitalize()
-    contents = [Table("Damage tolerance", ["quantity", "value"], rows)]
-    return Summary(method="damage_tolerance", title="Damage tolerance", text=text, contents=contents)
+    factor = checks.positive("Kt", Kt)
+    return DamageTolerance(
+        initiation_cycles=initiation.cycles(peak, minimum=minimum, Kt=Kt) if initiation else None,
+        growth_cycles=growth.cycles(factor * peak, minimum=factor * minimum, flaw=flaw or 0) if growth else None,
+        critical_size=growth.critical_size(factor * peak) if growth else None,
+    )
