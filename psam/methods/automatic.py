@@ -1,13 +1,72 @@
 """The default method: it explores, chooses, checks, and says what it did."""
 
+from psam.methods.active import learn
+from psam.methods.crosscheck import compared
 from psam.methods.importance import sample_regions
 from psam.methods.sampling.analysis import DEFAULT_COV, Analysis, ExploredResult
+from psam.methods.sampling.estimate import Estimate
+from psam.methods.subset import simulate_subsets, subset_runs
 from psam.response.limit_state import LimitState
+
+#: The runs that kriging gets, when enough would be left to try sampling after it.
+_KRIGING_RUNS = 500
+_LEAST_SAMPLING_RUNS = 700
+_MOST_KRIGING_INPUTS = 200
 
 
 def failure_probability(
     limit_state: LimitState, *, cov: float = DEFAULT_COV, budget: int | None = None, seed: int | None = None
 ) -> ExploredResult:
-    """The probability of failure, by whichever method suits the problem and the budget."""
+    """The probability of failure to within `cov`, by whichever method suits the problem and the `budget` of runs.
+
+    It looks for every failure region and samples over them all, which takes a few thousand runs. Given a smaller
+    budget it turns to kriging, which takes a few hundred. The result's `steps` say what was done and why.
+
+    >>> import psam
+    >>> inputs = {"x": psam.Normal(0, 1), "y": psam.Normal(0, 1)}
+    >>> hidden = psam.LimitState("min(1 - x / 6, 100 * (4 - y))", inputs)
+    >>> round(failure_probability(hidden, seed=1).beta, 1)
+    4.0
+    """
     analysis = Analysis("failure_probability", limit_state, cov=cov, budget=budget, seed=seed)
-    return analysis.conclude(sample_regions(analysis, analysis.explore(), cov=analysis.cov))
+    usual = _sampling_runs(analysis)
+    if analysis.limit >= usual or analysis.dimension > _MOST_KRIGING_INPUTS:
+        analysis.note("Chose importance sampling, which assumes least about the model.")
+        return analysis.conclude(_by_sampling(analysis))
+    analysis.note(f"Chose kriging, since sampling may take {usual:,} runs, and {analysis.limit:,} are allowed.")
+    return analysis.conclude(_by_kriging(analysis))
+
+
+def _sampling_runs(analysis: Analysis) -> int:
+    """The runs within which exploring and sampling nearly always meet the target."""
+    return round(min((2500 + 60 * analysis.dimension) * analysis.effort + 4 / analysis.cov**2, 100_000))
+
+
+def _by_kriging(analysis: Analysis) -> Estimate:
+    if analysis.remaining < _KRIGING_RUNS * analysis.effort + _LEAST_SAMPLING_RUNS:
+        return learn(analysis)
+    with analysis.holding_back(1 - _KRIGING_RUNS * analysis.effort / analysis.remaining):
+        learnt = learn(analysis)
+    if _settles(analysis, learnt):
+        return learnt
+    analysis.note("Kriging fell short on this model, so turned to importance sampling with the runs that were left.")
+    sampled = _by_sampling(analysis)
+    return learnt if _width(learnt) < _width(sampled) and learnt.agrees_with(sampled) else sampled
+
+
+def _by_sampling(analysis: Analysis) -> Estimate:
+    exploration = analysis.explore()
+    rival = subset_runs(exploration.estimate or 1.0, analysis.cov)
+    estimate = sample_regions(analysis, exploration, cov=analysis.cov, patience=rival)
+    if _settles(analysis, estimate) or not estimate.probability or analysis.remaining < rival / 10:
+        return estimate
+    analysis.note("No mixture of Gaussians suits these regions, so turned to subset simulation.")
+    return compared(analysis, simulate_subsets(analysis, exploration), "subset simulation", estimate)
+
+
+def _settles(analysis: Analysis, estimate: Estimate) -> bool:
+    return estimate.pf_cov <= analysis.cov and not estimate.doubts
+
+
+def _width(estimate: Estimate) -> float:
+    return estimate.interval[1] - estimate.interval[0]

@@ -27,11 +27,12 @@ def compared(analysis: Analysis, estimate: Estimate, name: str, check: Estimate)
     if estimate.flipped:
         estimate = replace(estimate, unknown=check.unknown)
     if not estimate.agrees_with(check):
-        return estimate.doubted(
+        lower, higher = sorted([estimate, check], key=lambda each: each.probability)
+        doubt = (
             f"The pf from {name}, {cell_text(estimate.pf)}, is not borne out by importance sampling, which gives "
-            f"{cell_text(check.pf)}. The lower has probably missed a region. The interval is widened to hold both.",
-            check.interval,
+            f"{cell_text(check.pf)}. One has probably missed a region, so pf is the other's, and the interval holds both."
         )
+        return higher.doubted(doubt, lower.interval)
     analysis.note(f"Cross-checked: {name} and importance sampling agree.")
     for doubt in check.doubts:
         estimate = estimate.doubted(doubt, check.interval)

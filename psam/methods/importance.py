@@ -5,17 +5,16 @@ from dataclasses import replace
 
 from psam.base.tables import cell_text
 from psam.methods.sampling.analysis import Analysis, ExploredResult
-from psam.methods.sampling.estimate import Counts, Estimate, Scores
-from psam.methods.sampling.exploration import Exploration
+from psam.methods.sampling.estimate import Estimate, Scores
+from psam.methods.sampling.exploration import PLAIN_RUNS, Exploration
 from psam.methods.sampling.mixture import Mixture
+from psam.methods.sampling.plain import count_failures, plain_counts
 from psam.methods.sampling.pool import Pool
 from psam.response.limit_state import LimitState
 
 _LEAST_BATCH = 128
 #: The mixture is fitted again after each batch, until the pool holds this many samples.
 _LARGEST_POOL = 40_000
-#: How many plain samples bound a probability that no run has shown, where runs cost next to nothing.
-_FORMULA_SAMPLES = 10**6
 
 
 def importance_sampling(
@@ -45,7 +44,7 @@ def sample_regions(
 ) -> Estimate:
     """Sample the regions that were found. Give up once `cov` looks like taking more runs than `patience`."""
     if not exploration.found or analysis.remaining < 10:
-        return sample_plainly(analysis, exploration)
+        return _without_regions(analysis, exploration)
     pool, before = exploration.pool, analysis.evaluator.runs
     scores, proposal = Scores(flipped=pool.flipped), exploration.proposal()
     wanted, missed = max(_needed(pool, proposal, cov), 2 * _LEAST_BATCH), 0.0
@@ -74,7 +73,7 @@ def sample_regions(
                 scores, wanted = Scores(flipped=pool.flipped), max(afresh, 2 * _LEAST_BATCH, blind * 2 * count)
     estimate = scores.estimate()
     if not estimate.probability:
-        return sample_plainly(analysis, exploration)
+        return _without_regions(analysis, exploration)
     analysis.note(
         f"Sampled a mixture of {len(proposal.parts)} Gaussians over what was found, in {analysis.evaluator.runs - before:,} "
         f"runs: pf = {cell_text(estimate.pf)}."
@@ -82,35 +81,13 @@ def sample_regions(
     return _checked(analysis, exploration, estimate, missed)
 
 
-def sample_plainly(analysis: Analysis, exploration: Exploration) -> Estimate:
-    """Plain Monte Carlo, which needs nothing to have been found, and bounds pf whatever the model does."""
-    counts, everywhere = _plain_counts(exploration), Mixture.centered(analysis.dimension)
-    least = _FORMULA_SAMPLES if analysis.evaluator.exact else min(4096 * analysis.effort, analysis.limit)
-    while not counts.meets(analysis.cov):
-        drawn = counts.tally.count
-        most = max(analysis.samples or (math.inf if counts.tally.mean else 0), least)
-        if (count := analysis.batch(min(most - drawn, max(drawn, 4096)))) <= 0:
-            break
-        u = everywhere.draw(analysis.generator, count)
-        counts.count(u, analysis.margin(u))
-    analysis.note(f"With too little found to sample around, counted failures in {counts.tally.count:,} plain samples.")
-    estimate = counts.estimate()
-    if exploration.found and not estimate.probability:
-        return _from_pool(exploration, estimate)
-    return estimate
-
-
-def _plain_counts(exploration: Exploration) -> Counts:
+def _without_regions(analysis: Analysis, exploration: Exploration) -> Estimate:
+    """What plain samples show. If that is no failure, though exploring met some, then its rough estimate within that."""
     pool = exploration.pool
-    counts = Counts(flipped=pool.flipped)
-    counts.count(pool.u[exploration.plain], pool.values[exploration.plain])
-    return counts
-
-
-def _from_pool(exploration: Exploration, plain: Estimate) -> Estimate:
-    """The exploration's own rough estimate, within the bounds of a plain sample that met no failure."""
-    pool, scores = exploration.pool, Scores(flipped=exploration.pool.flipped)
-    weights = pool.weights() * len(pool.u)
+    plain = count_failures(analysis, plain_counts(pool, exploration.plain), PLAIN_RUNS)
+    if plain.probability or not exploration.found:
+        return plain
+    scores, weights = Scores(flipped=pool.flipped), pool.weights() * len(pool.u)
     scores.add(weights, pool.u, weights, pool.values)
     return scores.estimate().doubted("Too few failures were seen for more than a rough pf.", plain.interval)
 
@@ -132,7 +109,7 @@ def _out_of_reach(pool: Pool, proposal: Mixture, count: int) -> float:
 
 def _checked(analysis: Analysis, exploration: Exploration, estimate: Estimate, missed: float) -> Estimate:
     """Widen the interval wherever the samples' own scatter understates what is unknown."""
-    plain = _plain_counts(exploration).estimate()
+    plain = plain_counts(exploration.pool, exploration.plain).estimate()
     if estimate.flipped:
         estimate = replace(estimate, unknown=plain.unknown)
     if not exploration.complete:

@@ -7,7 +7,6 @@ import numpy as np
 from psam.base.arrays import Floats, Ints
 from psam.base.tables import cell_text
 from psam.methods.crosscheck import cross_checked
-from psam.methods.importance import sample_plainly
 from psam.methods.sampling.analysis import Analysis, ExploredResult
 from psam.methods.sampling.estimate import Estimate, Scores
 from psam.methods.sampling.exploration import Exploration

@@ -78,8 +78,10 @@ class Analysis:
 
     def margin(self, u: Floats) -> Floats:
         """The margin at a batch of points. It may be NaN far out, so long as `conclude` finds that of no weight."""
-        # The first batch is always plain Monte Carlo, in which a NaN matters: the user should hear of it at once.
-        values = self.evaluator.values(u, allow_nan=self.evaluator.runs > 0)
+        if not self.evaluator.runs:  # The first batch is plain Monte Carlo, so whatever goes wrong in it matters.
+            return self.evaluator.values(u)
+        with self.evaluator.ledger.tolerating():
+            values = self.evaluator.values(u, allow_nan=True)
         self._undefined = np.vstack([self._undefined, u[np.isnan(values)][:100]])
         return values
 
@@ -139,14 +141,16 @@ class Analysis:
         return self.evaluator.inputs.by_name(self.evaluator.inputs.importance(direction))
 
     def _account_for_undefined(self, estimate: Estimate) -> None:
-        if not len(self._undefined) or any(each.model.options.goes_on for each in self.evaluator.quantity._outputs):
+        """Raise if runs that gave no value bear on pf, unless the user asked to go on past them."""
+        if not len(self._undefined) or self.evaluator.quantity._goes_on:
             return
-        inputs, nearest = self.evaluator.inputs, self._undefined[squares(self._undefined).argmin()]
-        point = describe_point(inputs.by_name(inputs.from_standard(nearest)) | inputs.constants)
+        inputs = self.evaluator.inputs
+        nearest = inputs.from_standard(self._undefined[squares(self._undefined).argmin(), None])[0]
+        point = describe_point(inputs.by_name(nearest) | inputs.constants)
         if estimate.unknown > _TOLERATED_UNKNOWN * estimate.pf:
-            raise ModelError(
-                f"{self.evaluator.quantity.name} is NaN at {point}, and at points with a probability of about "
-                f"{estimate.unknown:.1g} in all. That is neither safe nor failed: mend the model there, or truncate the inputs."
+            raise self.evaluator.ledger.failed.error_at(nearest) or ModelError(
+                f"{self.evaluator.quantity.name} is NaN at {point}, and at points that hold a probability of about "
+                f"{estimate.unknown:.1g}. That is neither safe nor failed: mend the model there, or truncate the inputs."
             )
         self.note(
             f"The model gave no value far out, as at {point}. Such runs count as failed, and add next to nothing."
@@ -154,6 +158,8 @@ class Analysis:
 
     def _shortfall(self, estimate: Estimate, met: bool) -> list[str]:
         runs, bound = self.evaluator.runs, cell_text(estimate.interval[1])
+        if not estimate.probability and estimate.doubts:
+            return []
         if not estimate.probability and estimate.flipped:
             return [f"Every one of {runs:,} runs failed. Check the sign: failure is g <= 0."]
         if not estimate.probability:

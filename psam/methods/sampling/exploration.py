@@ -17,7 +17,9 @@ from psam.methods.sampling.mixture import Gaussian, Mixture, squares
 from psam.methods.sampling.pool import FAILURE, Margin, OutOfRunsError, Pool, Target
 from psam.methods.sampling.regions import behind, effective_count, significant, split_regions
 
-SCALES = (1.5, 2.2, 3.2, 4.6, 6.5)
+#: The plain samples that are drawn before giving up, if nothing else meets a failure. They put pf below 1e-3.
+PLAIN_RUNS = 4096
+_SCALES = (1.5, 2.2, 3.2, 4.6, 6.5)
 #: The survey widens until this share of it fails.
 _ENOUGH_FAILING = 0.1
 _MOST_ANCHORS = 128
@@ -61,7 +63,7 @@ class Exploration:
         self.complete = False
         self._survey_size = max(int(min(256 * effort, pool.limit / 6)), 2)
         self._batch = 128 + 4 * pool.dimension
-        self._plain_runs = int(4096 * effort)
+        self._plain_runs = int(PLAIN_RUNS * effort)
         #: The survey's failures that no search has followed to a design point.
         self._leads = np.empty((0, pool.dimension))
         self._dead_ends = np.empty((0, pool.dimension))
@@ -129,7 +131,7 @@ class Exploration:
         self.plain = np.append(self.plain, self.pool.sample(Mixture.centered(self.pool.dimension), count))
 
     def _widen_survey(self) -> None:
-        for self.scale in SCALES:
+        for self.scale in _SCALES:
             if self._survey(self._survey_size // 2) >= _ENOUGH_FAILING:
                 break
         self._survey(self._survey_size)

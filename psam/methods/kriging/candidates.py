@@ -1,0 +1,78 @@
+"""What a process says of failure: a weighted sample of wherever it expects failure, or cannot rule it out."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from psam.base.arrays import Bools, Floats, floats
+from psam.methods.kriging.process import Process
+from psam.methods.sampling.exploration import explore
+from psam.methods.sampling.mixture import Mixture, squares
+
+#: How many standard deviations below its mean the margin is thought able to lie.
+_CAUTION = 2.5
+#: The most predictions that one exploration of the process may make.
+_MOST_PREDICTIONS = 8000
+_SHORTLIST = 300
+
+
+def plausible_failures(process: Process, generator: np.random.Generator) -> Mixture:
+    """A density over where the process expects failure, and over where it only cannot rule that out."""
+
+    def cautious(u: Floats) -> Floats:
+        mean, std = process.predict(u)
+        return mean - _CAUTION * std
+
+    dimension = process.u.shape[1]
+    runs = _MOST_PREDICTIONS + 40 * dimension
+    found = [explore(each, dimension, generator, runs=runs, may_flip=False) for each in (process.mean, cautious)]
+    return Mixture.of((1.0 if each.found else 0.1, each.proposal()) for each in found)
+
+
+class Candidates:
+    """Points at which the model might be run, whose weights make them a sample of the inputs."""
+
+    def __init__(self, process: Process, source: Mixture, generator: np.random.Generator, count: int) -> None:
+        self.process, self.generator = process, generator
+        self.u = source.draw(generator, count)
+        self.weights = source.weights(self.u) / count
+        parts = [process.predict(each) for each in np.array_split(self.u, math.ceil(count / 1000))]
+        mean, std = (np.concatenate(each) for each in zip(*parts, strict=True))
+        #: How many standard deviations each point is on the safe side.
+        self.safety: Floats = mean / std
+        self.failing: Bools = mean <= 0
+        #: The chance that each point is on the other side.
+        self.doubts = floats(ndtr(-np.abs(self.safety)))
+
+    @property
+    def probability(self) -> float:
+        return float(self.weights @ self.failing)
+
+    @property
+    def doubt(self) -> float:
+        """The probability that is expected to be put on the wrong side, over that of failure."""
+        wrong = float(self.weights @ self.doubts)
+        return wrong / self.probability if self.probability else math.inf if wrong else 0.0
+
+    def most_telling(self, count: int) -> Floats:
+        """Points that between them settle most of the doubt. Each is chosen as if the earlier ones had been run."""
+        stakes = self.weights * self.doubts
+        if not stakes.any():
+            return self.u[np.argsort(np.abs(self.safety))[:count]]
+        size = max(_SHORTLIST, 2 * count)
+        rows, stakes = np.unique(spread_choice(self.generator, stakes / stakes.sum(), size), return_counts=True)
+        left = self.process.correlation(self.u[rows])
+        chosen: list[int] = []
+        for _ in range(min(count, len(rows))):
+            gains = stakes @ left**2 / (np.abs(np.diag(left)) + 1e-6)
+            gains[chosen] = -1
+            chosen.append(best := int(gains.argmax()))
+            left = (left - np.outer(left[best], left[best]) / (abs(left[best, best]) + 1e-6)).clip(-1, 1)
+        return self.u[rows[chosen]]
+
+
+def spread_choice(generator: np.random.Generator, chances: Floats, count: int) -> Floats:
+    """Rows drawn by systematic sampling: each as often as its chance says, to within one."""
+    marks = (np.arange(count) + generator.random()) / count
+    return np.minimum(np.searchsorted(np.cumsum(chances), marks), len(chances) - 1)
