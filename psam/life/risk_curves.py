@@ -32,7 +32,7 @@ Curves: TypeAlias = tuple[Curve, Curve | None, Curve | None]
 def of_distribution(life: Distribution, more: float, less: float) -> Curves:
     """A stronger part lasts longer in proportion, and a less scattered one has its logarithm nearer the median's."""
     median = checks.positive("The median life", life.ppf(0.5))
-    span = max(float(life.ppf(1e-12)), 1e-12 * median), float(life.isf(1e-12))
+    span = max(float(life.ppf(1e-30)), 1e-12 * median), float(life.isf(1e-12))
 
     def curve(label: str, gain: float, spread: float) -> Curve:
         first, last = (gain * median * (end / median) ** spread for end in span)

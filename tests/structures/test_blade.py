@@ -154,6 +154,12 @@ def test_large_deflection_matches_the_elastica_and_linear_theory_warns():
         BAR.solve(STEEL, pressure=pressure)
 
 
+@pytest.mark.parametrize("load", ["pressure", "temperature_rise"])
+def test_a_load_too_sharp_for_the_mesh_earns_a_warning(load):
+    with pytest.warns(psam.PsamWarning, match=f"{load} varies too sharply"):
+        SMALL.solve(STEEL, **{load: lambda x, y, z: 100 * np.exp(-(((x - 5.135) / 0.03) ** 2))})
+
+
 def test_a_blade_that_buckles_gives_no_number():
     plate = replace(PRISM, thickness=0.005, divisions=(6, 4, 2))
     with pytest.raises(psam.ConvergenceError, match="no stable equilibrium"):
@@ -180,6 +186,7 @@ def test_a_solution_is_a_result():
     [
         ({"thickness": -1}, {}, "thickness must be positive"),
         ({"tip_chord": 0}, {}, "tip_chord must be positive"),
+        ({"thickness": 1e-4}, {}, "too slender"),
         ({"twist": 30}, {}, "twist is in radians"),
         ({"divisions": (4, 4, 1)}, {}, r"divisions\[2\] must be a whole number of at least 2"),
         ({}, {"rpm": math.nan}, "rpm must be a finite number"),

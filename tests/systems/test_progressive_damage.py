@@ -10,6 +10,7 @@ import psam
 from psam.materials import MFIM, Factor, Isotropic
 from psam.structures import Blade
 from psam.systems import progressive_damage
+from psam.systems.paths.cells import Cells
 
 BLADE = Blade(root_radius=4.5, span=0.75, chord=1.0, thickness=0.1, divisions=(3, 4, 2), graded=False)
 STEEL = Isotropic(E=30e6, nu=0.0, density=7.3e-4)
@@ -77,6 +78,19 @@ def test_the_energy_released_is_the_rise_in_strain_energy_under_a_dead_load():
     kept[tuple(np.subtract(found.damage[0].cell, 1))] = 0.01
     before, after = (BLADE.solve(STEEL, pressure=300, stiffness=each).strain_energy for each in (1, kept))
     assert found.damage[0].energy_release_rate == pytest.approx((after - before) / (0.25 * 0.1), rel=0.01)
+
+
+def test_a_blade_that_buckles_once_damaged_has_fractured():
+    def solve(stiffness):
+        if stiffness[0, 0, 0] < 1:
+            raise psam.ConvergenceError
+        return BLADE.solve(STEEL, stiffness=stiffness, rpm=40_000)
+
+    cells = Cells(BLADE, solve, MFIM("S"), 0.0, None)
+    margins = cells.margins(frozenset({(1, 1)}), S=np.full(2, 1e9), local_scatter=0.0)
+    assert np.all(np.array(list(margins.values())) < 0)
+    assert cells.fractured(frozenset({(1, 1), (3, 3)}))
+    assert not cells.fractured(frozenset({(1, 2), (3, 3)}))
 
 
 def test_the_advice_follows_the_chance_of_fracture(result):

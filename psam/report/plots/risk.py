@@ -44,11 +44,11 @@ def risk_figures(result: RiskCost) -> Iterator[Figure]:
     cheapest, rate = new_figure("The best retirement life", x=life, y=f"Expected cost per {result.per}")
     likelihood, risk = new_figure(f"Probability of {result.of}", x=f"Life [{result.unit}]", y="Probability of failure")
     dearness, total = new_figure("Total expected cost of a part", x=life, y="Price, and risk times the cost of failure")
+    bests = [each.best_life for each in result.designs if math.isfinite(each.best_life)]
+    first, last = min([result.cycles[0], *(best / 3 for best in bests)]), max([result.cycles[-1], *bests])
     for design, colour in zip(result.designs, COLOURS, strict=False):
         renewal = design.renewal
-        bests = [each.best_life for each in result.designs if math.isfinite(each.best_life)]
-        first, last = min([result.cycles[0], *(best / 3 for best in bests)]), max([result.cycles[-1], *bests])
-        ages = np.geomspace(*np.clip([first, last], *renewal.span), 200)
+        ages = np.geomspace(first, last, 300).clip(*renewal.span)
         for axes, curve in ((rate, renewal.cost_per_cycle), (risk, renewal.risk), (total, renewal.total_cost)):
             axes.plot(ages, curve(ages), color=colour, label=design.label)
         if math.isfinite(design.best_life):

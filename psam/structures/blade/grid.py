@@ -8,7 +8,7 @@ import numpy as np
 import skfem
 from scipy import sparse
 
-from psam.base.arrays import Floats, Ints
+from psam.base.arrays import Floats, Ints, floats
 
 #: The corners of a hexahedron, in meshio's order.
 _CORNERS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]])
@@ -74,7 +74,8 @@ class Grid:
     def add_up(self, by_element: Floats, elements: Ints | None = None) -> Floats:
         """Vectors by element and node, summed at each node."""
         nodes = (self.elements if elements is None else elements)[..., None]
-        return np.bincount((3 * nodes + np.arange(3)).ravel(), by_element.ravel(), self.fractions.size).reshape(-1, 3)
+        sums = np.bincount((3 * nodes + np.arange(3)).ravel(), by_element.ravel(), self.fractions.size)
+        return floats(sums).reshape(-1, 3)
 
     def scalar_matrix(self, by_element: Floats) -> Any:
         """Element matrices between nodes, as one sparse matrix."""

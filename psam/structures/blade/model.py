@@ -4,7 +4,7 @@ import math
 import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,17 +16,16 @@ from psam.errors import InputError
 from psam.materials.description import described
 from psam.materials.elastic import Cubic, Isotropic
 from psam.structures.blade import statics
+from psam.structures.blade.cautions import cautions
 from psam.structures.blade.grid import Grid, gauss_rule, unit_grid
-from psam.structures.blade.solid import Distributed, Solid
+from psam.structures.blade.loads import Load, distributed
+from psam.structures.blade.solid import Solid
 from psam.structures.blade.solution import BladeSolution
-
-#: A number, or a function of x, y and z.
-Load: TypeAlias = float | Callable[[Any, Any, Any], Any]
 
 #: The banded stiffness matrix may take up to 2 GB.
 _MOST_ENTRIES = 250_000_000
-#: A slope at which small-deflection theory overstates a cantilever's deflection by about 1%.
-_LARGE_SLOPE = 0.15
+#: Past these ratios, of length to thickness and of stiffness between elements, rounding error spoils the answer.
+_MOST_SLENDER, _MOST_CONTRAST = 1000, 1e6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +63,11 @@ class Blade:
         }
         for name, rule in rules.items():
             object.__setattr__(self, name, rule(name, getattr(self, name)))
+        if max(self.span, self.chord) > _MOST_SLENDER * min(self.chord, self.thickness):
+            raise InputError(
+                f"A span of {self.span:g}, a chord of {self.chord:g} and a thickness of {self.thickness:g} are too "
+                f"slender for solid elements: the limit is {_MOST_SLENDER} to 1. Check their units."
+            )
 
     def solve(
         self,
@@ -103,7 +107,7 @@ class Blade:
             raise InputError("The twist or taper turns elements inside out. Raise refine.")
         large = rpm > 0 if large_deflection is None else large_deflection
         state = statics.large_deflection(solid) if large else statics.small_deflection(solid)
-        warnings = tuple(self._cautions(solid, state, modes))
+        warnings = tuple(cautions(solid, state, modes))
         context = (described("Blade", blade=self, material=material, rpm=rpm),)
         return announce(BladeSolution(warnings=warnings, context=context, _solid=solid, _state=state, _modes=modes))
 
@@ -135,49 +139,14 @@ class Blade:
                 f"stiffness must be numbers shaped {self.divisions} or ({count},), not {given.dtype} in {given.shape}."
             )
         integrity = np.broadcast_to(floats(given).ravel(), count)
-        if not (sound := np.isfinite(integrity) & (integrity > 0)).all():
+        least = integrity.max(initial=0, where=np.isfinite(integrity)) / _MOST_CONTRAST
+        if not (sound := np.isfinite(integrity) & (integrity > 0) & (integrity >= least)).all():
             raise InputError(
-                f"stiffness must be positive, but is {integrity[sound.argmin()]:g} in element {sound.argmin()}. "
+                f"stiffness must be positive and at least {1 / _MOST_CONTRAST:g} of its greatest value, "
+                f"but is {integrity[sound.argmin()]:g} in element {sound.argmin()}. "
                 "For an element that has failed, give a small fraction such as 0.01."
             )
         return integrity.copy()
-
-    def _cautions(self, solid: Solid, state: statics.Equilibrium, modes: int) -> list[str]:
-        cautions = []
-        gradient = solid.sites.gradient(state.displacement)
-        if not state.large and (slope := np.abs(gradient - gradient.mT).max() / 2) > _LARGE_SLOPE:
-            cautions.append(
-                f"The blade turns by {slope:.2g} radians, which is too far for linear theory. "
-                "Solve with large_deflection=True."
-            )
-        if modes > max(3, min(solid.grid.divisions[:2])):
-            cautions.append(f"The mesh may be too coarse for the highest of {modes} modes. Raise refine.")
-        return cautions
-
-
-def distributed(name: str, load: Load) -> Distributed:
-    """A user's number or function of x, y and z, as a checked function of an array of positions."""
-    if not callable(load):
-        value = checks.number(name, load)
-        return lambda positions: np.full(positions.shape[:-1], value)
-
-    def at(positions: Floats) -> Floats:
-        x, y, z = positions.reshape(-1, 3).T.copy()
-        try:
-            values = np.asarray(load(x, y, z))
-        except (TypeError, ValueError):
-            values = np.empty(0)
-        # A function written for one point at a time raises on arrays, or reduces them to a single number.
-        if values.shape != x.shape:
-            values = np.asarray([load(*point) for point in positions.reshape(-1, 3).tolist()])
-        if values.shape != x.shape or values.dtype.kind not in "iuf":
-            raise InputError(f"{name} must give one number for each x, y and z, not {reprlib.repr(values[0])}.")
-        if not (finite := np.isfinite(values)).all():
-            place = ", ".join(f"{each:g}" for each in positions.reshape(-1, 3)[finite.argmin()])
-            raise InputError(f"{name} is {values[finite.argmin()]} at ({place}).")
-        return floats(values).reshape(positions.shape[:-1])
-
-    return at
 
 
 def _length_if_given(name: str, value: object) -> float | None:

@@ -4,19 +4,16 @@ Each is one batched product over all elements and Gauss points, which is many ti
 A tensor's two indices come last, and a displacement is an array by node and direction.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from psam.base.arrays import Floats
+from psam.base.arrays import Floats, floats
 from psam.materials.elastic import VOIGT, Cubic, Isotropic
 from psam.structures.blade.grid import Grid, Rule, gauss_rule
-
-#: Gives a value at each of any array of positions.
-Distributed: TypeAlias = Callable[[Floats], Floats]
+from psam.structures.blade.loads import Distributed
 
 _IDENTITY = np.eye(3)
 #: The blade spins about y, so it is flung along x and z.
@@ -124,7 +121,7 @@ class Solid:
     @cached_property
     def _element_mass(self) -> Floats:
         values, mass = self.fine_sites.rule.values, self.material.density * self.fine_sites.volume
-        return (mass @ (values[:, :, None] * values[:, None, :]).reshape(-1, 400)).reshape(-1, 20, 20)
+        return floats(mass @ (values[:, :, None] * values[:, None, :]).reshape(-1, 400)).reshape(-1, 20, 20)
 
     @cached_property
     def _elasticity(self) -> Floats:

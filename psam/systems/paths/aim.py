@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from psam.base.arrays import Floats
+from psam.base.arrays import Floats, floats
 from psam.systems.paths.cascade import Fates
 from psam.systems.paths.search import Branch, Tree
 
@@ -62,7 +62,7 @@ class Aim:
         coefficients = np.vstack([self.centres.T * precisions, (1 - precisions) / 2, heights])
         features = np.column_stack([u, (u**2).sum(axis=1), np.ones(len(u))])
         parts = (part @ coefficients for part in np.array_split(features, 1 + len(u) // 50))
-        return 1 / np.concatenate([np.exp(part.clip(-690, 690)).sum(axis=1) for part in parts])
+        return 1 / floats(np.concatenate([np.exp(part.clip(-690, 690)).sum(axis=1) for part in parts]))
 
 
 def adapted(aim: Aim, trial: Callable[[Aim], tuple[Floats, Floats, Fates]], rounds: int) -> Aim:

@@ -40,7 +40,7 @@ class Cells:
         #: The standard normal input behind each cell's own strength.
         self.local_names = [f"cell {along},{across}" for along, across in self.places]
         self.stress = functools.cache(self._stress)
-        self._buckled: list[frozenset[Cell]] = []
+        self._buckled: set[frozenset[Cell]] = set()
         self.intact = self.solution(frozenset())
         field = self.intact.field
         self.temperature = base_temperature + self._mean(floats(field.temperature_rise), field.volume)
@@ -52,11 +52,9 @@ class Cells:
 
     def margins(self, failed: frozenset[Cell], /, **inputs: Any) -> dict[Cell, Floats]:
         """Strength less stress, by cell. The inputs are arrays by sample, or constants."""
-        try:
-            strength, stress = self._strength_and_stress(failed, inputs)
-        except ConvergenceError:
-            self._buckled.append(failed)
-            return dict.fromkeys(self.places, np.full(np.broadcast(*inputs.values()).shape, -np.inf))
+        if self._buckles(failed):
+            return dict.fromkeys(self.places, np.full(max(map(np.size, inputs.values())), -np.inf))
+        strength, stress = self._strength_and_stress(failed, inputs)
         if scatter := inputs[LOCAL_SCATTER]:
             strength = strength * np.exp(scatter * np.column_stack([inputs[name] for name in self.local_names]))
         return dict(zip(self.places, (strength - stress).T, strict=True))
@@ -82,6 +80,14 @@ class Cells:
         """The area of a crack across a cell."""
         volumes = self.intact.field.volume.reshape(*self.shape, -1).sum(axis=2)
         return float(volumes[cell[0] - 1, cell[1] - 1] * self.shape[0] / self.blade.span)
+
+    def _buckles(self, failed: frozenset[Cell]) -> bool:
+        if failed not in self._buckled:
+            try:
+                self.stress(failed)
+            except ConvergenceError:
+                self._buckled.add(failed)
+        return failed in self._buckled
 
     def _strength_and_stress(self, failed: frozenset[Cell], inputs: Mapping[str, Any]) -> tuple[Floats, Floats]:
         columns = {name: floats(inputs[name])[..., None] for name in self._strength.names if name in inputs}

@@ -14,7 +14,8 @@ from psam.inputs import Inputs, Normal
 from psam.materials.elastic import Cubic, Isotropic
 from psam.materials.mfim import MFIM
 from psam.response.limit_state import LimitState
-from psam.structures.blade.model import Blade, Load
+from psam.structures.blade import Blade
+from psam.structures.blade.loads import Load
 from psam.systems.paths.analysis import Analysis
 from psam.systems.paths.cells import LOCAL_SCATTER, STRESS, TEMPERATURE, WEAKEST_CELL, Cell, Cells
 from psam.systems.paths.damage_result import DamageResult, DamageState
