@@ -1,1 +1,14 @@
+from .causes import common_cause as common_cause
+from .nodes import Event as Event
+from .nodes import all_of as all_of
+from .nodes import any_of as any_of
+from .nodes import at_least as at_least
+from .nodes import nand as nand
+from .nodes import nor as nor
+from .nodes import not_ as not_
+from .nodes import xor as xor
+from .openpsa.reader import read_tree as read_tree
+from .openpsa.writer import write_tree as write_tree
 from .paths import failure_paths as failure_paths
+from .paths.damage import progressive_damage as progressive_damage
+from .tree import FaultTree as FaultTree

@@ -1,0 +1,48 @@
+"""A tree's logic, solved once for every question that is then put to it."""
+
+from functools import cached_property
+
+from psam.base.arrays import Floats
+from psam.errors import ConvergenceError
+from psam.systems.exact.bounds import Bounds
+from psam.systems.exact.compiler import Limits, compile_modules
+from psam.systems.exact.families import Family
+from psam.systems.exact.logic import Logic
+from psam.systems.exact.minimal import minimal_sets
+from psam.systems.exact.modules import split
+from psam.systems.structure import Structure
+
+
+class Solution:
+    """The diagram of a tree's top and, with `every_gate`, of its other gates too."""
+
+    def __init__(self, structure: Structure, limits: Limits, *, every_gate: bool = False) -> None:
+        self.logic, self.limits = Logic(structure, every_gate=every_gate), limits
+        self.top = self.logic.top
+        wanted = {literal >> 1 for literal in self.logic.outputs}
+        self.diagram = compile_modules(split(self.logic), wanted, limits)
+        self.complete = self.top >> 1 in self.diagram.roots or self.top >> 1 not in self.logic.votes
+
+    def chances(self, failed: Floats, working: Floats) -> tuple[Floats, Floats]:
+        """The probabilities that the top fails and holds, for each column of the events'."""
+        true, false = self.diagram.chances([self.top], failed, working)
+        return true[0], false[0]
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.logic, self.diagram, Limits(self.limits.nodes, self.limits.seconds / 4))
+
+    @cached_property
+    def cut_sets(self) -> Family:
+        self.require("Its cut sets")
+        sets = minimal_sets(self.diagram, coherent=self.logic.coherent(), most_nodes=self.limits.nodes)
+        return Family(sets, self.top)
+
+    @property
+    def excuse(self) -> str:
+        limits = f"{self.limits.nodes:,} nodes and {self.limits.seconds:g} s"
+        return f"The tree is too large to solve exactly within the limits of {limits} (max_nodes and max_seconds)."
+
+    def require(self, what: str) -> None:
+        if not self.complete:
+            raise ConvergenceError(f"{self.excuse} {what} cannot be had without that.")

@@ -1,0 +1,1 @@
+"""Limit states as the events of a tree, with their dependence kept."""

@@ -1,0 +1,120 @@
+"""Estimates of anything that depends on the pattern of failed modes, from weighted samples."""
+
+import math
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from psam.base.arrays import Floats, Ints, floats
+from psam.methods.sampling.tally import log_interval
+from psam.systems.modes.linear import Integrals
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    error: float
+    #: What only differences from were sampled.
+    baseline: float
+    #: Whether the planes served as a control variate.
+    controlled: bool
+    #: The number of samples that the error rests on, in effect.
+    support: float
+
+    @property
+    def cov(self) -> float:
+        return self.error / self.value if self.value > 0 else math.inf
+
+    def interval(self, least: float, most: float, unseen: float) -> tuple[float, float]:
+        """95% bounds, for values that lie between two ends, and that sampling may have missed with chance `unseen`."""
+        if not self.support:
+            return self.value - unseen * (self.value - least), self.value + unseen * (most - self.value)
+        excess = self.value - self.baseline
+        if abs(excess) <= self.error or self.controlled:
+            ends = [self.value - 2 * self.error, self.value + 2.2 * self.error]
+        else:
+            sizes = log_interval(abs(excess), self.error / abs(excess), 2 * self.support)
+            ends = sorted(self.baseline + math.copysign(size, excess) for size in sizes)
+        return min(max(ends[0], least), most), max(min(ends[1], most), least)
+
+
+def controlled_mean(scores: Floats, controls: Floats, known: float, known_error: float = 0.0) -> Estimate:
+    """The mean of some scores: plainly, or as a known mean of the controls plus a correction, whichever errs less."""
+    count, unit = len(scores), float(max(np.abs(scores).max(), np.abs(controls).max()))
+    if not scores.any():
+        return Estimate(0.0, math.inf, 0.0, False, 0.0)
+    scores, controls = scores / unit, controls / unit
+    support = float(np.sum(scores**2) ** 2 / max(np.sum(scores**4), 1e-300))
+    plain = Estimate(unit * scores.mean(), unit * math.sqrt(scores.var() / (count - 1)), 0.0, False, support)
+    # A few samples may all agree with the planes by luck, so two heavy ones are supposed not to have.
+    larger = np.maximum(np.abs(scores), np.abs(controls))
+    doubt = 2 * np.sum(larger**4) / np.sum(larger**2)
+    error = math.hypot(unit * math.sqrt(count * np.var(scores - controls) + doubt) / count, known_error)
+    value = known + unit * float(np.mean(scores - controls))
+    better = error < 0.9 * plain.error and value * plain.value > 0
+    return Estimate(value, error, 0.0, True, support) if better else plain
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Runs of the true limit states, drawn from one density."""
+
+    u: Floats
+    weights: Floats
+    #: The number of each sample's pattern; and of the same with every undefined mode taken as safe.
+    numbers: Ints
+    hopeful: Ints
+    #: Each time that a cell holds a sample: its row, and the number of the pattern that the planes give it.
+    claimed_rows: Ints
+    claimed_numbers: Ints
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def __add__(self, other: "Samples") -> "Samples":
+        shifted = replace(other, claimed_rows=other.claimed_rows + len(self))
+        return Samples(
+            *(np.concatenate([getattr(self, each.name), getattr(shifted, each.name)]) for each in fields(self))
+        )
+
+    def mean(self, values: Floats, planes: Integrals) -> Estimate:
+        """The mean of values that are given by pattern. Only their differences from a baseline are sampled."""
+        estimates, known = [], len(planes.chances)
+        for baseline in dict.fromkeys([float(values[0]), float(values[self.numbers].min(initial=values[0]))]):
+            shifted = values - baseline
+            first_order = planes.chances[1:] @ (values[1:known] - values[0]) + shifted[0]
+            error = math.sqrt(planes.variances @ (values[:known] - values[0]) ** 2)
+            estimate = controlled_mean(
+                self.weights * shifted[self.numbers], self._controls(values, baseline), first_order, error
+            )
+            estimates.append(replace(estimate, value=estimate.value + baseline, baseline=baseline))
+        return min(estimates, key=lambda estimate: estimate.error)
+
+    def chances(self, values: Floats, planes: Integrals) -> Floats:
+        """Each pattern's probability, by the estimator that `mean` takes for these values."""
+        estimate, count = self.mean(values, planes), len(values)
+        chances = floats(np.bincount(self.numbers, self.weights, count)) / len(self)
+        if estimate.controlled:
+            excess = -floats(np.bincount(self.claimed_numbers, self.weights[self.claimed_rows], count)) / len(self)
+            excess[: len(planes.chances)] += planes.chances
+            excess[0] = -excess[1:].sum() + 1 - self.weights.mean()
+            chances += excess
+        at_baseline = np.flatnonzero(values == estimate.baseline)
+        chances[at_baseline[chances[at_baseline].argmax()]] += 1 - chances.sum()
+        return chances
+
+    def moment(self, values: Floats, planes: Integrals) -> Floats:
+        """The gradient of the mean by a shift of the origin. An input gets 0 if neither planes nor samples show it."""
+        estimate = self.mean(values, planes)
+        scores = self.weights * (values[self.numbers] - estimate.baseline)
+        if estimate.controlled:
+            scores -= self._controls(values, estimate.baseline)
+        unit = np.abs(scores).max() or 1.0
+        moment, noise = scores @ self.u, unit * np.sqrt((scores / unit) ** 2 @ self.u**2)
+        unseen = (np.abs(planes.moment) <= 1e-9 * np.abs(planes.moment).max()) & (np.abs(moment) < 3.5 * noise)
+        return floats(np.where(unseen, 0.0, moment / len(self)) + estimate.controlled * planes.moment)
+
+    def _controls(self, values: Floats, baseline: float) -> Floats:
+        """The scores that the planes predict. Wherever no cell says otherwise, they predict the origin's pattern."""
+        claimed = np.bincount(self.claimed_rows, values[self.claimed_numbers] - values[0], len(self))
+        return self.weights * (claimed + (values[0] - baseline))

@@ -1,0 +1,113 @@
+"""The modes as planes in standard space: a plane at each design point of each."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from psam.base import checks
+from psam.base.arrays import Bools, Floats, Ints, floats
+from psam.errors import ConvergenceError
+from psam.methods.sampling.anchors import find_anchors
+from psam.methods.search import DesignPoint, find_design_point
+from psam.response.ledger import BudgetSpentError
+from psam.systems.modes.joined import Modes
+
+_MOST_GRADIENTS = 40
+_MOST_FURTHER_POINTS = 12
+
+
+@dataclass(frozen=True)
+class Planes:
+    """A point u lies beyond a plane where u @ normal >= distance, and a mode has flipped beyond any of its own."""
+
+    normals: Floats
+    distances: Floats
+    #: The mode that each plane belongs to.
+    owners: Ints
+    at_origin: Bools
+
+    @classmethod
+    def through(cls, points: dict[int, DesignPoint], modes: Modes) -> "Planes":
+        owners = np.array(list(points), dtype=int)
+        sides = np.where(modes.at_origin[owners], -1.0, 1.0)
+        normals = floats([point.direction for point in points.values()]).reshape(-1, modes.dimension)
+        return cls(sides[:, None] * normals, sides * [point.beta for point in points.values()], owners, modes.at_origin)
+
+    def __len__(self) -> int:
+        return len(self.owners)
+
+    def heights(self, u: Floats) -> Floats:
+        """How far each point lies beyond each plane."""
+        return u @ self.normals.T - self.distances
+
+    def patterns(self, beyond: Bools) -> Bools:
+        """Which modes have failed, for each row of which planes a point lies beyond."""
+        flipped = np.zeros((len(beyond), len(self.at_origin)), dtype=bool)
+        rows, planes = np.nonzero(beyond)
+        flipped[rows, self.owners[planes]] = True
+        return flipped ^ self.at_origin
+
+    def with_point(self, owner: int, u: Floats) -> "Planes":
+        """These planes and one more, whose design point is u."""
+        distance = np.linalg.norm(u)
+        normals, distances = np.vstack([self.normals, u / distance]), np.append(self.distances, distance)
+        return replace(self, normals=normals, distances=distances, owners=np.append(self.owners, owner))
+
+
+def every_design_point(modes: Modes) -> dict[int, DesignPoint]:
+    """Each mode's design point, or a ConvergenceError that names a mode without one."""
+    points = {}
+    for mode, (name, evaluator) in enumerate(zip(modes.names, modes.evaluators, strict=True)):
+        try:
+            with checks.located(f'mode "{name}"'):
+                points[mode] = find_design_point(evaluator)
+        except BudgetSpentError:
+            raise
+        except ConvergenceError as error:
+            raise ConvergenceError(
+                f'mode "{name}": {error} Without first_order, a tree needs no design point.'
+            ) from None
+    return points
+
+
+def affordable_design_points(modes: Modes) -> dict[int, DesignPoint]:
+    """The design points that can be found in a fair share of the runs. Sampling makes up for the others."""
+    points: dict[int, DesignPoint] = {}
+    if not all(distribution.continuous for distribution in modes.inputs.distributions.values()):
+        return points
+    for mode, evaluator in enumerate(modes.evaluators):
+        most = _MOST_GRADIENTS * (modes.dimension + 5)
+        with suppress(ConvergenceError), modes.spending(0.6, most), modes.ledger.tolerating():
+            point = find_design_point(evaluator)
+            if (point.beta < 0) == modes.at_origin[mode] or abs(point.beta) < 1e-3:
+                points[mode] = point
+    return points
+
+
+def surveyed(planes: Planes, modes: Modes, reach: float, count: int, generator: np.random.Generator) -> Planes:
+    """The planes, and those of any further design points that a survey out to a reach comes upon.
+
+    One point in twenty falls beyond any plane within reach, however many inputs there are.
+    """
+    u = np.clip(max(reach / 1.65, 1.0) * generator.standard_normal((count, modes.dimension)), -reach - 1, reach + 1)
+    margins = modes.margins(u)
+    flipped = (modes.distances(margins) <= 0) & ~np.isnan(margins)
+    for mode in np.unique(planes.owners).tolist():
+        with modes.spending(0.25), modes.ledger.tolerating():
+            for _ in range(_MOST_FURTHER_POINTS):
+                if (point := _further_point(planes, mode, u[flipped[:, mode]], modes)) is None:
+                    break
+                planes = planes.with_point(mode, point)
+    return planes
+
+
+def _further_point(planes: Planes, mode: int, flipped: Floats, modes: Modes) -> Floats | None:
+    """A new design point, sought from the flipped point that the mode's known planes explain least."""
+    own = planes.owners == mode
+    shortfalls = -planes.heights(flipped)[:, own].max(axis=1)
+    if not len(flipped) or shortfalls.max() < max(1.0, 0.4 * planes.distances[own].min()):
+        return None
+    known = planes.normals[own] * planes.distances[own, None]
+    found, _ = find_anchors(modes.evaluators[mode].probe, flipped[[shortfalls.argmax()]], known)
+    return found[0] if len(found) and np.linalg.norm(found[0]) > 0.1 else None

@@ -1,0 +1,152 @@
+"""Importance sampling of the true limit states, aimed by their planes and corrected against them."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from psam.base.arrays import floats
+from psam.errors import ConvergenceError
+from psam.methods.sampling.fitting import fit_mixture
+from psam.methods.sampling.mixture import Gaussian, Mixture
+from psam.systems.modes.estimates import Estimate, Samples, controlled_mean
+from psam.systems.modes.exploring import Explorer
+from psam.systems.modes.joined import Modes
+from psam.systems.modes.linear import LinearSystem
+from psam.systems.modes.outcomes import Outcomes
+from psam.systems.modes.planes import Planes, affordable_design_points, surveyed
+
+#: The share of the samples that come from the inputs' own density, so that no weight exceeds its inverse.
+_PLAIN_SHARE = 0.04
+_FIRST_BATCH, _FIRST_CHEAP_BATCH, _FEWEST_SAMPLES = 160, 4000, 20
+_SURVEY = 80
+_MOST_REFITS = 4
+_MOST_VALUES = 2 * 10**7
+
+
+class Sampler:
+    """Finds where the tree fails when it is made, and samples there when it is `run`."""
+
+    def __init__(self, modes: Modes, outcomes: Outcomes, cov: float, seed: int) -> None:
+        self.modes, self.outcomes, self.cov = modes, outcomes, cov
+        self._generator = np.random.default_rng(seed)
+        # The closer the answer is wanted, the smaller the region that would spoil it.
+        self._effort = min(max(0.05 / cov, 1.0), 10.0)
+        #: What was done, a sentence a step.
+        self.steps: list[str] = []
+        self.points = affordable_design_points(modes)
+        self._note(f"Found the design points of {len(self.points)} of {len(modes)} modes")
+        self.linear = self._linearised()
+        self.integrals = self.linear.integrals()
+        self._density = self._first_density()
+
+    def run(self) -> Samples:
+        modes, refits = self.modes, 0
+        most = min(
+            max(2500 / self.cov**2, 1e6) if modes.cheap else 250 / self.cov**2, _MOST_VALUES / modes.dimension**0.5
+        )
+        if modes.affordable < _FEWEST_SAMPLES:
+            raise ConvergenceError(
+                f"The budget of {modes.ledger.budget:,} runs left too few for sampling. Raise it, or use first_order."
+            )
+        samples = self._draw(_FIRST_CHEAP_BATCH if modes.cheap else _FIRST_BATCH)
+        while (room := min(modes.affordable, most - len(samples))) >= 1 and (needed := self._needed(samples)):
+            if min(needed, room) > 5 * len(samples) and refits < _MOST_REFITS and self._refit(samples):
+                samples, refits = self._draw(2 * len(samples)), refits + 1
+            else:
+                samples += self._draw(min(max(needed, len(samples) / 5), len(samples), room))
+        aimed = f", re-aiming {refits} time{'s' * (refits > 1)}" if refits else ""
+        self._note(f"Sampled the true limit states{aimed}, and kept {len(samples):,} samples")
+        return samples
+
+    def top(self, samples: Samples) -> list[Estimate]:
+        """The top's probability at each time."""
+        return [samples.mean(values, self.integrals) for values in self.outcomes.top.T]
+
+    def flip(self, mode: int, samples: Samples) -> Estimate:
+        """The probability that a mode is not as it is at the origin."""
+        planes, own = self.linear.planes, np.flatnonzero(self.linear.planes.owners == mode)[:1]
+        flipped = self.outcomes.patterns[samples.numbers, mode] != self.modes.at_origin[mode]
+        beyond = (samples.u @ planes.normals[own].T >= planes.distances[own]).any(axis=1)
+        return controlled_mean(
+            samples.weights * flipped, samples.weights * beyond, float(ndtr(-planes.distances[own]).sum())
+        )
+
+    def unseen(self, samples: Samples) -> float:
+        """The most that the probability can be, at 95%, of a region that no sample fell in."""
+        parts = zip(self._density.shares, self._density.parts, strict=True)
+        plain = sum(share for share, part in parts if not part.center.any() and part.rest == 1 and not part.axes.size)
+        return min(3.7 / (plain * len(samples)), 1.0)
+
+    def _linearised(self) -> LinearSystem:
+        modes, points = self.modes, round(2**14 * self._effort**2)
+        linear = LinearSystem(Planes.through(self.points, modes), self.outcomes, points)
+        count = int(min(_SURVEY * self._effort * (10 if modes.cheap else 1), modes.affordable / 5))
+        modes.pinched |= count < _SURVEY / 2
+        if self.points and count:
+            reach = min(-ndtri(min(max(linear.mass, 1e-300), 0.5)), linear.planes.distances.max(), 12.0) + 1
+            planes = surveyed(linear.planes, modes, reach, count, self._generator)
+            self._note(
+                f"Surveyed {count:,} points far out, and found {len(planes) - len(self.points)} more design points"
+            )
+            if len(planes) > len(self.points):
+                linear = LinearSystem(planes, self.outcomes, points)
+        with modes.spending(0.4), modes.ledger.tolerating():
+            linear.refine(modes)
+        self._note("Placed the cut sets at their joint design points")
+        return linear
+
+    def _first_density(self) -> Mixture:
+        modes, linear, planes = self.modes, self.linear, self.linear.planes
+        by_system = [linear.density()] if linear.mass else []
+        by_mode = [Mixture.of([(1.0, Gaussian.round(point))]) for point in planes.normals * planes.distances[:, None]]
+        lost = [mode for mode in range(len(modes)) if mode not in self.points]
+        if modes.cheap or lost or not (linear.mass and linear.complete):
+            explorer = Explorer(modes, self.outcomes, self._generator, self._effort)
+            by_system += explorer.system(linear.mass)
+            by_mode += [density for mode in lost if modes.cheap for density in explorer.mode(mode)]
+            self._note("Explored the system's own margin, without the planes")
+        least, _ = self.outcomes.extremes(np.full(len(modes), 0.5))
+        # Where flips can mend the top, the failures may lie around the origin itself.
+        near_origin = 0.2 if (least < self.outcomes.top[0]).any() else 0.0
+        shared = [(0.8 / len(by_system), each) for each in by_system] + [
+            (0.16 / len(by_mode), each) for each in by_mode
+        ]
+        return self._defended([*shared, (near_origin or 1e-9, Mixture.centered(modes.dimension))])
+
+    def _defended(self, shared: list[tuple[float, Mixture]]) -> Mixture:
+        return Mixture.of(
+            [(1 - _PLAIN_SHARE, Mixture.of(shared)), (_PLAIN_SHARE, Mixture.centered(self.modes.dimension))]
+        )
+
+    def _draw(self, count: float) -> Samples:
+        u = self._density.draw(self._generator, math.ceil(min(count, self.modes.affordable)))
+        margins = self.modes.margins(u)
+        numbers, hopeful = self.outcomes.number(self.modes.failed(margins)), self.outcomes.number(margins <= 0)
+        return Samples(u, self._density.weights(u), numbers, hopeful, *self.linear.claims(u))
+
+    def _needed(self, samples: Samples) -> float:
+        """How many more samples the target should take. Formulas also go on, for a while, until each mode meets it."""
+        estimates = self.top(samples)
+        if not any(estimate.support for estimate in estimates):
+            return float(len(samples) < (50_000 if self.modes.cheap else 500)) * len(samples)
+        if self.modes.cheap and len(samples) < 100 / self.cov**2:
+            estimates += [self.flip(mode, samples) for mode in range(len(self.modes))]
+        seen = [estimate for estimate in estimates if estimate.support]
+        # An error that rests on a few samples is itself a guess, unless it is far below the target.
+        ratios = [max(each.cov / self.cov, 1.2 * (each.support < 5 and each.cov > self.cov / 10)) for each in seen]
+        return max(len(samples) * (min(max(ratios), 1e3) ** 2 - 1), 0.0)
+
+    def _refit(self, samples: Samples) -> bool:
+        """Aim half of the samples at where those so far found the top to move, if they found enough."""
+        worst = int(np.argmax([each.cov if each.support else 0.0 for each in self.top(samples)]))
+        values = self.outcomes.top[:, worst]
+        estimate = samples.mean(values, self.integrals)
+        scores = samples.weights * np.abs(values[samples.numbers] - estimate.baseline)
+        if estimate.cov <= self.cov or np.count_nonzero(scores) < 10:
+            return False
+        self._density = self._defended([(0.6, fit_mixture(samples.u, floats(scores))), (0.4, self._density)])
+        return True
+
+    def _note(self, step: str) -> None:
+        self.steps.append(f"{step}: {self.modes.ledger.runs:,} runs so far.")
