@@ -135,7 +135,7 @@ def _failed_runs_warning(failed: FailedRuns, runs: int, bounds: tuple[float, flo
         effect = "They carry no weight in pf, whether they are counted as safe or as failures."
     else:
         safe, unsafe = map(cell_text, bounds)
-        effect = f"pf is {safe} if they are all safe, and {unsafe}, as given, if they are all failures."
+        effect = f"pf is about {safe} if they are all safe, and {unsafe}, as given, if they are all failures."
     reason = failed.first[0].reason.partition("\n")[0].rstrip(".")
     return f"{failed.count:,} of {runs:,} runs failed, with {failed.whereabouts()} (the first: {reason}). {effect}"
 

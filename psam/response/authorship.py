@@ -34,6 +34,11 @@ def is_own(module: types.ModuleType) -> bool:
 
 def own_modules() -> list[types.ModuleType]:
     """The user's modules of Python source that have been imported, but for the main one."""
+    return _own_among(tuple(map(id, list(sys.modules.values()))))
+
+
+@functools.lru_cache(maxsize=1)
+def _own_among(_imported: tuple[int, ...]) -> list[types.ModuleType]:
     loaded = (
         each for name, each in list(sys.modules.items()) if type(each) is types.ModuleType and each.__name__ == name
     )

@@ -6,7 +6,8 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 from psam.inputs import Inputs
-from psam.response.model import FunctionModel, Output
+from psam.response.function import FunctionModel
+from psam.response.model import Output
 
 
 def input_grain(inputs: Inputs, outputs: Sequence[Output], z: Floats) -> Floats:

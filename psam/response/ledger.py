@@ -13,7 +13,9 @@ from psam.base.arrays import Bools, Floats
 from psam.errors import ConvergenceError, InputError, ModelError
 from psam.inputs import Inputs
 from psam.response.failed import FailureLog
+from psam.response.function import FunctionModel
 from psam.response.model import Model, Output, Outputs, Part, describe_point, detached
+from psam.response.options import PLAIN
 from psam.response.quantity import Quantity
 from psam.response.running.order import Order
 
@@ -61,7 +63,9 @@ class Ledger:
         if not outputs:
             self._admit(len(x))
             self._count(len(x))
-        fatal = [] if allow_nan else [each for one in quantities if not one._branches for each in one._outputs]
+        fatal = (
+            [] if allow_nan else [each for one in quantities if outputs and not one._branches for each in one._outputs]
+        )
         leaves = self.leaves(inputs, outputs, x, remember=remember, fatal=fatal)
         values = np.empty((len(quantities), len(x)))
         for row, quantity in zip(values, quantities, strict=True):
@@ -133,7 +137,7 @@ class Ledger:
             self._count(count)
 
         stops = not (model.options.goes_on or self._tolerant)
-        if len(points) and model.plain:
+        if len(points) and isinstance(model, FunctionModel) and model.options == PLAIN:
             for part in model.run(points):
                 if part.error and stops:
                     raise part.error
@@ -152,13 +156,14 @@ class Ledger:
 
     def _column(self, output: Output, parts: list[Part], count: int) -> Floats:
         model, key, as_margin = output
-        column, kind = np.full(count, np.nan), self._kinds.get((model, key))
+        column, kind = np.empty(count), self._kinds.get((model, key))
         for part in parts:
             if key not in part.outputs:
                 _require([output], part.outputs)
+                column[part.rows] = np.nan
                 continue
             column[part.rows] = values = part.outputs[key]
-            if values.dtype is kind or np.isnan(values).all():
+            if values.dtype is kind or (np.isnan(values[0]) and np.isnan(values).all()):
                 continue
             if values.dtype != (kind := self._kinds.setdefault((model, key), values.dtype)):
                 raise ModelError(f"{model.name} returned a boolean at some points and a number at others. Keep to one.")

@@ -13,7 +13,7 @@ from psam.errors import InputError
 
 @dataclass(frozen=True)
 class RunOptions:
-    """The arguments of `Response` that bear on running. With none given, a function is simply called in a loop."""
+    """The arguments of `Response` that bear on running."""
 
     workers: int | None = None
     executor: Executor | None = None
@@ -22,6 +22,10 @@ class RunOptions:
     retries: int | None = None
     #: Whether an analysis goes on past a failed run.
     goes_on: bool = False
+
+
+#: None at all, so that a function is simply called in a loop.
+PLAIN = RunOptions()
 
 
 def run_options(

@@ -15,8 +15,9 @@ from psam.base.files import PathLike
 from psam.errors import InputError
 from psam.inputs import Inputs
 from psam.response.formula import Formula
-from psam.response.model import FunctionModel, Model, Output
-from psam.response.options import RunOptions, run_options
+from psam.response.function import FunctionModel
+from psam.response.model import Model, Output
+from psam.response.options import PLAIN, RunOptions, run_options
 from psam.response.parser import parse, shortened
 from psam.response.program import Program
 
@@ -109,7 +110,7 @@ class Quantity:
 
     def _refuse_misplaced(self, options: RunOptions) -> None:
         """A pure formula is quicker than workers or a store, and so ignores them. Nothing else may go unheeded."""
-        if self._outputs and options != RunOptions():
+        if self._outputs and options != PLAIN:
             raise InputError(
                 f'"{self.name}" is made from other responses. Give workers, executor, store, version, retries and '
                 "on_failure to the response that has the function or the program."

@@ -1,6 +1,8 @@
 """Who does the runs: this process, or the user's executor. Local workers are in `pool`."""
 
 import contextlib
+import functools
+import sys
 import time
 import uuid
 from abc import ABC, abstractmethod
@@ -71,7 +73,7 @@ class Hired(Crew):
         self.at_home = isinstance(executor, ThreadPoolExecutor)
         self._limits = contextlib.ExitStack()
         if self.at_home:
-            self._limits.enter_context(_libraries().limit(limits=1))
+            self._limits.enter_context(_libraries(len(sys.modules)).limit(limits=1))
 
     def submit(self, rows: Ints, points: Floats) -> Task:
         return self._executor.submit(perform, self._parcel, rows, points, self._needed, self._batch)
@@ -121,7 +123,9 @@ class Cluster(Hired):
             self._client.run(process.abandon, self._batch, on_error="ignore", callback_timeout=5)
 
 
-def _libraries() -> Any:
+@functools.lru_cache(maxsize=1)
+def _libraries(_modules: int) -> Any:
+    """The libraries that run threads. Finding them is slow, and is done again only after an import."""
     import threadpoolctl
 
     return threadpoolctl.ThreadpoolController()

@@ -13,7 +13,7 @@ from typing import Any
 from psam.errors import InputError
 from psam.response.authorship import is_own_file, own_modules
 from psam.response.model import Model
-from psam.response.options import RunOptions
+from psam.response.options import PLAIN
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
@@ -29,7 +29,7 @@ class Parcel:
 
     def __init__(self, model: Model) -> None:
         self.model = copy.copy(model)
-        self.model.options = RunOptions()
+        self.model.options = PLAIN
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[bytes]]:
         return bytes, (self.packed,)

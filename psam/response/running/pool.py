@@ -28,9 +28,11 @@ from psam.response.running.task import perform
 
 _IDLE_SECONDS, _FILES_A_WORKER = 120, 12
 
-#: Workers that wait for the next batch, by the surroundings that they were started in.
-_idle: dict[Hashable, list[loky.ProcessPoolExecutor]] = {}
+#: Workers that wait for the next batch, by the surroundings that they were started in and their number of threads.
+_idle: dict[tuple[Hashable, int], list[loky.ProcessPoolExecutor]] = {}
 _idle_lock = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
 
 
 class Pool(Crew):
@@ -39,12 +41,12 @@ class Pool(Crew):
     def __init__(self, parcel: Parcel, needed: Collection[str], size: int) -> None:
         super().__init__(parcel, needed)
         self.size, self._packed, self._threads = size, parcel.packed, _threads_each(size)
-        self._surroundings = (os.getpid(), self._threads, *_surroundings())
+        self._kind = (_surroundings(), self._threads)
         self._busy: dict[Task, loky.ProcessPoolExecutor] = {}
         _allow_open_files(256 + _FILES_A_WORKER * size)
         with _idle_lock:
-            self._free = _idle.pop(self._surroundings, [])
-            outdated = [worker for key in list(_idle) for worker in _idle.pop(key) if key[0] == os.getpid()]  # type: ignore[index]
+            self._free = _idle.pop(self._kind, [])
+            outdated = [worker for kind in list(_idle) if kind[0] != self._kind[0] for worker in _idle.pop(kind)]
         for worker in outdated:
             worker.shutdown(wait=False)
 
@@ -73,7 +75,7 @@ class Pool(Crew):
                 worker.shutdown(wait=True)
             return
         with _idle_lock:
-            _idle.setdefault(self._surroundings, []).extend(self._free + finished)
+            _idle.setdefault(self._kind, []).extend(self._free + finished)
 
     def _new_worker(self) -> loky.ProcessPoolExecutor:
         environment = dict.fromkeys(THREAD_VARIABLES, str(self._threads))

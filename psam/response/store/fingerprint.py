@@ -132,7 +132,7 @@ class _Walk:
             self._unseen(f"a {type(thing).__module__}.{type(thing).__qualname__}")
             return [type(thing)]
         if isinstance(parts, str):  # It goes by name, as a cached function does.
-            return [parts, type(thing), getattr(thing, "__wrapped__", None)]
+            return [parts, _release(getattr(thing, "__module__", None)), getattr(thing, "__wrapped__", None)]
         return [list(part) if isinstance(part, Iterator) else part for part in parts]
 
     def _unseen(self, what: str) -> None:
@@ -151,10 +151,13 @@ def _code(code: types.CodeType) -> list[Any]:
 
 
 def _module(module: types.ModuleType) -> list[Any]:
-    if not is_own(module):
-        return [module.__name__, _release(module.__name__)]
-    file = Path(getattr(module, "__file__", None) or "source.py")
-    return [file.read_bytes()] if file.suffix in (".so", ".pyd") else [_members(module)]
+    if is_own(module) and not _is_compiled(module):
+        return [_members(module)]
+    return [module.__name__, _release(module.__name__, module)]
+
+
+def _is_compiled(module: types.ModuleType) -> bool:
+    return str(vars(module).get("__file__")).endswith((".so", ".pyd"))
 
 
 def _members(owner: object) -> dict[str, Any]:
@@ -172,8 +175,12 @@ def _by_name(thing: Any) -> list[Any]:
     return [thing.__module__, thing.__qualname__, _release(thing.__module__)]
 
 
-def _release(module: str | None) -> str:
-    return str(getattr(sys.modules.get((module or "").partition(".")[0]), "__version__", ""))
+def _release(name: str | None, module: types.ModuleType | None = None) -> str | bytes:
+    """The version of the library that a module belongs to, or the very file if the user compiled it."""
+    module = module or sys.modules.get(name or "")
+    if module and _is_compiled(module) and is_own(module):
+        return Path(str(module.__file__)).read_bytes()
+    return str(getattr(sys.modules.get((name or "").partition(".")[0]), "__version__", ""))
 
 
 def _is_inert(thing: object) -> bool:
