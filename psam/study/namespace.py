@@ -29,6 +29,8 @@ class Study:
         self.builder = Builder()
         #: False where an input waits on an analysis, so that validation has only a guess at it.
         self.inputs_known = True
+        #: Whether any model keeps its runs in a store.
+        self.stores_runs = False
         self._rehearsing = True
         self._named: dict[str, Entry] = {}
         self._unnamed: dict[str, Entry] = {}
@@ -81,10 +83,8 @@ class Study:
             if form.short is None:
                 raise InputError(f"this must be a table, as in {{ key = value }}, not {shown(given)}.")
             given = {form.short: given}
-        function = form.load()
-        keys = keys_of(function, form.like() if form.like else None, is_analysis=is_analysis)
-        positional, keywords = arguments.bind(self, keys, given, what, supplied)
-        return functools.partial(function, *positional, **keywords)
+        positional, keywords = arguments.bind(self, keys_of(form, is_analysis=is_analysis), given, what, supplied)
+        return functools.partial(form.load(), *positional, **keywords)
 
     def rehearsing(self) -> bool:
         """Whether this is validation, which must run no code and write nothing. Who asks is built again for the run."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import zlib
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ from psam.study.entries import Entry, NotYet
 from psam.study.namespace import Study
 from psam.study.registry import Form
 from psam.study.schema import shown
+from psam.study.signatures import keys_of
 
 #: Told the label of each analysis as it starts.
 Starting = Callable[[str], None]
@@ -71,7 +73,8 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
 
     def perform() -> list[Result]:
         form = registry.ANALYSES[method]
-        call = study.prepare(form, table, f'the method "{method}"', {}, is_analysis=True)
+        seed = _repeatable_seed(form, f"{method} {subject}") if study.stores_runs else {}
+        call = study.prepare(form, seed | table, f'the method "{method}"', {}, is_analysis=True)
         if study.rehearsing():
             if form.rehearse and study.inputs_known:
                 _rehearse(call)
@@ -85,6 +88,12 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
     if name is not None:
         study.define(f"analysis {number}", name, lambda: study.builder.get(entry)[0])
     return entry
+
+
+def _repeatable_seed(form: Form, label: str) -> dict[str, int]:
+    """A seed in place of a fresh one, since a study can resume from its store only if it asks for the same points."""
+    key = keys_of(form, is_analysis=True).named.get("seed")
+    return {"seed": zlib.crc32(label.encode())} if key and key.parameter.default is None else {}
 
 
 def _rehearse(call: Callable[[], Any]) -> None:

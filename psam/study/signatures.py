@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from psam.study.registry import Function, public
+from psam.study.registry import Form, Function, public
 from psam.study.schema import names_things, validator
 
 _PUBLIC_PACKAGES = ("", "life.", "systems.", "materials.", "structures.")
@@ -41,12 +41,16 @@ class Keys:
     other: Key | None
 
 
-@functools.lru_cache(maxsize=512)
-def keys_of(function: Function, like: Function | None = None, *, is_analysis: bool = False) -> Keys:
-    """A function's keys. With `like`, its `**options` are that function's parameters but the first.
+def keys_of(form: Form, *, is_analysis: bool = False) -> Keys:
+    """The keys of a form's function.
 
     An analysis' subject is the key `of`, and since `method` names the analysis, a parameter called that is `using`.
     """
+    return _keys(form.load(), form.like() if form.like else None, is_analysis)
+
+
+@functools.lru_cache(maxsize=512)
+def _keys(function: Function, like: Function | None, is_analysis: bool) -> Keys:
     keys = _parameters(function)
     if like:
         own = {key.parameter.name for key in keys}

@@ -88,5 +88,5 @@ def test_any_arguments_of_any_analysis_raise_only_input_errors(check, data, meth
 
 
 def tables_for(form, is_analysis=False):
-    keys = keys_of(form.load(), form.like() if form.like else None, is_analysis=is_analysis).named
+    keys = keys_of(form, is_analysis=is_analysis).named
     return st.dictionaries(st.sampled_from(list(keys)), numbers | values, max_size=2)

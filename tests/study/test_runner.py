@@ -197,3 +197,12 @@ def test_the_callers_store_takes_the_place_of_the_files(study_file, tmp_path):
     check_file(path)
     psam.run_study(path, store=tmp_path / "other.sqlite", workers=None)
     assert [file.name for file in tmp_path.glob("*.sqlite")] == ["other.sqlite"]
+
+
+def test_a_study_with_a_store_and_no_seed_resumes(study_file, tmp_path):
+    failures = '[failures]\ng = { python = "model.py:margin" }'
+    path = study_file(
+        MARGIN + failures + analysis("monte_carlo", "g", "samples = 50"), model_py="def margin(R): return R - 10"
+    )
+    (first,), (second,) = (psam.run_study(path, store=tmp_path / "runs.sqlite") for _ in range(2))
+    assert (first.reused, second.reused) == (0, 50)

@@ -12,7 +12,7 @@ from psam.response.quantity import Quantity
 from psam.response.response import Response
 from psam.study.code import stand_in
 from psam.study.namespace import Study
-from psam.study.registry import MODEL_KINDS, model_kind, section
+from psam.study.registry import MODEL_KINDS, Form, model_kind, section
 from psam.study.schema import shown
 from psam.study.signatures import keys_of
 from psam.study.topics.inputs import all_inputs
@@ -77,13 +77,14 @@ def _from_model(
 def _whole_model(study: Study, table: dict[str, Any]) -> Response:
     key = next(key for key in MODEL_KINDS if key in table)
     form, what = MODEL_KINDS[key], f"a {key} model"
-    own = keys_of(form.load(), form.like() if form.like else None).named.keys() - {"study"}
-    shared = keys_of(Response).named.keys() - {"model", "inputs", "using", "name"}
+    own = keys_of(form).named.keys() - {"study"}
+    shared = keys_of(Form(lambda: Response)).named.keys() - {"model", "inputs", "using", "name"}
     for each in table.keys() - own - shared:
         advice = checks.suggestion(each, sorted({*own, *shared, "output"}))
         raise InputError(f"{shown(each)} is not a key of {what}. {advice}")
     model = study.prepare(form, {each: table[each] for each in table.keys() & own}, what, {})()
     options = {each: table[each] for each in table.keys() - own - study.overrides.keys()}
     supplied = {each: value for each, value in study.setting("run").items() if each not in options}
+    study.stores_runs |= (supplied | options).get("store") is not None
     whole: Response = study.call(Response, options, what=what, model=model, inputs=all_inputs(study), **supplied)
     return Response(stand_in(whole.name), whole.inputs) if study.rehearsing() else whole
