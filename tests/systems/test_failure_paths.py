@@ -117,9 +117,14 @@ def test_a_structure_that_cannot_fail_gives_zero_with_a_bound():
     assert 0 < result.interval[1] < 1e-3
 
 
-def test_a_margin_that_is_flat_at_the_median_and_fails_on_both_sides():
-    result = failure_paths(lambda failed, x: [12.25 - x**2], {"x": psam.Normal(0, 1)}, vectorized=True, seed=1)
-    assert close(result, 2 * stats.norm.sf(3.5))
+@pytest.mark.parametrize("margin", [lambda x: 20.25 - x**2, lambda x: 4.5 - abs(x), lambda x: 4.5**4 - x**4])
+def test_a_margin_that_fails_on_both_sides_among_many_inputs(margin):
+    inputs = {f"x{i}": psam.Normal(0, 1) for i in range(40)}
+    result = failure_paths(
+        lambda failed, x0, x1, **others: [margin(x0), 5 - x1], inputs, collapsed=bool, vectorized=True, seed=1
+    )
+    assert close(result, 2 * stats.norm.sf(4.5) + stats.norm.sf(5))
+    assert result.converged
 
 
 def test_runs_are_counted_and_the_seed_repeats_them():

@@ -37,8 +37,8 @@ class Aim:
             levels.setdefault(len(branch.path), []).append(branch)
         for count, level in enumerate(levels.values(), 1):
             aim = aim.blended(_on(level), 1 / (count + 1))
-        for count, branch in enumerate(sorted(tree.complete)[:wanted], 2 * min(wanted, len(tree.complete)) + 1):
-            aim = aim.blended(_on([branch]), 1 / count)
+        if tree.complete:
+            aim = aim.blended(_on(sorted(tree.complete)[:wanted], evenly=True), 1 / 3)
         return aim.blended(_on(leaves), 0.5)
 
     def blended(self, other: "Aim", share: float) -> "Aim":
@@ -84,6 +84,9 @@ def adapted(aim: Aim, trial: Callable[[Aim], tuple[Floats, Floats, Fates]], roun
     return best
 
 
-def _on(branches: list[Branch]) -> Aim:
+def _on(branches: list[Branch], *, evenly: bool = False) -> Aim:
+    """A density on each design point, in proportion to the inputs' density there unless `evenly`."""
     centres = np.array([branch.point for branch in branches])
-    return Aim(centres, np.ones(len(centres)), softmax([-branch.distance / 2 for branch in branches]))
+    return Aim(
+        centres, np.ones(len(centres)), softmax([0.0 if evenly else -branch.distance / 2 for branch in branches])
+    )

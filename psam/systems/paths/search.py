@@ -18,6 +18,8 @@ from psam.systems.paths.structure import State, Structure
 #: Beyond this distance from the origin, a probability underflows.
 _FARTHEST = 37.0
 _LONGEST_STEP = 4.0
+#: How far from the origin the probes go.
+_PROBED = 7.0
 #: Design points serve to aim samples, for which this many standard deviations is near enough.
 _NEAR = 0.1
 _MOST_BRANCHES = 200
@@ -98,11 +100,27 @@ def _collapses(structure: Structure, branch: Branch) -> bool:
 def _continuations(structure: Structure, branch: Branch) -> Iterator[Branch]:
     """The branch with each survivor failing next, unless to first order it cannot."""
     failing, _ = _conditions(structure, branch.path, branch.point)
-    for member, row in enumerate(structure.linearised(frozenset(branch.path), branch.point)):
+    rows = structure.linearised(frozenset(branch.path), branch.point)
+    yield from _surprises(structure, branch, rows)
+    for member, row in enumerate(rows):
         if (point := _nearest(np.vstack([failing, row]), branch.point)) is not None:
             # A margin that bends may fail much sooner than its tangent says, so the estimate errs on the near side.
             hopeful = math.sqrt(branch.distance) + (np.linalg.norm(point) - math.sqrt(branch.distance)) * 0.7
             yield Branch(float(hopeful) ** 2, (*branch.path, member), point)
+
+
+def _surprises(structure: Structure, branch: Branch, rows: Floats) -> Iterator[Branch]:
+    """Failures that the tangents deny, such as on the far side of a symmetric margin: a probe each way finds them."""
+    slopes = np.linalg.norm(rows[:, 1:], axis=1)
+    if not len(members := np.flatnonzero(slopes)):
+        return
+    members, reach = np.tile(members, 2), max(2.0, _PROBED - math.sqrt(branch.distance))
+    steps = np.repeat([-reach, reach], len(members) // 2)
+    probes = branch.point + rows[members, 1:] * (steps / slopes[members])[:, None]
+    found = structure.margins(frozenset(branch.path), structure.points(probes))[np.arange(len(members)), members]
+    denied = (found <= 0) & (rows[members, 0] + steps * slopes[members] > 0)
+    for member, probe in zip(members[denied].tolist(), probes[denied], strict=True):
+        yield Branch(branch.distance, (*branch.path, member), probe)
 
 
 def _settled(structure: Structure, branch: Branch) -> Branch:
