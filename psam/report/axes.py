@@ -1,13 +1,14 @@
-"""Probability and logarithmic axes, labelled in plain text."""
+"""Probability, logarithmic and linear axes, labelled in plain text."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import Formatter, FuncFormatter, Locator, MaxNLocator, NullLocator
+from matplotlib.ticker import Formatter, FuncFormatter, Locator, MaxNLocator, NullLocator, ScalarFormatter
 from scipy.special import ndtr, ndtri
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -84,6 +85,14 @@ class _ProbabilityTicks(Locator):
             if lower <= p <= upper and all(abs(self._stretch(p) - self._stretch(q)) >= gap for q in ticks):
                 ticks.append(p)
         return sorted(ticks) if len(ticks) > 1 else list(MaxNLocator(4).tick_values(lower, upper))
+
+
+class LinearLabels(ScalarFormatter):
+    """Labels for a linear axis, whose common power of ten reads as a factor and not as one more tick."""
+
+    def get_offset(self) -> str:
+        factor = super().get_offset().replace("\N{MINUS SIGN}", "-")
+        return f"\N{MULTIPLICATION SIGN} {_power_label(float(factor))}" if re.fullmatch(r"1e-?\d+", factor) else factor
 
 
 class LogLabels(Formatter):

@@ -10,9 +10,9 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import LogFormatter, NullFormatter
+from matplotlib.ticker import LogFormatter, NullFormatter, ScalarFormatter
 
-from psam.report.axes import LogLabels
+from psam.report.axes import LinearLabels, LogLabels
 
 # The palette of Okabe and Ito (2008), which stays distinct to colour-blind readers.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
@@ -82,7 +82,9 @@ def finished(figure: Figure) -> Figure:
         for axis in (axes.xaxis, axes.yaxis):
             if isinstance(axis.get_major_formatter(), LogFormatter):
                 LogLabels.apply(axis)
-            elif isinstance(axis.get_minor_formatter(), LogFormatter):
+            elif type(axis.get_major_formatter()) is ScalarFormatter:
+                axis.set_major_formatter(LinearLabels())
+            if isinstance(axis.get_minor_formatter(), LogFormatter):
                 axis.set_minor_formatter(NullFormatter())
     for text in figure.findobj(Text):
         text.set_parse_math(False)

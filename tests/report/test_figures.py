@@ -106,3 +106,9 @@ assert list(dict.items(matplotlib.rcParams)) == before and "matplotlib.pyplot" n
 def test_what_cannot_be_plotted_is_refused(choose, index, message, results):
     with pytest.raises(psam.InputError, match=message):
         psam.plot(choose(results), index)
+
+
+def test_millions_are_marked_as_a_factor():
+    figure = psam.plot(psam.fpi(psam.Response("x", {"x": psam.Normal(3e7, 1e6)})))
+    figure.draw_without_rendering()
+    assert figure.axes[0].xaxis.get_offset_text().get_text() == "\N{MULTIPLICATION SIGN} 10⁷"
