@@ -1,4 +1,4 @@
-"""Disks and liners solved by CalculiX, on meshes built apart from psam's. The benchmark and the tests compare with it."""
+"""Disks and liners solved by CalculiX, on meshes built apart from psam's. The benchmark and tests compare with it."""
 
 import itertools
 import math
@@ -146,9 +146,10 @@ def read_buckling_factor(printed: str) -> float:
 def follower_buckling(
     folder: Path, liner: Liner, material: Orthotropic, waves: int, near: float, divisions: Place
 ) -> float:
-    """The pressure at which a slight dent grows without limit in nonlinear statics, from three loads below `near`."""
+    """The pressure at which a slight dent grows without limit in nonlinear statics, from loads just below `near`."""
     loads = near * np.array([0.5, 0.94, 0.96, 0.98])
-    step = "*STEP,NLGEOM\n*CONTROLS,PARAMETERS=FIELD\n1e-7,1e-5\n*STATIC\n1,1\n*DSLOAD\nOUTSIDE,P,{}\n*NODE PRINT,NSET=CRESTS\nU\n*END STEP"
+    step = "*STEP,NLGEOM\n*CONTROLS,PARAMETERS=FIELD\n1e-7,1e-5\n*STATIC\n1,1\n*DSLOAD\nOUTSIDE,P,{}\n"
+    step += "*NODE PRINT,NSET=CRESTS\nU\n*END STEP"
     steps = "\n".join(step.format(_row(load)) for load in loads)
     write_liner(folder, liner, material, divisions, steps, angle=math.pi / waves, dent=1e-4 * liner.thickness)
     ends = [

@@ -1,8 +1,8 @@
 """The disk and the liner beside CalculiX, at equal accuracy: `python -m benchmarks.disk_and_liner`.
 
-CalculiX is timed on the coarsest mesh of a ladder that is as accurate as psam's default mesh, or within 0.05% where psam
-is nearer than that. It is timed again on the coarsest that is merely within the tolerance. Its time leaves out writing
-the deck and reading the answer.
+CalculiX is timed on the coarsest mesh of a ladder that is as accurate as psam's default mesh, or within 0.05% where
+psam is nearer than that. It is timed again on the coarsest that is merely within the tolerance. Its time leaves out
+writing the deck and reading the answer.
 """
 
 import json

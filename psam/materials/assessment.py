@@ -86,8 +86,8 @@ class LifeAssessment(Result):
         order, volume = np.argsort(-self.risk_density), self.field.volume.sum(axis=1)
         core = order[: np.searchsorted(self.element_risk[order].cumsum(), 0.9) + 1]
         note = (
-            f"Survival is to the part's life. Nine tenths of the risk lie in {100 * volume[core].sum() / volume.sum():.2g}% "
-            f"of the volume, which is {cell_text(volume.sum())}."
+            f"Survival is to the part's life. The part's volume is {cell_text(volume.sum())}, and "
+            f"{100 * volume[core].sum() / volume.sum():.2g}% of it holds nine tenths of the risk."
         )
         return Table("Elements with the most risk", columns, rows, note)
 

@@ -38,7 +38,7 @@ def cross_ply(
     G13, G23 = 1 / (share / ply.transverse_moduli + (1 - share) / ply.transverse_moduli[::-1])
     expansion = (compliance @ (share * stress + (1 - share) * stress[turned]))[:2]
     return dataclasses.replace(
-        ply, E1=E1, E2=E2, G12=G12, nu12=-compliance[0, 1] * E1, G13=G13, G23=G23, expansion=expansion
+        ply, E1=E1, E2=E2, G12=G12, nu12=-compliance[0, 1] * E1, G13=G13, G23=G23, expansion=tuple(expansion)
     )
 
 

@@ -1,7 +1,10 @@
 """A file of another solver's results, read through meshio and checked."""
 
 import contextlib
+import html
 import io
+import mmap
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,6 +36,7 @@ class MeshFile:
     """The elements of the file's highest dimension, grouped by kind. Any others only mark its boundaries."""
 
     def __init__(self, path: Path) -> None:
+        self._path = path
         self._mesh, self.complaints = _read(path)
         self.points = floats(self._mesh.points)
         blocks = self._mesh.cells
@@ -69,6 +73,22 @@ class MeshFile:
             row = np.argmin((np.abs(values) < _LARGEST).all(axis=1))
             raise InputError(f'"{name}" is not a finite number at {"node" if nodal else "element"} {row}.')
         return Array(values, nodal)
+
+    @property
+    def from_vtk(self) -> bool:
+        return self._path.suffix.lower() in (".vtu", ".vtk")
+
+    def components(self, name: str) -> list[str]:
+        """What a VTU file calls a tensor's components, which meshio drops: "xy" for "XY", "S12" and the like."""
+        if self._path.suffix.lower() != ".vtu":
+            return []
+        quoted = re.escape(html.escape(name, quote=False).encode())
+        with self._path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+            found = re.search(rb"<DataArray[^<>]*\sName=[\"']" + quoted + rb"[\"'][^<>]*>", text)
+            tag = found[0].decode(errors="replace") if found else ""
+            del found  # It holds the map open.
+        labels = re.findall(r"ComponentName(\d)=[\"'][^\"']*([xyz123]{2})[\"']", tag, re.IGNORECASE)
+        return [label.lower().translate(str.maketrans("123", "xyz")) for _, label in sorted(labels)]
 
     def _joined(self, kind: str) -> Ints:
         if kind not in CELLS:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from psam.base import checks
-from psam.base.arrays import Floats, Ints
+from psam.base.arrays import Floats, Ints, floats
 from psam.base.files import PathLike
 from psam.errors import InputError
 from psam.materials.cells import CELLS
@@ -32,8 +32,8 @@ def read_field(
 ) -> StressField:
     """The stresses in a VTU file, or any other that meshio reads.
 
-    `stress` names the tensor, if the file has several. Its `components` are in VTK's order, which for six is
-    xx, yy, zz, xy, yz, xz, unless they are listed. `temperature` names an array, which becomes `temperature_rise`.
+    `stress` names the tensor, if the file has several. Unless its `components` are listed, or a VTU file names them,
+    six are in VTK's order: xx, yy, zz, xy, yz, xz. `temperature` names an array, which becomes `temperature_rise`.
     An axisymmetric section lies in the x-y plane, with zz as the hoop stress, and needs its `axis`: "x" or "y".
     Where the mesh is a half or a sector, `copies` of it make the whole part.
     """
@@ -88,10 +88,14 @@ def _tensors(file: MeshFile, name: str | None, components: Sequence[str] | None,
     likely = [each for each in names if each.casefold() in ("s", "sigma") or "stress" in each.casefold()]
     if name is None and len(likely) != 1:
         raise InputError(f"stress must name the stress tensor. {checks.suggestion('', names)}")
-    array = file.array("stress", likely[0] if name is None else name, widths)
-    places = _places(
-        _ORDERS[array.values.shape[1]].split() if components is None else components, array.values.shape[1]
-    )
+    name = likely[0] if name is None else name
+    array = file.array("stress", name, widths)
+    width = array.values.shape[1]
+    if components is None and width == 6 and not file.from_vtk:
+        raise InputError(
+            'formats differ in their order of six components. List it, as in components=["xx", "yy", ...].'
+        )
+    places = _places(components or file.components(name) or _ORDERS[width].split(), width)
     if swapped:
         places = places[np.ix_([1, 0, 2], [1, 0, 2])]
     tensors = np.pad(array.values, [(0, 0), (0, 1)])[:, places]
@@ -135,7 +139,7 @@ def _volumes(points: Floats, cells: dict[str, Ints], count: int) -> Floats:
     signed = np.concatenate(parts)
     if (tangled := np.abs(signed.sum(axis=1)) < 0.95 * np.abs(signed).sum(axis=1)).any():
         raise InputError(f"element {tangled.argmax()} is tangled. Check that its nodes are in VTK's order.")
-    return np.abs(signed)
+    return floats(np.abs(signed))
 
 
 def _doubts(file: MeshFile, tensors: Array) -> Iterator[str]:

@@ -116,7 +116,7 @@ def _cautions(field: StressField, intensity: Floats, risk: Floats) -> Iterator[s
     if excess[worst] > 0.45:
         yield (
             f"Element {worst} alone carries {risk[worst]:.0%} of the risk, so the life depends on the mesh. Refine it "
-            "there. If the life keeps falling, the stress is singular, as at a sharp corner, and the shape needs a fillet."
+            "there. If the life keeps falling, the stress is singular, as at a sharp corner or a clamp."
         )
     if intensity.shape[1] == 1 and np.abs(excess).sum() > 0.1:
         yield (

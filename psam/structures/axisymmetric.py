@@ -29,7 +29,7 @@ class Rule:
 
     def __init__(self, places: ArrayLike, weights: ArrayLike = 0.0) -> None:
         values, slopes = shapes(places)
-        self.weights = np.outer(weights, weights).ravel()
+        self.weights = np.outer(floats(weights), floats(weights)).ravel()
         #: By (value, slope along the grid, slope across it), place and node.
         self.table = np.array([np.kron(values, values), np.kron(slopes, values), np.kron(values, slopes)])
 
@@ -68,7 +68,6 @@ class Body:
     #: r and z, by the grid's column and row of nodes.
     lattice: Floats
     material: Isotropic
-    free_strain: FreeStrain
 
     @cached_property
     def nodes(self) -> Floats:
@@ -81,22 +80,18 @@ class Body:
     def stiffness(self) -> Floats:
         return self._strains.mT @ self._strains
 
-    def strain_force(self, free_strain: ArrayLike) -> Floats:
-        """The nodal forces that have the effect of a free strain at the Gauss points."""
-        weighted = floats(free_strain) @ self._root * np.sqrt(self.sites.volume)[..., None]
-        return (weighted.reshape(len(weighted), 1, -1) @ self._strains)[:, 0]
-
-    def force(self, speed: float = 0.0, traction: float = 0.0) -> Floats:
-        """The nodal forces of the free strain, of spin in radians a second, and of a pull on the last column."""
+    def force(self, free_strain: FreeStrain, speed: float = 0.0, traction: float = 0.0) -> Floats:
+        """The nodal forces of a free strain, of spin in radians a second, and of a pull on the last column."""
         sites, side = self.sites, DEGREE + 1
-        force = self.strain_force(self.free_strain(sites.r, sites.z))
+        weighted = free_strain(sites.r, sites.z) @ self._root * np.sqrt(sites.volume)[..., None]
+        force = floats(weighted.reshape(len(weighted), 1, -1) @ self._strains)[:, 0]
         force[:, : side**2] += (self.material.density * speed**2 * sites.r * sites.volume) @ _GAUSS.table[0]
         r, z = np.moveaxis(self.lattice[-1, chain(self.lattice.shape[1] // DEGREE)], -1, 0)
         area = 2 * math.pi * (r @ _EDGE_VALUES.T) * np.abs(z @ _EDGE_SLOPES.T) * gauss(side)[1]
         force[-len(area) :, side**2 - side : side**2] += traction * area @ _EDGE_VALUES
         return force
 
-    def stress(self, displacement: Floats, rule: Rule = _GAUSS) -> tuple[Sites, Floats]:
+    def stress(self, displacement: Floats, free_strain: FreeStrain, rule: Rule = _GAUSS) -> tuple[Sites, Floats]:
         """The rule's sites, and the stress at each, from displacements by element."""
         sites = self.sites if rule is _GAUSS else Sites(self.nodes, rule)
         (u, *u_slopes), (_, *w_slopes) = map(rule, np.split(displacement, 2, axis=1))
@@ -107,11 +102,11 @@ class Body:
         # On the axis, u / r tends to the slope of u.
         hoop = np.divide(u, sites.r, out=u_r.copy(), where=sites.r > 1e-12 * self.lattice[..., 0].max())
         strain = np.stack([u_r, w_z, hoop, u_z + w_r], axis=-1)
-        return sites, (strain - self.free_strain(sites.r, sites.z)) @ self._elasticity
+        return sites, (strain - free_strain(sites.r, sites.z)) @ self._elasticity
 
-    def mean_stress(self, displacement: Floats) -> Floats:
+    def mean_stress(self, displacement: Floats, free_strain: FreeStrain) -> Floats:
         """The stress averaged over the section's area."""
-        sites, stress = self.stress(displacement)
+        sites, stress = self.stress(displacement, free_strain)
         return np.asarray(sites.area.ravel() @ stress.reshape(-1, 4) / sites.area.sum())
 
     @cached_property

@@ -80,4 +80,4 @@ def _fractions(count: float) -> Floats:
     """From 0 to 1 in `count` steps. What is left over a whole number of them is a short step in the middle."""
     steps = np.ones(math.ceil(count - _LEAST_STEP))
     steps[len(steps) // 2] += count - len(steps)
-    return np.append(0, steps.cumsum()) / steps.cumsum()[-1]
+    return floats(np.append(0, steps.cumsum()) / steps.sum())

@@ -1,5 +1,6 @@
 """A load that varies along one coordinate, however the user gives it."""
 
+import functools
 import reprlib
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -30,6 +31,15 @@ def profile(name: str, load: Load, extent: tuple[float, float]) -> Profile:
         return lambda places: np.asarray(np.interp(places, stations, values))
     value = checks.number(name, load)
     return lambda places: np.full(places.shape, value)
+
+
+def snapshot(load: Profile, edges: Floats, places: Sequence[float]) -> Profile:
+    """The load as it is now, exact at Gauss's points and at these places in each element.
+
+    Stresses are worked out when asked for, and by then a user's function may see another value of a loop's variable.
+    """
+    stations = np.unique(spread(edges, np.concatenate([_SAMPLES, _BETWEEN, places])).clip(edges[0], edges[-1]))
+    return functools.partial(np.interp, xp=stations, fp=load(stations))
 
 
 def roughness(load: Profile, edges: Floats) -> Floats:

@@ -10,7 +10,7 @@ COLUMNS = {"volume": 0.02, "axial_stress": "stress [psi]", "temperature": "T"}
 
 
 def coupons(repeats, seed, *, bend=0.0):
-    """Lives with e = 10, c = 5.5 and a = 1.2, and an L10 of 50,000 at 180 ksi and 800 degrees. Tests stop at 250,000."""
+    """With e = 10, c = 5.5, a = 1.2, and an L10 of 50,000 at 180 ksi and 800 degrees. Tests stop at 250,000."""
     stress, heat = np.repeat([150e3, 180e3, 220e3] * 2, repeats), np.repeat([400, 1200], 3 * repeats)
     typical = 5e4 * (180e3 / stress) ** (5.5 + bend * (stress > 200e3)) * (800 / heat) ** 1.2 / (-np.log(0.9)) ** 0.1
     lives = typical * np.random.default_rng(seed).weibull(10, len(stress))

@@ -107,6 +107,14 @@ def test_components_are_in_vtks_order_unless_listed(saved, row, components):
     assert field.stress[0, 0] == pytest.approx(np.array([[1, 4, 6], [4, 2, 5], [6, 5, 3]]))
 
 
+def test_the_files_own_names_for_the_components_are_heeded(saved):
+    points, nodes = box("hexahedron", 1)
+    path = saved(points, {"hexahedron": nodes}, S=np.tile([1, 2, 3, 4, 6, 5], (8, 1)))
+    labels = "".join(f' ComponentName{i}="S{pair}"' for i, pair in enumerate([11, 22, 33, 12, 13, 23]))
+    path.write_bytes(path.read_bytes().replace(b'Name="S"', b'Name="S"' + labels.encode()))
+    assert read_field(path).stress[0, 0] == pytest.approx(np.array([[1, 4, 6], [4, 2, 5], [6, 5, 3]]))
+
+
 def test_a_section_may_turn_about_x(saved):
     points, nodes = box("quad")
     path = saved(points[:, [1, 0, 2]], {"quad": nodes}, S=uniaxial(points)[:, [1, 0, 2, 3]], T=points[:, 0])
@@ -143,6 +151,8 @@ def test_other_formats_are_read(saved):
     points, nodes = box("tetra")
     field = read_field(saved(points, {"tetra": nodes}, "part.vtk", S=uniaxial(points)))
     assert LAW.life(field) == pytest.approx(exact_life(False), rel=1e-6)
+    with pytest.raises(InputError, match="formats differ in their order"):
+        read_field(saved(points, {"tetra": nodes}, "part.avs", S=uniaxial(points)))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from psam.structures.elements import NODES, chain, nodes
 
 
 def le11_stress(count):
-    """NAFEMS LE11, a thick sphere, taper and cylinder under a temperature of r + z: the axial stress at (1, 0), in MPa."""
+    """A thick sphere, taper and cylinder under a temperature of r + z: the axial stress at (1, 0), in MPa."""
     c, along, across = math.sqrt(0.5), nodes(np.linspace(0, 3, 3 * count + 1)), nodes(np.linspace(0, 1, count + 1))
 
     def side(radius, corners):
@@ -22,14 +22,17 @@ def le11_stress(count):
     inside = side(1, [(c, c), (c, c + 0.69), (c, c + 1.09)])
     outside = side(1.4, [(math.sqrt(1.46), c), (1, c + 0.69), (1, c + 1.09)])
     lattice = inside + (outside - inside) * across[:, None]
-    body = Body(lattice, Isotropic(E=210e3, nu=0.3, density=1), lambda r, z: 2.3e-4 * (r + z)[..., None] * SWELLING)
+    body = Body(lattice, Isotropic(E=210e3, nu=0.3, density=1))
+
+    def heat(r, z):
+        return 2.3e-4 * (r + z)[..., None] * SWELLING
 
     free = np.ones(lattice.shape, dtype=bool)
     free[[0, -1], :, 1] = False
     numbering = banded.Numbering(by_element(banded.numbered(free)).reshape(len(body.nodes), -1))
     factor = banded.cholesky(numbering.matrix(body.stiffness()))
-    displacement = numbering.by_element(banded.solve(factor, numbering.vector(body.force())))
-    return body.stress(displacement, Rule(NODES))[1][0, 0, 1]
+    displacement = numbering.by_element(banded.solve(factor, numbering.vector(body.force(heat))))
+    return body.stress(displacement, heat, Rule(NODES))[1][0, 0, 1]
 
 
 def test_the_kernel_passes_nafems_le11():

@@ -1,5 +1,6 @@
 import json
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -53,7 +54,7 @@ def test_the_contoured_disk_agrees_with_calculix(cases):
 def test_the_hot_contoured_disk_agrees_with_calculix(cases):
     disk = CONTOURED.solve(RENE, **LOADS, temperature_rise=lambda r: 100 * ((r - 0.75) / 2.75) ** 2)
     names, expected = (
-        "bore_hoop rim_hoop mean_hoop rim_growth L_gauss".split(),
+        ["bore_hoop", "rim_hoop", "mean_hoop", "rim_growth", "L_gauss"],
         cases["disk_contoured_hot"]["reference"],
     )
     assert answers(disk) == pytest.approx([expected[name] for name in names], rel=1e-3)
@@ -140,6 +141,14 @@ def test_free_expansion_causes_no_stress():
 def test_a_temperature_may_be_a_scalar_function_or_a_table(rise):
     expected = CONTOURED.solve(RENE, temperature_rise=lambda r: 100 * r).bore_hoop_stress
     assert CONTOURED.solve(RENE, temperature_rise=rise).bore_hoop_stress == pytest.approx(expected)
+
+
+def test_a_solution_keeps_the_temperature_with_which_it_was_solved():
+    rise = [100]
+    disk = CONTOURED.solve(RENE, **LOADS, temperature_rise=lambda r: rise[0] * r)
+    rise[0] = 0
+    expected = answers(CONTOURED.solve(RENE, **LOADS, temperature_rise=lambda r: 100 * r))
+    assert answers(pickle.loads(pickle.dumps(disk))) == pytest.approx(expected)
 
 
 def test_a_step_in_temperature_earns_a_warning():

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import PPoly
 
-from psam.base.arrays import Floats
+from psam.base.arrays import Floats, floats
 from psam.errors import InputError
 from psam.structures.axisymmetric import by_element
 from psam.structures.banded import Numbering, numbered
@@ -63,10 +63,11 @@ def disk_mesh(contour: PPoly, refine: int) -> Mesh:
     return Mesh(np.concatenate([radii[:1], *pieces]), graded(0, 1, layers, depths))
 
 
-def ring_mesh(disk: Mesh, width: float, thickness: float, refine: int) -> Mesh:
+def ring_lattice(disk: Mesh, width: float, thickness: float, refine: int) -> Floats:
     rim = disk.edges[-1]
     scales = (0.5 / (1 / thickness + 1 / rim),) * 2
-    return Mesh(graded(rim, rim + width, refine * max(2, grading(width, scales) / _GROWTH), scales), disk.layers)
+    edges = graded(rim, rim + width, refine * max(2, grading(width, scales) / _GROWTH), scales)
+    return Mesh(edges, disk.layers).lattice(lambda r: np.full(r.shape, thickness))
 
 
 @lru_cache(maxsize=8)
@@ -84,4 +85,4 @@ def numbering(columns: int, ring_columns: int, rows: int, solid: bool) -> Number
 
 def _at_stations(from_starts: Floats, from_ends: Floats) -> Floats:
     """What the spans on either side of each station bring to it."""
-    return np.append(from_starts, 0) + np.append(0, from_ends)
+    return floats(np.append(from_starts, 0) + np.append(0, from_ends))

@@ -8,26 +8,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from psam.base import checks
-from psam.base.arrays import Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table
 from psam.errors import InputError
 from psam.materials.description import described
 from psam.materials.elastic import Isotropic
-from psam.structures import banded
-from psam.structures.axisymmetric import SWELLING, Body
-from psam.structures.disk import mesh
+from psam.structures.disk import mesh, statics
 from psam.structures.disk.part import Part
-from psam.structures.disk.ring import Ring, plastic_stretch, tresca
+from psam.structures.disk.ring import Ring
 from psam.structures.disk.solution import DiskSolution
-from psam.structures.profiles import Load, Profile, profile
-
-#: A unit strain that makes a ring larger, and no thicker.
-_STRETCH = np.array([1.0, 0.0, 1.0, 0.0])
+from psam.structures.profiles import Load, profile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,14 +46,10 @@ class Disk:
             object.__setattr__(self, name, tuple(rule(f"{name}[{i}]", value) for i, value in enumerate(given)))
         if len(self.radii) != len(self.thicknesses):
             raise InputError(f"There are {len(self.radii)} radii but {len(self.thicknesses)} thicknesses.")
-        for i in np.flatnonzero(np.diff(self.radii) <= 1e-9 * max(self.radii)):
+        for i in np.flatnonzero(np.diff(self.radii) <= 1e-9 * max(self.radii)).tolist():
             raise InputError(
                 f"radii must increase, but radii[{i + 1}] is {self.radii[i + 1]:g} after {self.radii[i]:g}."
             )
-
-    def thickness(self, radius: ArrayLike) -> Floats:
-        """The full thickness at any radius from bore to rim."""
-        return floats(self._contour(radius))
 
     def solve(
         self,
@@ -81,70 +70,32 @@ class Disk:
             raise InputError(f"A disk's material must be Isotropic, not {reprlib.repr(material)}.")
         if not isinstance(ring, Ring | None):
             raise InputError(f"ring must be a Ring, not {reprlib.repr(ring)}.")
-        speed, pull = checks.non_negative("rpm", rpm) * math.pi / 30, checks.number("rim_stress", rim_stress)
-        heat = profile(
-            "temperature_rise", temperature_rise, (self.radii[0], self.radii[-1] + (ring.width if ring else 0))
-        )
-        refine = checks.count("refine", refine)
+        rpm, pull = checks.non_negative("rpm", rpm), checks.number("rim_stress", rim_stress)
+        outermost = self.radii[-1] + (ring.width if ring else 0)
+        heat = profile("temperature_rise", temperature_rise, (self.radii[0], outermost))
+        refine, speed = checks.count("refine", refine), rpm * math.pi / 30
 
         grid = mesh.disk_mesh(self._contour, refine)
-        disk = _body(grid.lattice(self.thickness), material, heat)
+        disk = Part.meshed(grid.lattice(self._contour), material, heat)
         if ring is None:
-            (displacement,) = self._displacements([disk], [disk.force(speed, pull)])
-            solution = DiskSolution(_disk=Part(disk, displacement, heat))
+            solution = DiskSolution(_disk=statics.alone(disk, speed, pull))
         else:
-            thickness = self.thicknesses[-1]
-            lattice = mesh.ring_mesh(grid, ring.width, thickness, refine).lattice(lambda r: np.full(r.shape, thickness))
-            solution = self._with_ring(disk, ring, lattice, heat, speed, pull)
-        rises = heat(grid.edges)
-        loads = {"rpm": float(rpm), "rim_stress": pull, "temperature_rise": (rises.min(), rises.max())}
+            lattice = mesh.ring_lattice(grid, ring.width, self.thicknesses[-1], refine)
+            hoop = Part.meshed(lattice, ring.material, heat, stretch=-ring.interference / self.radii[-1])
+            disk, hoop, trial = statics.with_ring(disk, hoop, ring.yield_strength, speed, pull)
+            solution = DiskSolution(ring_elastic_stress=trial, _disk=disk, _ring=hoop)
+
+        rises = disk.heat(grid.edges)
+        loads = {"rpm": rpm, "rim_stress": pull, "temperature_rise": (rises.min(), rises.max())}
         context = (
             Table("Disk contour", ["radius", "thickness"], [*zip(self.radii, self.thicknesses, strict=True)]),
             described("Disk material and loads", material=material, ring=ring, **loads),
         )
         return announce(dataclasses.replace(solution, warnings=tuple(_cautions(solution, ring)), context=context))
 
-    def _with_ring(
-        self, disk: Body, ring: Ring, lattice: Floats, heat: Profile, speed: float, pull: float
-    ) -> DiskSolution:
-        """A ring's yielding is a stretch of it, so the answer is a sum of two elastic ones."""
-        rim, count = self.radii[-1], len(disk.nodes)
-        fitted = _body(lattice, ring.material, heat, stretch=-ring.interference / rim)
-        stretched = _body(lattice, ring.material, np.zeros_like, stretch=1.0)
-
-        loads = np.concatenate([disk.force(speed), fitted.force(speed, pull)])
-        unit = np.concatenate([np.zeros_like(loads[:count]), stretched.force()])
-        elastic, per_stretch = self._displacements([disk, fitted], [loads, unit])
-        trial, stretch = fitted.mean_stress(elastic[count:]), 0.0
-        if ring.yield_strength is not None and tresca(trial) > ring.yield_strength:
-            stretch = plastic_stretch(trial, stretched.mean_stress(per_stretch[count:]), ring.yield_strength)
-            fitted = _body(lattice, ring.material, heat, stretch=stretch - ring.interference / rim)
-        inner, outer = np.split(elastic + stretch * per_stretch, [count])
-        return DiskSolution(
-            ring_elastic_stress=tresca(trial), _disk=Part(disk, inner, heat), _ring=Part(fitted, outer, heat)
-        )
-
-    def _displacements(self, bodies: list[Body], loads: list[Floats]) -> list[Floats]:
-        (columns, rows, _), ring_columns = bodies[0].lattice.shape, sum(len(each.lattice) for each in bodies[1:])
-        numbering = mesh.numbering(columns, ring_columns, rows, self.radii[0] == 0)
-        factor = banded.cholesky(numbering.matrix(np.concatenate([body.stiffness() for body in bodies])))
-        if factor is None:
-            raise InputError("The disk's dimensions differ too widely to be solved. Check that they share their units.")
-        return [numbering.by_element(banded.solve(factor, numbering.vector(load))) for load in loads]
-
     @cached_property
     def _contour(self) -> PchipInterpolator:
         return PchipInterpolator(self.radii, self.thicknesses)
-
-
-def _body(lattice: Floats, material: Isotropic, heat: Profile, stretch: float = 0.0) -> Body:
-    inner, outer = lattice[0, 0, 0], lattice[-1, 0, 0]
-
-    def free_strain(r: Floats, z: Floats) -> Floats:
-        # Rounding can put a point on the surface just outside it, where the user's function may be undefined.
-        return material.expansion * heat(r.clip(inner, outer))[..., None] * SWELLING + stretch * _STRETCH
-
-    return Body(lattice, material, free_strain)
 
 
 def _cautions(solution: DiskSolution, ring: Ring | None) -> Iterator[str]:
@@ -152,8 +103,7 @@ def _cautions(solution: DiskSolution, ring: Ring | None) -> Iterator[str]:
         yield from part.cautions()
     if ring is None or solution._ring is None:
         return
-    stress = solution._ring.mean_stress
     if ring.interference and solution._ring.inner_radial_stress > 0:
         yield "The ring has lost its interference and pulls on the rim. The answer holds only if it is fastened there."
-    if ring.yield_strength and tresca(stress) > 1.001 * ring.yield_strength:
+    if ring.yield_strength and statics.tresca(solution._ring.mean_stress) > 1.001 * ring.yield_strength:
         yield "The ring yields under its radial stress alone, which this model cannot follow."

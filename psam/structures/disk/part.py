@@ -1,4 +1,4 @@
-"""The solved half section of one material, and the stresses that are read from it."""
+"""The half section of one material, and the stresses that are read from it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,25 +6,39 @@ from functools import cached_property
 
 import numpy as np
 
-from psam.base.arrays import Floats
+from psam.base.arrays import Floats, floats
+from psam.materials.elastic import Isotropic
 from psam.materials.field import StressField
-from psam.structures.axisymmetric import Body, Rule
+from psam.structures.axisymmetric import SWELLING, Body, Rule
 from psam.structures.elements import DEGREE, NODES, gauss, shapes
-from psam.structures.profiles import Profile, roughness
+from psam.structures.profiles import Profile, roughness, snapshot
 
 #: A field splits each element into this many cells along each side, with this many Gauss points along each cell's.
 _CELLS, _POINTS = 3, 3
-_IN_CELLS = Rule(*gauss(_POINTS, _CELLS))
+_CELL_PLACES, _CELL_WEIGHTS = gauss(_POINTS, _CELLS)
+_IN_CELLS = Rule(_CELL_PLACES, _CELL_WEIGHTS)
 _CELL_CORNERS = Rule(np.linspace(0, 1, _CELLS + 1))
 _AT_NODES = Rule(NODES)
+_STRETCH = np.array([1.0, 0.0, 1.0, 0.0])
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
     body: Body
+    heat: Profile
+    #: The strain by which it has been made larger, but no thicker, for good.
+    stretch: float
     #: By element and unknown.
     displacement: Floats
-    heat: Profile
+
+    @classmethod
+    def meshed(cls, lattice: Floats, material: Isotropic, heat: Profile, stretch: float = 0.0) -> "Part":
+        """A part that is yet to be displaced."""
+        body, heat = Body(lattice, material), snapshot(heat, lattice[::DEGREE, 0, 0], [*NODES, *_CELL_PLACES])
+        return cls(body, heat, stretch, np.zeros_like(body.nodes).reshape(len(body.nodes), -1))
+
+    def free_strain(self, r: Floats, z: Floats) -> Floats:
+        return floats(self.body.material.expansion * self.heat(r)[..., None] * SWELLING + self.stretch * _STRETCH)
 
     @property
     def edges(self) -> Floats:
@@ -34,12 +48,12 @@ class Part:
     @cached_property
     def nodal_stress(self) -> Floats:
         """Each element's own stress at its nodes: by column, node along it, layer, node across it and component."""
-        stress = self.body.stress(self.displacement, _AT_NODES)[1]
+        stress = self.body.stress(self.displacement, self.free_strain, _AT_NODES)[1]
         return stress.reshape(len(self.edges) - 1, -1, DEGREE + 1, DEGREE + 1, 4).swapaxes(1, 2)
 
     @cached_property
     def mean_stress(self) -> Floats:
-        return self.body.mean_stress(self.displacement)
+        return self.body.mean_stress(self.displacement, self.free_strain)
 
     @property
     def growth(self) -> Floats:
@@ -80,7 +94,7 @@ class Part:
 
     def field(self, warnings: tuple[str, ...]) -> StressField:
         """The whole section, on both sides of the mid-plane, in cells that are smaller than the elements."""
-        sites, stress = self.body.stress(self.displacement, _IN_CELLS)
+        sites, stress = self.body.stress(self.displacement, self.free_strain, _IN_CELLS)
         stress = _mirrored(_by_cell(stress), [1, 1, 1, -1])
         tensors = np.zeros((*stress.shape[:2], 9))
         tensors[..., [0, 4, 8, 1, 3]] = stress[..., [0, 1, 2, 3, 3]]

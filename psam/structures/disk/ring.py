@@ -3,10 +3,7 @@
 import reprlib
 from dataclasses import dataclass
 
-import numpy as np
-
 from psam.base import checks
-from psam.base.arrays import Floats
 from psam.errors import InputError
 from psam.materials.elastic import Isotropic
 
@@ -32,16 +29,3 @@ class Ring:
         object.__setattr__(self, "interference", checks.non_negative("interference", self.interference))
         if self.yield_strength is not None:
             object.__setattr__(self, "yield_strength", checks.positive("yield_strength", self.yield_strength))
-
-
-def tresca(stress: Floats) -> float:
-    """The equivalent of a ring's mean radial and hoop stresses."""
-    return float(np.ptp([0, stress[0], stress[2]]))
-
-
-def plastic_stretch(elastic: Floats, per_stretch: Floats, strength: float) -> float:
-    """The least permanent strain that brings a ring's mean stress within its strength, if a strain can."""
-    # The hoop stress, and its excess over the radial stress, each allow an interval of stretches.
-    measures = np.array([[0, 0, 1, 0], [-1, 0, 1, 0]])
-    limits = np.sort((np.array([[-strength], [strength]]) - measures @ elastic) / (measures @ per_stretch), axis=0)
-    return float(np.clip(0, limits[0].max(), limits[1].min()))

@@ -47,7 +47,7 @@ class Liner:
             raise InputError(f"thickness must be less than the diameter, {2 * self.radius:g}, not {self.thickness:g}.")
         if max(self.radius, self.length) > 1e5 * self.thickness:
             raise InputError(
-                f"thickness, {self.thickness:g}, is under 1e-5 of the radius or the length. Check that they share units."
+                f"thickness, {self.thickness:g}, is under 1e-5 of the radius or length. Check that they share units."
             )
 
     def solve(
@@ -118,7 +118,7 @@ def _modes(wall: Wall, pressure: float, cautions: list[str]) -> tuple[Mode | Non
 
 
 def _buckling(wall: Wall, unloaded: shell.Harmonics, start: Mode, cautions: list[str]) -> Mode:
-    """A very short liner sags like a plate, and may never buckle in waves, or only at a pressure that it cannot bear."""
+    """A very short liner sags like a plate, and may never buckle in waves, or only far past its strength."""
     mode = stability.buckling(wall, unloaded, start)
     bent, unbent = wall.state(mode.value) if mode else None, wall.state(0.0)
     if mode and bent and unbent and np.abs(bent.deflection - unbent.deflection).max() < wall.thickness / 2:
@@ -142,8 +142,8 @@ def _doubts(wall: Wall) -> Iterator[str]:
     growth = wall.radius * np.abs(wall.material.thermal_strain).max()
     if (missed := growth * roughness(wall.heat, wall.edges)).max() > 0.1 * wall.thickness:
         yield f"The temperature changes too sharply for the mesh near {wall.edges[missed.argmax()]:.4g}. Raise refine."
-    if (state := wall.state(0.0)) and (share := -state.axial_force / wall.folding_force) > 0.5:
+    if (state := wall.state(0.0)) and -state.axial_force > wall.folding_force / 2:
         yield (
-            f"Heat compresses the liner to {share:.0%} of its classical axial buckling load. "
+            "Heat compresses the liner to over half its classical axial buckling load. "
             "Real shells buckle well below that, in waves that need a higher refine."
         )

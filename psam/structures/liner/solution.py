@@ -19,7 +19,7 @@ class LinerSolution(Result):
     radius: float = field(repr=False)
     #: The nodes' distances along the axis.
     positions: Floats = field(repr=False)
-    #: Axial, hoop and outward amplitudes by node, the largest being 1. The hoop one goes as a sine, the others as cosines.
+    #: Axial, hoop and outward amplitudes by node, the largest being 1. They go as cosine, sine and cosine.
     frequency_shape: Floats = field(repr=False)
     buckling_shape: Floats = field(repr=False)
 

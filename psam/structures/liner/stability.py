@@ -96,7 +96,7 @@ def buckling(wall: Wall, unloaded: Harmonics, start: Mode) -> Mode | None:
 def _all_waves(wall: Wall, near: int) -> list[int]:
     """Every number of waves that could be the lowest, nearest first.
 
-    They reach far past `near`, and past the short waves in which heat can wrinkle a band. Beyond, bending only stiffens.
+    They reach far past `near`, and past the short waves in which heat can wrinkle a band. More waves are only stiffer.
     """
     wrinkles = math.sqrt(wall.radius / wall.thickness) * (wall.material.E1 / wall.material.E2) ** (1 / 8)
     return sorted(

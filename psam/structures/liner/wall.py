@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from psam.base.arrays import Floats
+from psam.base.arrays import Floats, floats
 from psam.materials.elastic import Orthotropic
 from psam.structures import banded
 from psam.structures.elements import DEGREE, chain, gauss, shapes, spread
@@ -57,7 +57,7 @@ class Wall:
         return 2 * math.sqrt(self.section[3, 3] * self.material.E2 * self.thickness) / self.radius
 
     def tension(self, pressure: float, axial_force: float) -> float:
-        """The force that resists tilting. Pressure acts on the outer face but not the ends, which is like a pull on them."""
+        """The force that resists tilting. Pressure on the outer face, but not the ends, acts like a pull on them."""
         return axial_force if self.classical else axial_force + pressure * self.thickness / 2
 
     def numbering(self, held: tuple[bool, ...]) -> banded.Numbering:
@@ -72,7 +72,9 @@ class Wall:
         count, fields = len(self.edges) - 1, density.shape[-1] // 2
         split = density.reshape(*density.shape[:-2], 2, fields, 2, fields)
         weighted = (split * self._weights).transpose(0, 3, 5, 1, 2, 4).reshape(count * fields**2, -1)
-        return (weighted @ _PRODUCTS).reshape(count, fields, fields, DEGREE + 1, DEGREE + 1).transpose(0, 3, 1, 4, 2)
+        return (
+            floats(weighted @ _PRODUCTS).reshape(count, fields, fields, DEGREE + 1, DEGREE + 1).transpose(0, 3, 1, 4, 2)
+        )
 
     def state(self, pressure: float) -> State | None:
         """Equilibrium with moderate rotations, or None if the wall folds. Pinned ends slide, so take no axial force."""
