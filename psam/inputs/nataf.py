@@ -3,6 +3,7 @@ normal variables, whose correlations are chosen to give the inputs theirs."""
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -17,7 +18,11 @@ _TERMS = 40
 def cholesky_factor(distributions: Mapping[str, Distribution], correlation: Mapping[tuple[str, str], float]) -> Floats:
     """The lower triangular L for which L u has the normal correlations that give these Pearson ones."""
     index = {name: i for i, name in enumerate(distributions)}
-    series = {name: _hermite_series(name, distributions[name]) for name in {n for pair in correlation for n in pair}}
+    series = {}
+    for name in dict.fromkeys(name for pair in correlation for name in pair):
+        if not (distributions[name].continuous and math.isfinite(distributions[name].std)):
+            raise InputError(f'correlation: "{name}" must be continuous and have a finite std to be correlated.')
+        series[name] = _hermite_series(distributions[name])
     matrix = np.eye(len(index))
     for (first, second), pearson in correlation.items():
         i, j = index[first], index[second]
@@ -32,10 +37,16 @@ def cholesky_factor(distributions: Mapping[str, Distribution], correlation: Mapp
     return floats(np.linalg.cholesky(matrix))
 
 
-def _hermite_series(name: str, distribution: Distribution) -> Floats:
+def correlation_shift(before: Distribution, after: Distribution, other: Distribution, normal: float) -> float:
+    """How the normal correlation with another input moves, Pearson's held, as an input changes a little."""
+    first, second, others = (_hermite_series(each) for each in (before, after, other))
+    slope = polynomial.polyval(normal, polynomial.polyder((first + second) / 2 * others))
+    return float(-polynomial.polyval(normal, (second - first) * others) / slope)
+
+
+@lru_cache(maxsize=4096)
+def _hermite_series(distribution: Distribution) -> Floats:
     """The standardised input's coefficients on the orthonormal Hermite polynomials of its normal variable."""
-    if not (distribution.continuous and math.isfinite(distribution.std)):
-        raise InputError(f'correlation: "{name}" must be continuous and have a finite std to be correlated.')
     x = (distribution.from_standard(QUADRATURE_POINTS) - distribution.mean) / distribution.std
     weighted = np.where(np.isfinite(x), x, 0.0) * QUADRATURE_WEIGHTS
     series, before, current = np.zeros(_TERMS + 1), np.ones_like(x), QUADRATURE_POINTS

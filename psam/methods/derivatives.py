@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtr
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Floats, Ints, floats
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs
+from psam.inputs.nataf import correlation_shift
 from psam.methods.failures import Failures
 
 _STEP = 1e-5
@@ -45,83 +46,73 @@ class _Change:
         """Whether the lower (0) or the upper (1) end of the input's range moves."""
         return self.lower.support[end] != self.higher.support[end]
 
-    def correlating(self, inputs: Inputs) -> tuple[Inputs, Inputs]:
-        """Inputs whose normal correlations are those before and after. They move, since Pearson's are held."""
-        if not any(self.name in pair for pair in inputs.correlation):
-            return inputs, inputs
-        return inputs.replace({self.name: self.lower}), inputs.replace({self.name: self.higher})
+    def speed(self, own: Distribution, z: Floats) -> Floats:
+        """The rate at which the change carries the input's value along, in terms of its normal variable."""
+        shift = self.higher.from_standard(z) - self.lower.from_standard(z)
+        with np.errstate(all="ignore"):
+            return floats(np.nan_to_num(shift / self.span / own._slope(z, own.from_standard(z)), posinf=0, neginf=0))
+
+    def correlation_rates(self, inputs: Inputs) -> tuple[Ints, Floats]:
+        """The inputs that this one is correlated with, and the rates at which their normal correlations change."""
+        if (factor := inputs._factor) is None:
+            return np.empty(0, dtype=int), np.empty(0)
+        normal, marginals = factor @ factor[self.index], list(inputs.distributions.values())
+        others = np.setdiff1d(np.flatnonzero(np.abs(normal) > 1e-12), self.index)
+        shifts = [correlation_shift(self.lower, self.higher, marginals[j], normal[j]) for j in others]
+        return others, floats(shifts) / self.span
 
 
 def beta_derivatives(inputs: Inputs, u: Floats, direction: Floats) -> Derivatives:
     """The derivatives of beta at a design point where g falls along `direction` (Hohenbichler and Rackwitz, 1986)."""
-    z = inputs._correlated(u)
-    slopes = inputs._slopes(z, inputs._from_normal(z))
+    z, gamma, beta = inputs._correlated(u), inputs._gradient_in_normal(direction), float(u @ direction)
     found = _undefined(inputs)
     for change in _changes(inputs):
-        lower, higher = change.correlating(inputs)
-        moved = higher._correlated(u) - lower._correlated(u)
-        i = change.index
-        with np.errstate(all="ignore"):
-            moved[i] += (change.higher.from_standard(z[i]) - change.lower.from_standard(z[i])) / slopes[i]
-        found[change.moment][change.name] = -float(direction @ inputs._independent(moved)) / change.span + 0.0
+        i, (others, rates) = change.index, change.correlation_rates(inputs)
+        speed = change.speed(inputs.distributions[change.name], z[i]) + beta * (rates @ gamma[others])
+        found[change.moment][change.name] = -float(gamma[i] * speed) + 0.0
     return Derivatives(found["mean"], found["std"])
 
 
 def sampled_derivatives(inputs: Inputs, failures: Failures, cov: float) -> Derivatives:
     """The derivatives of pf by the score function (Rubinstein, 1986), plus the flow through any end that moves."""
-    z = inputs._correlated(failures.u)
-    total = failures.weights.sum()
+    z, pull = inputs._correlated(failures.u), inputs._gradient_in_normal(failures.u)
+    precision = inputs._gradient_in_normal(inputs._independent(np.eye(inputs.dimension)))
+    total = float(failures.weights.sum())
     shares = failures.weights / total
     found, errors = _undefined(inputs), _undefined(inputs)
     for change in _changes(inputs):
-        terms = _score(inputs, change, z, shares)
+        i, (others, rates) = change.index, change.correlation_rates(inputs)
+        terms = _score(inputs.distributions[change.name], change, z[:, i], pull[:, i], shares)
+        terms += pull[:, i] * (pull[:, others] @ rates) - precision[i, others] @ rates
+        terms *= change.name not in failures.idle
         mean = float(shares @ terms)
-        relative = 0.0 if failures.safe else cov
-        error = math.sqrt(shares**2 @ (terms - mean) ** 2 + (mean * relative) ** 2)
-        found[change.moment][change.name] = (-1 if failures.safe else 1) * float(total) * mean
-        errors[change.moment][change.name] = float(total) * error
+        error = math.sqrt(shares**2 @ (terms - mean) ** 2 + (0.0 if failures.safe else mean * cov) ** 2)
+        found[change.moment][change.name] = (-total if failures.safe else total) * mean + 0.0
+        errors[change.moment][change.name] = total * error
     return Derivatives(found["mean"], found["std"], errors["mean"], errors["std"])
 
 
-def _score(inputs: Inputs, change: _Change, z: Floats, shares: Floats) -> Floats:
-    """At each point, a term whose mean over the failures is the derivative of ln pf.
+def _score(own: Distribution, change: _Change, z: Floats, pull: Floats, shares: Floats) -> Floats:
+    """At each failure, a term whose mean is the derivative of ln pf. `pull` is minus that of ln(density) by z.
 
     The change carries the input's normal variable along at some speed, and pf grows by what that sweeps into the
     failure region: minus the divergence of (density * speed), over the density. At an end of the range that moves, the
     speed is unbounded and the flow crosses the end unseen. So there the speed is faded to zero, over a strip that holds
     a tenth of the failures at most. That counts the flow through the end, and is exact where the strip fails alike.
     """
-    i, own = change.index, inputs.distributions[change.name]
-    at = z[:, i]
-
-    def speed(at: Floats) -> Floats:
-        shift = change.higher.from_standard(at) - change.lower.from_standard(at)
-        with np.errstate(all="ignore"):
-            return floats(
-                np.nan_to_num(shift / change.span / own._slope(at, own.from_standard(at)), posinf=0, neginf=0)
-            )
-
-    strips = [(side, _strip(side * at, shares)) for side, end in ((1, 0), (-1, 1)) if change.moves(end)]
+    strips = [(side, _strip(side * z, shares)) for side, end in ((1, 0), (-1, 1)) if change.moves(end)]
 
     def faded(at: Floats) -> Floats:
-        return floats(speed(at) * math.prod(np.minimum(ndtr(side * at) / strip, 1) for side, strip in strips))
+        fading = math.prod(np.minimum(ndtr(side * at) / strip, 1) for side, strip in strips)
+        return floats(change.speed(own, at) * fading)
 
-    u = inputs._independent(z)
-    pull = at if inputs._factor is None else u @ inputs._inverse_factor[:, i]
-    score = pull * faded(at) - (faded(at + 1e-3) - faded(at - 1e-3)) / 2e-3
-    lower, higher = change.correlating(inputs)
-    return score if lower is higher else score + (_log_density(higher, z) - _log_density(lower, z)) / change.span
+    return pull * faded(z) - (faded(z + 1e-3) - faded(z - 1e-3)) / 2e-3
 
 
 def _strip(z: Floats, shares: Floats) -> float:
     """The input's probability, from its lower end, within which the first few of the failures lie."""
     share = min(0.1, 2 * math.sqrt(shares @ shares))
     return min(float(ndtr(np.quantile(z, share, weights=shares, method="inverted_cdf"))), 0.05)
-
-
-def _log_density(inputs: Inputs, z: Floats) -> Floats:
-    assert inputs._factor is not None
-    return floats(-(inputs._independent(z) ** 2).sum(axis=1) / 2 - np.log(np.diag(inputs._factor)).sum())
 
 
 def _changes(inputs: Inputs) -> Iterator[_Change]:

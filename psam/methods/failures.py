@@ -18,6 +18,8 @@ class Failures:
     u: Floats
     weights: Floats
     safe: bool = False
+    #: The inputs that the model is known not to read, whose sensitivities are 0 whatever the samples' noise says.
+    idle: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.u)

@@ -60,7 +60,7 @@ class _Watched:
 
 def _starts(dimension: int) -> Iterator[Floats]:
     yield np.zeros(dimension)
-    for distance in (0.3, -2.0, 3.5):
+    for distance in (0.3, -2.0, 3.5, -5.0):
         yield distance * skew_direction(dimension)
 
 

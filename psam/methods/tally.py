@@ -68,7 +68,7 @@ class Tally:
             return math.sqrt(self.pf * max(1 - self.pf, 1 / count) / count)
         excess = floats(self._failed) - self.pf * floats(self.blocks.sizes)
         # Replicates can agree exactly by chance, but each count is still uncertain by half a sample.
-        return math.sqrt(max(excess @ excess / (len(excess) - 1), 0.25) * len(excess)) / count
+        return math.sqrt(max(float(excess @ excess) / (len(excess) - 1), 0.25) * len(excess)) / count
 
     def _interval(self) -> tuple[float, float]:
         failed, count = sum(self._failed), self.blocks.drawn
