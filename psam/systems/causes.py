@@ -28,12 +28,15 @@ class Group:
     place: str = ""
 
     def gates(self) -> list[Gate]:
-        """For each member, the gate of its failure alone or with any others. The first keeps the member's name."""
+        """For each member, the gate of its failure alone or with any others.
+
+        The event of a member failing alone keeps its name. The others are named as "a + b" and "group (all)".
+        """
         causes: dict[str, list[Event]] = {member: [] for member in self.members}
         for size, share in self._shares().items():
             probability = Expression("mul", share, self.total)
             for victims in itertools.combinations(self.members, size):
-                event = Event(victims[0] if size == 1 else f"{self.name}: {' + '.join(victims)}", probability)
+                event = Event(f"{self.name} (all)" if size == len(self.members) else " + ".join(victims), probability)
                 event.place = self.place
                 for victim in victims:
                     causes[victim].append(event)

@@ -3,14 +3,19 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from psam.base.arrays import Floats
+from psam.base.results import Result
 from psam.base.tables import Table
 from psam.errors import InputError
 from psam.systems.exact.families import Family
+
+if TYPE_CHECKING:
+    from psam.systems.tree import FaultTree
 
 MOST_LISTED = 10**6
 # The logarithm of any positive float is above this.
@@ -41,6 +46,23 @@ class CutSet(frozenset[str]):
         return f"{{{', '.join(map(repr, sorted(self)))}}}"
 
 
+@dataclass(frozen=True, kw_only=True)
+class CutSetsResult(Result):
+    """Minimal cut sets alone, for a study or the command line."""
+
+    cut_sets: tuple[CutSet, ...]
+    cut_set_count: int
+
+    def heading(self) -> str:
+        return f"Minimal cut sets of {self.of}"
+
+    def headline(self) -> str:
+        return f"{self.cut_set_count:,} minimal cut set{'' if self.cut_set_count == 1 else 's'}"
+
+    def tables(self) -> list[Table]:
+        return [cut_set_table(self.cut_sets, self.cut_set_count)] if self.cut_sets else []
+
+
 def leading_sets(
     family: Family, names: Sequence[str], failed: Floats, *, by: str, max_order: int | None, limit: int | None
 ) -> list[CutSet]:
@@ -63,6 +85,12 @@ def leading_sets(
         return len(cut_set) * (by == "order"), -(cut_set.probability or 0.0), len(cut_set), sorted(cut_set)
 
     return sorted(sets, key=rank)
+
+
+def cut_sets_result(tree: "FaultTree", **options: Any) -> CutSetsResult:
+    """What `tree.cut_sets` lists, with the number of sets that it chose among."""
+    sets, count = tuple(tree.cut_sets(**options)), tree.count_cut_sets(options.get("max_order"))
+    return CutSetsResult(method="cut_sets", of=tree.name, cut_sets=sets, cut_set_count=count)
 
 
 def cut_set_table(sets: Sequence[CutSet], count: int | None) -> Table:

@@ -46,8 +46,12 @@ class TreeResult(Result):
     cut_sets: tuple[CutSet, ...] = ()
     cut_set_count: int | None = None
     _structure: Structure = field(repr=False, compare=False)
-    #: Gives the gates' probabilities, for a drawing.
+    #: Gives the gates' probabilities when they are first wanted, and whether that is quick enough for a drawing.
     _gates: Callable[[], dict[str, float]] = field(repr=False, compare=False)
+    _quick: bool = field(repr=False, compare=False)
+
+    def heading(self) -> str:
+        return f"Fault tree of {self.of}"
 
     def latest(self, values: ByTime) -> float:
         """The one of some values that is for the latest time."""

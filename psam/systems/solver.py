@@ -38,6 +38,7 @@ class Solver:
             of=structure.name(structure.top),
             time=mission.time,
             _structure=structure,
+            _quick=self.solution.small,
             _gates=partial(self._gates_at, *last),
         )
         if not self.solution.complete:

@@ -42,6 +42,9 @@ class UncertaintyResult(Result):
         """The value that pf lies below with this probability."""
         return float(np.quantile(self.values, checks.probability("probability", probability)))
 
+    def heading(self) -> str:
+        return f"Uncertainty in the probability of {self.of}"
+
     def headline(self) -> str:
         middle = cell_text((self.quantile(0.05), self.quantile(0.95)))
         return f"mean pf = {cell_text(self.mean)} (5% to 95%: {middle}), from {self.samples:,} draws"

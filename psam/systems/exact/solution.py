@@ -22,6 +22,8 @@ class Solution:
         wanted = {literal >> 1 for literal in self.logic.outputs}
         self.diagram = compile_modules(split(self.logic), wanted, limits)
         self.complete = self.top >> 1 in self.diagram.roots or self.top >> 1 not in self.logic.votes
+        #: Whether more can be asked of the diagram in a second or so.
+        self.small = self.complete and self.diagram.size < 300_000
 
     def chances(self, failed: Floats, working: Floats) -> tuple[Floats, Floats]:
         """The probabilities that the top fails and holds, for each column of the events'."""

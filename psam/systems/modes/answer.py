@@ -87,6 +87,7 @@ class Answer:
             context=inputs.tables,
             warnings=tuple(warnings),
             _structure=structure,
+            _quick=problem.solver.solution.small,
             **fields,
         )
 

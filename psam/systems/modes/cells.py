@@ -1,5 +1,6 @@
 """A cell: the part of standard space that lies beyond some planes and short of some others."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -91,7 +92,9 @@ class Cell:
         close = Gaussian(
             self.point + inward / max(np.linalg.norm(inward), 1), axes, np.clip(1.4 * spreads, 0.35, 1), 1.0
         )
-        return Mixture.of([(0.5, close), (0.5, Gaussian.round(self.point))])
+        # A surface that bends toward the origin fails far out along its plane.
+        broad = Gaussian(self.point, axes, np.ones(len(spreads)), 1 + min(2 / math.sqrt(len(self.point)), 0.8))
+        return Mixture.of([(0.5, close), (0.3, Gaussian.round(self.point)), (0.2, broad)])
 
     def refined(self, modes: Modes) -> "Cell":
         """The cell with the planes that it lies beyond laid at its joint design point (Hohenbichler and others, 1987)."""

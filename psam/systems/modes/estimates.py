@@ -16,7 +16,7 @@ class Estimate:
     error: float
     #: What only differences from were sampled.
     baseline: float
-    #: Whether the planes served as a control variate.
+    #: Whether the stand-in served as a control variate.
     controlled: bool
     #: The number of samples that the error rests on, in effect.
     support: float
@@ -46,7 +46,7 @@ def controlled_mean(scores: Floats, controls: Floats, known: float, known_error:
     scores, controls = scores / unit, controls / unit
     support = float(np.sum(scores**2) ** 2 / max(np.sum(scores**4), 1e-300))
     plain = Estimate(unit * scores.mean(), unit * math.sqrt(scores.var() / (count - 1)), 0.0, False, support)
-    # A few samples may all agree with the planes by luck, so two heavy ones are supposed not to have.
+    # A few samples may all agree with the controls by luck, so two heavy ones are supposed not to have.
     larger = np.maximum(np.abs(scores), np.abs(controls))
     doubt = 2 * np.sum(larger**4) / np.sum(larger**2)
     error = math.hypot(unit * math.sqrt(count * np.var(scores - controls) + doubt) / count, known_error)
@@ -61,10 +61,11 @@ class Samples:
 
     u: Floats
     weights: Floats
+    margins: Floats
     #: The number of each sample's pattern; and of the same with every undefined mode taken as safe.
     numbers: Ints
     hopeful: Ints
-    #: Each time that a cell holds a sample: its row, and the number of the pattern that the planes give it.
+    #: What a stand-in (planes or quadratics) claims of the samples: rows, and the numbers of their patterns.
     claimed_rows: Ints
     claimed_numbers: Ints
 
@@ -77,44 +78,47 @@ class Samples:
             *(np.concatenate([getattr(self, each.name), getattr(shifted, each.name)]) for each in fields(self))
         )
 
-    def mean(self, values: Floats, planes: Integrals) -> Estimate:
+    def mean(self, values: Floats, known: Integrals) -> Estimate:
         """The mean of values that are given by pattern. Only their differences from a baseline are sampled."""
-        estimates, known = [], len(planes.chances)
+        estimates, count = [], len(known.chances)
         for baseline in dict.fromkeys([float(values[0]), float(values[self.numbers].min(initial=values[0]))]):
             shifted = values - baseline
-            first_order = planes.chances[1:] @ (values[1:known] - values[0]) + shifted[0]
-            error = math.sqrt(planes.variances @ (values[:known] - values[0]) ** 2)
+            predicted, error = known.chances @ shifted[:count], math.sqrt(known.variances @ shifted[:count] ** 2)
             estimate = controlled_mean(
-                self.weights * shifted[self.numbers], self._controls(values, baseline), first_order, error
+                self.weights * shifted[self.numbers], self._controls(values, baseline), predicted, error
             )
             estimates.append(replace(estimate, value=estimate.value + baseline, baseline=baseline))
         return min(estimates, key=lambda estimate: estimate.error)
 
-    def chances(self, values: Floats, planes: Integrals) -> Floats:
+    def chances(self, values: Floats, known: Integrals) -> Floats:
         """Each pattern's probability, by the estimator that `mean` takes for these values."""
-        estimate, count = self.mean(values, planes), len(values)
+        estimate, count = self.mean(values, known), len(values)
         chances = floats(np.bincount(self.numbers, self.weights, count)) / len(self)
         if estimate.controlled:
-            excess = -floats(np.bincount(self.claimed_numbers, self.weights[self.claimed_rows], count)) / len(self)
-            excess[: len(planes.chances)] += planes.chances
-            excess[0] = -excess[1:].sum() + 1 - self.weights.mean()
-            chances += excess
+            chances -= np.bincount(self.claimed_numbers, self.weights[self.claimed_rows], count) / len(self)
+            chances[: len(known.chances)] += known.chances
         at_baseline = np.flatnonzero(values == estimate.baseline)
         chances[at_baseline[chances[at_baseline].argmax()]] += 1 - chances.sum()
         return chances
 
-    def moment(self, values: Floats, planes: Integrals) -> Floats:
-        """The gradient of the mean by a shift of the origin. An input gets 0 if neither planes nor samples show it."""
-        estimate = self.mean(values, planes)
+    def moment(self, values: Floats, known: Integrals) -> Floats:
+        """The gradient of the mean by a shift of the origin. An input gets 0 if neither stand-in nor samples show it."""
+        estimate = self.mean(values, known)
         scores = self.weights * (values[self.numbers] - estimate.baseline)
         if estimate.controlled:
             scores -= self._controls(values, estimate.baseline)
         unit = np.abs(scores).max() or 1.0
         moment, noise = scores @ self.u, unit * np.sqrt((scores / unit) ** 2 @ self.u**2)
-        unseen = (np.abs(planes.moment) <= 1e-9 * np.abs(planes.moment).max()) & (np.abs(moment) < 3.5 * noise)
-        return floats(np.where(unseen, 0.0, moment / len(self)) + estimate.controlled * planes.moment)
+        unseen = (np.abs(known.moment) <= 1e-9 * np.abs(known.moment).max()) & (np.abs(moment) < 3.5 * noise)
+        return floats(np.where(unseen, 0.0, moment / len(self)) + estimate.controlled * known.moment)
+
+    def misfit(self, values: Floats, numbers: Ints | None = None) -> float:
+        """How badly the stand-in predicts the first samples' values; or some other patterns, by their numbers, do."""
+        values = values - values[0]
+        predicted = self._controls(values, 0.0) if numbers is None else self.weights[: len(numbers)] * values[numbers]
+        errors = (self.weights * values[self.numbers])[: len(predicted)] - predicted
+        return float(np.hypot.reduce(errors)) / math.sqrt(len(errors))
 
     def _controls(self, values: Floats, baseline: float) -> Floats:
-        """The scores that the planes predict. Wherever no cell says otherwise, they predict the origin's pattern."""
-        claimed = np.bincount(self.claimed_rows, values[self.claimed_numbers] - values[0], len(self))
-        return self.weights * (claimed + (values[0] - baseline))
+        """The scores that the stand-in predicts."""
+        return self.weights * np.bincount(self.claimed_rows, values[self.claimed_numbers] - baseline, len(self))

@@ -22,13 +22,20 @@ _FEWEST_POINTS, _MOST_VALUES = 2**8, 2**23
 
 @dataclass(frozen=True)
 class Integrals:
-    """What the cells add up to. The first two are by pattern."""
+    """What a stand-in for the true limit states adds up to. The first two are by pattern."""
 
     chances: Floats
     #: Their variances at most, were the points random. They are better than that.
     variances: Floats
     #: The gradient of pf by a shift of the origin.
     moment: Floats
+
+    @classmethod
+    def of(cls, parts: list[tuple[Ints, Floats]], patterns: int, moment: Floats) -> "Integrals":
+        """From batches of points, each with their patterns' numbers and their weights."""
+        numbers, weights = map(np.concatenate, zip(*parts, strict=True))
+        chances, variances = (floats(np.bincount(numbers, each, patterns)) for each in (weights, weights**2))
+        return cls(chances, variances, moment)
 
 
 class LinearSystem:
@@ -95,13 +102,11 @@ class LinearSystem:
             u, weights, numbers = self._sample(cell, count)
             moment += weights * (outcomes.top[numbers, outcomes.latest] - outcomes.top[0, outcomes.latest]) @ u
             parts.append((numbers, weights))
-        numbers, weights = map(np.concatenate, zip(*parts, strict=True))
-        chances, variances = (floats(np.bincount(numbers, each, len(outcomes.top))) for each in (weights, weights**2))
         # Across every plane's normal the moment is 0, but for the error of the points.
         normals = np.vstack(
             [planes.normals for planes in {id(cell.planes): cell.planes for cell in self.cells}.values()]
         )
-        return Integrals(chances, variances, np.linalg.lstsq(normals, normals @ moment, rcond=1e-6)[0])
+        return Integrals.of(parts, len(outcomes.top), np.linalg.lstsq(normals, normals @ moment, rcond=1e-6)[0])
 
     def _sample(self, cell: Cell, count: int) -> tuple[Floats, Floats, Ints]:
         """Points inside a cell, weights that add up to its probability, and their patterns' numbers."""

@@ -15,12 +15,13 @@ from psam.systems.modes.joined import Modes
 from psam.systems.modes.linear import LinearSystem
 from psam.systems.modes.outcomes import Outcomes
 from psam.systems.modes.planes import Planes, affordable_design_points, surveyed
+from psam.systems.modes.quadratics import QuadraticSystem
 
 #: The share of the samples that come from the inputs' own density, so that no weight exceeds its inverse.
 _PLAIN_SHARE = 0.04
 _FIRST_BATCH, _FIRST_CHEAP_BATCH, _FEWEST_SAMPLES = 160, 4000, 20
 _SURVEY = 80
-_MOST_REFITS = 4
+_MOST_REFITS = 6
 _MOST_VALUES = 2 * 10**7
 
 
@@ -37,7 +38,9 @@ class Sampler:
         self.points = affordable_design_points(modes)
         self._note(f"Found the design points of {len(self.points)} of {len(modes)} modes")
         self.linear = self._linearised()
+        self._stand_in: LinearSystem | QuadraticSystem = self.linear
         self.integrals = self.linear.integrals()
+        self._first_batch = _FIRST_CHEAP_BATCH if modes.cheap else _FIRST_BATCH
         self._density = self._first_density()
 
     def run(self) -> Samples:
@@ -49,10 +52,10 @@ class Sampler:
             raise ConvergenceError(
                 f"The budget of {modes.ledger.budget:,} runs left too few for sampling. Raise it, or use first_order."
             )
-        samples = self._draw(_FIRST_CHEAP_BATCH if modes.cheap else _FIRST_BATCH)
+        samples = self._draw(self._first_batch)
         while (room := min(modes.affordable, most - len(samples))) >= 1 and (needed := self._needed(samples)):
-            if min(needed, room) > 5 * len(samples) and refits < _MOST_REFITS and self._refit(samples):
-                samples, refits = self._draw(2 * len(samples)), refits + 1
+            if refits < _MOST_REFITS and (fresh := self._reaimed(samples, min(needed, room))):
+                samples, refits = fresh, refits + 1
             else:
                 samples += self._draw(min(max(needed, len(samples) / 5), len(samples), room))
         aimed = f", re-aiming {refits} time{'s' * (refits > 1)}" if refits else ""
@@ -123,7 +126,7 @@ class Sampler:
         u = self._density.draw(self._generator, math.ceil(min(count, self.modes.affordable)))
         margins = self.modes.margins(u)
         numbers, hopeful = self.outcomes.number(self.modes.failed(margins)), self.outcomes.number(margins <= 0)
-        return Samples(u, self._density.weights(u), numbers, hopeful, *self.linear.claims(u))
+        return Samples(u, self._density.weights(u), margins, numbers, hopeful, *self._stand_in.claims(u))
 
     def _needed(self, samples: Samples) -> float:
         """How many more samples the target should take. Formulas also go on, for a while, until each mode meets it."""
@@ -136,6 +139,31 @@ class Sampler:
         # An error that rests on a few samples is itself a guess, unless it is far below the target.
         ratios = [max(each.cov / self.cov, 1.2 * (each.support < 5 and each.cov > self.cov / 10)) for each in seen]
         return max(len(samples) * (min(max(ratios), 1e3) ** 2 - 1), 0.0)
+
+    def _reaimed(self, samples: Samples, wanted: float) -> Samples | None:
+        """The samples after a batch from a better density, if there is one and so many more are wanted."""
+        if wanted < len(samples) / 2:
+            return None
+        if self._adopt_quadratics(samples):
+            return self._draw(self._first_batch)
+        if self._refit(samples):
+            return self._draw(2 * len(samples)) if wanted > 5 * len(samples) else samples + self._draw(wanted / 4)
+        return None
+
+    def _adopt_quadratics(self, samples: Samples) -> bool:
+        """Take quadratics for the stand-in, if they foretell the samples clearly better than the present one."""
+        if (fit := QuadraticSystem.fitted(samples.u, samples.margins, self.outcomes)) is None:
+            return False
+        quadratics, numbers = fit[0], self.outcomes.number(fit[1] <= 0)
+        values = self.outcomes.top[:, self.outcomes.latest]
+        if not samples.misfit(values, numbers) < 0.6 * samples.misfit(values):
+            return False
+        baselines = floats([estimate.baseline for estimate in self.top(samples)])
+        aimed = quadratics.density(self._density, baselines, self._generator)
+        self._density = self._defended([(0.6, aimed), (0.4, self._density)])
+        self._stand_in, self.integrals = quadratics, quadratics.integrals(self._density, self._effort, self._generator)
+        self._note("Fitted quadratics to the modes, to aim the samples and to correct them against")
+        return True
 
     def _refit(self, samples: Samples) -> bool:
         """Aim half of the samples at where those so far found the top to move, if they found enough."""

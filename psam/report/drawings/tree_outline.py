@@ -1,0 +1,108 @@
+"""What a drawing of a fault tree shows: as much as fits, level by level, the likeliest gates first."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from psam.base.tables import cell_text
+from psam.errors import ConvergenceError
+
+if TYPE_CHECKING:
+    from psam.systems.nodes import Gate, Node
+    from psam.systems.results import TreeResult
+
+
+@dataclass(eq=False)
+class Item:
+    """One place in the drawing. Its kind is a gate's, an event's, or "more" for children that are left out."""
+
+    name: str
+    kind: str
+    label: str = ""
+    probability: float = math.nan
+    note: str = ""
+    gate: Gate | None = None
+    children: list[Item] = field(default_factory=list)
+
+    @property
+    def folded(self) -> bool:
+        return self.gate is not None and not self.children
+
+    @property
+    def chance(self) -> str:
+        return "" if math.isnan(self.probability) else cell_text(self.probability)
+
+    @property
+    def vote(self) -> str:
+        return f"{self.gate.k}/{len(self.gate.children)}" if self.gate else ""
+
+    def walk(self) -> Iterator[Item]:
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+    def depth(self) -> int:
+        return 1 + max((child.depth() for child in self.children), default=0)
+
+
+class Outline:
+    """Opens a result's tree. No gate is opened twice, however often it occurs."""
+
+    def __init__(self, result: TreeResult, most_children: int) -> None:
+        self._structure, self._most_children = result._structure, most_children
+        self.opened: set[Gate] = set()
+        self._probabilities = {name: each.probability for name, each in result.importance.items()} | result.gates
+        if result._quick and not result.gates:
+            with suppress(ConvergenceError):
+                self._probabilities |= result._gates()
+        if result.bounds is None:
+            self._probabilities[result.of] = result.latest(result.pf)
+
+    def top(self) -> Item:
+        return self.item(self._structure.top)
+
+    def item(self, node: Node) -> Item:
+        from psam.systems.nodes import Event
+
+        name = self._structure.name(node)
+        probability = self._probabilities.get(name, math.nan)
+        if isinstance(node, Event):
+            note = {"house": str(node.state).lower(), "limit state": "limit state"}.get(node.kind, "")
+            return Item(name, node.kind, node.label, probability, note)
+        if node.group:
+            return Item(str(node.children[0].name), "basic", "", probability, f"common cause: {node.group.name}")
+        return Item(name, node.kind, node.label, probability, gate=node)
+
+    def unfold(self, root: Item, fits: Callable[[Item], bool]) -> Item:
+        """Open the root, and then each gate under it for which the whole still fits."""
+        tickets = itertools.count()
+        queue = [(0, 0.0, next(tickets), root)]
+        while queue:
+            depth, _, _, item = heapq.heappop(queue)
+            if item.gate is None or item.gate in self.opened:
+                continue
+            item.children = self._children(item.gate)
+            if item is not root and not fits(root):
+                item.children = []
+                continue
+            self.opened.add(item.gate)
+            for child in item.children:
+                heapq.heappush(queue, (depth + 1, -weight(child), next(tickets), child))
+        return root
+
+    def _children(self, gate: Gate) -> list[Item]:
+        children = [self.item(child) for child in self._structure.children(gate)]
+        if len(children) <= self._most_children:
+            return children
+        kept = heapq.nlargest(self._most_children - 1, children, key=weight)
+        return [*kept, Item(f"{len(children) - len(kept):,} more", "more")]
+
+
+def weight(item: Item) -> float:
+    return 0.0 if math.isnan(item.probability) else item.probability

@@ -1,0 +1,74 @@
+"""Figures of a fault tree's results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from psam.base.tables import cell_text
+from psam.report.bars import ranked_bars, sensitivity_bars
+from psam.report.registry import figures
+from psam.report.style import BLUE, GREY, RED, new_figure
+
+if TYPE_CHECKING:
+    from psam.systems.modes.results import SystemResult
+    from psam.systems.results import TreeResult
+    from psam.systems.uncertainty import UncertaintyResult
+
+
+@figures("SystemResult")
+def drivers(result: SystemResult) -> Iterator[Figure]:
+    if result.alpha:
+        yield sensitivity_bars(result.alpha, f"What drives {result.of}")
+
+
+@figures("TreeResult")
+def time_and_importance(result: TreeResult) -> Iterator[Figure]:
+    if np.ndim(result.time) or result.bounds is not None:
+        yield _against_time(result) if np.ndim(result.time) else _bounds(result)
+    if result.bounds is None:
+        shares = {name: each.criticality for name, each in result.importance.items()}
+        label = "Criticality: the share of pf that goes if the event cannot occur"
+        yield ranked_bars({"": shares}, f"The events behind {result.of}", x=label)
+
+
+@figures("UncertaintyResult")
+def spread(result: UncertaintyResult) -> Iterator[Figure]:
+    figure, axes = new_figure(
+        f"Uncertainty in the probability of {result.of}", x="pf", y="Chance that pf is lower", height=3.2
+    )
+    levels = np.linspace(0.002, 0.998, 250)
+    quantiles = np.quantile(result.values, levels)
+    axes.plot(quantiles, levels, color=BLUE)
+    axes.axvline(result.mean, color=RED, linewidth=1, label=f"mean, {cell_text(result.mean)}")
+    axes.axvline(
+        upper := result.quantile(0.95), color=GREY, linewidth=1, linestyle="--", label=f"95%, {cell_text(upper)}"
+    )
+    axes.set(xscale="log" if quantiles[0] > 0 else "linear", ylim=(0, 1))
+    axes.legend(loc="upper left")
+    yield figure
+
+
+def _against_time(result: TreeResult) -> Figure:
+    figure, axes = new_figure(f"Probability of {result.of} against time", x="Time", y="pf", height=3.4)
+    order = np.argsort(result.time)
+    time, pf, lower, upper = (each[order] for each in (result.time, result.pf, *result.interval))
+    logarithmic = (pf > 0).any() and pf.max() > 20 * pf[pf > 0].min()
+    axes.plot(time, np.where(pf > 0, pf, np.nan) if logarithmic else pf, "o-" if len(time) <= 30 else "-", color=BLUE)
+    if (lower < upper).any():
+        axes.fill_between(
+            time, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label="bounds" if result.bounds else "95% interval"
+        )
+        axes.legend(loc="lower right")
+    axes.set_yscale("log" if logarithmic else "linear")
+    return figure
+
+
+def _bounds(result: TreeResult) -> Figure:
+    figure, axes = new_figure(f"Bounds on the probability of {result.of}", x="pf", height=1.6)
+    axes.plot(result.interval, [0, 0], "|-", color=BLUE, markersize=14)
+    axes.set(xscale="log" if result.interval[0] > 0 else "linear", yticks=[])
+    return figure

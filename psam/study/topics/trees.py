@@ -1,0 +1,172 @@
+"""`[events]`, `[parameters]`, `[common_causes]`, `[gates]` and `[trees]`, and the analyses of fault trees."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from psam import systems
+from psam.base import checks
+from psam.base.files import PathLike
+from psam.base.results import Result, Summary
+from psam.errors import InputError, PsamWarning
+from psam.inputs import Distribution
+from psam.response.limit_state import LimitState
+from psam.study.entries import NotYet
+from psam.study.namespace import Study
+from psam.study.registry import analysis, file_check, section
+from psam.study.schema import shown
+from psam.study.topics.inputs import distribution, one_input
+from psam.systems.nodes import Event, Gate, Member
+
+_GATES = ("any_of", "all_of", "at_least", "not", "xor", "nand", "nor")
+_SOURCES = ("probability", "life", "rate")
+
+section("parameters", short="value")(one_input)
+
+
+@section("events", short="value")
+def event(study: Study, name: str, *, value: Any = None, label: str = "", **sources: Any) -> Event:
+    """A probability, true or false, or the name of a probability, a life or a failure; or a table that says which."""
+    named = isinstance(value, str)
+    source = study.get(value, LimitState, Distribution, float, int) if named else value
+    return Event(name, source, label=label, **_sources(study, sources, ("value", "label")))
+
+
+@section("common_causes")
+def common_cause(
+    study: Study,
+    name: str,
+    *,
+    members: Sequence[str],
+    beta: float | None = None,
+    mgl: Sequence[float] | None = None,
+    alpha: Sequence[float] | None = None,
+    **sources: Any,
+) -> dict[str, Gate]:
+    for member in members:
+        if member in study or len(_groups_with(study, member)) > 1:
+            raise InputError(
+                f"the name {shown(member)} is taken. A group defines its members, so define it nowhere else."
+            )
+    given = _sources(study, sources, ("members", "beta", "mgl", "alpha"))
+    return dict(
+        zip(members, systems.common_cause(name, members, beta=beta, mgl=mgl, alpha=alpha, **given), strict=True)
+    )
+
+
+@section("gates")
+def gate(study: Study, name: str, *, label: str = "", of: Sequence[str] | None = None, **logic: Any) -> Gate:
+    """One key gives the kind of gate and the names of its children. `at_least` gives the number, and `of` the names."""
+    for key in logic.keys() - _GATES:
+        raise InputError(f"{shown(key)} is not a key of a gate. {checks.suggestion(key, [*_GATES, 'of', 'label'])}")
+    if len(logic) != 1:
+        raise InputError(f"a gate needs exactly one of the keys {', '.join(map(shown, _GATES))}.")
+    ((kind, given),) = logic.items()
+    if (kind == "at_least") != (of is not None):
+        raise InputError('"at_least" and "of" go together, as in { at_least = 2, of = ["a", "b", "c"] }.')
+    if kind == "at_least":
+        return systems.at_least(given, *_members(study, of), name=name, label=label)
+    children = _members(study, [given] if isinstance(given, str) else given)
+    if kind == "not" and len(children) != 1:
+        raise InputError('"not" takes one name. For a gate that fails when none of several does, use "nor".')
+    return getattr(systems, "not_" if kind == "not" else kind)(*children, name=name, label=label)  # type: ignore[no-any-return]
+
+
+@section("trees", short="files", like=lambda: systems.FaultTree)
+def tree(
+    study: Study, *, files: Path | Sequence[Path] | None = None, top: str | None = None, **limits: Any
+) -> systems.FaultTree:
+    """Open-PSA files, with their `top` if it is in doubt; or a `top` among the study's own gates."""
+    if files is not None:
+        return systems.read_tree(*([files] if isinstance(files, Path) else files), top=top, **limits)
+    if top is None:
+        raise InputError('a tree needs the key "files" or the key "top".')
+    return systems.FaultTree(*_members(study, [top]), **limits)
+
+
+@analysis("evaluate", like=lambda: systems.FaultTree.evaluate, rehearse=True)
+def evaluate(study: Study, *, of: str, **options: Any) -> Result:
+    return _tree(study, of, check_at=options).evaluate(**options)
+
+
+@analysis("uncertainty", like=lambda: systems.FaultTree.uncertainty, rehearse=True)
+def uncertainty(study: Study, *, of: str, **options: Any) -> Result:
+    return _tree(study, of, check_at=options).uncertainty(**options)
+
+
+@analysis("cut_sets", like=lambda: systems.FaultTree.cut_sets)
+def cut_sets(study: Study, *, of: str, **options: Any) -> Result:
+    from psam.systems.cut_sets import cut_sets_result
+
+    return cut_sets_result(_tree(study, of), **options)
+
+
+@analysis("write_tree")
+def write_tree(study: Study, *, of: str, path: PathLike) -> Result:
+    if Path(path).suffix.lower() != ".xml":
+        raise InputError(f"the path must end in .xml, which {shown(Path(path).name)} does not.")
+    systems.write_tree(subject := _tree(study, of), path)
+    return Summary(method="write_tree", of=subject.name, title="Open-PSA file", text=f"Wrote {Path(path).name}.")
+
+
+@file_check(".xml", ".opsa")
+def check_tree(path: Path) -> str:
+    found = systems.read_tree(path)
+    for caution in found._cautions:
+        warnings.warn(caution, PsamWarning, stacklevel=1)
+    structure = found._structure
+    return f"Its top is {shown(found.name)}, over {len(structure.gates):,} gates and {len(structure.events):,} events."
+
+
+def _tree(study: Study, name: str, check_at: Mapping[str, Any] | None = None) -> systems.FaultTree:
+    """The tree with this name or this top. Validation goes as far as the events' probabilities at the time."""
+    from psam.systems.mission import Mission
+
+    thing = study.get(name) if name in study else None
+    found = thing if isinstance(thing, systems.FaultTree) else systems.FaultTree(*_members(study, [name]))
+    if check_at is not None and study.rehearsing():
+        Mission(found._structure, check_at.get("time"))
+        raise NotYet
+    return found
+
+
+def _members(study: Study, names: Any) -> list[Member]:
+    """What some names stand for. Every one is tried, even if one must wait on an analysis."""
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"expected a list of names, not {shown(names)}. Give each event and gate an entry of its own.")
+    members, waiting = [], None
+    for name in names:
+        try:
+            groups = [] if name in study else _groups_with(study, name)
+            thing = (
+                study.get(groups[0])[name] if groups else study.get(name, Event, Gate, LimitState, systems.FaultTree)
+            )
+            members.append(thing.top if isinstance(thing, systems.FaultTree) else thing)
+        except NotYet as signal:
+            waiting = signal
+    if waiting:
+        raise waiting
+    return members
+
+
+def _groups_with(study: Study, member: str) -> list[str]:
+    groups = study.document.parts.get("common_causes", {})
+    listed = {name: table.get("members") for name, table in groups.items() if isinstance(table, Mapping)}
+    return [name for name, members in listed.items() if isinstance(members, list) and member in members]
+
+
+def _sources(study: Study, table: Mapping[str, Any], others: Sequence[str]) -> dict[str, Any]:
+    """Each of a probability, a life and a rate is a number, a name, or the table of a distribution."""
+    sources = {}
+    for key, given in table.items():
+        if key not in _SOURCES:
+            raise InputError(f"{shown(key)} is not a key here. {checks.suggestion(key, [*_SOURCES, *others])}")
+        with checks.located(key):
+            if isinstance(given, Mapping):
+                sources[key] = study.call(distribution, given, what="a distribution")
+            else:
+                sources[key] = study.get(given, Distribution, float, int) if isinstance(given, str) else given
+    return sources
