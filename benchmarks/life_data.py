@@ -3,6 +3,7 @@
 Run as `python -m benchmarks.life_data`.
 """
 
+import os
 import sys
 import tempfile
 import tracemalloc
@@ -77,12 +78,18 @@ def peak_bytes(job: Callable[[], object]) -> int:
         tracemalloc.stop()
 
 
+def user_microseconds(job: Callable[[], object]) -> float:
+    """Without the system's time for fresh pages of memory, which is erratic and which a small job escapes."""
+    return 1e6 * seconds(job, repeats=2, clock=lambda: os.times().user)
+
+
 def growth(name: str, jobs: dict[int, Callable[[], object]]) -> Iterator[Measure]:
     """The cost of a row in the larger job, against that in the smaller. Growth as the square would make it 10."""
     small, large = sorted(jobs)
-    for what, cost in (("microseconds", lambda job: 1e6 * seconds(job, repeats=2)), ("peak bytes", peak_bytes)):
+    yield Measure(f"{name}: seconds at {large:,} rows", seconds(jobs[large], repeats=1), "", True)
+    for what, cost in (("user microseconds", user_microseconds), ("peak bytes", peak_bytes)):
         before, after = cost(jobs[small]) / small, cost(jobs[large]) / large
-        yield Measure(f"{name}: {what} a row at {large:,} rows", after, "", True)
+        yield Measure(f"{name}: {what} a row there", after, "", True)
         yield Measure(f"{name}: the same, over that at {small:,}", after / before, "under 2", after < 2 * before)
 
 

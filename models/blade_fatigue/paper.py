@@ -45,5 +45,8 @@ def table_6(cruise: CovariateStudy) -> psam.Table:
         for term, (estimate, error) in TABLE_6.items()
     ]
     columns = ["term", "paper", "psam", "paper: error / sigma", "psam: error / sigma"]
-    note = "The errors over sigma follow from the design alone. Our rotor speed was chosen to match the intercept."
+    note = (
+        "The errors over sigma follow from the design alone. Our rotor speed was chosen to match the intercept. In our "
+        "cycle, colder air and a higher throttle nearly cancel, so altitude matters little."
+    )
     return psam.Table("Table 6", columns, [*rows, ["sigma", SIGMA, sigma, None, None]], note)

@@ -43,14 +43,15 @@ def other_figures(johnson: psam.life.JohnsonWeibull) -> psam.Table:
     what_if = with_one_failure_in_6b()
     rows = [
         ["blade L10 by the simplified formula", 2401, johnson.simplified_l10],
-        ["with one failure in engine 6B: slope", 6.237, what_if.slope],
-        ["  blade L10", 2339, what_if.unit.life(0.1)],
-        ["  oxidation and erosion L10", 2802, what_if.modes["oxidation and erosion"].life(0.1)],
-        ["  thermal-mechanical L10", 2822, what_if.modes["thermal-mechanical"].life(0.1)],
-        ["  other L10", 2748, what_if.modes["other"].life(0.1)],
-        ["  slope by maximum likelihood", None, what_if.likelihood_fit.parameters["shape"]],
+        ["what-if: slope", 6.237, what_if.slope],
+        ["what-if: blade L10", 2339, what_if.unit.life(0.1)],
+        ["what-if: oxidation and erosion L10", 2802, what_if.modes["oxidation and erosion"].life(0.1)],
+        ["what-if: thermal-mechanical L10", 2822, what_if.modes["thermal-mechanical"].life(0.1)],
+        ["what-if: other L10", 2748, what_if.modes["other"].life(0.1)],
+        ["what-if: slope by maximum likelihood", None, what_if.likelihood_fit.parameters["shape"]],
     ]
-    return psam.Table("Other figures", ["", "paper", "psam"], rows, "The paper's text swaps the last two lives.")
+    note = "The what-if counts engine 6B's 41 failures as one. The paper's text swaps its last two lives."
+    return psam.Table("Other figures", ["", "paper", "psam"], rows, note)
 
 
 def with_one_failure_in_6b() -> psam.life.JohnsonWeibull:

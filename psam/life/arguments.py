@@ -13,7 +13,8 @@ def numbers(name: str, values: object) -> Floats:
     """A copy of the values as floats. Text, booleans and masked entries are refused, not converted."""
     try:
         array = np.asarray(values)
-        if array.dtype.kind in "iufO" and not np.ma.is_masked(values):
+        objects = array.dtype.kind == "O" and not any(isinstance(each, str | bool) for each in array.flat)
+        if (objects or array.dtype.kind in "iuf") and not np.ma.is_masked(values):
             return array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         pass

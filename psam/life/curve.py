@@ -31,6 +31,9 @@ class Reading:
     value: float
     bounds: tuple[float, float] | None = None
 
+    def text(self, unit: str = "") -> str:
+        return f"is {cell_text(self.value)}{unit}" + (f" ({cell_text(self.bounds)})" if self.bounds else "")
+
 
 @dataclass(frozen=True, kw_only=True)
 class LifeCurve(Result):
@@ -72,10 +75,15 @@ class LifeCurve(Result):
         return [Reading(time, self.reliability(time)) for time in self.times]
 
     def headline(self) -> str:
-        if not self.lives:
-            return ""
-        shown = min(self.lives, key=lambda reading: abs(reading.at - 0.1))
-        return f"{b_life(shown.at)} life {cell_text(shown.value)} {self.unit}".rstrip()
+        unit = f" {self.unit}" if self.unit else ""
+        answers = [f"{b_life(each.at)} life {each.text(unit)}" for each in [self._main_life] if each]
+        answers += [f"reliability at {each.at:,.6g}{unit} {each.text()}" for each in self.reliabilities[:1]]
+        return "; ".join(answers)
+
+    @property
+    def _main_life(self) -> Reading | None:
+        """The life that a headline gives: the one nearest B10."""
+        return min(self.lives, key=lambda reading: abs(reading.at - 0.1), default=None)
 
     def _reading_tables(self, note: str = "") -> list[Table]:
         def table(title: str, columns: list[str], names: list[Any], readings: list[Reading]) -> Table:

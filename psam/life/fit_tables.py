@@ -11,18 +11,17 @@ if TYPE_CHECKING:
 
 
 def headline(fit: "LifeFit") -> str:
-    if not fit.lives:
+    if not (shown := fit._main_life):
         whole = fit.tests.get("whole model")
         terms = f"; whole-model test {whole}" if whole else ""
         return f"{fit.failures:,} of {fit.units:,} units failed{terms}"
-    shown = min(fit.lives, key=lambda reading: abs(reading.at - 0.1))
     name, unit = f"{b_life(shown.at)} life{_condition(fit)}", f" {fit.unit}" if fit.unit else ""
     if not fit.failures and shown.bounds:
         level = fit.confidence if fit.side != "both" else (1 + fit.confidence) / 2
         return (
             f"No failures: {name} is at least {cell_text(shown.bounds[0])}{unit}, with {100 * level:.10g}% confidence"
         )
-    return f"{name} {cell_text(shown.value)}{unit} ({fit._sure}: {cell_text(shown.bounds)})"
+    return f"{name} is {cell_text(shown.value)}{unit} ({fit._sure}: {cell_text(shown.bounds)})"
 
 
 def tables(fit: "LifeFit") -> list[Table]:

@@ -120,7 +120,7 @@ class LifeFit(LifeCurve):
     def life(self, probability: ArrayLike, *, at: Condition = None) -> Any:
         """The age by which that fraction has failed: `life(0.1)` is the B10 life. Arrays broadcast."""
         z = self._family.kernel.quantile(arguments.fractions("probability", probability))
-        y = self._mu(self._condition(at)) + self._solution.sigma * z
+        y = self._mu(self._condition(at, beside=z)) + self._solution.sigma * z
         return arguments.unwrapped(self._family.to_time(y) + self._solution.threshold)
 
     def probability(self, time: ArrayLike, *, at: Condition = None) -> Any:
@@ -244,12 +244,10 @@ class LifeFit(LifeCurve):
         index = list(self.coefficients).index(checks.choice("name", name, self.coefficients))
         return lambda of: of.coefficient(index)
 
-    def _condition(self, at: Condition) -> Floats:
-        if at is None:
-            return self._terms.at(self.at)
-        for text in self._terms.extrapolations(at):
+    def _condition(self, at: Condition, beside: Floats | None = None) -> Floats:
+        for text in () if at is None else self._terms.extrapolations(at):
             caution(text)
-        return self._terms.at(at)
+        return self._terms.at(self.at if at is None else at, beside)
 
     def _one_condition(self, at: Condition) -> Floats:
         terms = self._condition(at)
@@ -264,7 +262,7 @@ class LifeFit(LifeCurve):
 
     def _score(self, time: ArrayLike, at: Condition) -> Floats:
         y = self._family.to_axis(arguments.ages("time", time) - self._solution.threshold)
-        return (y - self._mu(self._condition(at))) / self._solution.sigma
+        return (y - self._mu(self._condition(at, beside=y))) / self._solution.sigma
 
     def _score_bounds(self, time: float, sure: Confidence, at: Condition) -> Floats:
         terms, age = self._one_condition(at), checks.non_negative("time", time)

@@ -35,7 +35,7 @@ def fit(
     probabilities: Sequence[float] = PROBABILITIES,
     times: Sequence[float] = (),
 ) -> LifeFit:
-    """The life distribution that makes the data most likely (Meeker and Escobar, 1998, chapters 8, 11 and 17).
+    """The life distribution that makes the data most likely (Meeker and Escobar, 1998).
 
     `dist` is "weibull", "weibull3", "lognormal", "normal", "exponential", "gumbel_min" or "gumbel". `shape` fixes a
     Weibull's shape, and then data with no failure still bound life from below.

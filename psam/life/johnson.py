@@ -47,6 +47,8 @@ class JohnsonWeibull(Result):
 
     def without(self, *modes: str) -> CombinedLife:
         """The life of one unit if these modes were eliminated."""
+        if not modes:
+            raise InputError("Name at least one mode to eliminate.")
         left = 1 - sum(self.shares[checks.choice("mode", mode, self.shares)] for mode in dict.fromkeys(modes))
         if left < 1e-12:
             raise NoEstimateError(f"Without {' and '.join(modes)} no failure is left to estimate a life from.")

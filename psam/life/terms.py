@@ -79,13 +79,14 @@ class Terms:
             data._refuse(~np.isfinite(values), f'"{name}" has no finite value')
         return x
 
-    def at(self, condition: Mapping[str, Any] | None) -> Floats:
-        """(1, x) at the given values of the covariates, along the last axis. Arrays of values broadcast."""
+    def at(self, condition: Mapping[str, Any] | None, beside: Floats | None = None) -> Floats:
+        """(1, x) at the given values of the covariates, along the last axis. Arrays broadcast, with `beside` too."""
         values = self._checked({} if condition is None else condition)
         try:
             terms = np.stack(np.broadcast_arrays(1.0, *self._evaluate(values)), axis=-1)
+            np.broadcast_shapes(terms.shape[:-1], np.shape(0 if beside is None else beside))
         except ValueError:
-            raise InputError("at: the arrays of values must have the same length.") from None
+            raise InputError("at: arrays of values, times or probabilities must have the same length.") from None
         if not np.isfinite(terms).all():
             raise InputError(f"at: the terms have no finite value at {dict(condition or {})}.")
         return terms

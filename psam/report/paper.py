@@ -43,13 +43,16 @@ def points_of(fit: LifeFit) -> Points:
         columns = [np.where(ages > 0, there, 0) for ages, there in zip(columns, moved, strict=True)]
     lower, upper, entry = (ages[used] for ages in columns)
     steps = estimate(lower, upper, entry, data.count[used])
-    # An exact time is drawn halfway up its step (Meeker and Escobar, 1998, section 6.4).
-    failed = steps.probabilities - (steps.starts == steps.times) * np.diff(steps.probabilities, prepend=0) / 2
+    # Each age at which a failure was seen gets a point: halfway up the step for an exact time, else at its top.
+    times = np.unique(upper[np.isfinite(upper)])
+    levels, exact = np.append(0, steps.probabilities), np.isin(times, steps.times[steps.starts == steps.times])
+    step = np.searchsorted(steps.times, times, "right")
+    failed = np.where(exact, (levels[step] + levels[step - 1]) / 2, levels[step])
     if steps.given:
         failed = 1 - fit.reliability(steps.given) * (1 - failed)
-    shown = np.flatnonzero((failed > 0) & (failed < 1 - 1e-12))
+    shown = np.flatnonzero((step > 0) & (failed < 1 - 1e-12))
     shown = shown[thinned(len(shown))]
-    return Points(steps.times[shown], failed[shown], steps.estimator)
+    return Points(times[shown], failed[shown], steps.estimator)
 
 
 class Paper:

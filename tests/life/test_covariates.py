@@ -84,6 +84,8 @@ def test_a_life_needs_its_condition_and_warns_outside_the_data():
     for ask in (lambda: fit.life(0.1), lambda: fit.distribution, lambda: fit.life_bounds(0.1)):
         with pytest.raises(psam.InputError, match='depends on "mach"'):
             ask()
+    with pytest.raises(psam.InputError, match="same length"):
+        fit.life([0.1, 0.2, 0.3], at={"mach": [0.73, 0.75]})
     with pytest.warns(psam.PsamWarning, match="outside the range"):
         fit.life(0.1, at={"mach": 0.9})
     assert life.fit(DATA, covariates=["mach"], at={"mach": 0.75}).distribution == fit.distribution_at({"mach": 0.75})

@@ -148,6 +148,14 @@ def test_the_fitted_life_serves_as_an_input(mixed_data):
     assert psam.form(psam.LimitState("life < 30", inputs)).pf == pytest.approx(fit.probability(30), rel=1e-3)
 
 
+def test_the_fitted_life_serves_as_an_event(mixed_data):
+    fit = life.fit(mixed_data)
+    tree = psam.FaultTree(psam.all_of(psam.Event("blade", fit.distribution), psam.Event("casing", 0.5)))
+    assert tree.evaluate(time=30).pf == pytest.approx(
+        stats.weibull_min.cdf(30, fit.parameters["shape"], 0, fit.parameters["scale"]) / 2
+    )
+
+
 def test_a_fit_survives_json_and_pickle(mixed_data):
     fit = life.fit(mixed_data, times=[50])
     written = json.loads(json.dumps(fit.to_dict(), allow_nan=False))

@@ -68,6 +68,15 @@ def test_endless_lives_need_a_runout():
     assert study.fit.parameters["sigma"] == pytest.approx(1, abs=4 * study.fit.standard_errors["sigma"])
 
 
+def test_failed_runs_are_never_passed_over():
+    def cycles(a, u):
+        return np.where(u > -2, np.exp(a + u), np.nan)
+
+    response = psam.Response(cycles, INPUTS, vectorized=True, on_failure="continue")
+    with pytest.raises(psam.ModelError, match="may be the shortest lives"):
+        life.covariate_study(response, {"a": (0, 1)}, seed=1)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

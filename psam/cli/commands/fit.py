@@ -112,7 +112,7 @@ def _analyse(path: Path, reading: dict[str, Any], given: dict[str, Any], kind: s
             raise click.UsageError(
                 f'--compare needs a column with two different values, but "{column}" has {len(groups)}.'
             )
-        return [life.compare(*groups, **given)]
+        return [life.compare(groups[0], groups[1], **given)]
     return _fit(data, given)
 
 

@@ -17,7 +17,9 @@ _ROWS_AT_ONCE = 500
 def check_ends(rows: Observations, to_time: Callable[[Floats], Floats], *, free_spread: bool) -> None:
     """Raise if the lives alone, whatever their covariates, leave no estimate."""
     if np.isinf(rows.upper).all():
-        raise NoEstimateError(f"No unit has failed, so life cannot be estimated. To bound it, {FIX_THE_SHAPE}.")
+        raise NoEstimateError(
+            f"No unit has failed, so life cannot be estimated. To bound it, {FIX_THE_SHAPE}, and no covariates."
+        )
     latest, earliest = rows.lower[_seen_alive(rows)].max(initial=-np.inf), rows.upper.min()
     if latest == -np.inf:
         raise NoEstimateError(

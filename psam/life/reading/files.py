@@ -211,6 +211,8 @@ def _check_open_ends(sheet: Sheet, name: str, open_ends: Bools) -> None:
 def _marks(failed: Sequence[str | int] | None, roles: Mapping[str, str]) -> list[str] | None:
     if failed is None:
         return None
+    if failed in ([], ()):
+        raise InputError("failed must list at least one status.")
     if "status" not in roles:
         raise InputError("failed lists values of the status column, but there is none. Name it with status=.")
     return [str(each) for each in (failed if isinstance(failed, list | tuple) else [failed])]

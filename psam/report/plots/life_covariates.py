@@ -51,7 +51,6 @@ def study_figures(study: CovariateStudy) -> Iterator[Figure]:
     grids = {name: np.linspace(*ends, 60) for name, ends in study.ranges.items()}
     labels = {name: with_unit(name, study.units[name]) for name in grids}
     if len(grids) > 1:
-        # Figures 4 and 5 of the covariate paper: the life at a probability, and the probability at a life.
         age = float(f"{study.life(0.01):.1g}")
         yield _contours(study, labels, with_unit("B1 life", study.fit.unit), lambda at: study.life(0.01, at=at))
         if age > 0:
@@ -113,7 +112,11 @@ def _contours(
     levels = (
         np.unique([float(f"{v:.2g}") for v in np.geomspace(positive.min(), positive.max(), 10)[1:-1]]) if wide else 8
     )
-    axes.contour(x, y, values, levels, colors=BLUE, linewidths=1.2).clabel(fmt=number_label, fontsize=8)
+    contours = axes.contour(x, y, values, levels, colors=BLUE, linewidths=1.2)
+    # Left to itself, matplotlib may put a label half outside the axes.
+    middles = [tuple(line[len(line) * 3 // 10]) for lines in contours.allsegs for line in lines if len(line) > 25]
+    if middles:
+        contours.clabel(fmt=number_label, fontsize=8, manual=middles)
     for cases, marker, label in (
         (study.cases, "s", "Cases of the design"),
         ([check.at for check in study.validation], "D", "Validation cases"),
