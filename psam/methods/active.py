@@ -60,7 +60,8 @@ def learn(analysis: Analysis, batch: int = 16) -> Estimate:
         _teach(analysis, learner, batch, reserve=audit_size)
         audit = Audit(_many_candidates(analysis, learner), pool)
         audit.run(audit_size)
-        if audit.estimate().cov <= analysis.cov or _room(analysis, learner, audit_size) < audit_size + batch:
+        # A near miss is mended sooner by a longer audit than by learning and auditing afresh.
+        if audit.estimate().cov <= 1.3 * analysis.cov or _room(analysis, learner, audit_size) < 0:
             break
         learner.add(*audit.runs())
         learner.refit()

@@ -9,7 +9,7 @@ from psam.methods.failures import Failures
 from psam.methods.kriging.candidates import Candidates, spread_choice
 from psam.methods.sampling.estimate import Estimate
 from psam.methods.sampling.pool import Pool
-from psam.methods.sampling.tally import Tally, log_interval
+from psam.methods.sampling.tally import Tally, log_interval, unseen_cov
 
 
 class Audit:
@@ -51,8 +51,9 @@ class Audit:
             return Estimate(0.0, (0.0, 1.0), math.inf, flipped=self.pool.flipped)
         seen = np.sum((worth * self.errors / probability) ** 2)
         expected = candidates.doubts @ ((candidates.weights / probability) ** 2 / self._chances) / count
-        # However well the runs agree, a few in that many could have gone the other way.
-        unseen = (1.5 * max(candidates.probability / probability, 1) / count) ** 2
+        # A process that has been sure and wrong may well be so elsewhere.
+        blunders = np.count_nonzero(self.errors[np.abs(candidates.safety[self.rows]) > 3])
+        unseen = (1 + blunders) * (unseen_cov(count) * max(candidates.probability / probability, 1)) ** 2
         cov = math.sqrt(max(seen, expected) + unseen + self._sampling_cov() ** 2)
         unknown = float(worth @ np.isnan(self.values))
         return Estimate(
@@ -78,10 +79,15 @@ class Audit:
 
 def _chances(candidates: Candidates) -> Floats:
     """The chance of running each: most where the process is in doubt, but some wherever it could be wrong unawares."""
-    weights, failing = candidates.weights, candidates.failing
-    order = np.argsort(candidates.safety)
-    nearly = np.zeros(len(weights), bool)
-    nearly[order] = ~failing[order] & (np.cumsum(weights[order]) - weights[order] <= 2.5 * candidates.probability)
-    shared = [(0.45, weights * np.sqrt(candidates.doubts)), (0.25, weights * failing), (0.2, weights * nearly)]
-    chances = 0.1 / len(weights) + sum(share * each / each.sum() for share, each in shared if each.any())
-    return floats(chances / np.sum(chances))
+    weights = candidates.weights
+    shared = [
+        (0.35, weights * np.sqrt(candidates.doubts)),
+        (0.15, weights * candidates.failing),
+        (0.1, np.ones(len(weights))),
+    ]
+    if candidates.probability:
+        # By how large a share of pf the boundary would have to move to pass each.
+        shift = np.abs(np.cumsum(weights) - weights / 2 - candidates.probability) / candidates.probability
+        shared.append((0.4, weights * (shift < 3) / (shift + 0.05)))
+    chances = np.sum([share * each / each.sum() for share, each in shared if each.any()], axis=0)
+    return floats(chances / chances.sum())

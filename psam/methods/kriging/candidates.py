@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from psam.base.arrays import Bools, Floats, floats
+from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.methods.kriging.process import Process
 from psam.methods.sampling.exploration import explore
-from psam.methods.sampling.mixture import Mixture, squares
+from psam.methods.sampling.mixture import Mixture
 
 #: How many standard deviations below its mean the margin is thought able to lie.
 _CAUTION = 2.5
@@ -31,17 +31,19 @@ def plausible_failures(process: Process, generator: np.random.Generator) -> Mixt
 
 
 class Candidates:
-    """Points at which the model might be run, whose weights make them a sample of the inputs."""
+    """Points at which the model might be run, whose weights make them a sample of the inputs. The least safe come first."""
 
     def __init__(self, process: Process, source: Mixture, generator: np.random.Generator, count: int) -> None:
         self.process, self.generator = process, generator
-        self.u = source.draw(generator, count)
+        u = source.draw(generator, count)
+        parts = [process.predict(each) for each in np.array_split(u, math.ceil(count / 1000))]
+        safety = np.concatenate([mean / std for mean, std in parts])
+        order = np.argsort(safety)
+        self.u: Floats = u[order]
         self.weights = source.weights(self.u) / count
-        parts = [process.predict(each) for each in np.array_split(self.u, math.ceil(count / 1000))]
-        mean, std = (np.concatenate(each) for each in zip(*parts, strict=True))
         #: How many standard deviations each point is on the safe side.
-        self.safety: Floats = mean / std
-        self.failing: Bools = mean <= 0
+        self.safety: Floats = safety[order]
+        self.failing: Bools = self.safety <= 0
         #: The chance that each point is on the other side.
         self.doubts = floats(ndtr(-np.abs(self.safety)))
 
@@ -72,7 +74,7 @@ class Candidates:
         return self.u[rows[chosen]]
 
 
-def spread_choice(generator: np.random.Generator, chances: Floats, count: int) -> Floats:
+def spread_choice(generator: np.random.Generator, chances: Floats, count: int) -> Ints:
     """Rows drawn by systematic sampling: each as often as its chance says, to within one."""
     marks = (np.arange(count) + generator.random()) / count
     return np.minimum(np.searchsorted(np.cumsum(chances), marks), len(chances) - 1)

@@ -5,8 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
+from scipy.special import ndtr
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Bools, Floats, floats
 from psam.methods.kriging.likelihood import Likelihood, Settings, inverse, matern
 from psam.methods.sampling.mixture import squares
 
@@ -56,6 +57,12 @@ class Process:
         precisions = np.diag(inverse(self._factor))
         return self._y - self._coefficients / precisions, np.sqrt(self._variance / precisions)
 
+    @property
+    def misjudged(self) -> float:
+        """About how many runs the others would put on the wrong side: the sum of Brier's scores."""
+        mean, std = self.left_out()
+        return float(np.sum(ndtr(-np.sign(self._y) * mean / std) ** 2))
+
     def active_frame(self) -> Floats:
         """The principal axes of the mean's slopes at the runs (Constantine, Dow and Wang, 2014)."""
         u = self.u[-100:]
@@ -71,13 +78,22 @@ class Process:
 
 
 def fit_process(u: Floats, g: Floats, trends: Trends, earlier: Process | None = None) -> Process:
-    """The likelier of a process along the inputs' own axes, and one along the directions in which the margin varies.
+    """A process of the margin's values or, where those mislead, as at a jump or with pass or fail, of its sign alone.
 
     >>> u = np.linspace(-3, 3, 12)[:, None]
     >>> process = fit_process(u, np.sin(u[:, 0]) - 0.5, lambda u: [np.ones((len(u), 1))])
     >>> np.sign(process.mean(np.array([[0.51], [0.54]])))
     array([-1.,  1.])
     """
+    valued = _fit_framed(u, g, trends, earlier)
+    if valued.misjudged < 0.02 * len(u) or (g <= 0).all() or (g > 0).all():
+        return valued
+    signed = _fit_framed(u, _signed_distances(u, g <= 0), trends, earlier)
+    return min(valued, signed, key=lambda each: each.misjudged)
+
+
+def _fit_framed(u: Floats, g: Floats, trends: Trends, earlier: Process | None) -> Process:
+    """The likelier of a process along the inputs' own axes, and one along the directions in which g varies."""
     dimension = u.shape[1]
     upright = Process(u, g, trends, np.eye(dimension), None)
     if dimension == 1 or len(u) < 4 * dimension:
@@ -85,6 +101,15 @@ def fit_process(u: Floats, g: Floats, trends: Trends, earlier: Process | None = 
     turned = Process(u, g, trends, (earlier or upright).active_frame(), None)
     # The turn was itself chosen to suit the runs, which flatters its likelihood.
     return turned if turned.misfit + 2 * dimension < upright.misfit else upright
+
+
+def _signed_distances(u: Floats, failed: Bools) -> Floats:
+    """How far each run is from the boundary, taken to lie half way between failed and safe neighbours."""
+    gaps = np.sqrt(np.maximum(squares(u[failed])[:, None] + squares(u[~failed]) - 2 * u[failed] @ u[~failed].T, 1e-12))
+    g = np.empty(len(u))
+    g[failed] = -(gaps - gaps.min(axis=0) / 2).min(axis=1)
+    g[~failed] = (gaps - gaps.min(axis=1)[:, None] / 2).min(axis=0)
+    return g
 
 
 def _kernel(some: tuple[Floats, Floats], others: tuple[Floats, Floats]) -> Floats:

@@ -61,8 +61,8 @@ class Exploration:
         self.scale = 1.0
         #: Whether every route was followed to its end.
         self.complete = False
-        self._survey_size = max(int(min(256 * effort, pool.limit / 6)), 2)
-        self._batch = 128 + 4 * pool.dimension
+        self._survey_size = max(int(min(256 * effort, pool.limit / 8)), 2)
+        self._batch = max(int(min(128 + 4 * pool.dimension, pool.limit / 10)), 2)
         self._plain_runs = int(PLAIN_RUNS * effort)
         #: The survey's failures that no search has followed to a design point.
         self._leads = np.empty((0, pool.dimension))
@@ -125,7 +125,7 @@ class Exploration:
     @property
     def _needed(self) -> float:
         """The effective number of samples that a fit needs. A design point spares it most of the work."""
-        return 24 + self.pool.dimension * (0.5 if len(self.anchors) else 1.0)
+        return min(24 + self.pool.dimension * (0.5 if len(self.anchors) else 1.0), max(self._batch / 4, 8))
 
     def _sample_plainly(self, count: int) -> None:
         self.plain = np.append(self.plain, self.pool.sample(Mixture.centered(self.pool.dimension), count))
@@ -193,16 +193,20 @@ class Exploration:
 
     def _lowest_level_known(self, level: float) -> float:
         """The level to which the samples in hand lead from this one, in steps that each halve its probability."""
-        g, weights = self.pool.g, self.pool.weights(Target(level))
-        order = np.argsort(g)
-        g, weights = g[order], weights[order]
+        order = np.argsort(self.pool.g)
+        g, weights = self.pool.g[order], self.pool.weights(Target(level))[order]
         masses = np.cumsum(weights)
+        # The many samples of an anchored region must not hide that another region is down to its last few.
+        apart = weights * ~behind(self.pool.u, self.anchors, depth=0.5)[order]
         while level > 0:
             lower = g[np.searchsorted(masses, masses[np.searchsorted(g, level, "right") - 1] / 2)]
             if lower == level:  # A plateau: step off its edge.
                 lower = g[max(np.searchsorted(g, level) - 1, 0)]
             lower = max(float(lower), 0.0)
-            if lower == level or effective_count(weights[g <= lower]) < self._needed:
+            kept = g <= lower
+            if lower == level or effective_count(weights[kept]) < self._needed:
+                break
+            if apart[kept].sum() > 0.1 * weights[kept].sum() and effective_count(apart[kept]) < 0.7 * self._needed:
                 break
             level = lower
         return level
@@ -213,7 +217,8 @@ class Exploration:
     def _narrow_scatter(self) -> None:
         """Carry the failures that no anchor explains from the survey's scatter down to the true one."""
         leads = np.vstack([self._leads, self._dead_ends])
-        if behind(leads, self.anchors).all():
+        known = self.regions()[0] if effective_count(self.pool.weights()) >= self._needed else self.anchors
+        if behind(leads, np.vstack([known, self.anchors])).all():
             return
         target = Target(scale=self.scale)
         self._reach(target, target)

@@ -54,7 +54,10 @@ def _fit_gaussian(u: Floats, weights: Floats, anchors: Floats) -> Gaussian:
         rest = 1.0
     # Too narrow costs far more than too wide, so the fewer the samples, the wider.
     spreads = np.sqrt(np.maximum(variances, 1e-24)) * (1.1 + 3 / count)
-    return Gaussian(center, basis @ turned, spreads, math.sqrt(max(rest, 1e-24)))
+    axes = basis @ turned
+    # Along a narrow axis the mean is known all the more closely, and shrinking it could miss a slot altogether.
+    center += axes @ ((mean - center) @ axes * (1 - np.minimum(variances, 1)))
+    return Gaussian(center, axes, spreads, math.sqrt(max(rest, 1e-24)))
 
 
 def _denoised(mean: Floats, count: float, anchors: Floats) -> Floats:
@@ -76,12 +79,11 @@ def _denoised(mean: Floats, count: float, anchors: Floats) -> Floats:
 def _telling_directions(covariance: Floats, center: Floats, weights: Floats) -> Floats:
     """A basis for the way to the center, and for the directions and inputs whose variance is beyond chance."""
     count, dimension = effective_count(weights), len(center)
-    frame = np.linalg.qr(center[:, None], mode="complete").Q
-    variances, axes = np.linalg.eigh(frame[:, 1:].T @ covariance @ frame[:, 1:])
+    variances, axes = np.linalg.eigh(covariance)
     typical = float(np.median(np.diag(covariance)))
     least = max(1 - 1.1 * math.sqrt(dimension / count), 0.0) ** 2
     telling = (variances > typical * chance_variance(dimension, weights)) | (variances < least * typical)
     # One input's own variance is known long before a direction's is.
     narrow = np.diag(covariance) < typical * chdtri(count - 1, 1 - 0.01 / dimension) / (count - 1)
-    directions = np.column_stack([frame[:, 0], frame[:, 1:] @ axes[:, telling], np.eye(dimension)[:, narrow]])
+    directions = np.column_stack([center, axes[:, telling], np.eye(dimension)[:, narrow]])
     return floats(np.linalg.qr(directions).Q)

@@ -4,8 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from psam.base.arrays import Floats, floats
+
+#: The numbers that are worked on at once, few enough to stay in the cache.
+_CHUNK = 100_000
 
 
 def squares(u: Floats) -> Floats:
@@ -39,15 +43,10 @@ class Gaussian:
         """Standard normal points, moved to be points of this Gaussian."""
         return self.center + self.rest * normal + (normal @ self.axes * (self.spreads - self.rest)) @ self.axes.T
 
-    def log_density(self, u: Floats) -> Floats:
-        """Without the constant that all Gaussians of one dimension share."""
-        offsets = u - self.center
-        along = offsets @ self.axes
-        others = len(self.center) - len(self.spreads)
-        distances = squares(along / self.spreads)
-        if others:
-            distances += (squares(offsets) - squares(along)) / self.rest**2
-        return floats(-distances / 2 - np.log(self.spreads).sum() - others * np.log(self.rest))
+    @property
+    def log_peak(self) -> float:
+        """The logarithm of the density at the center, without the constant that all Gaussians share."""
+        return float(-np.log(self.spreads).sum() - (len(self.center) - len(self.spreads)) * np.log(self.rest))
 
 
 @dataclass(frozen=True)
@@ -97,10 +96,23 @@ class Mixture:
         return u
 
     def log_density(self, u: Floats) -> Floats:
-        total = np.full(len(u), -np.inf)
-        for share, part in zip(self.shares, self.parts, strict=True):
-            total = np.logaddexp(total, np.log(share) + part.log_density(u))
-        return total
+        """Without the constant that all Gaussians share."""
+        parts = self.parts
+        centers, axes = floats([part.center for part in parts]), np.hstack([part.axes for part in parts])
+        origins = np.concatenate([part.center @ part.axes for part in parts])
+        # Minus half a squared distance: as if each part were round, then corrected along each of its axes.
+        roundness = floats([-0.5 / part.rest**2 for part in parts])
+        corrections = np.concatenate([0.5 / part.rest**2 - 0.5 / part.spreads**2 for part in parts])
+        owners = np.repeat(np.arange(len(parts)), [len(part.spreads) for part in parts])
+        by_part = csr_array((corrections, (owners, np.arange(len(owners)))), shape=(len(parts), len(owners)))
+        peaks = np.log(self.shares) + [part.log_peak for part in parts]
+        densities = []
+        for rows in np.array_split(u, 1 + len(u) * (len(parts) + len(owners)) // _CHUNK):
+            logs = (squares(centers)[:, None] - 2 * centers @ rows.T + squares(rows)) * roundness[:, None]
+            logs += by_part @ (axes.T @ rows.T - origins[:, None]) ** 2 + peaks[:, None]
+            largest = logs.max(axis=0)
+            densities.append(largest + np.log(np.exp((logs - largest).clip(-50)).sum(axis=0)))
+        return np.concatenate(densities)
 
     def weights(self, u: Floats) -> Floats:
         """The inputs' own density over this one."""

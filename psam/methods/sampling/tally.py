@@ -11,7 +11,7 @@ from psam.base.arrays import Floats
 
 @dataclass
 class Tally:
-    """The mean of scores that are never negative, such as weights where a sample failed and 0 where it did not.
+    """Scores whose mean is a probability, such as weights where a sample failed and 0 where it did not.
 
     >>> tally = Tally()
     >>> tally.add(np.array([0.0, 2e-200] * 200))
@@ -28,7 +28,7 @@ class Tally:
 
     def add(self, scores: Floats) -> None:
         self.count += len(scores)
-        if largest := max(self._largest, float(scores.max(initial=0.0))):
+        if largest := max(self._largest, float(np.abs(scores).max(initial=0.0))):
             shrink, relative = self._largest / largest, scores / largest
             self._first = self._first * shrink + float(relative.sum())
             self._second = self._second * shrink**2 + float(np.sum(relative**2))
@@ -37,12 +37,12 @@ class Tally:
 
     @property
     def mean(self) -> float:
-        return self._largest * self._first / self.count if self.count else 0.0
+        return max(self._largest * self._first / self.count, 0.0) if self.count else 0.0
 
     @property
     def cov(self) -> float:
         """The standard error of the mean, over the mean."""
-        if not self._largest or self.count < 2:
+        if not self.mean or self.count < 2:
             return math.inf
         return math.sqrt(max(self.count * self._second / self._first**2 - 1, 0.0) / (self.count - 1))
 
@@ -52,8 +52,13 @@ class Tally:
         return self._second**2 / self._fourth if self._largest else 0.0
 
     @property
+    def freedom(self) -> float:
+        """The degrees of freedom of the variance (Satterthwaite, 1946)."""
+        return min(2 * self.support, self.count - 1)
+
+    @property
     def interval(self) -> tuple[float, float]:
-        return log_interval(self.mean, self.cov, min(2 * self.support, self.count - 1))
+        return log_interval(self.mean, self.cov, self.freedom)
 
     def needed(self, cov: float) -> float:
         """How many more scores it should take to reach a coefficient of variation."""
@@ -67,6 +72,11 @@ def log_interval(mean: float, cov: float, freedom: float = math.inf) -> tuple[fl
     spread = math.sqrt(math.log1p(cov**2))
     reach = float(stdtrit(min(max(freedom, 1), 1e9), 0.975)) * spread
     return min(mean * math.exp(-reach), 1.0), min(mean * math.exp(reach + spread**2 / 2), 1.0)
+
+
+def unseen_cov(count: int) -> float:
+    """The cov that stands for what `count` samples can all miss: by the rule of three, a share of 3/count at 95%."""
+    return 1.5 / count
 
 
 def binomial_interval(hits: int, count: int) -> tuple[float, float]:
