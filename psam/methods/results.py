@@ -33,7 +33,10 @@ class RunResult(Result):
     inputs: Inputs = field(repr=False)
 
     def tables(self) -> list[Table]:
-        return self.failed_runs.tables() if self.failed_runs else []
+        counts = Table(
+            "Runs", ["needed", "found in the store", "new"], [[self.runs, self.reused, self.runs - self.reused]]
+        )
+        return (self.failed_runs.tables() if self.failed_runs else []) + [counts] * bool(self.reused)
 
 
 @dataclass(frozen=True, kw_only=True)

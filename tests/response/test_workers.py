@@ -177,6 +177,17 @@ def test_a_module_that_cannot_be_sent_is_imported_but_never_in_another_state(own
         Evaluator(response).value(POINTS[3])
 
 
+def test_a_module_that_is_imported_inside_the_function_reaches_workers_as_it_is_here(own_module):
+    def model(a):
+        import own_model
+
+        return own_model.SCALE * a
+
+    module = own_module("SCALE = 1")
+    for module.SCALE in (2, 3):
+        assert Evaluator(Response(model, INPUTS, workers=2)).value(POINTS[1]) == module.SCALE
+
+
 def test_dask_workers_need_none_of_the_users_files(cluster, own_module, tmp_path):
     module = own_module("import functools\nS = 1\n@functools.cache\ndef s(): return S\ndef model(a): return s() * a")
     module.S, table = 2, np.ones(200_000)
@@ -198,6 +209,14 @@ def test_the_command_runs_a_study_on_a_scheduler(cluster, study_file, cli):
     study = study_file(STUDY.format(model='{ python = "model.py:g" }'), model_py=source)
     outcome = cli("run", str(study), "--json", "--scheduler", cluster.scheduler.address)
     assert json.loads(outcome.stdout)["results"] == [sampled(margin)]
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "pigeon://127.0.0.1:1"])
+def test_a_wrong_address_is_bad_input(address, study_file, cli):
+    pytest.importorskip("distributed")
+    study = study_file(STUDY.format(model='{ python = "model.py:g" }'), model_py="def g(a): return a")
+    outcome = cli("run", study, "--scheduler", address)
+    assert (outcome.exit_code, 'such as "tcp://head:8786"' in outcome.stderr) == (2, True)
 
 
 def test_a_killed_study_resumes_and_repeats_no_finished_run(study_file, tmp_path, eventually):

@@ -21,7 +21,8 @@ STDOUT, STDERR = "stdout.txt", "stderr.txt"
 #: On a worker, the batch that the present run belongs to.
 batch: ContextVar[str] = ContextVar("batch", default="")
 
-_running: dict[int, str] = {}
+#: The programs that this process is running, by pid, and the batch that each belongs to.
+running: dict[int, str] = {}
 _abandoned: set[str] = set()
 #: By the id of its owner, since a forked process needs a guard of its own.
 _guards: dict[int, "subprocess.Popen[bytes]"] = {}
@@ -55,7 +56,7 @@ def execute(
 def abandon(token: str) -> None:
     """End the programs that this process is running for a batch, and any that it has yet to start."""
     _abandoned.add(token)
-    for pid, owner in list(_running.items()):
+    for pid, owner in list(running.items()):
         if owner == token:
             guard.end_tree(pid)
 
@@ -68,14 +69,14 @@ def _stop_if_abandoned() -> None:
 @contextlib.contextmanager
 def _watched(process: "subprocess.Popen[bytes]", folder: Path) -> Iterator[None]:
     try:
-        _running[process.pid] = batch.get()
+        running[process.pid] = batch.get()
         _tell_guard(process.pid, str(folder))
         _stop_if_abandoned()
         yield
     finally:
         (guard.end_tree if process.returncode is None else guard.end_group)(process.pid)
         process.wait()
-        _running.pop(process.pid, None)
+        running.pop(process.pid, None)
         _tell_guard(process.pid, None)
 
 

@@ -6,6 +6,7 @@ import contextlib
 import math
 import queue
 from collections import deque
+from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -97,6 +98,8 @@ class Batch:
 
     def _receive(self, task: Task) -> None:
         lot = self._out.pop(task)
+        if task.cancelled():
+            raise CancelledError("a run was cancelled, as when a scheduler is lost")
         if (error := task.exception()) is None:
             self._pace.observe(task.result())
             for part in task.result():

@@ -6,12 +6,16 @@ import functools
 import io
 import os
 import pickle
+import sys
 import threading
+import types
+import weakref
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from psam.errors import InputError
 from psam.response.authorship import is_own_file, own_modules
+from psam.response.bytecode import imported_by
 from psam.response.model import Model
 from psam.response.options import PLAIN
 
@@ -22,6 +26,7 @@ THREAD_VARIABLES = (
 _MEND = "Open files, locks, libraries and connections inside the function."
 
 _packing = threading.Lock()
+_originals: weakref.WeakValueDictionary[bytes, Model] = weakref.WeakValueDictionary()
 
 
 class Parcel:
@@ -42,30 +47,45 @@ class Parcel:
         fingerprint then goes along, by which it can tell that it found the same model.
         """
         with _packing:
-            with contextlib.suppress(Exception), _own_modules_by_value():
-                return _pickled((self.model, None), cached_by_value=True)
             try:
-                return _pickled((self.model, _fingerprint(self.model)), cached_by_value=False)
-            except Exception as error:
-                raise InputError(f"{self.model.name} cannot be sent to workers: {error}. {_MEND}") from error
+                packed = _by_value(self.model)
+            except Exception:
+                packed = _by_name(self.model)
+        _originals[packed] = self.model
+        return packed
+
+
+class _Contents(NamedTuple):
+    model: Model
+    #: The user's modules that the model imports as it runs.
+    modules: dict[str, types.ModuleType]
+    fingerprint: str = ""
+
+
+def unpacked(packed: bytes) -> Model:
+    """The model, ready to run. A worker that is a thread of the process that packed it gets the original."""
+    if original := _originals.get(packed):
+        return original
+    contents = _contents(packed)
+    sys.modules.update(contents.modules)
+    return contents.model
 
 
 @functools.lru_cache(maxsize=8)
-def unpacked(packed: bytes) -> Model:
+def _contents(packed: bytes) -> _Contents:
     """A model lives on in a worker from one run to the next, and with it whatever it has cached."""
-    contents: tuple[Model, str | None] = pickle.loads(packed)
-    model, expected = contents
-    if expected and _fingerprint(model) != expected:
+    contents: _Contents = pickle.loads(packed)
+    if contents.fingerprint and _fingerprint(contents.model) != contents.fingerprint:
         raise InputError(
-            f"{model.name} cannot be sent to workers whole, and what they import is not the model as it is here: "
-            f"a variable or a file has changed. {_MEND}"
+            f"{contents.model.name} cannot be sent to workers whole, and what they import is not the model as it is "
+            f"here: a variable or a file has changed. {_MEND}"
         )
     if not any(name in os.environ for name in THREAD_VARIABLES):
         import threadpoolctl
 
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
         threadpoolctl.threadpool_limits(1)
-    return model
+    return contents
 
 
 def _fingerprint(model: Model) -> str:
@@ -87,20 +107,41 @@ def _own_modules_by_value() -> Iterator[None]:
         yield
 
 
-def _pickled(thing: object, *, cached_by_value: bool) -> bytes:
+def _by_name(model: Model) -> bytes:
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(_Contents(model, {}, _fingerprint(model))))
+    except Exception as error:
+        raise InputError(f"{model.name} cannot be sent to workers: {error}. {_MEND}") from error
+
+
+def _by_value(model: Model) -> bytes:
     import cloudpickle
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, part: Any) -> Any:
+            if _is_own_function(part):
+                packages.update(module.__name__.partition(".")[0] for module in imported_by(part))
             # A cached function would go by name, and the worker would have to import its module.
-            code = getattr(part.__wrapped__, "__code__", None) if type(part) is cached else None
-            if code and is_own_file(code.co_filename):
+            if type(part) is cached and _is_own_function(part.__wrapped__):
                 return _cached, (part.__wrapped__, part.cache_parameters())
             return super().reducer_override(part)
 
-    cached, file = type(functools.cache(len)), io.BytesIO()
-    (Pickler if cached_by_value else cloudpickle.Pickler)(file).dump(thing)
-    return file.getvalue()
+    cached = type(functools.cache(len))
+    packages: set[str] = set()
+    modules: dict[str, types.ModuleType] = {}
+    while True:  # The modules that one pass finds may import others in turn.
+        with _own_modules_by_value():
+            Pickler(file := io.BytesIO()).dump(_Contents(model, modules))
+        found = {each.__name__: each for each in own_modules() if each.__name__.partition(".")[0] in packages}
+        if found == modules:
+            return file.getvalue()
+        modules = found
+
+
+def _is_own_function(thing: object) -> bool:
+    return isinstance(thing, types.FunctionType) and is_own_file(thing.__code__.co_filename)
 
 
 def _cached(function: Callable[..., Any], settings: dict[str, Any]) -> Callable[..., Any]:

@@ -22,6 +22,7 @@ from loky.process_executor import TerminatedWorkerError
 from psam.base.arrays import Floats, Ints
 from psam.response.authorship import own_modules
 from psam.response.external import guard
+from psam.response.external.process import running
 from psam.response.running.crews import Crew, Task
 from psam.response.running.parcel import THREAD_VARIABLES, Parcel
 from psam.response.running.task import perform
@@ -85,7 +86,10 @@ class Pool(Crew):
 
 
 def _kill(pid: int) -> None:
-    """End a worker and what it started, but for its guard, which is left to clear away a program and its folder."""
+    """End a worker and what it started, but for its guard, which is left to clear away a program and its folder.
+
+    A worker that ends itself leaves its program to the guard too, or it would keep the folder as a failed run's.
+    """
     with contextlib.suppress(psutil.Error):
         worker = psutil.Process(pid)
         if pid != os.getpid():
@@ -93,7 +97,7 @@ def _kill(pid: int) -> None:
         try:
             for child in worker.children():
                 with contextlib.suppress(psutil.Error):
-                    if guard.__file__ not in child.cmdline():
+                    if child.pid not in running and guard.__file__ not in child.cmdline():
                         guard.end_tree(child.pid)
         finally:
             worker.kill()

@@ -4,12 +4,9 @@ Pickles will not do: they name an importable function without its code, and thei
 """
 
 import copyreg
-import dis
 import functools
 import hashlib
-import importlib
 import io
-import itertools
 import logging
 import sys
 import threading
@@ -22,6 +19,7 @@ import numpy as np
 
 from psam.errors import InputError
 from psam.response.authorship import is_own, is_own_file
+from psam.response.bytecode import Uses, imported_by
 
 _ATOMS = {type(None), bool, int, float, complex, str, range, type(...), type(NotImplemented)}
 #: Things that hold no data for a model.
@@ -115,13 +113,16 @@ class _Walk:
         held = [function.__defaults__, function.__kwdefaults__, vars(function)]
         if not own:  # Such as a decorator's wrapper, which holds the user's function in its closure.
             return [code.co_qualname, _release(function.__globals__.get("__name__")), closure, *held]
-        uses = list(_uses(code))
-        names = {each.argval for each, _ in uses if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-        if dynamic := names & {"eval", "exec", "globals", "__import__"} - function.__globals__.keys():
+        uses, everything = Uses(code), function.__globals__
+        if dynamic := (uses.globals - everything.keys()) & {"eval", "exec", "globals", "__import__"}:
             self._unseen(f"{min(dynamic)}() in {code.co_name}")
-        outside = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
-        read = [{k: v for k, v in each.items() if not _is_log(k, v, uses)} for each in (outside, closure)]
-        return [code, *read, list(_imported(code, function.__globals__.get("__package__"))), *held]
+        named = {name: everything[name] for name in sorted(uses.globals & everything.keys())}
+        # A function can learn nothing from a list that it only appends to, such as a log of its calls.
+        read = [
+            {name: each for name, each in scope.items() if not (type(each) is list and uses.only_appends_to(name))}
+            for scope in (named, closure)
+        ]
+        return [code, *read, list(imported_by(function)), *held]
 
     def _state(self, thing: Any) -> list[Any]:
         """Any other object, taken apart as pickle would."""
@@ -197,37 +198,3 @@ def _filled_cells(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
             yield name, cell.cell_contents
         except ValueError:
             continue
-
-
-def _nested(code: types.CodeType) -> Iterator[list[dis.Instruction]]:
-    """The instructions of some code, and those of each function and comprehension inside it."""
-    yield [each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG"]
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _nested(constant)
-
-
-def _uses(code: types.CodeType) -> Iterator[tuple[dis.Instruction, dis.Instruction]]:
-    """Each instruction that loads something from outside, with the one that follows it."""
-    loads = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF", "LOAD_CLASSDEREF", "LOAD_FROM_DICT_OR_DEREF")
-    for block in _nested(code):
-        yield from ((each, after) for each, after in itertools.pairwise(block) if each.opname in loads)
-
-
-def _is_log(name: str, value: object, uses: list[tuple[dis.Instruction, dis.Instruction]]) -> bool:
-    """Whether this is a list that the function only appends to, and so cannot learn anything from."""
-    after = [(following.opname, following.argval) for each, following in uses if each.argval == name]
-    return type(value) is list and set(after) <= {("LOAD_METHOD", "append"), ("LOAD_ATTR", "append")}
-
-
-def _imported(code: types.CodeType, package: str | None) -> Iterator[object]:
-    """The modules that code imports as it runs."""
-    for block in _nested(code):
-        for level, members, statement in zip(block, block[1:], block[2:], strict=False):
-            if statement.opname != "IMPORT_NAME":
-                continue
-            name = "." * level.argval + statement.argval
-            try:
-                yield importlib.__import__(statement.argval, {"__package__": package}, {}, members.argval, level.argval)
-            except Exception:  # It may be installed only where the workers are.
-                yield name

@@ -74,9 +74,11 @@ def run_setting(
 def _dask_client(address: str) -> Any:
     try:
         import distributed
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError('A scheduler needs Dask. Install it with: pip install "psam[dask]"') from None
     try:
+        get_address_host_port(address)  # A client that was given a wrong one takes half a minute to close.
         return distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except ValueError as error:
         raise InputError(f'"{address}" is not the address of a scheduler, such as "tcp://head:8786": {error}') from None
