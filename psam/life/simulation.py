@@ -149,8 +149,8 @@ class _Simulator:
         if (lost := np.isnan(lives)).any():
             point = describe_point(inputs.by_name(x[lost.argmax()]) | inputs.constants)
             raise ModelError(
-                f"{self._response.name} failed in {lost.sum():,} of {len(x):,} runs, first at {point}. A covariate study "
-                "cannot go on without them, since they may be the shortest lives."
+                f"{self._response.name} failed in {lost.sum():,} of {len(x):,} runs, first at {point}. A covariate "
+                "study cannot go on without them, since they may be the shortest lives."
             )
         if (bad := (lives <= 0) | np.isinf(np.minimum(lives, self.runout))).any():
             life, point = lives[bad.argmax()], describe_point(inputs.by_name(x[bad.argmax()]) | inputs.constants)

@@ -1,0 +1,115 @@
+import math
+
+import pytest
+
+import psam
+
+FIELD = "hours,status,lot\n12,F,a\n25,F,b\n31,F,a\n47,F,b\n60,F,a\n80,S,b\n"
+FIT = """
+[data]
+field = "field.csv"
+
+[[analysis]]
+name = "seal_life"
+method = "fit"
+of = "field"
+dist = "exponential"
+"""
+
+
+def test_a_fit_serves_as_an_input(study_file):
+    study = """
+[[analysis]]
+method = "form"
+of = "early"
+
+[inputs]
+life = "seal_life.distribution"
+
+[failures]
+early = "life < 2"
+"""
+    _, form = psam.run_study(study_file(FIT + study, field_csv=FIELD))
+    assert form.pf == pytest.approx(-math.expm1(-2 / 51), rel=1e-3)
+
+
+def test_a_fit_serves_as_an_event_of_a_tree(study_file):
+    study = """
+[events]
+seal = "seal_life.distribution"
+valve = 0.5
+
+[gates]
+top = { all_of = ["seal", "valve"] }
+
+[[analysis]]
+method = "evaluate"
+of = "top"
+time = 10
+"""
+    _, tree = psam.run_study(study_file(FIT + study, field_csv=FIELD))
+    assert tree.pf == pytest.approx(-math.expm1(-10 / 51) / 2)
+
+
+def test_lives_combine_by_name_or_as_tables(study_file):
+    study = """
+[[analysis]]
+name = "both"
+method = "series"
+parts = ["seal_life", { dist = "exponential", mean = 17 }]
+
+[[analysis]]
+method = "mission"
+parts = ["seal_life", "both"]
+fractions = [0.5, 0.5]
+
+[[analysis]]
+method = "mission_life"
+lives = [100, inf]
+fractions = [0.25, 0.75]
+
+[[analysis]]
+method = "series_life"
+lives = [3, 4]
+slope = 2
+
+[[analysis]]
+method = "sample_size"
+probability = 0.001
+"""
+    _, both, mission, *values = psam.run_study(study_file(FIT + study, field_csv=FIELD))
+    assert (both.mean, mission.mean) == pytest.approx((51 / 4, 51 / 2.5))
+    assert [each.value for each in values] == pytest.approx([400, 2.4, 1_598_400])
+
+
+def test_data_may_be_written_out_or_picked_from_a_file(study_file):
+    study = """
+[data]
+a = { file = "field.csv", where = { lot = "a" } }
+b = { lower = [25, 47, 80], upper = [25, 47, inf], covariates = { lot = ["b", "b", "b"] } }
+
+[[analysis]]
+method = "compare"
+of = "a"
+second = "b"
+dist = "exponential"
+"""
+    (comparison,) = psam.run_study(study_file(study, field_csv=FIELD))
+    assert {fit.of: fit.parameters["mean"] for fit in comparison.fits} == pytest.approx({"a": 103 / 3, "b": 152 / 2})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"field.csv"', '"feild.csv"', 'data.field: .*Did you mean "field.csv"'),
+        ('"field.csv"', '{ file = "field.csv", tiem = "hours" }', 'Did you mean "time"'),
+        ('"field.csv"', '{ file = "field.csv", where = { lot = "c" } }', 'where.lot cannot be "c"'),
+        ('"field.csv"', "{ upper = [1] }", 'need the key "file"'),
+        ('"exponential"', '"exponentail"', 'Did you mean "exponential"'),
+        ('dist = "exponential"', 'covariates = ["lto"]', 'no column "lto"'),
+    ],
+)
+def test_check_finds_a_fault_before_anything_runs(study_file, cli, old, new, message):
+    with pytest.raises(psam.InputError, match=message):
+        psam.run_study(path := study_file(FIT.replace(old, new), field_csv=FIELD))
+    assert cli("check", path).exit_code == 2
