@@ -174,6 +174,15 @@ def test_the_response_is_smooth_enough_for_finite_differences():
     assert slope(1e-6) == pytest.approx(slope(1e-3), rel=2e-3)
 
 
+def test_a_load_that_changes_after_the_solve_changes_nothing():
+    level = [100]
+    loads = dict.fromkeys(["pressure", "temperature_rise"], lambda x, y, z: level[0] + 0 * x)
+    late, fixed = SMALL.solve(STEEL, **loads), SMALL.solve(STEEL, pressure=100, temperature_rise=100)
+    level[0] = 900
+    assert (late.field.temperature_rise == 100).all()
+    assert late.potential_energy == fixed.potential_energy
+
+
 def test_a_solution_is_a_result():
     solution = SMALL.solve(CRYSTAL, rpm=RPM)
     assert json.loads(json.dumps(solution.to_dict()))["frequencies"] == solution.frequencies.tolist()

@@ -107,9 +107,16 @@ class Blade:
             raise InputError("The twist or taper turns elements inside out. Raise refine.")
         large = rpm > 0 if large_deflection is None else large_deflection
         state = statics.large_deflection(solid) if large else statics.small_deflection(solid)
-        warnings = tuple(cautions(solid, state, modes))
-        context = (described("Blade", blade=self, material=material, rpm=rpm),)
-        return announce(BladeSolution(warnings=warnings, context=context, _solid=solid, _state=state, _modes=modes))
+        return announce(
+            BladeSolution(
+                warnings=tuple(cautions(solid, state, modes)),
+                context=(described("Blade", blade=self, material=material, rpm=rpm),),
+                _solid=solid,
+                _state=state,
+                _modes=modes,
+                _temperature_rise=solid.temperature_rise(solid.fine_sites.positions),
+            )
+        )
 
     def position(self, fractions: ArrayLike) -> Floats:
         """x, y and z at fractions of the span, the chord and the thickness, which lie along the last axis."""

@@ -28,6 +28,8 @@ class BladeSolution(Result):
     _solid: Solid = dataclasses.field(repr=False)
     _state: Equilibrium = dataclasses.field(repr=False)
     _modes: int = dataclasses.field(repr=False)
+    #: Taken at the time of the solve, because the user's function may give other values later.
+    _temperature_rise: Floats = dataclasses.field(repr=False)
 
     _derived: ClassVar[tuple[str, ...]] = ("frequencies", "tip_displacement", "strain_energy")
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -65,7 +67,7 @@ class BladeSolution(Result):
             positions=sites.positions,
             points=solid.points,
             cells={"hexahedron": solid.grid.corners},
-            temperature_rise=solid.temperature_rise(sites.positions),
+            temperature_rise=self._temperature_rise,
         )
 
     @cached_property
@@ -89,6 +91,9 @@ class BladeSolution(Result):
         halfway = self._solid.points + self.displacement / 2
         forces = self._solid.spin_force(halfway) + self._solid.pressure_force(halfway)
         return self.strain_energy - float((forces * self.displacement).sum())
+
+    def heading(self) -> str:
+        return f"Statics and vibration of {self.of or 'the blade'}"
 
     def headline(self) -> str:
         travel = float(np.linalg.norm(self.tip_displacement))

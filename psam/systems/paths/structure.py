@@ -10,7 +10,7 @@ from psam.base import checks, progress
 from psam.base.arrays import Floats
 from psam.errors import InputError, ModelError
 from psam.inputs import Inputs
-from psam.response.model import FunctionModel
+from psam.response.function import FunctionModel
 
 #: The numbers of the members that have failed.
 State: TypeAlias = frozenset[int]
