@@ -1,7 +1,6 @@
 """The Python files that a study names: inspected without running them, or loaded."""
 
 import ast
-import copyreg
 import functools
 import inspect
 import sys
@@ -51,7 +50,6 @@ class PythonFile:
         path = self._path.resolve()
         module = types.ModuleType(_MODULE_PREFIX + path.stem)
         module.__file__ = str(path)
-        copyreg.pickle(type(functools.cache(len)), _reduce_cached)
         with _importable_for_now(module, path.parent):
             try:
                 exec(compile(self._tree, str(path), "exec", dont_inherit=True), vars(module))
@@ -137,15 +135,3 @@ def _importable_for_now(module: types.ModuleType, folder: Path) -> Iterator[None
 def _lies_in(module: types.ModuleType, folder: Path) -> bool:
     places = [getattr(module, "__file__", None), *getattr(module, "__path__", ())]
     return any(isinstance(place, str) and Path(place).parent == folder for place in places)
-
-
-def _reduce_cached(wrapper: Any) -> Any:
-    """Pickle a `functools.cache` function of a hidden module by value. Any other goes by name, as it always does."""
-    if wrapper.__module__ in sys.modules:
-        return wrapper.__qualname__
-    settings = wrapper.cache_parameters()
-    return _cached, (wrapper.__wrapped__, settings["maxsize"], settings["typed"])
-
-
-def _cached(function: Callable[..., Any], maxsize: int | None, typed: bool) -> Callable[..., Any]:
-    return functools.lru_cache(maxsize, typed)(function)

@@ -1,5 +1,4 @@
 import inspect
-import pickle
 import subprocess
 import sys
 import textwrap
@@ -8,7 +7,6 @@ import cloudpickle
 import pytest
 
 from psam import InputError
-from psam.report.discovery import import_all
 from psam.study.code import PythonFile
 
 
@@ -30,14 +28,13 @@ def test_two_studies_files_and_their_neighbours_do_not_collide(tmp_path):
 def test_a_function_reaches_a_process_that_cannot_see_its_file(tmp_path):
     text = """
         from __future__ import annotations
-        import dataclasses, functools
+        import dataclasses
         import sizes
 
         @dataclasses.dataclass
         class Part:
             width: float
 
-        @functools.cache
         def factorial(n):
             return n * factorial(n - 1) if n else 1
 
@@ -77,8 +74,3 @@ def test_a_missing_function_is_found_without_running_the_file(tmp_path):
 def test_a_file_that_does_not_load_is_bad_input(text, message, tmp_path):
     with pytest.raises(InputError, match=message):
         python_file(tmp_path, text).function("f")
-
-
-def test_other_cached_functions_are_still_pickled_by_name(tmp_path):
-    python_file(tmp_path, "def f(): ...").function("f")
-    assert pickle.loads(pickle.dumps(import_all)) is import_all
