@@ -34,7 +34,7 @@ class Uses:
 
 
 def imported_by(function: types.FunctionType) -> Iterator[types.ModuleType]:
-    """The modules that a function imports as it runs, which are imported now. Some may be only where the workers are."""
+    """The modules that a function imports as it runs, imported now, but for those that only the workers have."""
     place = {"__package__": function.__globals__.get("__package__")}
     for block in _blocks(function.__code__):
         for level, members, statement in zip(block, block[1:], block[2:], strict=False):

@@ -63,9 +63,8 @@ class Ledger:
         if not outputs:
             self._admit(len(x))
             self._count(len(x))
-        fatal = (
-            [] if allow_nan else [each for one in quantities if outputs and not one._branches for each in one._outputs]
-        )
+        strict = [] if allow_nan or not outputs else [each for each in quantities if not each._branches]
+        fatal = [output for each in strict for output in each._outputs]
         leaves = self.leaves(inputs, outputs, x, remember=remember, fatal=fatal)
         values = np.empty((len(quantities), len(x)))
         for row, quantity in zip(values, quantities, strict=True):

@@ -129,7 +129,7 @@ def test_a_list_counts_unless_it_is_only_appended_to():
     ]
 
 
-@pytest.mark.parametrize("model", [lambda a, hidden=(x for x in "ab"): a, lambda a: eval("a * SCALE")])  # noqa: B008
+@pytest.mark.parametrize("model", [lambda a, hidden=(x for x in "ab"): a, lambda a: eval("a * SCALE")])
 def test_what_cannot_be_seen_needs_a_version(model):
     with pytest.raises(InputError, match="cannot tell when it has changed"):
         fingerprint(model, version="")

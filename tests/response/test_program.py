@@ -1,4 +1,3 @@
-import os
 import re
 import sys
 from pathlib import Path
@@ -107,8 +106,8 @@ def test_a_timeout_ends_the_whole_tree(tmp_path, eventually, gone):
         values(
             Program(command, files=["solver.py"], read=PRINTED, timeout=3, folder="runs"), np.zeros((1, 2)), retries=0
         )
-    assert len(os.listdir(pids)) == 4
-    eventually(lambda: gone(os.listdir(pids)))
+    assert len(family := [path.name for path in pids.iterdir()]) == 4
+    eventually(lambda: gone(family))
 
 
 def test_a_missing_solver_is_not_a_failed_run():

@@ -1,7 +1,6 @@
 import importlib
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -9,7 +8,6 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -252,7 +250,7 @@ def test_a_study_that_is_ended_leaves_no_process_and_no_folder(
     how, where, study_file, tmp_path, request, eventually, gone
 ):
     (pids := tmp_path / "pids").mkdir()
-    model = f"""{{ program = ["{shutil.which("sh")}", "solver.sh"], templates = ["solver.sh"], read.key = "g", folder = "runs" }}"""
+    model = '{ program = ["sh", "solver.sh"], templates = ["solver.sh"], read.key = "g", folder = "runs" }'
     study = study_file(
         STUDY.format(model=model), solver_sh=f"# {{{{ a }}}}\nsleep 100 &\ntouch '{pids}/'$! '{pids}/'$$\nwait"
     )
@@ -266,7 +264,7 @@ def test_a_study_that_is_ended_leaves_no_process_and_no_folder(
     command = [*PSAM, "run", study, *options]
     with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True, preexec_fn=interruptible) as process:
         try:
-            eventually(lambda: len(os.listdir(pids)) >= (2 if where == "here" else 4))
+            eventually(lambda: len(list(pids.iterdir())) >= (2 if where == "here" else 4))
             family = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
             if how == "Ctrl-C":
                 os.killpg(process.pid, signal.SIGINT)
@@ -276,4 +274,5 @@ def test_a_study_that_is_ended_leaves_no_process_and_no_folder(
                 )
         finally:
             process.kill()
-    eventually(lambda: gone([*family, *os.listdir(pids)]) and not list(Path(study.parent / "runs").iterdir()))
+    eventually(lambda: gone([*family, *(path.name for path in pids.iterdir())]))
+    eventually(lambda: not list((study.parent / "runs").iterdir()))

@@ -7,6 +7,7 @@ its owner dies, however that happens, and the guard then clears away what is lef
 import contextlib
 import json
 import os
+import shutil
 import signal
 import sys
 
@@ -34,17 +35,16 @@ def end_tree(pid: int) -> None:
 
 
 def _watch() -> None:
-    running: dict[int, str] = {}
+    running: dict[str, int] = {}
     for line in sys.stdin:
-        pid, folder = json.loads(line)
-        if folder:
-            running[pid] = folder
+        folder, pid = json.loads(line)
+        if pid is None:
+            running.pop(folder, None)
         else:
-            running.pop(pid, None)
-    for pid, folder in running.items():
-        import shutil
-
+            running[folder] = pid
+    for pid in filter(None, running.values()):
         end_tree(pid)
+    for folder in running:
         shutil.rmtree(folder, ignore_errors=True)
 
 

@@ -35,15 +35,7 @@ def execute(
     """Run a command in a folder, which gets its output. Raises ModelError if it fails, OSError if it cannot start."""
     # A worker is one of many on its machine, so its program takes one thread unless it is told otherwise.
     environment = {**({"OMP_NUM_THREADS": "1"} if batch.get() else {}), **os.environ, "PWD": str(folder), **env}
-    with (
-        (folder / stdin if stdin else Path(os.devnull)).open("rb") as source,
-        (folder / STDOUT).open("wb") as out,
-        (folder / STDERR).open("wb") as err,
-    ):
-        process = subprocess.Popen(
-            command, cwd=folder, env=environment, stdin=source, stdout=out, stderr=err, start_new_session=True
-        )
-    with _watched(process, folder), _deadline(process.pid, timeout) as late:
+    with _started(command, folder, stdin, environment) as process, _deadline(process.pid, timeout) as late:
         status = process.wait()
     _stop_if_abandoned()
     if status and late.is_set():
@@ -67,17 +59,27 @@ def _stop_if_abandoned() -> None:
 
 
 @contextlib.contextmanager
-def _watched(process: "subprocess.Popen[bytes]", folder: Path) -> Iterator[None]:
-    try:
-        running[process.pid] = batch.get()
-        _tell_guard(process.pid, str(folder))
-        _stop_if_abandoned()
-        yield
-    finally:
-        (guard.end_tree if process.returncode is None else guard.end_group)(process.pid)
-        process.wait()
-        running.pop(process.pid, None)
-        _tell_guard(process.pid, None)
+def _started(
+    command: Sequence[str], folder: Path, stdin: str | None, env: Mapping[str, str]
+) -> Iterator["subprocess.Popen[bytes]"]:
+    """The running program, which is ended on the way out. The guard hears of its folder before it starts."""
+    with contextlib.ExitStack() as stack:
+        _tell_guard(folder, 0)
+        stack.callback(_tell_guard, folder, None)
+        source = stack.enter_context((folder / stdin if stdin else Path(os.devnull)).open("rb"))
+        out, err = (stack.enter_context((folder / name).open("wb")) for name in (STDOUT, STDERR))
+        process = subprocess.Popen(
+            command, cwd=folder, env=env, stdin=source, stdout=out, stderr=err, start_new_session=True
+        )
+        try:
+            running[process.pid] = batch.get()
+            _tell_guard(folder, process.pid)
+            _stop_if_abandoned()
+            yield process
+        finally:
+            (guard.end_tree if process.returncode is None else guard.end_group)(process.pid)
+            process.wait()
+            running.pop(process.pid, None)
 
 
 @contextlib.contextmanager
@@ -99,13 +101,14 @@ def _deadline(pid: int, seconds: float | None) -> Iterator[threading.Event]:
         timer.cancel()
 
 
-def _tell_guard(pid: int, folder: str | None) -> None:
+def _tell_guard(folder: Path, pid: int | None) -> None:
+    """Say which program runs in a folder: 0 before it starts, and None once it has ended."""
     # A run is worth more than its guard, so one that cannot be started or reached is done without.
     with _guard_lock, contextlib.suppress(OSError):
         if os.getpid() not in _guards:
             _guards[os.getpid()] = _new_guard()
         if pipe := _guards[os.getpid()].stdin:
-            pipe.write(json.dumps([pid, folder]).encode("ascii") + b"\n")
+            pipe.write(json.dumps([str(folder), pid]).encode("ascii") + b"\n")
 
 
 def _new_guard() -> "subprocess.Popen[bytes]":

@@ -132,9 +132,9 @@ class Database:
         has_journal = any(Path(f"{self.path}-{end}").exists() for end in ("wal", "journal"))
         frozen = not (os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK))
         mode = "rwc" if writing else "ro" if has_journal else "ro&immutable=1" if frozen else "rw"
-        address = f"{self.path.absolute().as_uri()}?mode={mode}".replace(
-            "file://", "file:////", bool(self.path.drive[2:])
-        )
+        address = f"{self.path.absolute().as_uri()}?mode={mode}"
+        if not address.startswith("file:///"):  # A share on Windows, whose server SQLite wants as part of the path.
+            address = address.replace("file://", "file:////")
         return sqlite3.connect(address, uri=True, timeout=_PATIENCE, isolation_level=None, check_same_thread=False)
 
     def _inspect(self) -> None:
