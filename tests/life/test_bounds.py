@@ -129,6 +129,12 @@ def test_three_parameters_are_refused_where_the_likelihood_has_no_peak():
         life.fit(LifeData(lower=50 + np.random.default_rng(1).weibull(0.6, 30)), "weibull3")
 
 
+def test_the_spike_at_a_narrow_first_interval_is_no_estimate():
+    times = 50 + np.random.default_rng(1).weibull(0.6, 30)
+    with pytest.raises(psam.NoEstimateError, match="nears the first failure"):
+        life.fit(LifeData(lower=times, upper=times + 1e-3), "weibull3")
+
+
 def test_a_threshold_is_never_negative():
     data = LifeData(lower=100 - np.random.default_rng(1).exponential(8, 40))
     with pytest.warns(psam.PsamWarning, match="threshold is zero"):

@@ -20,7 +20,8 @@ class ThresholdSolution(Solution):
     """The highest local peak of the likelihood over thresholds from zero to the first failure.
 
     With exact times the likelihood also grows without limit as the threshold meets the first failure and the shape
-    falls below 1 (Smith, 1985). That is no estimate, and it is passed over.
+    falls below 1 (Smith, 1985). That is no estimate, and it is passed over, as is the finite spike that an interval
+    makes of it.
     """
 
     def __init__(self, family: Family, data: LifeData, *, sigma: float | None = None) -> None:
@@ -33,7 +34,10 @@ class ThresholdSolution(Solution):
 
     def error(self, question: Question) -> float:
         """The error at a known threshold, joined with what the threshold's own error brings."""
-        before, after = (each.estimate(question) for each in self._neighbours)
+        try:
+            before, after = (each.estimate(question) for each in self._neighbours)
+        except NoEstimateError:
+            return math.inf
         if not math.isfinite(before + after):
             return math.inf
         slope = (after - before) / (self._neighbours[1].threshold - self._neighbours[0].threshold)
@@ -44,7 +48,10 @@ class ThresholdSolution(Solution):
         sign = math.copysign(1, z)
 
         def shortfall(depth: float) -> float:
-            solution = self._solve(depth)
+            try:
+                solution = self._solve(depth)
+            except NoEstimateError:  # The plausible thresholds run up to one with no estimate, so the bound is open.
+                return -math.inf
             left = z**2 - 2 * (self.log_likelihood - solution.log_likelihood)
             return -sign * solution.likelihood_bound(question, sign * math.sqrt(max(left, 0)))
 
@@ -81,9 +88,10 @@ class ThresholdSolution(Solution):
         if np.ptp(heights[1:]) < 1e-6:
             raise NoEstimateError('Every threshold fits these data equally well. Fit "weibull", which has none.')
         peaks = np.flatnonzero((heights[1:-1] >= heights[:-2]) & (heights[1:-1] > heights[2:] + 1e-7))
+        peaks = peaks[[peak == 0 or self._solve(_DEPTHS[peak]).sigma < 1 for peak in peaks.tolist()]]
         if not peaks.size:
             raise NoEstimateError(
-                f"The likelihood keeps rising as the threshold nears the first failure, at {self._first:.6g}, so three "
+                f"The likelihood only spikes as the threshold nears the first failure, at {self._first:.6g}, so three "
                 'parameters have no estimate. That is usual where the shape is near 1 or less. Fit "weibull".'
             )
         best = peaks[heights[peaks + 1].argmax()]
