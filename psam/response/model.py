@@ -129,11 +129,3 @@ def _as_array(value: Any, count: int, which: str) -> NDArray[Any]:
 def describe_point(values: Mapping[str, float]) -> str:
     """Input values in full, so that a run can be repeated."""
     return ", ".join(f"{name}={value!r}" for name, value in values.items())
-
-
-def __getattr__(name: str) -> Any:
-    if name != "FunctionModel":
-        raise AttributeError(name)
-    from psam.response.function import FunctionModel
-
-    return FunctionModel

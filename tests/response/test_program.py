@@ -84,6 +84,20 @@ def test_a_failed_run_is_tried_again_and_its_folder_is_kept_and_quoted(ending, m
     assert any(str(folder.absolute()) in text for folder in kept)
 
 
+def test_a_read_function_that_raises_fails_the_run():
+    program = Program([*PYTHON, "print('no result for', {{ a }})"], read=lambda folder: {}["stress"], folder="runs")
+    with pytest.raises(ModelError, match=r"(?s)reading its results raised KeyError.*folder is kept.*no result for"):
+        values(program)
+
+
+def test_a_log_that_the_runs_write_to_is_no_part_of_the_model(tmp_path):
+    script = "import sys; print({{ a }}, file=open(sys.argv[1], 'a')); print(1)"
+    program = Program([*PYTHON, script, tmp_path / "runs.log"], read=PRINTED)
+    for _ in range(2):
+        values(program, store="runs.sqlite")
+    assert len(Path("runs.log").read_text().split()) == len(POINTS)
+
+
 def test_a_second_try_can_succeed(tmp_path):
     script = "import os, sys; p = sys.argv[1]; print({{ a }}) if os.path.exists(p) else sys.exit(os.mkdir(p) or 1)"
     program = Program([*PYTHON, script, tmp_path / "licence"], read=PRINTED, folder="runs")

@@ -186,6 +186,15 @@ def test_a_module_that_is_imported_inside_the_function_reaches_workers_as_it_is_
         assert Evaluator(Response(model, INPUTS, workers=2)).value(POINTS[1]) == module.SCALE
 
 
+def test_workers_see_a_class_as_it_is_now_even_if_they_have_seen_it_so_before():
+    class Part:
+        scale = 1
+
+    response = Response(lambda a: Part.scale * a, INPUTS, workers=2)
+    for Part.scale in (2, 3, 2, 3):
+        assert Evaluator(response).value(POINTS[1]) == Part.scale
+
+
 def test_dask_workers_need_none_of_the_users_files(cluster, own_module, tmp_path):
     module = own_module("import functools\nS = 1\n@functools.cache\ndef s(): return S\ndef model(a): return s() * a")
     module.S, table = 2, np.ones(200_000)

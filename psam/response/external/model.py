@@ -142,12 +142,12 @@ class ProgramModel(Model):
 
     @functools.cached_property
     def _outside_files(self) -> list[bytes]:
-        """Digests of the executable, and of any file that an argument names by its full path."""
+        """Digests of the executable, and of any file that an argument names by its full path, but for a log."""
         first, *rest = self.program.command
         paths = [shutil.which(first, path=self.program.env.get("PATH")) or "", *rest]
         digests = []
         for path in (Path(part) for each in paths for part in dict.fromkeys([each, each.partition("=")[2]])):
-            if path.is_absolute() and os.access(path, os.R_OK) and path.is_file():
+            if path.is_absolute() and path.suffix != ".log" and os.access(path, os.R_OK) and path.is_file():
                 with path.open("rb") as file:
                     digests.append(hashlib.file_digest(file, "sha256").digest())
         return digests

@@ -9,6 +9,7 @@ import pickle
 import sys
 import threading
 import types
+import uuid
 import weakref
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ THREAD_VARIABLES = (
 _MEND = "Open files, locks, libraries and connections inside the function."
 
 _packing = threading.Lock()
+_checked = {""}
 _originals: weakref.WeakValueDictionary[bytes, Model] = weakref.WeakValueDictionary()
 
 
@@ -51,6 +53,8 @@ class Parcel:
                 packed = _by_value(self.model)
             except Exception:
                 packed = _by_name(self.model)
+        # All copies of a class are one on a worker, so each analysis must unpack its own anew. Pickle ignores the tail.
+        packed += uuid.uuid4().bytes
         _originals[packed] = self.model
         return packed
 
@@ -73,13 +77,15 @@ def unpacked(packed: bytes) -> Model:
 
 @functools.lru_cache(maxsize=8)
 def _contents(packed: bytes) -> _Contents:
-    """A model lives on in a worker from one run to the next, and with it whatever it has cached."""
+    """A model lives on in a worker through an analysis, and with it whatever it has cached."""
     contents: _Contents = pickle.loads(packed)
-    if contents.fingerprint and _fingerprint(contents.model) != contents.fingerprint:
+    # Checked only once, since the model's own runs may change it afterwards.
+    if contents.fingerprint not in _checked and _fingerprint(contents.model) != contents.fingerprint:
         raise InputError(
             f"{contents.model.name} cannot be sent to workers whole, and what they import is not the model as it is "
             f"here: a variable or a file has changed. {_MEND}"
         )
+    _checked.add(contents.fingerprint)
     if not any(name in os.environ for name in THREAD_VARIABLES):
         import threadpoolctl
 

@@ -29,6 +29,7 @@ _BOOKKEEPING = {
     "__path__", "__slotnames__", "__spec__", "__warningregistry__", "__weakref__", "_abc_impl", "__annotations__",
     "_value2member_map_",
 }  # fmt: skip
+_IMMUTABLE_TYPE, _HEAP_TYPE = 1 << 8, 1 << 9
 _DESCRIPTORS = (types.GetSetDescriptorType, types.MemberDescriptorType)
 
 
@@ -55,7 +56,7 @@ class _Walk:
     def digest(self, thing: Any) -> bytes:
         kind = type(thing)
         if kind in _ATOMS:
-            return ascii(hex(thing) if kind is int else thing).encode() + b"i" * (kind is int)
+            return (hex(thing) if kind is int else ascii(thing)).encode()  # Python refuses very long decimals.
         if id(thing) not in self._seen:
             self._depth += 1
             self._seen[id(thing)] = thing, b"circle %d" % self._depth
@@ -108,7 +109,7 @@ class _Walk:
         code = function.__code__
         own = is_own_file(code.co_filename)
         if not own and "<locals>" not in code.co_qualname:
-            return _by_name(function)
+            return [*_by_name(function), code]
         closure = dict(_filled_cells(function))
         held = [function.__defaults__, function.__kwdefaults__, vars(function)]
         if not own:  # Such as a decorator's wrapper, which holds the user's function in its closure.
@@ -167,9 +168,9 @@ def _members(owner: object) -> dict[str, Any]:
 
 def _is_own_class(kind: type) -> bool:
     module = sys.modules.get(kind.__module__)
-    made_in_python = kind.__flags__ & 1 << 9 and not kind.__flags__ & 1 << 8  # On the heap, and not immutable.
+    made_in_python = kind.__flags__ & (_HEAP_TYPE | _IMMUTABLE_TYPE) == _HEAP_TYPE
     # A class that a library made for the user, as namedtuple does, is not to be found in that library.
-    return bool(made_in_python) and (module is None or is_own(module) or not hasattr(module, kind.__qualname__))
+    return made_in_python and (module is None or is_own(module) or not hasattr(module, kind.__qualname__))
 
 
 def _by_name(thing: Any) -> list[Any]:
