@@ -70,9 +70,8 @@ class Zaretsky:
             raise InputError(f"A life needs a stress field, such as disk.field, not {reprlib.repr(field)}.")
         # In logarithms and point by point, because the power of stress is about 55: an element's mean will not do.
         with np.errstate(divide="ignore"):
-            intensity = self.e * (
-                self.c * np.log(field.max_shear / self.shear_ref) + self._ageing(field, base_temperature)
-            )
+            shortening = self.c * np.log(field.max_shear / self.shear_ref) + self._ageing(field, base_temperature)
+            intensity = self.e * shortening
             by_element = logsumexp(intensity + np.log(field.volume / self.volume_ref), axis=1)
         total = float(logsumexp(by_element))
         risk = np.exp(by_element - total) if math.isfinite(total) else np.zeros_like(by_element)

@@ -151,6 +151,11 @@ def test_a_solution_keeps_the_temperature_with_which_it_was_solved():
     assert answers(pickle.loads(pickle.dumps(disk))) == pytest.approx(expected)
 
 
+def test_a_weight_given_as_a_density_earns_a_warning():
+    with pytest.warns(PsamWarning, match="Check the units"):
+        CONTOURED.solve(Isotropic(E=25.76e6, nu=0.323, density=0.302), **LOADS)
+
+
 def test_a_step_in_temperature_earns_a_warning():
     with pytest.warns(PsamWarning) as caught:
         disk = CONTOURED.solve(RENE, **LOADS, temperature_rise=lambda r: 300.0 * (r > 2.4))
@@ -224,6 +229,7 @@ def test_a_ring_beyond_the_model_earns_a_warning(ring, message):
         (lambda: Disk(radii=[1, 3, 2], thicknesses=[1, 1, 1]), r"radii\[2\] is 2 after 3"),
         (lambda: Disk(radii=[-1, 3], thicknesses=[1, 1]), r"radii\[0\] must not be negative"),
         (lambda: Disk(radii=[1, 3], thicknesses=[1, 0]), r"thicknesses\[1\] must be positive"),
+        (lambda: Disk(radii=[100, 500], thicknesses=[0.001, 0.001]), "too thin for the radii"),
         (lambda: THIN.solve(Orthotropic(E1=1, E2=1, G12=1, nu12=0, density=1)), "must be Isotropic"),
         (lambda: THIN.solve(RENE, rpm=math.nan), "rpm must be a finite"),
         (lambda: THIN.solve(RENE, refine=100), "too large a mesh"),

@@ -145,6 +145,12 @@ def test_a_liner_that_sags_like_a_plate_gets_the_classical_pressure_and_a_warnin
         assert liner.solve(CMC).buckling_pressure == pytest.approx(liner.solve(CMC, classical=True).buckling_pressure)
 
 
+def test_a_wall_that_is_weak_in_shear_crimps():
+    with pytest.warns(PsamWarning, match="crimps in shear"):
+        liner = PINNED.solve(dataclasses.replace(CMC, G13=300, G23=300), classical=True)
+    assert liner.buckling_pressure == pytest.approx(5 / 6 * 300 * 0.11 / 14, rel=0.02)
+
+
 def test_the_mode_of_a_pinned_liner_is_half_a_sine_wave():
     liner = PINNED.solve(CMC)
     assert liner.frequency_shape[:, 2] == pytest.approx(np.sin(math.pi * liner.positions / 36), abs=1e-4)
@@ -170,6 +176,7 @@ def test_a_doubtful_liner_earns_a_warning(liner, rise, message):
         (lambda: Liner(radius=0, thickness=1, length=1), "radius must be positive, not 0"),
         (lambda: Liner(radius=1, thickness=2.5, length=1), "less than the diameter, 2, not 2.5"),
         (lambda: Liner(radius=350, thickness=0.002, length=900), "share units"),
+        (lambda: Liner(radius=1, thickness=0.1, length=5000), "length must be under 2,000 radii"),
         (lambda: Liner(radius=9, thickness=1, length=9, ends="clamp"), 'Did you mean "clamped"'),
         (lambda: PINNED.solve("steel"), "must be Orthotropic or Isotropic"),
         (lambda: PINNED.solve(CMC, refine=0), "refine must be"),

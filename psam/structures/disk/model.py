@@ -50,6 +50,10 @@ class Disk:
             raise InputError(
                 f"radii must increase, but radii[{i + 1}] is {self.radii[i + 1]:g} after {self.radii[i]:g}."
             )
+        if (thickest := max(self.thicknesses)) < 2e-5 * self.radii[-1]:
+            raise InputError(
+                f"thicknesses of up to {thickest:g} are too thin for the radii. Check that they share units."
+            )
 
     def solve(
         self,
@@ -101,6 +105,8 @@ class Disk:
 def _cautions(solution: DiskSolution, ring: Ring | None) -> Iterator[str]:
     for part in filter(None, (solution._disk, solution._ring)):
         yield from part.cautions()
+    if abs(solution.rim_growth) > 0.05 * solution._disk.edges[-1]:
+        yield "The rim moves by over 5% of its radius, too far for linear theory. Check the units: density is a mass."
     if ring is None or solution._ring is None:
         return
     if ring.interference and solution._ring.inner_radial_stress > 0:

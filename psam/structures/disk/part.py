@@ -19,6 +19,7 @@ _CELL_PLACES, _CELL_WEIGHTS = gauss(_POINTS, _CELLS)
 _IN_CELLS = Rule(_CELL_PLACES, _CELL_WEIGHTS)
 _CELL_CORNERS = Rule(np.linspace(0, 1, _CELLS + 1))
 _AT_NODES = Rule(NODES)
+_NODE_WEIGHTS = _CELL_WEIGHTS @ shapes(_CELL_PLACES)[0]
 _STRETCH = np.array([1.0, 0.0, 1.0, 0.0])
 
 
@@ -64,8 +65,7 @@ class Part:
     def inner_radial_stress(self) -> float:
         """The mean over the inner face."""
         heights = np.diff(self.body.lattice[0, ::DEGREE, 1])
-        places, weights = gauss(DEGREE + 1)
-        return float(heights @ self.nodal_stress[0, 0, :, :, 0] @ (weights @ shapes(places)[0]) / heights.sum())
+        return float(heights @ self.nodal_stress[0, 0, :, :, 0] @ _NODE_WEIGHTS / heights.sum())
 
     def cautions(self) -> Iterator[str]:
         """Signs that the mesh is too coarse."""

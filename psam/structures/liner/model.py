@@ -45,6 +45,9 @@ class Liner:
         checks.choice("ends", self.ends, ("pinned", "clamped"))
         if self.thickness >= 2 * self.radius:
             raise InputError(f"thickness must be less than the diameter, {2 * self.radius:g}, not {self.thickness:g}.")
+        # Past these proportions rounding error shows.
+        if self.length >= 2000 * self.radius:
+            raise InputError(f"length must be under 2,000 radii, not {self.length:g}. So long a tube is a beam.")
         if max(self.radius, self.length) > 1e5 * self.thickness:
             raise InputError(
                 f"thickness, {self.thickness:g}, is under 1e-5 of the radius or length. Check that they share units."
@@ -110,6 +113,10 @@ def _modes(wall: Wall, pressure: float, cautions: list[str]) -> tuple[Mode | Non
         cautions.append("Heat alone buckles the liner, so its frequency and buckling pressure are given as 0.")
         return None, None
     buckling = _buckling(wall, unloaded, buckling, cautions)
+    if buckling.waves == stability.most_waves(wall):
+        cautions.append(
+            "The wall crimps in shear, in waves too short for shell theory. It may buckle at less pressure."
+        )
     loaded = stability.stable_stiffness(wall, pressure, buckling.waves) if pressure else unloaded
     if loaded is None or pressure >= buckling.value:
         cautions.append(f"A pressure of {pressure:g} buckles the liner, so its frequency is given as 0.")

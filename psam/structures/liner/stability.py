@@ -22,13 +22,12 @@ class Mode:
 
 def estimates(wall: Wall) -> tuple[Mode, Mode]:
     """Where to start: the square of the angular frequency and the buckling pressure, by Donnell's theory."""
-    waves = np.unique(np.geomspace(2, 5000, 200).round())
+    waves = np.unique(np.geomspace(2, most_waves(wall), 200).round())
     k, q = ((1.4 if wall.clamped else 1) * math.pi / wall.edges[-1]) ** 2, (waves / wall.radius) ** 2
     bend, give = wall.section[3:6, 3:6], np.linalg.inv(wall.section[:3, :3])
     stiffness = bend[0, 0] * k**2 + 2 * (bend[0, 1] + 2 * bend[2, 2]) * k * q + bend[1, 1] * q**2
-    stiffness += (k / wall.radius) ** 2 / (
-        give[1, 1] * k**2 + (2 * give[0, 1] + give[2, 2]) * k * q + give[0, 0] * q**2
-    )
+    stretching = give[1, 1] * k**2 + (2 * give[0, 1] + give[2, 2]) * k * q + give[0, 0] * q**2
+    stiffness += (k / wall.radius) ** 2 / stretching
     vibrating, buckling = stiffness / (wall.material.density * wall.thickness), stiffness / (wall.radius * q)
     first, second = (Mode(float(each.min()), int(waves[each.argmin()])) for each in (vibrating, buckling))
     return first, second
@@ -93,16 +92,20 @@ def buckling(wall: Wall, unloaded: Harmonics, start: Mode) -> Mode | None:
     return None
 
 
+def most_waves(wall: Wall) -> int:
+    """Where the search must end: a wall that is weak in shear crimps in ever shorter waves."""
+    slenderness = wall.radius / wall.thickness
+    return 3 + int(min(math.pi * slenderness, 10 * (math.sqrt(slenderness) + wall.radius / wall.edges[-1]), 5000))
+
+
 def _all_waves(wall: Wall, near: int) -> list[int]:
     """Every number of waves that could be the lowest, nearest first.
 
     They reach far past `near`, and past the short waves in which heat can wrinkle a band. More waves are only stiffer.
     """
     wrinkles = math.sqrt(wall.radius / wall.thickness) * (wall.material.E1 / wall.material.E2) ** (1 / 8)
-    return sorted(
-        range(2 * max(near, math.ceil(wrinkles) if wall.thermal_strain.any() else 0) + 4),
-        key=lambda waves: abs(waves - near),
-    )
+    reach = max(near, math.ceil(wrinkles)) if wall.thermal_strain.any() else near
+    return sorted(range(min(2 * reach + 3, most_waves(wall)) + 1), key=lambda waves: abs(waves - near))
 
 
 def _held(wall: Wall, stiffness: Harmonics, waves: int) -> Floats:
