@@ -120,7 +120,8 @@ def test_a_timeout_ends_the_whole_tree(tmp_path, eventually, gone):
         values(
             Program(command, files=["solver.py"], read=PRINTED, timeout=3, folder="runs"), np.zeros((1, 2)), retries=0
         )
-    assert len(family := [path.name for path in pids.iterdir()]) == 4
+    family = [path.name for path in pids.iterdir()]
+    assert len(family) == 4
     eventually(lambda: gone(family))
 
 
