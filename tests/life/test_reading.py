@@ -107,6 +107,20 @@ def test_files_as_people_save_them_give_the_same_data(read, content):
         ("time,result\n5,S\n6,F\n", '"result" may or may not say', {"status": "result"}, (5, INF, 1)),
         ("time,coated\n5,0\n6,1\n", '"coated" may or may not say', {"status": ""}, (5, 5, 1)),
         ("time,n\n5,3\n", '"n" may or may not be the number', {"count": "n"}, (5, 5, 3)),
+        ("time,status,No. of units\n5,F,3\n", "may not be the number", {"count": "no. of units"}, (5, 5, 3)),
+        ("time,status,Unit count\n5,F,3\n", "may not be the number", {"count": ""}, (5, 5, 1)),
+        ("time,status,#\n5,F,3\n", "may not be the number", {"count": "#"}, (5, 5, 3)),
+        ("time,status,\n5,F,3\n", "may not be the number", {"count": "(column 3)"}, (5, 5, 3)),
+        ("time,inspected,failed\n5,9,1\n", "units inspected", {"failures": "failed", "size": "inspected"}, (0, 5, 1)),
+        ("time,Hours at entry\n5,3\n", "observation began", {"entry": "Hours at entry"}, (5, 5, 1)),
+        ("time,Last good\n5,3\n", "last age", {"lower": "Last good", "upper": "time"}, (3, 5, 1)),
+        ("time,test\n5,pass\n6,fail\n", "may not say", {"status": "test", "failed": ["fail"]}, (5, INF, 1)),
+        ("time,why\n5,Removed\n6,Failed\n", "may not say", {"status": "why", "failed": ["failed"]}, (5, INF, 1)),
+        ("lower,upper,result\n5,5,S\n6,6,F\n", "may not say", {"status": "result"}, (5, INF, 1)),
+        ("time,failed,Censored flag\n5,1,1\n", "could each be the status", {"status": "failed"}, (5, 5, 1)),
+        ("time,status\n5,C\n6,S\n", 'row 3, column "status": "S" and "C"', {"failed": ["C"]}, (5, 5, 1)),
+        ("time,failed\n5,S\n6,N\n", "both be read as still running", {"failed": ["S"]}, (5, 5, 1)),
+        ("time,unit\n5,h\n6,min\n", 'different units, "h" and "min"', {"unit": "h"}, (5, 5, 1)),
         ("time,status\n5,2\n6,1\n", 'row 2, column "status": "2" is not a known', {"failed": ["2"]}, (5, 5, 1)),
         ("time,failed\n5,3\n", "counts the failures in a set", {"failures": "failed", "size": 82}, (0, 5, 3)),
         ("t,x\n5,3\n", "no header row", {"time": "t"}, (5, 5, 1)),
@@ -145,6 +159,7 @@ def test_an_ambiguous_file_names_the_cause_and_the_option_settles_it(read, conte
         ("lower,upper,status\n5,,F\n", "contradicts"),
         ("lower,count\n5,1\n", "no upper end"),
         ("lower [h],upper [min]\n5,9\n", "different units"),
+        ("lower [min],upper [months]\n5,9\n", "different units"),
         ("time,time\n5,6\n", "two columns"),
         ("time,status\n", "no data under the header"),
         ("", "empty"),
@@ -170,6 +185,25 @@ def test_points_that_could_all_separate_thousands_earn_a_warning_outside_csv(rea
     with pytest.warns(psam.PsamWarning, match="separate thousands"):
         assert read("time\tstatus\n1.327\tF\n").lower == [1.327]
     assert read("time,status\n1.327,F\n").lower == [1.327]
+
+
+@pytest.mark.parametrize("column", [["Zustand", "Ausfall", "intakt", "Ausfall"], ["dead", "2", "1", "2"]])
+def test_a_column_that_could_be_a_status_in_unknown_words_earns_a_warning(read, column):
+    rows = [list(row) for row in zip(["time", 5, 6, 7], column, strict=True)]
+    with pytest.warns(psam.PsamWarning, match=f'every time was read as a failure. If "{column[0]}"'):
+        read(rows)
+    assert read(rows, status="").failures == 3
+    assert read(rows, status=column[0], failed=[column[1]]).failures == 2
+
+
+def test_labels_and_dates_raise_no_doubt(read):
+    header = ",No.,Serial number,Start date,Lower [h],Upper [hrs],coated\n"
+    assert len(read(header + "0,1,774,2020-01-02,5,5,1\n4,2,912,2021-03-04,6,6,0\n")) == 2
+
+
+def test_a_covariate_is_read_in_the_notation_of_the_times(read):
+    assert read("time\tload\n10,5\t1.200\n20\t1.500\n").covariates["load"].tolist() == [1200, 1500]
+    assert read("time;load\n10,5;1,200\n20;1,500\n").covariates["load"].tolist() == [1.2, 1.5]
 
 
 def test_other_columns_are_kept_by_name(read):
@@ -250,7 +284,7 @@ def read_or_refused(read, content):
     start=st.sampled_from(["", "time\n", "time,status\n", "lower;upper;x\n"]),
     pieces=st.lists(CELLS | st.sampled_from([",", ";", "\t", "\n", "\n", '"', "."]), max_size=25),
 )
-@pytest.mark.filterwarnings("ignore:.*separate thousands")
+@pytest.mark.filterwarnings("ignore:.*separate thousands", "ignore:.*no status column")
 def test_any_text_is_read_or_refused(read, start, pieces):
     assert read_or_refused(read, start + "".join(pieces))
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +11,14 @@ import numpy as np
 from psam.base import checks
 from psam.base.arrays import Bools, Floats
 from psam.base.files import PathLike, decode, read_bytes
-from psam.base.results import caution
 from psam.errors import InputError
-from psam.life import arguments
 from psam.life.data import LifeData, Source, inspected_sets
-from psam.life.reading import headings, notation
+from psam.life.reading import headings, overlooked
 from psam.life.reading import status as statuses
 from psam.life.reading.delimited import read_delimited
-from psam.life.reading.sheet import Cells, Sheet, Wanted, quoted
+from psam.life.reading.numbers import Numbers
+from psam.life.reading.sheet import Sheet, Wanted, quoted
+from psam.life.reading.units import full_name
 
 MOST_MEGABYTES = 2000
 _MISSING = frozenset(["", "na", "n/a", "nan", "none", "null", "-", "--", "\N{EN DASH}", "\N{EM DASH}"])
@@ -62,16 +62,16 @@ def read(
         path, sheet, lambda cell: headings.is_known(cell) or any(headings.same(cell, n) for n in named), looked_for
     )
     roles = headings.assign(table, given)
-    numbers = _Numbers(table, [name for role, name in roles.items() if role != "status"], decimal)
-    others = [name for name in table.columns if name not in roles.values()]
-    if status is None and "time" in roles and not roles.keys() & {"status", "failures"}:
-        statuses.check_none_overlooked(table, others)
+    overlooked.check_columns(table, roles, given)
+    numbers = Numbers(table, [name for role, name in roles.items() if role != "status"], decimal)
     columns = _lives(table, roles, numbers, _marks(failed, roles))
+    if status is None and not roles.keys() & {"status", "failures"} and np.isfinite(columns["upper"]).all():
+        overlooked.check_all_failed(table, roles)
     if "count" in roles:
         columns["count"] = numbers.counts(roles["count"])
     if "entry" in roles:
         columns["entry"] = numbers.times(roles["entry"], _MISSING, 0)
-    kept, rows = {name: numbers.or_text(name) for name in others}, table.rows
+    kept, rows = {name: numbers.or_text(name) for name in table.columns if name not in roles.values()}, table.rows
     if "failures" in roles:
         columns = _inspected_sets(table, roles, numbers, columns, size)
         kept, rows = {name: np.tile(values, 2) for name, values in kept.items()}, np.tile(rows, 2)
@@ -91,7 +91,7 @@ def read_columns(
         path, sheet, lambda cell: any(headings.same(cell, n) for n in names), f"a column called {quoted(names[0])}"
     )
     spellings = {name: headings.column_named(table, name) for name in names}
-    numbers = _Numbers(table, list(spellings.values()), decimal)
+    numbers = Numbers(table, list(spellings.values()), decimal)
     return {name: numbers.any(heading) for name, heading in spellings.items()}
 
 
@@ -118,56 +118,7 @@ def _open(path: PathLike, sheet: str | None, wanted: Wanted, looked_for: str) ->
     return table
 
 
-class _Numbers:
-    """A sheet's columns as numbers, in the notation that the columns `names` show."""
-
-    def __init__(self, sheet: Sheet, names: Sequence[str], decimal: str | None) -> None:
-        self._sheet = sheet
-        self._given = None if decimal is None else checks.choice("decimal", decimal, (".", ","))
-        shown = self._given or notation.decimal_mark(sheet, names)
-        self._mark = shown or "."
-        if not shown and sheet.delimiter != "," and any("." in sheet.marks[name] for name in names):
-            sheet.notes.append("Points were read as decimal marks.")
-            caution(
-                f"{sheet.path}: every point has three digits after it, and was read as a decimal point. Give "
-                'decimal="." to confirm that, or decimal="," if the points separate thousands.'
-            )
-        if self._mark == ",":
-            sheet.notes.append("Commas were read as decimal marks.")
-
-    def any(self, name: str, blanks: Collection[str] = ()) -> Floats:
-        try:
-            return notation.parse(self._sheet, name, self._mark, blanks)
-        except notation.NotANumberError as error:
-            self._sheet.refuse(name, error.index, "is not a number.")
-
-    def times(self, name: str, blanks: Collection[str] = (), blank_is: float = math.nan) -> Floats:
-        values = self.any(name, blanks)
-        if (values < 0).any():
-            self._sheet.refuse(name, int((values < 0).argmax()), "is negative, which no age can be.")
-        values[np.isnan(values)] = blank_is
-        return values
-
-    def counts(self, name: str) -> Floats:
-        values = self.any(name)
-        if not (whole := arguments.is_count(values)).all():
-            self._sheet.refuse(name, int(whole.argmin()), "is not a whole number of units.")
-        return values
-
-    def or_text(self, name: str) -> Cells:
-        """A column that the lives do not need stays text if it is not plainly numbers; a fit that uses it says so."""
-        cells = self._sheet.columns[name]
-        try:
-            if notation.is_numeric(cells):
-                return notation.parse(
-                    self._sheet, name, self._given or notation.decimal_mark(self._sheet, [name]) or "."
-                )
-        except ValueError:
-            pass
-        return cells
-
-
-def _lives(sheet: Sheet, roles: Mapping[str, str], numbers: _Numbers, marks: list[str] | None) -> dict[str, Any]:
+def _lives(sheet: Sheet, roles: Mapping[str, str], numbers: Numbers, marks: list[str] | None) -> dict[str, Any]:
     def status() -> Bools | None:
         return statuses.failures(sheet, roles["status"], marks) if "status" in roles else None
 
@@ -232,7 +183,7 @@ def _set_columns(
 
 
 def _inspected_sets(
-    sheet: Sheet, roles: Mapping[str, str], numbers: _Numbers, columns: Mapping[str, Floats], size: int | str | None
+    sheet: Sheet, roles: Mapping[str, str], numbers: Numbers, columns: Mapping[str, Floats], size: int | str | None
 ) -> dict[str, Any]:
     time, failed = columns["lower"], numbers.counts(roles["failures"])
     sound = (numbers.counts(roles["size"]) if "size" in roles else checks.count("size", size)) - failed
@@ -242,9 +193,10 @@ def _inspected_sets(
 
 
 def _unit(sheet: Sheet, roles: Mapping[str, str]) -> str:
+    overlooked.check_one_unit(sheet, roles)
     named = (headings.understood(roles[role])[1] for role in ("time", "lower", "upper", "entry") if role in roles)
     units = list(dict.fromkeys(filter(None, named)))
-    if len({unit[0].casefold() for unit in units}) > 1:
+    if len(set(map(full_name, units))) > 1:
         both = f"{quoted(units[0])} and {quoted(units[1])}"
         raise InputError(
             f"{sheet.path}: the times are headed with different units, {both}. If they are one, give unit=."

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from psam.base import checks
 from psam.errors import InputError
 from psam.life.reading.sheet import Sheet, quoted
+from psam.life.reading.units import UNITS
 
-_UNITS = "hours hrs hr h cycles kilocycles seconds sec s minutes min days months years miles km revolutions flights"
 #: Names of a column in which 1, yes or true marks a unit that has not failed.
 SURVIVOR_FLAGS = frozenset(
     ["censored", "is censored", "right censored", "suspended", "suspension", "survived", "runout", "run out"]
@@ -31,12 +31,6 @@ _KNOWN = {
     "entry": ["entry", "entry time", "entry age", "age at entry", "late entry", "truncation", "left truncation"],
 }
 _ALL_KNOWN = {name for names in _KNOWN.values() for name in names}
-# To overlook one of these would change the answer, but each has other meanings too.
-_DOUBTFUL = {
-    "count": ["n", "number", "num", "units", "freq", "frequency", "weight", "weights", "failures", "pieces", "pcs"],
-    "entry": ["start", "start time", "start age", "entered"],
-}
-_WHAT = {"count": "the number of units in each row", "entry": "the age at which observation began"}
 
 LOOKED_FOR = (
     'a column called "time", "hours", "cycles" or "life", or two called "lower" and "upper". Add such a header, or '
@@ -54,7 +48,7 @@ def understood(heading: str) -> tuple[str, str]:
     if match := re.fullmatch(r"([^(\[]+)[(\[](.*)[)\]]", text):
         text, unit = match[1], match[2].strip()
     words = re.sub(r"[-_.,:/\s]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)).casefold().split()
-    units = [word for word in words if word in _UNITS.split()]
+    units = [word for word in words if word in UNITS]
     if units and len(words) > 1 and words[-1] == units[-1] and " ".join(words) not in _ALL_KNOWN:
         words = words[: -2 if words[-2] == "in" else -1]
     return " ".join(words), unit or (units[-1] if units else "")
@@ -95,12 +89,6 @@ def assign(sheet: Sheet, given: Mapping[str, str | None]) -> dict[str, str]:
         if matches:
             roles[role] = matches[0]
     _check_times(sheet.path, roles)
-    for role in (role for role in _DOUBTFUL if role in sought and role not in roles):
-        for heading in (heading for heading, words in free.items() if words in _DOUBTFUL[role]):
-            raise InputError(
-                f"{sheet.path}: the column {quoted(heading)} may or may not be {_WHAT[role]}. Give "
-                f'{role}={quoted(heading)} if it is, or {role}="" if it is not.'
-            )
     return roles
 
 

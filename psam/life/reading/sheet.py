@@ -18,6 +18,7 @@ Wanted: TypeAlias = Callable[[str], bool]
 TEXT = np.dtypes.StringDType()
 MOST_COLUMNS = 1000
 MOST_TITLE_ROWS = 200
+MOST_DISTINCT = 1000
 BLANKS = " \t\n\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\x1a"
 
 #: The characters in numbers that need a second look.
@@ -34,6 +35,16 @@ def looks_numeric(cell: str) -> bool:
 def quoted(cell: object) -> str:
     text = str(cell)
     return f'"{text}"' if len(text) <= 40 else f'"{text[:37]}..."'
+
+
+def distinct(cells: Cells) -> list[str]:
+    """The different values in order of appearance, or as many as show that there are too many."""
+    found: dict[str, None] = {}
+    for start in range(0, len(cells), 10_000):
+        found.update(dict.fromkeys(cells[start : start + 10_000].tolist()))
+        if len(found) > MOST_DISTINCT:
+            break
+    return list(found)
 
 
 @dataclass

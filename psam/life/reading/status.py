@@ -1,36 +1,28 @@
 """Which units failed, from a column of words, letters or ones and zeros."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from psam.base.arrays import Bools
 from psam.errors import InputError
 from psam.life.reading.headings import SURVIVOR_FLAGS, understood
-from psam.life.reading.sheet import Cells, Sheet, quoted
+from psam.life.reading.sheet import MOST_DISTINCT, Cells, Sheet, distinct, quoted
 
 _FAILED = frozenset(["f", "fail", "failed", "failure", "broken", "cracked", "dead"])
-_SURVIVED = SURVIVOR_FLAGS | {
-    "s",
-    "susp",
-    "c",
-    "survivor",
-    "running",
-    "in service",
-    "ok",
-    "alive",
-    "unfailed",
-    "not failed",
-}
+_SURVIVED = SURVIVOR_FLAGS.union(
+    ["s", "susp", "c", "survivor", "running", "in service", "ok", "alive", "unfailed", "not failed"]
+)
 _YES, _NO = frozenset(["1", "true", "yes", "y"]), frozenset(["0", "false", "no", "n"])
-_MOST_VALUES = 1000
+# Words that tell of an outcome, though not surely enough to be read as one.
+_HINTS = frozenset(["pass", "passed", "removed", "intact", "good", "sound", "scheduled", "serviceable", "crack"])
 
 
 def failures(sheet: Sheet, name: str, failed: Sequence[str] | None) -> Bools:
     """Whether each row failed. With `failed`, those values mark a failure, and every other one a survivor."""
     cells = sheet.columns[name]
-    values = _values(cells)
+    values = distinct(cells)
     if "" in values:
         sheet.refuse(name, _first(cells, ""), "does not say whether the unit failed.")
     meanings = _by_convention(sheet, name, values) if failed is None else _as_told(sheet, name, values, failed)
@@ -41,22 +33,18 @@ def failures(sheet: Sheet, name: str, failed: Sequence[str] | None) -> Bools:
     return _among(cells, marks)
 
 
-def check_none_overlooked(sheet: Sheet, others: Collection[str]) -> None:
-    """Without a status every time is a failure, so a column that looks like one must be accounted for."""
-    for name in others:
-        words = {_word(value) for value in _values(sheet.columns[name])}
-        flags = words - {""} and words - {""} <= _YES | _NO and words != {"1"}
-        named_so = re.search(r"status|cens|susp|surviv|run ?out", understood(name)[0])
-        if (
-            named_so
-            or flags
-            or words & (_SURVIVED - {"c", "s", "ok"})
-            or (words & _FAILED and words & (_SURVIVED | {""}))
-        ):
-            raise InputError(
-                f"{sheet.path}: the column {quoted(name)} may or may not say which units failed. Give "
-                f'status={quoted(name)} if it does, or status="" if every time is a failure.'
-            )
+def are_flags(values: Sequence[str]) -> bool:
+    """Whether a column's values are ones and zeros, or yes and no."""
+    words = set(map(_word, values))
+    return words != {"1"} and bool(words - {""}) and words - {""} <= _YES | _NO
+
+
+def has_status_words(values: Sequence[str]) -> bool:
+    """Whether some of a column's values say that a unit survived, or set failures apart from the rest."""
+    words = set(map(_word, values))
+    # Single letters also name lots and the sexes.
+    plain = words & (_SURVIVED - {"c", "s", "ok"}) or (len(words) > 1 and words & (_FAILED - {"f"} | _HINTS))
+    return bool(plain or ("f" in words and words & (_SURVIVED | {"", "p"}) and len(words) <= 3))
 
 
 def _by_convention(sheet: Sheet, name: str, values: list[str]) -> dict[str, bool]:
@@ -81,6 +69,12 @@ def _by_convention(sheet: Sheet, name: str, values: list[str]) -> dict[str, bool
                          "Say which value means a failure with failed=.")  # fmt: skip
         else:
             meanings[value] = (word in _YES) != inverted
+    # "C" beside "S" may be cracked, and "S" beside "N" may be a yes in another language.
+    letters = {_word(value): value for value in values if not meanings[value] and _word(value) in ("c", "s", "n")}
+    if len(letters) > 1:
+        first, second, *_ = letters.values()
+        mend = "List the values that mean a failure with failed=."
+        sheet.refuse(name, _first(cells, second), f"and {quoted(first)} would both be read as still running. {mend}")
     return meanings
 
 
@@ -90,7 +84,7 @@ def _as_told(sheet: Sheet, name: str, values: list[str], failed: Sequence[str]) 
         if _word(mark) not in words:
             held = ", ".join(map(quoted, values[:10]))
             raise InputError(f"{sheet.path}: failed lists {quoted(mark)}, but the column {quoted(name)} holds {held}.")
-    if len(values) > _MOST_VALUES:
+    if len(values) > MOST_DISTINCT:
         raise InputError(f"{sheet.path}: the column {quoted(name)} holds too many different values to be a status.")
     marks = set(map(_word, failed))
     return {value: _word(value) in marks for value in values}
@@ -104,16 +98,6 @@ def _word(value: str) -> str:
     )
     whole, _, decimals = word.replace(",", ".").partition(".")
     return whole if whole.isdigit() and not decimals.strip("0") else word
-
-
-def _values(cells: Cells) -> list[str]:
-    """The different values in order of appearance, or as many as show that there are too many."""
-    found: dict[str, None] = {}
-    for start in range(0, len(cells), 10_000):
-        found.update(dict.fromkeys(cells[start : start + 10_000].tolist()))
-        if len(found) > _MOST_VALUES:
-            break
-    return list(found)
 
 
 def _among(cells: Cells, values: Sequence[str]) -> Bools:
