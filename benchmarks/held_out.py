@@ -112,5 +112,59 @@ def _first_set() -> Iterator[tuple[str, int, Callable, float]]:
     yield "ripples", 3, lambda u: 4 - u[0] + 0.7 * np.sin(6 * u[1]), _mean(lambda v: ndtr(-4 - 0.7 * np.sin(6 * v)))
 
 
+def _second_set() -> Iterator[tuple[str, int, Callable, float]]:
+    yield "two slots", 3, lambda u: np.abs(np.abs(u[0]) - 2) - 1e-3, 2 * (ndtr(2.001) - ndtr(1.999))
+    yield "crossed slots", 3, lambda u: np.abs(u[:2] - 1).min(0) - 1e-3, _either(*[ndtr(1.001) - ndtr(0.999)] * 2)
+    yield "thin ring", 2, lambda u: np.abs(np.hypot(*u) - 3) - 0.01, stats.chi(2).sf(2.99) - stats.chi(2).sf(3.01)
+    yield "ball at the origin", 6, lambda u: (u**2).sum(0) - 0.1, stats.chi2.cdf(0.1, 6)
+    balls = stats.ncx2.cdf(0.25, 3, 16)
+    yield "two balls", 3, lambda u: (np.abs(u[0]) - 4) ** 2 + (u[1:] ** 2).sum(0) - 0.25, 2 * balls
+    yield "four corners", 5, lambda u: 2.5 - np.abs(u[:2]).min(0), (2 * ndtr(-2.5)) ** 2
+    yield "2 out of 6", 6, lambda u: 3 - np.sort(u, axis=0)[-2], stats.binom.sf(1, 6, ndtr(-3))
+    yield "3 out of 12", 12, lambda u: 2.6 - np.sort(u, axis=0)[-3], stats.binom.sf(2, 12, ndtr(-2.6))
+    yield "cylinder, 20 inputs", 20, lambda u: 5.5 - np.sqrt((u[:3] ** 2).sum(0)), stats.chi(3).sf(5.5)
+    yield "shell, 100 inputs", 100, lambda u: 170 - (u**2).sum(0), stats.chi2.sf(170, 100)
+    yield "100 modes", 100, lambda u: 4.5 - u.max(0), _either(*[ndtr(-4.5)] * 100)
+    yield "both ways, 100 inputs", 100, lambda u: 5 - np.abs(u[0]), 2 * ndtr(-5)
+    yield "plane, 300 inputs", 300, _plane(5), ndtr(-5)
+    yield "saddle, 60 inputs", 60, lambda u: 9 - u[0] * u[1], _mean(lambda v: ndtr(-9 / np.abs(v).clip(1e-9)))
+    yield "wedge", 4, lambda u: np.abs(u[1]) - 0.05 * (u[0] - 2), _mean(lambda v: 2 * ndtr(0.05 * (v - 2).clip(0)) - 1)
+    yield "stripes", 2, lambda u: np.maximum(3 - u[0], np.sin(8 * u[1])), ndtr(-3) / 2
+    yield "false trail", 5, lambda u: np.where(u[0] > 4.2, -1, 1 + np.exp(u[0]) + 0.1 * u[1] ** 2), ndtr(-4.2)
+    yield "band that ends", 4, lambda u: np.abs(u[0] - 4.25) - 0.25, ndtr(-4) - ndtr(-4.5)
+    yield "pass/fail band", 4, lambda u: np.abs(u[0] - 4.25) < 0.25, ndtr(-4) - ndtr(-4.5)
+    yield "pass/fail, 2 modes, 30 inputs", 30, lambda u: (u[0] > 4) | (u[1] < -4.2), _either(ndtr(-4), ndtr(-4.2))
+    yield "pass/fail, 20 modes", 20, lambda u: u.max(0) > 4, _either(*[ndtr(-4)] * 20)
+    yield "pass/fail ring", 3, lambda u: (u**2).sum(0) > 30, stats.chi2.sf(30, 3)
+    yield "three digits", 8, lambda u: np.round(100 + 3 * u[0]) - 86.7, ndtr(-4.5)
+    yield "safe in a ball only", 3, lambda u: 0.1 - (u**2).sum(0), stats.chi2.sf(0.1, 3)
+    yield "two modes at 1e-13", 8, lambda u: np.minimum(7.4 - u[0], 1e4 * (7.4 + u[1])), 2 * ndtr(-7.4)
+
+
+def _random_series(seed: int) -> tuple[str, int, Callable, float]:
+    """Up to five modes of like probability and unlike shape and units, on inputs of their own."""
+    generator = np.random.default_rng(seed)
+    beta, modes, probabilities = generator.uniform(2.5, 6.5), [], []
+    for _ in range(generator.integers(2, 6)):
+        height, unit = beta + generator.uniform(0, 0.4), 10 ** generator.uniform(-2, 2)
+        bend, jumps = generator.choice([0, 0, -0.06, 0.15]), generator.random() < 0.25
+        modes.append((height, bend, unit, jumps))
+        probabilities.append(_bowl(height, bend, 1))
+
+    def margin(u):
+        margins = []
+        for (height, bend, unit, jumps), along, across in zip(modes, u[::2], u[1::2], strict=False):
+            smooth = unit * (height - along + bend * across**2)
+            margins.append(np.where(smooth > 0, 1e3, -1.0) if jumps else smooth)
+        return np.min(margins, axis=0)
+
+    return f"random series {seed}", 2 * len(modes) + int(generator.choice([0, 5, 20])), margin, _either(*probabilities)
+
+
 def new_problems(turn: int = 1) -> list[Case]:
     return [Case(name, standard(g, dimension, turn), float(pf)) for name, dimension, g, pf in _first_set()]
+
+
+def fresh_problems(turn: int = 2) -> list[Case]:
+    stated = [*_second_set(), *map(_random_series, range(20))]
+    return [Case(name, standard(g, dimension, turn), float(pf)) for name, dimension, g, pf in stated]

@@ -17,7 +17,10 @@ def cross_checked(analysis: Analysis, method: Callable[[Analysis, Exploration], 
         return sample_regions(analysis, exploration, cov=analysis.cov)
     with analysis.holding_back(0.6):
         check = sample_regions(analysis, exploration, cov=max(analysis.cov, DEFAULT_COV), patience=20_000)
-    return compared(analysis, method(analysis, exploration), name, check)
+    estimate = compared(analysis, method(analysis, exploration), name, check)
+    for doubt in check.doubts:  # Both rest on one exploration, so their agreement does not lift its doubts.
+        estimate = estimate if doubt in estimate.doubts else estimate.doubted(doubt, check.interval)
+    return estimate
 
 
 def compared(analysis: Analysis, estimate: Estimate, name: str, check: Estimate) -> Estimate:
@@ -34,6 +37,4 @@ def compared(analysis: Analysis, estimate: Estimate, name: str, check: Estimate)
         )
         return higher.doubted(doubt, lower.interval)
     analysis.note(f"Cross-checked: {name} and importance sampling agree.")
-    for doubt in check.doubts:
-        estimate = estimate.doubted(doubt, check.interval)
     return estimate

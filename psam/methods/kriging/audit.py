@@ -55,7 +55,9 @@ class Audit:
         blunders = np.count_nonzero(self.errors[np.abs(candidates.safety[self.rows]) > 3])
         unseen = (1 + blunders) * (unseen_cov(count) * max(candidates.probability / probability, 1)) ** 2
         cov = math.sqrt(max(seen, expected) + unseen + self._sampling_cov() ** 2)
-        unknown = float(worth @ np.isnan(self.values))
+        unknown = (
+            probability * float(worth @ np.isnan(self.values)) / direct if direct and not self.pool.flipped else 0.0
+        )
         return Estimate(
             probability,
             log_interval(probability, cov, count),

@@ -82,6 +82,7 @@ def _telling_directions(covariance: Floats, center: Floats, weights: Floats) -> 
     variances, axes = np.linalg.eigh(covariance)
     typical = float(np.median(np.diag(covariance)))
     least = max(1 - 1.1 * math.sqrt(dimension / count), 0.0) ** 2
+    variances = variances.clip(0)  # With fewer samples than inputs, those that round to less than 0 say nothing.
     telling = (variances > typical * chance_variance(dimension, weights)) | (variances < least * typical)
     # One input's own variance is known long before a direction's is.
     narrow = np.diag(covariance) < typical * chdtri(count - 1, 1 - 0.01 / dimension) / (count - 1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.methods.sampling.mixture import Mixture, squares
+from psam.methods.sampling.regions import behind
 
 #: The values at a batch of points u, a row each. A point has failed unless its value is above 0, so a NaN has failed.
 Margin: TypeAlias = Callable[[Floats], Floats]
@@ -22,6 +23,8 @@ class Target(NamedTuple):
 
     level: float = 0.0
     scale: float = 1.0
+    #: Points, a row each. Whatever lies behind them is left out.
+    apart_from: Floats | None = None
 
 
 FAILURE = Target()
@@ -75,7 +78,10 @@ class Pool:
     def weights(self, target: Target = FAILURE) -> Floats:
         """The weight of each sample. They sum to an estimate of the target's probability."""
         log_target = -squares(self.u) / (2 * target.scale**2) - self.dimension * math.log(target.scale)
-        return floats(np.where(self.g <= target.level, np.exp(log_target - self._log_density), 0.0))
+        within = self.g <= target.level
+        if target.apart_from is not None:
+            within &= ~behind(self.u, target.apart_from)
+        return floats(np.where(within, np.exp(log_target - self._log_density), 0.0))
 
     def _run(self, u: Floats) -> Floats:
         if self.runs + len(u) > self.limit:
