@@ -44,6 +44,6 @@ def beside_the_paper(disk, life):
     )
     return psam.Summary(
         title="Beside the paper",
-        text=f"Our L10 is {life.life:.3g} or {as_axial:.3g} cycles, as the reference stress is read; the paper's is 6,358",
+        text=f"Our L10 is {life.life:.3g} or {as_axial:.3g} cycles on two readings of the paper, which has 6,358",
         contents=[psam.Table("", ["", "L10 [cycles]"], rows, note)],
     )

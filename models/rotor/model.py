@@ -98,7 +98,7 @@ def beside_the_paper(first_order):
     ours, theirs = (", ".join(sorted(each, key=lambda name: -abs(each[name]))[:4]) for each in (alpha, TABLE_I))
     note = (
         "The paper gives sizes and no signs. We chose the values so that pf is near 1/1000 with the rim critical, as "
-        "there, and did not fit them to its factors. Density has less scatter here, and cracks more. A hotter rim "
+        "there, and did not fit them to its factors. Density matters less here, and crack growth more. A hotter rim "
         "helps here, because it puts the rim's notch under less tension."
     )
     rows = [[name, factor, alpha[name]] for name, factor in TABLE_I.items()]

@@ -27,8 +27,7 @@ def profile(name: str, load: Load, extent: tuple[float, float]) -> Profile:
     if callable(load):
         return lambda places: _called(name, load, places.ravel()).reshape(places.shape)
     if isinstance(load, list | tuple | np.ndarray) and np.ndim(np.array(load, dtype=object)):
-        stations, values = _table(name, load, extent)
-        return lambda places: np.asarray(np.interp(places, stations, values))
+        return functools.partial(_joined, *_table(name, load, extent))
     value = checks.number(name, load)
     return lambda places: np.full(places.shape, value)
 
@@ -39,13 +38,17 @@ def snapshot(load: Profile, edges: Floats, places: Sequence[float]) -> Profile:
     Stresses are worked out when asked for, and by then a user's function may see another value of a loop's variable.
     """
     stations = np.unique(spread(edges, np.concatenate([_SAMPLES, _BETWEEN, places])).clip(edges[0], edges[-1]))
-    return functools.partial(np.interp, xp=stations, fp=load(stations))
+    return functools.partial(_joined, stations, load(stations))
 
 
 def roughness(load: Profile, edges: Floats) -> Floats:
     """For each element, how far the load strays from the polynomial that the element sees."""
     seen = load(spread(edges, _SAMPLES)) @ _INTERPOLATE.T
     return np.asarray(np.abs(load(spread(edges, _BETWEEN)) - seen).max(axis=1))
+
+
+def _joined(stations: Floats, values: Floats, places: Floats) -> Floats:
+    return floats(np.interp(places, stations, values))
 
 
 def _called(name: str, load: Callable[[Any], ArrayLike], places: Floats) -> Floats:

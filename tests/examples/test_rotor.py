@@ -14,7 +14,7 @@ def results(checkout):
 
 def test_the_rim_is_critical_and_speed_leads_as_in_the_paper(results):
     _, table, first_order, *_ = results
-    assert 5e-4 < first_order.pf < 2e-3
+    assert 7e-4 < first_order.pf < 1.5e-3
     assert max(first_order.modes, key=lambda name: first_order.modes[name].pf) == "rim_fracture"
     _, paper, ours = zip(*table.tables()[0].rows, strict=True)
     assert (len(ours), np.argmax(np.abs(ours))) == (15, 0)

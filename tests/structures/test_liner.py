@@ -146,9 +146,10 @@ def test_a_liner_that_sags_like_a_plate_gets_the_classical_pressure_and_a_warnin
 
 
 def test_a_wall_that_is_weak_in_shear_crimps():
+    liner = PINNED.solve(dataclasses.replace(CMC, G13=300, G23=300), classical=True)
+    assert liner.buckling_pressure == pytest.approx(5 / 6 * 300 * 0.11 / 14, rel=2e-3)
     with pytest.warns(PsamWarning, match="crimps in shear"):
-        liner = PINNED.solve(dataclasses.replace(CMC, G13=300, G23=300), classical=True)
-    assert liner.buckling_pressure == pytest.approx(5 / 6 * 300 * 0.11 / 14, rel=0.02)
+        PINNED.solve(dataclasses.replace(CMC, G23=300), classical=True)
 
 
 def test_the_mode_of_a_pinned_liner_is_half_a_sine_wave():
