@@ -61,7 +61,7 @@ class TreeResult(Result):
         if self.bounds is not None:
             lower, upper = (cell_text(self.latest(end)) for end in self.bounds)
             return f"Bounds only: pf lies between {lower} and {upper}{self._when()}"
-        return f"pf = {cell_text(self.latest(self.pf))}{self._when()}, exact"
+        return f"pf = {cell_text(self.latest(self.pf))}{self._when()}, exact{self._peak()}"
 
     def tables(self) -> list[Table]:
         tables = [self._against_time(), self._importance(), cut_set_table(self.cut_sets, self.cut_set_count)]
@@ -70,6 +70,12 @@ class TreeResult(Result):
 
     def _when(self) -> str:
         return "" if self.time is None else f" at time {cell_text(self.latest(self.time))}"
+
+    def _peak(self) -> str:
+        """Where parts are tested or repaired, the latest time need not be the worst."""
+        if not np.max(self.pf) > 1.001 * self.latest(self.pf):
+            return ""
+        return f"; the greatest is {cell_text(np.max(self.pf))}, at time {cell_text(self.time[np.argmax(self.pf)])}"
 
     def _against_time(self) -> Table:
         count = len(self.time) if np.ndim(self.time) else 0

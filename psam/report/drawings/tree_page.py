@@ -75,7 +75,7 @@ class _Sheet:
         self._shapes: list[str] = []
 
     def markup(self, title: str) -> str:
-        width, height = _MOST_COLUMNS * _COLUMN, self._root.depth() * _ROW + 34
+        width, height = _MOST_COLUMNS * _COLUMN, self._root.depth() * _ROW + 46
         self._place(self._root, (width - _columns(self._root) * _COLUMN) / 2, 30)
         notes = {
             "transfer": "A triangle leads to the sheet where the gate is drawn.",

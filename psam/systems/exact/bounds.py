@@ -97,7 +97,8 @@ def _vote(k: int, spans: Sequence[Span]) -> tuple[Floats, Floats]:
     if k == PARITY:
         any_of, two_of = _upper(1, spans, coherent), _upper(2, spans, coherent)
         least = np.maximum(np.max([span.lower[0] for span in spans], axis=0) - two_of[0], 0.0)
-        return np.array([least, 1 - least]), any_of
+        rest = np.minimum(np.min([span.lower[1] for span in spans], axis=0) + two_of[0], 1.0)
+        return np.array([least, rest]), any_of
     # Fewer than k are true just when n - k + 1 are false.
     lower = _upper(len(spans) - k + 1, [span.negated() for span in spans], coherent)[::-1]
     return lower, _upper(k, spans, coherent)

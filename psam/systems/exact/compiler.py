@@ -13,7 +13,7 @@ MOST_NODES = 2**25
 MOST_SECONDS = 120.0
 
 # A round's capacity in nodes, and how many of the most promising orders it tries.
-_ROUNDS = ((2**14, 1), (2**17, 2), (2**20, 1), (2**22, 1), (2**20, len(RULES)))
+_ROUNDS = ((2**14, 1), (2**17, 2), (2**21, 1), (2**19, len(RULES)), (2**22, 1))
 _LAST_ORDERS = 3
 _MOST_IN_PROCESS = 2**22
 
@@ -30,7 +30,8 @@ def compile_modules(modules: Sequence[Module], wanted: Collection[int], limits: 
     """The diagram of every module that fits the limits, and whose own modules do."""
     deadline = time.monotonic() + limits.seconds
     pending, pieces, progress = list(modules), [], dict.fromkeys(RULES, 0)
-    for capacity, rule in _schedule(progress, limits.nodes):
+    least = sum(len(vote.literals) for module in modules for vote in module.gates.values())
+    for capacity, rule in _schedule(progress, least, limits.nodes):
         if not pending or (seconds := deadline - time.monotonic()) <= 0:
             break
         # An order that crawls must leave time for the next.
@@ -40,9 +41,12 @@ def compile_modules(modules: Sequence[Module], wanted: Collection[int], limits: 
     return _joined(modules, pieces)
 
 
-def _schedule(progress: dict[str, int], most_nodes: int) -> Iterator[tuple[int, str]]:
+def _schedule(progress: dict[str, int], least_nodes: int, most_nodes: int) -> Iterator[tuple[int, str]]:
     """Capacities and orders to try. Each round begins with the orders that have got furthest."""
-    for capacity, count in [*(each for each in _ROUNDS if each[0] < most_nodes), (most_nodes, _LAST_ORDERS)]:
+    for capacity, count in [
+        *(each for each in _ROUNDS if least_nodes < each[0] < most_nodes),
+        (most_nodes, _LAST_ORDERS),
+    ]:
         for rule in sorted(progress, key=lambda rule: -progress[rule])[:count]:
             yield capacity, rule
 

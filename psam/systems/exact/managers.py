@@ -31,7 +31,7 @@ def new_manager(kind: Any, capacity: int, variables: int) -> Any:
     # Each manager starts threads that would reserve 1 GB apiece, which aborts a process whose memory is capped.
     os.environ.setdefault("OXIDD_STACK_SIZE", str(2**24))
     # With a cache much smaller than the diagram, a single operation can take hours.
-    manager = kind(capacity, min(capacity, 2**24), 1)
+    manager = kind(capacity, min(capacity // 2, 2**24), 1)
     manager.add_vars(variables)
     return manager
 

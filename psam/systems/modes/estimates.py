@@ -102,15 +102,19 @@ class Samples:
         return chances
 
     def moment(self, values: Floats, known: Integrals) -> Floats:
-        """The gradient of the mean by a shift of the origin. An input gets 0 if neither stand-in nor samples show it."""
+        """The gradient of the mean by a shift of the origin: the stand-in's, as far as the samples do not refute it."""
         estimate = self.mean(values, known)
         scores = self.weights * (values[self.numbers] - estimate.baseline)
         if estimate.controlled:
             scores -= self._controls(values, estimate.baseline)
         unit = np.abs(scores).max() or 1.0
-        moment, noise = scores @ self.u, unit * np.sqrt((scores / unit) ** 2 @ self.u**2)
-        unseen = (np.abs(known.moment) <= 1e-9 * np.abs(known.moment).max()) & (np.abs(moment) < 3.5 * noise)
-        return floats(np.where(unseen, 0.0, moment / len(self)) + estimate.controlled * known.moment)
+        sampled = scores @ self.u / len(self) + estimate.controlled * known.moment
+        noise = np.sqrt((scores / unit) ** 2 @ self.u**2) / len(self)
+        # Only the direction is wanted of the stand-in, so it is scaled to the samples.
+        size = np.abs(known.moment).max()
+        direction = known.moment / size if size else known.moment
+        expected = direction * max(direction @ sampled, 0.0) / max(direction @ direction, 1.0)
+        return floats(np.where(np.abs(sampled - expected) / unit > 3 * noise, sampled, expected))
 
     def misfit(self, values: Floats, numbers: Ints | None = None) -> float:
         """How badly the stand-in predicts the first samples' values; or some other patterns, by their numbers, do."""

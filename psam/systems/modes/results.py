@@ -13,7 +13,7 @@ class Mode:
     """One limit state of a tree."""
 
     pf: float
-    #: The 95% bounds on a sampled pf. Sampling aims at the system, so those of a minor mode may be wide.
+    #: The 95% bounds on pf. Sampling aims at the system: a mode that it hardly met has none, and a first-order pf.
     interval: tuple[float, float] | None
     #: The chance that this mode has failed, given that the top has. Modes fail together, so shares add up to 1 or more.
     share: float
@@ -57,7 +57,8 @@ class SystemResult(TreeResult):
     def _modes(self) -> Table:
         columns = ["mode", "pf", "share", "first-order beta", *([] if self.seed is None else ["95% interval of pf"])]
         rows = [
-            [name, mode.pf, mode.share, mode.beta, mode.interval][: len(columns)] for name, mode in self.modes.items()
+            [name, mode.pf, mode.share, mode.beta, mode.interval or "first order"][: len(columns)]
+            for name, mode in self.modes.items()
         ]
         return Table(
             "Modes", columns, rows, "The share is the chance that the mode has failed, given that the top has."

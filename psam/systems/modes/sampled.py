@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtr
 
 from psam.base.arrays import Floats, floats
 from psam.base.tables import cell_text
@@ -17,7 +18,8 @@ from psam.systems.modes.sampler import Sampler
 #: Runs that gave no value are an error once they move pf by more than this share of it.
 _TOLERATED_UNKNOWN = 0.005
 #: A gate's probability is left undefined if its standard error is above this share of it.
-_WORST_GATE_COV = 0.5
+_WORST_GATE_COV = 0.3
+_LEAST_SUPPORT = 5
 
 
 def sampled(problem: Problem, cov: float, seed: int) -> SystemResult:
@@ -97,10 +99,18 @@ def _undefined_warning(pf: float, shift: float) -> list[str]:
     ]
 
 
-def _mode(sampler: Sampler, samples: Samples, mode: int) -> tuple[float, tuple[float, float]]:
-    estimate = sampler.flip(mode, samples)
-    flipped, (lower, upper) = min(estimate.value, 1.0), estimate.interval(0.0, 1.0, sampler.unseen(samples))
-    return (1 - flipped, (1 - upper, 1 - lower)) if sampler.modes.at_origin[mode] else (flipped, (lower, upper))
+def _mode(sampler: Sampler, samples: Samples, mode: int) -> tuple[float, tuple[float, float] | None]:
+    """A mode's pf and interval. One that too few samples bear on keeps its first-order pf, and has no interval."""
+    estimate, planes, unseen = sampler.flip(mode, samples), sampler.linear.planes, sampler.unseen(samples)
+    holds = not sampler.modes.at_origin[mode]
+    lower, upper = estimate.interval(0.0, 1.0, unseen)
+    if estimate.support < _LEAST_SUPPORT and estimate.cov > sampler.cov:
+        if mode in sampler.points:
+            flipped = min(float(ndtr(-planes.distances[planes.owners == mode]).sum()), 1.0)
+            return flipped if holds else 1 - flipped, None
+        lower, upper = 0.0, max(upper, unseen)
+    flipped = min(estimate.value, 1.0)
+    return (flipped, (lower, upper)) if holds else (1 - flipped, (1 - upper, 1 - lower))
 
 
 def _likeliest(sampler: Sampler, samples: Samples, values: Floats) -> Floats | None:
@@ -118,6 +128,6 @@ def _gates(problem: Problem, samples: Samples, integrals: Integrals) -> dict[str
     gates = {}
     for name, values in problem.gate_values().items():
         estimate = samples.mean(values, integrals)
-        known = estimate.cov < _WORST_GATE_COV or (not estimate.support and estimate.value > 0)
+        known = estimate.cov < _WORST_GATE_COV if estimate.support else estimate.value > 0
         gates[name] = min(estimate.value, 1.0) if known else math.nan
     return gates

@@ -94,9 +94,11 @@ class Sampler:
             )
             if len(planes) > len(self.points):
                 linear = LinearSystem(planes, self.outcomes, points)
+        before = modes.ledger.runs
         with modes.spending(0.4), modes.ledger.tolerating():
             linear.refine(modes)
-        self._note("Placed the cut sets at their joint design points")
+        if modes.ledger.runs > before:
+            self._note("Followed the cut sets of several modes to their joint design points")
         return linear
 
     def _first_density(self) -> Mixture:
