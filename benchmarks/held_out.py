@@ -1,10 +1,10 @@
 """Problems beyond the reference set, each with an answer from a closed form or a one-dimensional integral.
 
-`new_problems` are written in standard normal space and turned by a random rotation, so that no axis is special.
-`disguised` turns and rescales a reference problem, which leaves its pf as it was.
+`new_problems` and `random_problems` are written in standard normal space and turned by a random rotation,
+so that no axis is special. `disguised` turns and rescales a reference problem, which leaves its pf as it was.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,9 @@ from scipy.special import ndtr
 
 import psam
 from benchmarks.problems import Problem, as_function
+
+#: A name, the number of inputs, the margin and its pf.
+Stated = tuple[str, int, Callable, float]
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ def _plane(beta: float) -> Callable:
     return lambda u: beta - u[0]
 
 
-def _first_set() -> Iterator[tuple[str, int, Callable, float]]:
+def _shapes() -> Iterator[Stated]:
     yield "plane, 1 input", 1, _plane(3.7), ndtr(-3.7)
     yield "plane, even odds", 4, _plane(0.0), 0.5
     yield "plane, nearly certain", 5, _plane(-4.0), ndtr(4.0)
@@ -112,7 +115,7 @@ def _first_set() -> Iterator[tuple[str, int, Callable, float]]:
     yield "ripples", 3, lambda u: 4 - u[0] + 0.7 * np.sin(6 * u[1]), _mean(lambda v: ndtr(-4 - 0.7 * np.sin(6 * v)))
 
 
-def _second_set() -> Iterator[tuple[str, int, Callable, float]]:
+def _awkward_shapes() -> Iterator[Stated]:
     yield "two slots", 3, lambda u: np.abs(np.abs(u[0]) - 2) - 1e-3, 2 * (ndtr(2.001) - ndtr(1.999))
     yield "crossed slots", 3, lambda u: np.abs(u[:2] - 1).min(0) - 1e-3, _either(*[ndtr(1.001) - ndtr(0.999)] * 2)
     yield "thin ring", 2, lambda u: np.abs(np.hypot(*u) - 3) - 0.01, stats.chi(2).sf(2.99) - stats.chi(2).sf(3.01)
@@ -141,7 +144,7 @@ def _second_set() -> Iterator[tuple[str, int, Callable, float]]:
     yield "two modes at 1e-13", 8, lambda u: np.minimum(7.4 - u[0], 1e4 * (7.4 + u[1])), 2 * ndtr(-7.4)
 
 
-def _random_series(seed: int) -> tuple[str, int, Callable, float]:
+def _random_series(seed: int) -> Stated:
     """Up to five modes of like probability and unlike shape and units, on inputs of their own."""
     generator = np.random.default_rng(seed)
     beta, modes, probabilities = generator.uniform(2.5, 6.5), [], []
@@ -161,10 +164,14 @@ def _random_series(seed: int) -> tuple[str, int, Callable, float]:
     return f"random series {seed}", 2 * len(modes) + int(generator.choice([0, 5, 20])), margin, _either(*probabilities)
 
 
-def new_problems(turn: int = 1) -> list[Case]:
-    return [Case(name, standard(g, dimension, turn), float(pf)) for name, dimension, g, pf in _first_set()]
+def new_problems() -> list[Case]:
+    return _turned([*_shapes(), *_awkward_shapes()])
 
 
-def fresh_problems(turn: int = 2) -> list[Case]:
-    stated = [*_second_set(), *map(_random_series, range(20))]
-    return [Case(name, standard(g, dimension, turn), float(pf)) for name, dimension, g, pf in stated]
+def random_problems(seeds: Iterable[int]) -> list[Case]:
+    """As many further problems as are wanted, so that there are always some that no method was tuned on."""
+    return _turned(map(_random_series, seeds))
+
+
+def _turned(stated: Iterable[Stated]) -> list[Case]:
+    return [Case(name, standard(margin, dimension, turn=1), float(pf)) for name, dimension, margin, pf in stated]

@@ -19,6 +19,10 @@ _LEAST_BUDGET = 16
 #: A fit takes time as the cube of its runs, so those after this many only check it.
 _MOST_LEARNT = 400
 _LEAST_ROUNDS = 2
+#: The plain samples that bound pf where no run has failed.
+_PLAIN_RUNS = 400
+#: Past this cov, the audit's own interval means little.
+_HOPELESS_COV = 0.5
 
 
 def active_learning(
@@ -111,11 +115,15 @@ def _reported(analysis: Analysis, learner: Learner, audit: Audit) -> Estimate:
         f"Audited it by {len(audit.rows):,} random runs, of which it had misjudged {(audit.errors != 0).sum():,}. "
         "Corrected pf by those, and took the interval from them."
     )
-    if not estimate.probability:
-        estimate = count_failures(analysis, counts, min(analysis.budget or 300, 4096))
+    if not estimate.probability or not ((learner.g <= 0).any() or learner.pool.sought(audit.values).any()):
+        estimate = count_failures(analysis, counts, min(analysis.budget or _PLAIN_RUNS, 10 * _PLAIN_RUNS))
     plain = counts.estimate()
     if estimate.flipped:
         estimate = replace(estimate, unknown=plain.unknown)
+    if _HOPELESS_COV < estimate.cov < math.inf:
+        return estimate.doubted(
+            "The kriging fits this model too poorly for pf to be more than a guess.", plain.interval
+        )
     if surprises := len(learner.surprises()):
         doubt = f"{surprises} run(s) failed where the kriging cannot say why, so pf may be far higher. Allow more runs."
         return estimate.doubted(doubt, (estimate.interval[0], plain.interval[1]))
