@@ -55,7 +55,11 @@ class CombinedLife(LifeCurve):
         ]
 
     def heading(self) -> str:
-        return f"{self.title}: {self.of}" if self.of else self.title
+        return f"{self.title}, from {self.of}" if self.of else self.title
+
+    def headline(self) -> str:
+        text = super().headline()
+        return f"From that age on, {text}" if text and self.method == "remaining_life" else text
 
     def tables(self) -> list[Table]:
         return self._reading_tables(
@@ -65,17 +69,16 @@ class CombinedLife(LifeCurve):
         )
 
 
-def series_life(lives: ArrayLike, slope: ArrayLike, *, counts: ArrayLike = 1, probability: float = 0.1) -> float:
-    """Life of parts in strict series, from their lives at one `probability` of failure (Lundberg and Palmgren, 1947).
+def series_life(lives: ArrayLike, slope: ArrayLike, *, counts: ArrayLike = 1) -> float:
+    """Life of parts in strict series, from their lives at one probability of failure (Lundberg and Palmgren, 1947).
 
-    `slope` is the Weibull slope of all, or of each. The probability matters only where the slopes differ.
+    `slope` is the Weibull slope of all, or of each. The answer is at that same probability, whichever it is.
 
     >>> round(series_life([2427.6] * 82, slope=5.235))
     1046
     """
     from scipy.optimize import brentq
 
-    checks.probability("probability", probability)
     log_lives = np.log(arguments.positives("lives", lives))
     slopes = arguments.positives("slope", slope, len(log_lives))
     log_counts = np.log(_counts(counts, len(log_lives)))
@@ -183,12 +186,14 @@ def _result(
     times: Sequence[float],
     bounds: AtMostBounds | RemainingBounds | None = None,
 ) -> CombinedLife:
-    inherited = dict.fromkeys(text for part in parts for text in getattr(part, "warnings", ()))
+    warnings = dict.fromkeys(text for part in parts for text in getattr(part, "warnings", ()))
+    if isinstance(bounds, RemainingBounds):
+        warnings |= dict.fromkeys(bounds.cautions())
     result = CombinedLife(
         method=method,
         title=title,
         unit=whole.unit,
-        warnings=tuple(inherited),
+        warnings=tuple(warnings),
         probabilities=probabilities,
         times=times,
         _distribution=whole,

@@ -12,7 +12,7 @@ from psam.life.confidence import Confidence
 from psam.life.data import LifeData, life_data
 from psam.life.families import family_named
 from psam.life.fitted import LifeFit
-from psam.life.fitting import cautions, fixed_sigma, quiet_fit
+from psam.life.fitting import fixed_sigma, quiet_fit, with_cautions
 from psam.life.ratio_tests import RatioTest, ratio_test
 
 
@@ -61,7 +61,6 @@ def compare(
     names = (
         (first.name, second.name) if first.name and second.name and first.name != second.name else ("first", "second")
     )
-
     fixed_sigma(family, shape)
     progress.report(0)
 
@@ -71,7 +70,7 @@ def compare(
         except NoEstimateError as error:
             raise NoEstimateError(f"{name}: {error}") from None
 
-    fits = fitted(names[0], first), fitted(names[1], second)
+    fits = with_cautions(fitted(names[0], first)), with_cautions(fitted(names[1], second))
     if not first.failures + second.failures:
         raise NoEstimateError("No unit has failed in either population, so there is nothing to compare.")
     columns = {
@@ -79,7 +78,7 @@ def compare(
     }
     pooled = fitted("both together", LifeData(**columns))  # type: ignore[arg-type]
     test = ratio_test(sum(fit.log_likelihood for fit in fits), pooled.log_likelihood, pooled._solution.free_parameters)
-    warnings = tuple(f"{fit.of}: {text}" for fit in fits for text in cautions(fit))
+    warnings = tuple(f"{fit.of}: {text}" for fit in fits for text in fit.warnings)
     return announce(
         Comparison(statistic=test.statistic, df=test.df, p_value=test.p_value, fits=fits, warnings=warnings)
     )

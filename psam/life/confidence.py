@@ -55,6 +55,5 @@ class Confidence:
             estimate = solution.estimate(question)
             return estimate if math.isinf(estimate) else estimate + z * solution.error(question)
 
-        return -math.inf if self.side == "upper" else bound(-self.z), math.inf if self.side == "lower" else bound(
-            self.z
-        )
+        lower = -math.inf if self.side == "upper" else bound(-self.z)
+        return lower, math.inf if self.side == "lower" else bound(self.z)

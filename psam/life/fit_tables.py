@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from psam.base.tables import Table, cell_text
 from psam.life.curve import b_life
+from psam.life.ratio_tests import RatioTest
 
 if TYPE_CHECKING:
     from psam.life.fitted import LifeFit
@@ -36,9 +37,7 @@ def estimates(fit: "LifeFit", condition: str) -> list[Table]:
     if fit.tests:
         found += [_coefficients(fit), _tests(fit)]
     if fit.hazard_ratios:
-        rows = [[name, ratio, *fit.hazard_ratio_bounds(name)] for name, ratio in fit.hazard_ratios.items()]
-        note = "What one unit of the term multiplies the hazard by, at every age."
-        found.append(Table("As proportional hazards", ["term", "hazard ratio", "lower", "upper"], rows, note))
+        found.append(_hazards(fit))
     return found
 
 
@@ -62,7 +61,9 @@ def _ageing(fit: "LifeFit") -> str:
     """What the bounds of a Weibull shape say about the hazard, unless there is reason to doubt them."""
     if "shape" not in fit.parameters or fit.fixed_shape or fit.warnings:
         return ""
-    lower, upper = fit.parameter_intervals["shape"]
+    lower, upper = (
+        fit.parameter_intervals["shape"] if fit.side == "both" else fit.parameter_bounds("shape", side="both")
+    )
     if lower > 1:
         return "The shape is above 1: wear-out."
     if upper < 1:
@@ -77,7 +78,17 @@ def _coefficients(fit: "LifeFit") -> Table:
     return Table(title, ["term", "estimate", "standard error", "lower", "upper"], rows, f"{fit._sure}.")
 
 
+def _hazards(fit: "LifeFit") -> Table:
+    errors, ratios = fit.hazard_coefficient_errors, fit.hazard_ratios
+    rows = [
+        [name, value, errors[name], ratios[name], *fit.hazard_ratio_bounds(name)]
+        for name, value in fit.hazard_coefficients.items()
+    ]
+    columns = ["term", "of ln(hazard)", "standard error", "hazard ratio", "lower", "upper"]
+    return Table("As proportional hazards", columns, rows, "One unit of a term multiplies the hazard by its ratio.")
+
+
 def _tests(fit: "LifeFit") -> Table:
-    rows = [[name, test.statistic, test.df, test.p_value] for name, test in fit.tests.items()]
+    rows = [[name, *test.cells()] for name, test in fit.tests.items()]
     note = "Each term is tested with all the others in the model."
-    return Table("Likelihood-ratio tests", ["term", "chi-square", "df", "p-value"], rows, note)
+    return Table("Likelihood-ratio tests", ["term", *RatioTest.COLUMNS], rows, note)

@@ -1,36 +1,32 @@
 """A life distribution fitted by maximum likelihood: its lives, probabilities and bounds."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from psam.base import checks
 from psam.base.arrays import Floats
 from psam.base.results import caution
 from psam.base.tables import Table
-from psam.errors import InputError, NoEstimateError
-from psam.inputs import Distribution
-from psam.life import arguments, fit_tables
+from psam.errors import InputError
+from psam.life import fit_tables
 from psam.life.confidence import Bounds, Confidence
-from psam.life.curve import LifeCurve, Reading
-from psam.life.data import LifeData
-from psam.life.families import Family
-from psam.life.likelihood.no_failures import NoFailures
+from psam.life.curve import Reading
+from psam.life.estimates import Condition, Estimates, exp_or_inf
 from psam.life.likelihood.quantities import Quantities, Question
-from psam.life.likelihood.solution import Solution
-from psam.life.ratio_tests import RatioTest, term_tests
-from psam.life.terms import Terms
 
-Condition: TypeAlias = Mapping[str, Any] | None
+OPEN_BOUNDS = (
+    "With these entry ages the likelihood is nearly level toward very short lives, which would have ended unseen. A "
+    "bound given as 0 or inf is open, or too far out to be found. Add units that were watched from new."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class LifeFit(LifeCurve):
+class LifeFit(Estimates):
     """The result of `fit`.
 
     With covariates, each method takes their values as `at={"stress": 100}`; without it, it uses the fit's own `at`.
@@ -38,98 +34,15 @@ class LifeFit(LifeCurve):
     """
 
     method: str = "fit"
-    dist: str
     confidence: float
     bounds: str
     side: str
-    at: Condition = None
-    #: Whether the Weibull shape was given, not estimated.
-    fixed_shape: bool = False
-    data: LifeData = field(repr=False, compare=False)
-    _terms: Terms = field(repr=False, compare=False)
-    _solution: Solution | NoFailures = field(repr=False, compare=False)
 
     _derived = (
         "units", "failures", "parameters", "standard_errors", "parameter_intervals", "coefficients",
-        "coefficient_errors", "hazard_ratios", "log_likelihood", "aic", "tests", "lives", "reliabilities",
+        "coefficient_errors", "hazard_coefficients", "hazard_coefficient_errors", "hazard_ratios", "log_likelihood",
+        "aic", "tests", "lives", "reliabilities",
     )  # fmt: skip
-
-    @property
-    def units(self) -> int:
-        return self.data.units
-
-    @property
-    def failures(self) -> int:
-        return self.data.failures
-
-    @property
-    def log_likelihood(self) -> float:
-        """On the scale of time, without binomial constants."""
-        return self._solution.log_likelihood
-
-    @property
-    def aic(self) -> float:
-        return 2 * (self._solution.free_parameters - self.log_likelihood)
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """The distribution's arguments. With covariates, only those that are the same under every condition."""
-        found = self._parameters(float(self._solution.coefficients[0]))
-        return {name: value for name, value in found.items() if name != self._family.centre or not self._terms.names}
-
-    @property
-    def standard_errors(self) -> dict[str, float]:
-        errors = {}
-        for name, value in self.parameters.items():
-            question, natural = self._parameter(name)
-            errors[name] = self._solution.error(question) * (1 if natural is float else value)
-        return errors
-
-    @property
-    def coefficients(self) -> dict[str, float]:
-        """Of ln(life), or of life itself for the normal and extreme-value families, by term."""
-        return dict(zip(["intercept", *self._terms.names], self._solution.coefficients.tolist(), strict=True))
-
-    @property
-    def coefficient_errors(self) -> dict[str, float]:
-        return {name: self._solution.error(self._coefficient(name)) for name in self.coefficients}
-
-    @property
-    def hazard_ratios(self) -> dict[str, float]:
-        """The same fit read as proportional hazards: what one unit of each term multiplies the hazard by.
-
-        Empty but for the Weibull, exponential and smallest-extreme-value families, whose hazards are proportional.
-        """
-        names = self._terms.names if self._family.proportional_hazards else []
-        return {name: _exp(-self.coefficients[name] / self._solution.sigma) for name in names}
-
-    @cached_property
-    def tests(self) -> dict[str, RatioTest]:
-        """Likelihood-ratio tests of the "whole model" against no covariates, and of each term against its absence."""
-        return term_tests(self._solution, self.data, self._terms, self._known_spread)
-
-    @property
-    def distribution(self) -> Distribution:
-        """The fitted life, for use as an input or as a fault tree's event. It does not carry the fit's uncertainty."""
-        return self.distribution_at(None)
-
-    def distribution_at(self, at: Condition) -> Distribution:
-        """The life at one value of each covariate."""
-        return self._family.make(**self._parameters(float(self._mu(self._one_condition(at)))), unit=self.unit)
-
-    def life(self, probability: ArrayLike, *, at: Condition = None) -> Any:
-        """The age by which that fraction has failed: `life(0.1)` is the B10 life. Arrays broadcast."""
-        z = self._family.kernel.quantile(arguments.fractions("probability", probability))
-        y = self._mu(self._condition(at, beside=z)) + self._solution.sigma * z
-        return arguments.unwrapped(self._family.to_time(y) + self._solution.threshold)
-
-    def probability(self, time: ArrayLike, *, at: Condition = None) -> Any:
-        """The probability of failure by that age."""
-        return arguments.unwrapped(np.exp(self._family.kernel.log_cdf(self._score(time, at))))
-
-    def reliability(self, time: ArrayLike, *, at: Condition = None) -> Any:
-        """The probability of surviving that age."""
-        return arguments.unwrapped(np.exp(self._family.kernel.log_sf(self._score(time, at))))
 
     def life_bounds(
         self,
@@ -142,7 +55,7 @@ class LifeFit(LifeCurve):
     ) -> Bounds:
         """The lower and upper bounds of `life`."""
         terms, fraction = self._one_condition(at), checks.probability("probability", probability)
-        ends = self._sure.but(confidence, bounds, side).bounds(self._solution, lambda of: of.life(terms, fraction))
+        ends = self._bounds(lambda of: of.life(terms, fraction), self._sure.but(confidence, bounds, side))
         return _pair(self._family.to_time(np.array(ends)))
 
     def probability_bounds(
@@ -176,14 +89,14 @@ class LifeFit(LifeCurve):
     ) -> Bounds:
         """The lower and upper bounds of one of `parameters`."""
         question, natural = self._parameter(checks.choice("name", name, self.parameters))
-        lower, upper = self._sure.but(confidence, bounds, side).bounds(self._solution, question)
+        lower, upper = self._bounds(question, self._sure.but(confidence, bounds, side))
         return natural(max(lower, 0) if question is Quantities.threshold else lower), natural(upper)
 
     def coefficient_bounds(
         self, name: str, confidence: float | None = None, *, bounds: str | None = None, side: str | None = None
     ) -> Bounds:
         """The lower and upper bounds of one of `coefficients`."""
-        return self._sure.but(confidence, bounds, side).bounds(self._solution, self._coefficient(name))
+        return self._bounds(self._coefficient(name), self._sure.but(confidence, bounds, side))
 
     def hazard_ratio_bounds(
         self, name: str, confidence: float | None = None, *, bounds: str | None = None, side: str | None = None
@@ -191,9 +104,8 @@ class LifeFit(LifeCurve):
         """The lower and upper bounds of one of `hazard_ratios`."""
         if not self._family.proportional_hazards:
             raise InputError(f'The hazards of a {self.dist} life are not proportional. Fit "weibull".')
-        index = 1 + self._terms.names.index(checks.choice("name", name, self._terms.names))
-        ends = self._sure.but(confidence, bounds, side).bounds(self._solution, lambda of: of.hazard_coefficient(index))
-        return _exp(ends[0]), _exp(ends[1])
+        ends = self._bounds(self._hazard_coefficient(name), self._sure.but(confidence, bounds, side))
+        return exp_or_inf(ends[0]), exp_or_inf(ends[1])
 
     @cached_property
     def parameter_intervals(self) -> dict[str, Bounds]:
@@ -217,65 +129,24 @@ class LifeFit(LifeCurve):
         return fit_tables.tables(self)
 
     @property
-    def _family(self) -> Family:
-        return self._solution.family
-
-    @property
-    def _known_spread(self) -> bool:
-        return self.fixed_shape or self._family.spread is None
-
-    @property
     def _sure(self) -> Confidence:
         return Confidence(self.confidence, self.bounds, self.side)
 
-    def _parameters(self, mu: float) -> dict[str, float]:
-        threshold = {"location": self._solution.threshold} if self.dist == "weibull3" else {}
-        return self._family.parameters(mu, self._solution.sigma) | threshold
-
-    def _parameter(self, name: str) -> tuple[Question, Callable[[float], float]]:
-        """The quantity that stands for a parameter, and the rising function that gives the parameter from it."""
-        if name == self._family.centre:
-            return self._coefficient("intercept"), _exp if self._family.weibull else float
-        if name == self._family.spread:
-            return Quantities.log_shape if self._family.weibull else Quantities.log_sigma, _exp
-        return Quantities.threshold, float
-
-    def _coefficient(self, name: str) -> Question:
-        index = list(self.coefficients).index(checks.choice("name", name, self.coefficients))
-        return lambda of: of.coefficient(index)
-
-    def _condition(self, at: Condition, beside: Floats | None = None) -> Floats:
-        for text in () if at is None else self._terms.extrapolations(at):
-            caution(text)
-        return self._terms.at(self.at if at is None else at, beside)
-
-    def _one_condition(self, at: Condition) -> Floats:
-        terms = self._condition(at)
-        if terms.ndim > 1:
-            raise InputError("at must hold one value of each covariate here, not arrays.")
-        return terms
-
-    def _mu(self, terms: Floats) -> Floats:
-        if isinstance(self._solution, NoFailures):
-            raise NoEstimateError("No unit has failed, so life has no estimate. life_bounds gives its lower bound.")
-        return terms @ self._solution.coefficients
-
-    def _score(self, time: ArrayLike, at: Condition) -> Floats:
-        y = self._family.to_axis(arguments.ages("time", time) - self._solution.threshold)
-        return (y - self._mu(self._condition(at, beside=y))) / self._solution.sigma
+    def _bounds(self, question: Question, sure: Confidence) -> Bounds:
+        self._solution.unsettled = False
+        ends = sure.bounds(self._solution, question)
+        if self._solution.unsettled and OPEN_BOUNDS not in self.warnings:
+            caution(OPEN_BOUNDS)
+        return ends
 
     def _score_bounds(self, time: float, sure: Confidence, at: Condition) -> Floats:
         terms, age = self._one_condition(at), checks.non_negative("time", time)
-        return np.array(sure.bounds(self._solution, lambda of: of.score(terms, age)))
+        return np.array(self._bounds(lambda of: of.score(terms, age), sure))
 
     def _readings(self, points: Any, value: Callable[[float], float], ends: Callable[[float], Bounds]) -> list[Reading]:
         if self._terms.names and self.at is None:
             return []
         return [Reading(point, value(point) if self.failures else math.nan, ends(point)) for point in points]
-
-
-def _exp(value: float) -> float:
-    return math.inf if value > 709 else math.exp(value)
 
 
 def _pair(ends: Floats) -> Bounds:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from psam.base import checks, progress
 from psam.base.results import announce
 from psam.base.tables import cell_text
@@ -11,14 +13,17 @@ from psam.life import arguments
 from psam.life.confidence import Confidence
 from psam.life.curve import PROBABILITIES
 from psam.life.data import LifeData, life_data
+from psam.life.estimates import Condition
 from psam.life.families import Family, family_named
-from psam.life.fitted import Condition, LifeFit
+from psam.life.fitted import OPEN_BOUNDS, LifeFit
 from psam.life.likelihood.no_failures import NoFailures
+from psam.life.likelihood.quantities import Quantities
 from psam.life.likelihood.solution import Solution
 from psam.life.pearson import pearson_test
 from psam.life.terms import Terms
 
-_FEW_FAILURES = 5
+# Under these many failures, likelihood-ratio bounds fall well short of their confidence.
+_FEW_FOR_SCATTER, _FEW_FOR_SCALE = 5, 3
 
 
 def fit(
@@ -55,14 +60,18 @@ def fit(
     model = Terms(life_data("data", data), covariates, terms)
     fixed_sigma(family, shape)
     arguments.fractions("probabilities", probabilities)
-    if arguments.ages("times", times).size and model.names and at is None:
-        raise InputError("times needs at=, the values of the covariates at which to give the reliability.")
+    for name, asked in (
+        ("times", arguments.ages("times", times).size),
+        ("probabilities", probabilities is not PROBABILITIES),
+    ):
+        if asked and model.names and at is None:
+            raise InputError(f"{name} needs at=, the values of the covariates at which to answer.")
     if at is not None and model.at(at).ndim > 1:
         raise InputError("at must hold one value of each covariate, not arrays.")
     progress.report(0)
     result = quiet_fit(data, family, shape, model, sure)
     result = replace(result, at=None if at is None else dict(at), probabilities=probabilities, times=times)
-    return announce(replace(result, warnings=tuple(cautions(result))))
+    return announce(with_cautions(result))
 
 
 def quiet_fit(
@@ -119,26 +128,23 @@ def _solve(data: LifeData, family: Family, sigma: float | None, terms: Terms) ->
     return solution
 
 
+def with_cautions(result: LifeFit) -> LifeFit:
+    """The fit with its warnings, which then pass to every life that follows from it."""
+    return replace(result, warnings=tuple(cautions(result)))
+
+
 def cautions(result: LifeFit) -> Iterator[str]:
     """What a reader of this fit must be told."""
-    failures = result.failures
-    if not failures:
+    if not result.failures:
         yield "No unit has failed, so life has a lower bound but no estimate, and the bound rests on the given shape."
         return
-    if failures < _FEW_FAILURES + len(result._terms.names) and not result._known_spread:
-        yield (
-            f"With only {failures} failed, the scatter is likely to be underestimated, and the bounds hold less often "
-            "than they claim. Compare a Weibull fit with a shape= known from like parts."
-        )
+    yield from _few_failures(result)
     if result.at is not None:
         yield from result._terms.extrapolations(result.at)
-    if (result.at is not None or not result._terms.names) and (negative := result.probability(0)) > 1e-3:
+    if not result._family.logarithmic and (negative := _below_zero(result)) > 1e-3:
         yield f"This distribution gives a life below zero a probability of {cell_text(negative)}. Try a Weibull."
-    if not result._terms.names and (unseen := result.probability(first := result.data.entry.min())) > 0.1 and first:
-        yield (
-            f"No unit was watched before the age {first:.6g}, by which the fit has {unseen:.0%} failed. Lives shorter "
-            "than that rest on the form of the distribution alone."
-        )
+    if result.data.entry.any():
+        yield from _late_entry_cautions(result)
     if (test := pearson_test(result)) and test.p_value < 1e-3:
         yield (
             f"The inspections scatter about the fit more than chance allows (Pearson {test}). Units inspected together "
@@ -146,6 +152,36 @@ def cautions(result: LifeFit) -> Iterator[str]:
         )
     if result.dist == "weibull3":
         yield from _threshold_cautions(result)
+
+
+def _few_failures(result: LifeFit) -> Iterator[str]:
+    few = result.failures - len(result._terms.names)
+    if not result._known_spread and few < _FEW_FOR_SCATTER:
+        yield (
+            f"With only {result.failures} failed, the scatter is likely to be underestimated, and the bounds hold less "
+            "often than they claim. Compare a Weibull fit with a shape= known from like parts."
+        )
+    elif few < _FEW_FOR_SCALE:
+        yield f"With only {result.failures} failed, the bounds are rough, and may hold less often than they claim."
+
+
+def _below_zero(result: LifeFit) -> float:
+    """The probability of a negative life: at the fit's condition, or else at the worst of the data's."""
+    if result.at is not None or not result._terms.names:
+        return float(result.probability(0))
+    return float(np.exp(result._family.kernel.log_cdf(result._row_scores(np.zeros(1)).max())))
+
+
+def _late_entry_cautions(result: LifeFit) -> Iterator[str]:
+    entry = result.data.entry
+    first = entry[result.data.count > 0].min()
+    if first and (unseen := np.exp(result._family.kernel.log_cdf(result._row_scores(entry).min()))) > 0.1:
+        yield (
+            f"No unit was watched before the age {first:.6g}, nor before the fit has {unseen:.0%} of its kind failed. "
+            "Lives shorter than that rest on the form of the distribution alone."
+        )
+    if not result._known_spread and result._solution.likelihood_bound(Quantities.log_sigma, result._sure.z) == np.inf:
+        yield OPEN_BOUNDS
 
 
 def _threshold_cautions(result: LifeFit) -> Iterator[str]:

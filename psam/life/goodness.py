@@ -52,13 +52,7 @@ class GoodnessOfFit(Result):
 
     def tables(self) -> list[Table]:
         if test := self.pearson:
-            return [
-                Table(
-                    "Tests",
-                    ["test", "chi-square", "df", "p-value"],
-                    [["Pearson", test.statistic, test.df, test.p_value]],
-                )
-            ]
+            return [Table("Tests", ["test", *RatioTest.COLUMNS], [["Pearson", *test.cells()]])]
         tests = {"Anderson-Darling": self.anderson_darling, "Kolmogorov-Smirnov": self.kolmogorov_smirnov}
         rows = [[name, each.statistic, each.critical, each.p_value] for name, each in tests.items() if each]
         least = 1 / (self.samples + 1)
@@ -120,9 +114,7 @@ def why_untestable(fit: LifeFit) -> str:
 
 def simulated_tests(fit: LifeFit, samples: int, seed: int) -> tuple[SimulatedTest, SimulatedTest]:
     """The Anderson-Darling test and the Kolmogorov-Smirnov test."""
-    solution, family, units = fit._solution, fit._family, fit.units
-    mu = solution.coefficients[0] + solution.coefficients[1:] @ fit._terms.of_data(fit.data)
-    z = ((family.to_axis(fit.data.lower) - mu) / solution.sigma)[fit.data.count > 0]
+    family, units, z = fit._family, fit.units, fit._row_scores(fit.data.lower)
     order = np.argsort(z)
     observed = _statistics(family.kernel, z[order], fit.data.count[fit.data.count > 0][order])
 

@@ -1,7 +1,7 @@
 """The Johnson-Weibull analysis of sets of like parts, each set inspected once, when it was removed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,8 @@ from psam.life.combining import CombinedLife
 from psam.life.data import LifeData, inspected_sets
 from psam.life.families import FAMILIES
 from psam.life.fitted import LifeFit
-from psam.life.fitting import quiet_fit
-from psam.life.ranks import RankFit, median_ranks, rank_regression
+from psam.life.fitting import quiet_fit, with_cautions
+from psam.life.ranks import RankFit, fit_line, median_ranks
 
 _WEIBULL = FAMILIES["weibull"]
 
@@ -79,9 +79,9 @@ class JohnsonWeibull(Result):
             if self.shares[name] > 1 - 1e-12:
                 return [None, None]
             life = self.without(name).life(0.1)
-            return [life, 100 * (life / self.unit.life(0.1) - 1)]
+            return [life, round(100 * (life / self.unit.life(0.1) - 1), 1)]
 
-        rows = [[name, 100 * share, *removed(name)] for name, share in self.shares.items()]
+        rows = [[name, round(100 * share, 1), *removed(name)] for name, share in self.shares.items()]
         return Table("Failure modes", ["mode", "% of failures", "unit L10 without it", "% gain"], rows)
 
     def _checks(self) -> Table:
@@ -93,7 +93,14 @@ class JohnsonWeibull(Result):
             shape = fit.parameters["shape"], fit.parameter_intervals["shape"]
             rows.append(["maximum likelihood", fit.life(0.1), fit.life_bounds(0.1), *shape])
         note = "The Johnson-Weibull slope mostly reflects how the removal times are spread, and it has no bounds."
-        return Table("Unit life by method", ["method", "L10", "90% bounds", "slope", "90% bounds"], rows, note)
+        if fit and fit.warnings:
+            note += f" Of the maximum-likelihood fit: {' '.join(fit.warnings)}"
+        return Table(
+            with_unit("Unit life by method", self.set.unit),
+            ["method", "L10", "90% bounds", "slope", "90% bounds"],
+            rows,
+            note,
+        )
 
     def _sets(self) -> Table:
         sets = zip(
@@ -101,7 +108,8 @@ class JohnsonWeibull(Result):
         )
         rows = [[i, time, int(failed), first if failed else None] for i, (time, failed, first) in enumerate(sets, 1)]
         note = f"The first 100 of {len(rows):,}." if len(rows) > 100 else ""
-        return Table("Sets", ["set", "removed at", "failed", "estimated first failure"], rows[:100], note)
+        columns = ["set", with_unit("removed at", self.set.unit), "failed", "estimated first failure"]
+        return Table("Sets", columns, rows[:100], note)
 
 
 def johnson_weibull(
@@ -126,13 +134,12 @@ def johnson_weibull(
     shares = _shares({} if modes is None else modes, failed)
     if np.count_nonzero(failed) < 2 or np.ptp(removed) == 0:
         raise NoEstimateError("The analysis needs two or more sets with failures, and different removal times.")
-    removal = rank_regression(LifeData(lower=removed, covariates={"failures": failed}, unit=unit, name="set removals"))
+    removal = fit_line(LifeData(lower=removed, covariates={"failures": failed}, unit=unit, name="set removals"))
     first = _first_failures(removed, failed, size, removal.parameters["shape"])
-    whole = rank_regression(
-        LifeData(lower=first, upper=np.where(failed > 0, first, np.inf), unit=unit, name="first failures")
-    )
+    whole = fit_line(LifeData(lower=first, upper=np.where(failed > 0, first, np.inf), unit=unit, name="first failures"))
     inspections = LifeData(**inspected_sets(removed, failed, size - failed), unit=unit)
     fit, cautions = _second_opinion(inspections, whole.parameters["shape"])
+    whole = replace(whole, warnings=tuple(cautions))
     cautions += [
         f'No failure is put down to "{name}", so it has no life.' for name, share in shares.items() if not share
     ]
@@ -176,7 +183,9 @@ def _unit_life(whole: RankFit, size: int, share: float, title: str) -> CombinedL
     """A set is `size` units in series, and a unit is its modes in series (the paper's equations 6 and 11)."""
     shape, scale = whole.parameters["shape"], whole.parameters["scale"]
     life = Weibull(shape=shape, scale=scale * (size / share) ** (1 / shape), unit=whole.unit)
-    return CombinedLife(method="johnson_weibull", title=title, unit=whole.unit, _distribution=life)
+    return CombinedLife(
+        method="johnson_weibull", title=title, unit=whole.unit, warnings=whole.warnings, _distribution=life
+    )
 
 
 def _shares(modes: Mapping[str, ArrayLike], failed: Floats) -> dict[str, float]:
@@ -198,7 +207,7 @@ def _shares(modes: Mapping[str, ArrayLike], failed: Floats) -> dict[str, float]:
 
 def _second_opinion(data: LifeData, slope: float) -> tuple[LifeFit | None, list[str]]:
     try:
-        fit = quiet_fit(data, _WEIBULL)
+        fit = with_cautions(quiet_fit(data, _WEIBULL))
     except NoEstimateError as error:
         return None, [f"The counts themselves do not support a slope of {slope:.3g}, or any other. {error}"]
     lower, upper = fit.parameter_intervals["shape"]

@@ -1,7 +1,7 @@
 """Choosing among distributions by Akaike's criterion, which works with any censoring."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from psam.errors import InputError, NoEstimateError
 from psam.life.data import LifeData, life_data
 from psam.life.families import family_named
 from psam.life.fitted import LifeFit
-from psam.life.fitting import cautions, quiet_fit
+from psam.life.fitting import quiet_fit, with_cautions
 from psam.life.goodness import SimulatedTest, simulated_tests, why_untestable
 from psam.life.terms import Terms
 
 CANDIDATES = ("weibull", "lognormal", "normal", "exponential", "gumbel_min", "gumbel")
 # Models within this much AIC of the best have substantial support (Burnham and Anderson, 2002).
 _CLOSE = 2
+_SAMPLES = 999
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,9 @@ class Ranking(Result):
         rows: list[list[object]] = [
             [c.dist, c.log_likelihood, c.aic - least, round(c.weight, 3)] for c in self.candidates
         ]
+        note = ""
         if any(each.anderson_darling for each in self.candidates):
+            note = f"The p-values are simulated, and cannot fall below {1 / (_SAMPLES + 1):g}."
             columns += ["Anderson-Darling", "p-value"]
             for row, each in zip(rows, self.candidates, strict=True):
                 row += [test.statistic, test.p_value] if (test := each.anderson_darling) else [None, None]
@@ -68,7 +71,7 @@ class Ranking(Result):
             for row, fit in zip(rows, self.fits.values(), strict=True):
                 row += fit.life([0.001, 0.1]).tolist()
         refused = [Table("Not fitted", ["distribution", "reason"], list(self.refused.items()))] if self.refused else []
-        return [Table("Distributions", columns, rows), *refused, self.best.data.table()]
+        return [Table("Distributions", columns, rows, note), *refused, self.best.data.table()]
 
 
 def rank_distributions(
@@ -94,15 +97,14 @@ def ranked(data: LifeData, dists: Sequence[str], model: Terms, seed: int) -> Ran
     fits, refused = [], {}
     for family in dict.fromkeys(map(family_named, dists)):
         try:
-            fit = quiet_fit(data, family, terms=model)
-            fits.append(replace(fit, warnings=tuple(cautions(fit))))
+            fits.append(with_cautions(quiet_fit(data, family, terms=model)))
         except NoEstimateError as error:
             refused[family.name] = str(error)
     if not fits:
         raise NoEstimateError(next(iter(refused.values())))
     fits.sort(key=lambda fit: fit.aic)
     support = np.exp([(fits[0].aic - fit.aic) / 2 for fit in fits])
-    tests = [None if why_untestable(fit) else simulated_tests(fit, 1000, seed)[0] for fit in fits]
+    tests = [None if why_untestable(fit) else simulated_tests(fit, _SAMPLES, seed)[0] for fit in fits]
     candidates = tuple(
         Candidate(fit.dist, fit.log_likelihood, fit.aic, float(weight), test)
         for fit, weight, test in zip(fits, support / support.sum(), tests, strict=True)

@@ -1,19 +1,22 @@
 """Rank regression: a straight line through the failures on probability paper."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import betaincinv
 
 from psam.base import checks, progress
 from psam.base.arrays import Floats, floats
-from psam.base.tables import Table
+from psam.base.results import announce
+from psam.base.tables import Table, cell_text
 from psam.errors import InputError, NoEstimateError
 from psam.inputs import Distribution
-from psam.life.curve import PROBABILITIES, LifeCurve
+from psam.life import arguments
+from psam.life.curve import PROBABILITIES, LifeCurve, b_life
 from psam.life.data import LifeData, life_data
 from psam.life.families import family_named
+from psam.life.fitting import quiet_fit
 
 MOST_FAILURES = 20_000_000
 _RANKS = ("johnson", "benard", "exact")
@@ -63,6 +66,15 @@ def rank_regression(
     >>> rank_regression(LifeData(lower=[10, 20, 30, 40], upper=[10, np.inf, 30, 40])).adjusted_ranks.round(3)
     array([1.   , 2.333, 3.667])
     """
+    arguments.fractions("probabilities", probabilities)
+    arguments.ages("times", times)
+    line = fit_line(data, dist, ranks, regress)
+    warnings = tuple(_disagreements(line))
+    return announce(replace(line, probabilities=probabilities, times=times, warnings=warnings))
+
+
+def fit_line(data: LifeData, dist: str = "weibull", ranks: str = "johnson", regress: str = "probability") -> RankFit:
+    """A rank regression that has not been checked against the likelihood."""
     family = family_named(dist)
     if family.name in ("weibull3", "exponential"):
         raise InputError(f'Rank regression fits a line of two parameters, which "{family.name}" is not. Use fit.')
@@ -86,9 +98,21 @@ def rank_regression(
         adjusted_ranks=adjusted,
         median_ranks=medians,
         data=data,
-        probabilities=probabilities,
-        times=times,
     )
+
+
+def _disagreements(line: RankFit) -> Iterator[str]:
+    """Ranks know how many units outlasted the last failure, but not by how long. The likelihood knows both."""
+    fit = quiet_fit(line.data, family_named(line.dist))
+    for probability in (0.1, 0.01):
+        life, best, (lower, upper) = line.life(probability), fit.life(probability), fit.life_bounds(probability, 0.99)
+        if not lower <= life <= upper and abs(life - best) > 0.1 * abs(best):
+            yield (
+                f"The line's {b_life(probability)} life, {cell_text(life)}, is outside the 99% bounds of a "
+                f"maximum-likelihood fit, {cell_text((lower, upper))}. Rank regression takes no account of how long "
+                "the survivors ran, and leans on the earliest failures. Use fit, and look at its plot."
+            )
+            return
 
 
 def adjusted_ranks(data: LifeData) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 from scipy.special import chdtrc
 
@@ -12,6 +13,8 @@ from psam.life.likelihood.no_failures import NoFailures
 from psam.life.likelihood.solution import Solution
 from psam.life.terms import Terms
 
+_UNDERFLOW = "< 1e-300"
+
 
 @dataclass(frozen=True)
 class RatioTest:
@@ -21,8 +24,13 @@ class RatioTest:
     df: int
     p_value: float
 
+    COLUMNS: ClassVar[tuple[str, ...]] = ("chi-square", "df", "p-value")
+
+    def cells(self) -> list[float | str]:
+        return [self.statistic, self.df, self.p_value or _UNDERFLOW]
+
     def __str__(self) -> str:
-        chance = f"= {cell_text(self.p_value)}" if self.p_value != 0 else "< 1e-300"
+        chance = f"= {cell_text(self.p_value)}" if self.p_value else _UNDERFLOW
         return f"chi-square {cell_text(self.statistic)} on {self.df} df, p {chance}"
 
 

@@ -14,7 +14,8 @@ from psam.errors import InputError
 from psam.inputs import Distribution
 from psam.life import arguments, fit_tables
 from psam.life.curve import b_life
-from psam.life.fitted import Condition, LifeFit
+from psam.life.estimates import Condition
+from psam.life.fitted import LifeFit
 from psam.life.ranking import Ranking
 
 
@@ -93,8 +94,12 @@ class CovariateStudy(Result):
         return f"{centre} at the centre; {checked}; {self.runs:,} runs"
 
     def tables(self) -> list[Table]:
-        ranges = [[name, low, (low + high) / 2, high] for name, (low, high) in self.ranges.items()]
-        plan = f"Design {self.design}: {len(self.cases)} cases of {self.samples:,} runs, seed {self.seed}."
+        ranges = [
+            [with_unit(name, self.units[name]), low, (low + high) / 2, high]
+            for name, (low, high) in self.ranges.items()
+        ]
+        design = self.design.replace("_", " ").capitalize()
+        plan = f"{design}: {len(self.cases)} cases of {self.samples:,} runs, seed {self.seed}."
         return [
             Table("Covariates", ["covariate", "coded -1", "coded 0", "coded 1"], ranges, plan),
             *fit_tables.estimates(self.fit, " at the centre"),

@@ -14,7 +14,7 @@ from psam.life import arguments, designs
 from psam.life.curve import b_life
 from psam.life.data import LifeData
 from psam.life.families import family_named
-from psam.life.fitting import cautions, quiet_fit
+from psam.life.fitting import quiet_fit, with_cautions
 from psam.life.ranking import CANDIDATES, ranked
 from psam.life.simulated import Check, CovariateStudy
 from psam.life.terms import ORDERS, Terms
@@ -59,11 +59,8 @@ def covariate_study(
     1000.0
     """
     ranges = _ranges(response, covariates)
-    plan, samples, seed = (
-        designs.cases(design, len(ranges)),
-        checks.count("samples", samples, least=2),
-        checks.seed(seed),
-    )
+    plan = designs.cases(design, len(ranges))
+    samples, seed = checks.count("samples", samples, least=2), checks.seed(seed)
     family, terms = None if dist is None else family_named(dist), checks.choice("terms", terms, ORDERS)
     if family and family.name == "weibull3":
         raise InputError('"weibull3" takes no covariates. Use "weibull".')
@@ -77,7 +74,7 @@ def covariate_study(
     model = Terms(data, list(ranges), terms)
     ranking = None if family else ranked(data, CANDIDATES, model, seed)
     fit = ranking.best if ranking else quiet_fit(data, family_named(dist), terms=model)
-    fit = replace(fit, at=dict.fromkeys(ranges, 0.0), probabilities=levels.tolist())
+    fit = with_cautions(replace(fit, at=dict.fromkeys(ranges, 0.0), probabilities=levels.tolist()))
     study = CovariateStudy(
         of=response.name,
         design=design,
@@ -93,8 +90,14 @@ def covariate_study(
         context=response.inputs.tables,
     )
     validation = tuple(_validate(study, simulator, fresh_cases, fresh, levels))
-    warnings = (*cautions(fit), *_misses(validation, tolerance), *_uneven_scatter(study, tolerance))
-    return announce(replace(study, validation=validation, runs=simulator.ledger.runs, warnings=warnings))
+    warnings = (
+        *fit.warnings,
+        *_misses(validation, tolerance),
+        *_unchecked(validation, fresh_cases, levels),
+        *_uneven_scatter(study, tolerance),
+    )
+    fit = replace(fit, warnings=warnings)
+    return announce(replace(study, fit=fit, validation=validation, runs=simulator.ledger.runs, warnings=warnings))
 
 
 class _Simulator:
@@ -209,6 +212,12 @@ def _misses(validation: Sequence[Check], tolerance: float) -> Iterator[str]:
             f"{'long' if worst.error > 0 else 'short'} at {describe_point(worst.at)}. Narrow the ranges, or try "
             "another distribution or more terms."
         )
+
+
+def _unchecked(validation: Sequence[Check], cases: int, levels: Floats) -> Iterator[str]:
+    checked = [check.probability for check in validation]
+    if missed := [b_life(level) for level in levels.tolist() if checked.count(level) < cases]:
+        yield f"In some cases these lives lie past the runout, so they could not be validated: {', '.join(missed)}."
 
 
 def _uneven_scatter(study: CovariateStudy, tolerance: float) -> Iterator[str]:

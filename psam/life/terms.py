@@ -48,6 +48,8 @@ class Terms:
         plain = [term for term in listed if len(term) == 1]
         added = []
         if checks.choice("terms", order, ORDERS) != "linear":
+            if not listed:
+                raise InputError(f'terms="{order}" needs covariates, the columns to make the terms from.')
             added += [first + second for first, second in itertools.combinations(plain[:MOST_COLUMNS], 2)]
         if order == "quadratic":
             added += [term * 2 for term in plain if not term[0].levels]
@@ -62,11 +64,7 @@ class Terms:
             raise InputError('A covariate cannot be called "intercept". Rename that column.')
         #: The levels of each column of text, and the least and greatest value of each column of numbers.
         self.levels = {name: factor.levels for name, factor in self._factors.items() if factor.levels}
-        self.ranges = {
-            name: (float(data.covariates[name].min()), float(data.covariates[name].max()))
-            for name in self._factors
-            if name not in self.levels
-        }
+        self.ranges = {name: _range(data, name) for name in self._factors if name not in self.levels}
 
     @property
     def columns(self) -> list[str]:
@@ -166,6 +164,13 @@ def _levels(data: LifeData, column: str) -> tuple[str, ...]:
             f'"{column}" holds text, so it needs 2 to {_MOST_LEVELS} different values, not {len(levels):,}.'
         )
     return tuple(levels)
+
+
+def _range(data: LifeData, column: str) -> tuple[float, float]:
+    """Over the rows that say something. A unit that has not yet run is no evidence about its condition."""
+    telling = (data.count > 0) & (np.isfinite(data.upper) | (data.lower > data.entry))
+    values = data.covariates[column][telling] if telling.any() else data.covariates[column]
+    return float(values.min()), float(values.max())
 
 
 def _labels(term: tuple[Factor, ...]) -> list[str]:

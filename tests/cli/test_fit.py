@@ -71,6 +71,7 @@ def test_tables_and_a_report_keep_users_text_as_text(cli, data, tmp_path):
         (LIVES, ["--rank-regression", "--confidence", 0.95], 2, "--confidence does not go with --rank-regression"),
         (LIVES, ["--mode", "Lot"], 2, "--mode needs --johnson"),
         (LIVES, ["--covariate", "Load", "--at", "Load=high"], 2, "needs a number"),
+        (LIVES, ["--covariate", "Load", "--at", "Load=1", "--at", "Load=2"], 2, "one value for each covariate"),
         (LIVES, ["--johnson"], 2, "needs --time"),
     ],
 )

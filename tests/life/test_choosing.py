@@ -76,7 +76,7 @@ def test_the_ranking_finds_the_true_family_in_censored_data(dist, truth):
 
 
 def test_the_ranking_reports_what_it_cannot_fit_or_tell_apart():
-    ranking = life.rank_distributions(LifeData(lower=[7], count=2), ["weibull", "exponential"])
+    ranking = life.rank_distributions(LifeData(lower=[7], count=3), ["weibull", "exponential"])
     assert (list(ranking.fits), list(ranking.refused)) == (["exponential"], ["weibull"])
     with pytest.warns(psam.PsamWarning, match="equally well"):
         life.rank_distributions(LifeData(lower=[20, 35, 60, 80, 150]), ["lognormal", "weibull"], seed=1)
@@ -88,8 +88,8 @@ def test_shoomans_sample_size():
 
 
 def test_the_comparison_of_two_exponentials_has_its_closed_form():
-    result = life.compare(LifeData(lower=[1, 2, 3]), LifeData(lower=[10, 14]), "exponential")
-    statistic = 2 * (5 * math.log(30 / 5) - 3 * math.log(6 / 3) - 2 * math.log(24 / 2))
+    result = life.compare(LifeData(lower=[1, 2, 3]), LifeData(lower=[4, 6, 14]), "exponential")
+    statistic = 2 * (6 * math.log(30 / 6) - 3 * math.log(6 / 3) - 3 * math.log(24 / 3))
     assert (result.statistic, result.df, result.p_value) == pytest.approx((statistic, 1, stats.chi2.sf(statistic, 1)))
 
 

@@ -128,3 +128,27 @@ def test_terms_that_the_data_cannot_estimate_are_named(x, covariates, reason):
 def test_a_bad_covariate_is_never_guessed_at(x, term, message):
     with pytest.raises(psam.InputError, match=message):
         life.fit(LifeData(lower=[1, 2, 5], covariates={"x": x}), covariates=[term])
+
+
+def test_proportional_hazards_agree_with_their_own_likelihood():
+    """The hazard is shape * t^(shape - 1) * exp(a + b x), whose score and information have closed forms."""
+    x, ages = MACH - 0.745, np.minimum(np.exp(LOG_LIFE + 6), 1.5)
+    failed, entry = ages < 1.5, ages * (np.arange(200) % 3) / 4
+    data = LifeData(lower=ages, upper=np.where(failed, ages, np.inf), entry=entry, covariates={"x": x})
+    fit = life.fit(data, covariates=["x"])
+    shape, b = fit.parameters["shape"], fit.hazard_coefficients["x"]
+    risk = np.exp(-shape * fit.coefficients["intercept"] + b * x)
+    score, information = np.array([0, 0, failed.sum() / shape]), np.diag([0, 0, failed.sum() / shape**2])
+    for sign, times, events in ((1, ages, failed), (-1, entry, 0)):
+        columns = np.array([np.ones(200), x, np.log(np.where(times > 0, times, 1))])
+        score += columns @ (events - sign * risk * times**shape)
+        information += sign * (columns * risk * times**shape) @ columns.T
+    assert score == pytest.approx([0, 0, 0], abs=1e-6)
+    assert fit.hazard_coefficient_errors["x"] == pytest.approx(np.linalg.inv(information)[1, 1] ** 0.5, rel=1e-5)
+
+
+def test_a_p_value_too_small_for_a_float_is_not_shown_as_zero():
+    x = np.arange(2000.0)
+    fit = life.fit(LifeData(lower=1 + x + np.sin(x) / 2, covariates={"x": x}), "lognormal", covariates=["x"])
+    assert fit.tests["x"].p_value == 0
+    assert "< 1e-300" in fit.tables()[2].texts()[0]

@@ -196,6 +196,13 @@ def test_a_column_that_could_be_a_status_in_unknown_words_earns_a_warning(read, 
     assert read(rows, status=column[0], failed=[column[1]]).failures == 2
 
 
+def test_a_log_with_a_row_for_every_inspection_earns_a_warning(read):
+    log = "S/N,hours,status\nA7,100,S\nA8,150,S\nA7,200,F\n"
+    with pytest.warns(psam.PsamWarning, match='"A7" stands in 2 rows'):
+        read(log)
+    assert read(log, entry="").units == 3
+
+
 def test_labels_and_dates_raise_no_doubt(read):
     header = ",No.,Serial number,Start date,Lower [h],Upper [hrs],coated\n"
     assert len(read(header + "0,1,774,2020-01-02,5,5,1\n4,2,912,2021-03-04,6,6,0\n")) == 2

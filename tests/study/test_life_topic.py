@@ -86,7 +86,7 @@ def test_data_may_be_written_out_or_picked_from_a_file(study_file):
     study = """
 [data]
 a = { file = "field.csv", where = { lot = "a" } }
-b = { lower = [25, 47, 80], upper = [25, 47, inf], covariates = { lot = ["b", "b", "b"] } }
+b = { lower = [9, 25, 47, 80], upper = [9, 25, 47, inf], covariates = { lot = ["b", "b", "b", "b"] } }
 
 [[analysis]]
 method = "compare"
@@ -95,7 +95,7 @@ second = "b"
 dist = "exponential"
 """
     (comparison,) = psam.run_study(study_file(study, field_csv=FIELD))
-    assert {fit.of: fit.parameters["mean"] for fit in comparison.fits} == pytest.approx({"a": 103 / 3, "b": 152 / 2})
+    assert {fit.of: fit.parameters["mean"] for fit in comparison.fits} == pytest.approx({"a": 103 / 3, "b": 161 / 3})
 
 
 @pytest.mark.parametrize(

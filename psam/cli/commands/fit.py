@@ -121,7 +121,10 @@ def _fit(data: LifeData, given: dict[str, Any]) -> list[Result]:
 
     test, seed = given.pop("test", False), given.pop("seed", None)
     if "at" in given:
-        given["at"] = dict(_condition(data, text) for text in given["at"])
+        pairs = [_condition(data, text) for text in given["at"]]
+        given["at"] = dict(pairs)
+        if len(given["at"]) < len(pairs):
+            raise click.UsageError("--at takes one value for each covariate. Run the command again for another.")
     rankings = []
     if given.get("dist", "").casefold() == "best":
         if "shape" in given:

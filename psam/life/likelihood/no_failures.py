@@ -21,6 +21,7 @@ class NoFailures:
     threshold = 0.0
     log_likelihood = 0.0
     free_parameters = 1
+    unsettled = False
 
     def __init__(self, family: Family, data: LifeData, sigma: float) -> None:
         rows = observations(family, data)

@@ -21,6 +21,9 @@ from psam.life.likelihood.quantities import Quantities, Quantity, Question
 class Solution:
     """The peak of the likelihood. `sigma` fixes the scatter, and no unit fails before the age `threshold`."""
 
+    #: Whether the search for some bound has given up, and left it open.
+    unsettled = False
+
     def __init__(
         self,
         family: Family,
@@ -74,6 +77,7 @@ class Solution:
             if not self._likelihood.truncated:
                 raise
             # With late entry the profile can run along a ridge until rounding swamps it. An open bound is then safe.
+            self.unsettled = True
             return quantity.report(math.copysign(math.inf, z))
 
     @cached_property

@@ -53,7 +53,9 @@ class ThresholdSolution(Solution):
             except NoEstimateError:  # The plausible thresholds run up to one with no estimate, so the bound is open.
                 return -math.inf
             left = z**2 - 2 * (self.log_likelihood - solution.log_likelihood)
-            return -sign * solution.likelihood_bound(question, sign * math.sqrt(max(left, 0)))
+            bound = solution.likelihood_bound(question, sign * math.sqrt(max(left, 0)))
+            self.unsettled |= solution.unsettled
+            return -sign * bound
 
         depths = np.unique([*np.linspace(*self._plausible(abs(z)), 7), self._depth])
         values = [shortfall(depth) for depth in depths]

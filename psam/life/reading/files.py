@@ -71,6 +71,8 @@ def read(
         columns["count"] = numbers.counts(roles["count"])
     if "entry" in roles:
         columns["entry"] = numbers.times(roles["entry"], _MISSING, 0)
+    elif entry is None:
+        overlooked.check_one_row_each(table, roles)
     kept, rows = {name: numbers.or_text(name) for name in table.columns if name not in roles.values()}, table.rows
     if "failures" in roles:
         columns = _inspected_sets(table, roles, numbers, columns, size)

@@ -1,6 +1,7 @@
 """Columns that were given no role, but would change the lives if they had one."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -23,6 +24,7 @@ _ENTRY = re.compile(r"\b(entry|entered|truncat\w+|start|install\w*)\b")
 _LAST_SOUND = re.compile(r"\b(last|previous|prev|prior) (insp\w*|good|ok|check\w*|seen|sound)\b")
 _SURVIVAL = re.compile(r"\bcens|\bsusp|surviv|run ?out")
 _OUTCOME = re.compile(r"fail|broke|dead|died|result|outcome|reason|cause|remov|event|state|code|flag")
+_SERIAL = re.compile(r"((unit|part|blade) )?(serial( n(o|r|umber))?|s ?n|id)")
 _MOST_STATUSES = 12
 
 
@@ -71,6 +73,18 @@ def check_all_failed(sheet: Sheet, roles: Mapping[str, str]) -> None:
             f"{sheet.path}: there is no status column, so every time was read as a failure. If {' or '.join(possible)} "
             'says which units failed, name it with status=. If all did fail, give status="".'
         )
+
+
+def check_one_row_each(sheet: Sheet, roles: Mapping[str, str]) -> None:
+    """A log with a row for every inspection counts each unit many times, mostly as a survivor."""
+    for name in _others(sheet, roles):
+        if _SERIAL.fullmatch(understood(name)[0]):
+            for serial, rows in Counter(filter(None, sheet.columns[name][:100_000].tolist())).most_common(1):
+                if rows > 1:
+                    caution(
+                        f"{sheet.path}: {quoted(serial)} stands in {rows:,} rows of {quoted(name)}, each read as "
+                        'a unit of its own. Keep one row for each unit, or give entry="" if they are different lives.'
+                    )
 
 
 def check_one_unit(sheet: Sheet, roles: Mapping[str, str]) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -70,7 +70,7 @@ def johnson_weibull(
 
 @analysis("without_modes")
 def without_modes(of: JohnsonWeibull, *, modes: Sequence[str]) -> Result:
-    return replace(of.without(*modes), warnings=of.warnings)
+    return of.without(*modes)
 
 
 @dataclass(frozen=True, kw_only=True)
