@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
@@ -151,6 +151,8 @@ def sampled(
     `unknown` is the part of pf that comes from runs that gave no value, and were counted as failures.
     """
     inputs = evaluator.inputs
+    if failures and (idle := _idle_inputs(evaluator)):
+        failures = replace(failures, u=failures.u * [name not in idle for name in inputs.names], idle=idle)
     alpha = inputs.by_name(inputs.importance(failures.direction)) if failures else {}
     point = inputs.by_name(inputs.from_standard(failures.likeliest)) if failures else {}
     beta = -float(ndtri(pf)) if 0 < pf < 1 else math.copysign(math.inf, 0.5 - pf)
@@ -160,6 +162,13 @@ def sampled(
         # A part of the samples scatters no more than the whole, so the interval's own margin serves for it too.
         fields["interval"] = (max(lower - unknown, 0.0), upper)
     return finished(kind, evaluator, pf=pf, beta=beta, alpha=alpha, design_point=point, failures=failures, **fields)
+
+
+def _idle_inputs(evaluator: Evaluator) -> frozenset[str]:
+    """The random inputs that the model does not read, and that no correlation ties to another."""
+    quantity, inputs = evaluator.quantity, evaluator.inputs
+    read = {name for output in quantity._outputs for name in output.model.reads}
+    return frozenset(inputs.names).difference(quantity._formula.leaves, read, *inputs.correlation)
 
 
 def limit_state_evaluator(method: str, limit_state: object, budget: int | None = None) -> Evaluator:
