@@ -122,7 +122,7 @@ def scaling(shape: Callable[[int], psam.FaultTree]) -> list[Measure]:
 
 
 def voting(k: int, count: int, beta: float, rho: float) -> tuple[psam.FaultTree, float]:
-    """k of some equally correlated modes, from one black box and with a bend each, and its probability by quadrature."""
+    """k of some equally correlated, bent modes from one black box, and its probability by quadrature."""
 
     def margins(shared, **own):
         load = math.sqrt(rho) * (shared + 0.5 * np.tanh(shared - 2))

@@ -84,15 +84,12 @@ def _draw_by_error_factor(generator: np.random.Generator, count: int, mean: Any,
 
 #: By operator and number of arguments.
 LAWS = {
-    (operator, len(arguments)): Law(arguments, chances)
-    for operator, arguments, chances in [
-        ("exponential", (_RATE, _TIME), unavailability.exponential),
-        ("Weibull", ("scale: positive", "shape: positive", "time shift: finite", _TIME), unavailability.weibull),
-        ("GLM", ("chance of failure on demand: between 0 and 1", _RATE, _REPAIR, _TIME), unavailability.repairable),
-        ("periodic-test", (_RATE, *_SCHEDULE, _TIME), unavailability.tested),
-        ("periodic-test", (_RATE, _REPAIR, *_SCHEDULE, _TIME), unavailability.tested_and_repaired),
-        ("periodic-test", (_RATE, _RATE, _REPAIR, *_SCHEDULE, *_TEST, _TIME), unavailability.imperfectly_tested),
-    ]
+    ("exponential", 2): Law((_RATE, _TIME), unavailability.exponential),
+    ("Weibull", 4): Law(("scale: positive", "shape: positive", "time shift: finite", _TIME), unavailability.weibull),
+    ("GLM", 4): Law(("chance on demand: between 0 and 1", _RATE, _REPAIR, _TIME), unavailability.repairable),
+    ("periodic-test", 4): Law((_RATE, *_SCHEDULE, _TIME), unavailability.tested),
+    ("periodic-test", 5): Law((_RATE, _REPAIR, *_SCHEDULE, _TIME), unavailability.tested_and_repaired),
+    ("periodic-test", 11): Law((_RATE, _RATE, _REPAIR, *_SCHEDULE, *_TEST, _TIME), unavailability.imperfectly_tested),
 }
 
 DEVIATES = {

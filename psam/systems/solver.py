@@ -45,8 +45,8 @@ class Solver:
             lower, upper = self.solution.bounds.of(mission.failed, mission.working)
             bounds, beta = (shaped(lower), shaped(upper)), shaped(reliability_index(upper, 1 - upper))
             caution = (
-                f"{self.solution.excuse} The true probability lies between the bounds {cell_text(lower[mission.latest])} "
-                f"and {cell_text(upper[mission.latest])}, and pf is the upper bound. Nothing else could be worked out."
+                f"{self.solution.excuse} The true probability lies between {cell_text(lower[mission.latest])} "
+                f"and {cell_text(upper[mission.latest])}, and pf is the upper bound. Nothing else is known."
             )
             return make(
                 pf=bounds[1],

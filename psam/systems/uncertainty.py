@@ -76,7 +76,7 @@ def propagate(solver: Solver, time: float | None, samples: int, seed: int) -> Un
     cautions = mission.cautions()
     if clipped > samples / 1000:
         cautions.append(
-            f"In {clipped:,} of {samples:,} draws a probability or a rate fell outside its range, and was moved back to "
+            f"In {clipped:,} of {samples:,} draws a probability or a rate fell outside its range, and was moved to "
             "the end of it. Choose distributions that stay inside."
         )
     if error > 0.1 * mean:

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 import psam
 from psam import Event, FaultTree, LimitState, Normal, all_of, any_of, at_least, not_
 from psam.systems import xor
+from psam.systems.modes import linear
 
 INPUTS = psam.Inputs({name: Normal(0, 1) for name in "abcdef"})
 
@@ -103,6 +104,26 @@ def test_sampling_is_right_where_planes_mislead(build, gate, margins, exact):
 def test_a_wedge_of_uniform_inputs():
     inputs = psam.Inputs({"x": psam.Uniform(-1, 1), "y": psam.Uniform(-1, 1)})
     holds(FaultTree(all_of(*formulas("0.2*x + y > 0", "0.2*x - y > 0", inputs=inputs))).evaluate(seed=1), 0.05)
+
+
+def test_the_far_side_of_a_mode_is_found_where_its_margin_levels_off():
+    inputs = psam.Inputs({"gap": psam.Uniform(-1, 1), "b": Normal(0, 1)})
+    modes = [LimitState(lambda gap: 0.999 - abs(gap), inputs, vectorized=True), LimitState("3.1 - b", inputs)]
+    for seed in range(5):
+        holds(FaultTree(any_of(*modes)).evaluate(seed=seed), 1e-3 + tail(3.1))
+
+
+def test_a_top_that_always_fails_is_questioned():
+    with pytest.warns(psam.PsamWarning, match="Check the signs"):
+        assert FaultTree(any_of(*black_box("a - 5000"))).evaluate(seed=1).pf == 1
+
+
+def test_more_cut_sets_than_can_be_followed_are_explored_instead(monkeypatch):
+    monkeypatch.setattr(linear, "_MOST_CELLS", 0)
+    tree = FaultTree(at_least(3, *formulas(*(f"3.5 - (a + {own}) / sqrt(2)" for own in "bcdef"))))
+    holds(tree.evaluate(seed=1), average(lambda z: stats.binom.sf(2, 5, tail(3.5 * math.sqrt(2) - z))))
+    with pytest.warns(psam.PsamWarning, match="too many cut sets"):
+        tree.evaluate(first_order=True)
 
 
 def test_modes_that_only_pass_or_fail_and_discrete_inputs_are_sampled():

@@ -27,7 +27,7 @@ _LEADING_CUT_SETS = 10
     "--cut-sets",
     type=click.IntRange(min=0),
     metavar="N",
-    help=f"List the N likeliest minimal cut sets; by default {_LEADING_CUT_SETS}, unless the tree is large or --json is given.",
+    help=f"List the N likeliest minimal cut sets; {_LEADING_CUT_SETS} by default, or none for a large tree or --json.",
 )
 @click.option("--max-order", type=click.IntRange(min=0), metavar="K", help="Also list those of at most K events.")
 @click.option("--samples", type=int, metavar="N", help="Also propagate the uncertain numbers, with N draws.")

@@ -117,13 +117,18 @@ class _Sheet:
             return ""
         inside = {"atleast": item.vote, "transfer": str(self._homes.get(item.gate)), "limit state": "g"}.get(symbol, "")
         fill = "#e3f0f8" if item.children else "#fdf1dc" if symbol == "limit state" else "white"
-        beside = item.note if symbol == "house" else item.chance
-        return (
-            f'<g transform="translate(0 {_BOX_HEIGHT + 12})"><path d="{_SYMBOLS[symbol]}" fill="{fill}" stroke="{_INK}"/>'
-            f'<text y="{16 if symbol == "limit state" else 21}" text-anchor="middle" font-size="{10 if len(inside) < 5 else 7}">{inside}</text>'
-            f'<text x="{20 if item.children else 0}" y="{14 if item.children else 38}" fill="{_BLUE}" '
-            f'text-anchor="{"start" if item.children else "middle"}">{beside}</text></g>'
-        )
+        outline = f'<path d="{_SYMBOLS[symbol]}" fill="{fill}" stroke="{_INK}"/>'
+        mark = _text(inside, 16 if symbol == "limit state" else 21, f'font-size="{10 if len(inside) < 5 else 7}"')
+        if item.children:
+            caption = f'<text x="20" y="14" fill="{_BLUE}">{item.chance}</text>'
+        else:
+            caption = _text(item.note if symbol == "house" else item.chance, 38, f'fill="{_BLUE}"')
+        return f'<g transform="translate(0 {_BOX_HEIGHT + 12})">{outline}{mark}{caption}</g>'
+
+
+def _text(text: str, y: float, attributes: str) -> str:
+    """A centred line."""
+    return f'<text y="{y:g}" text-anchor="middle" {attributes}>{_escaped(text)}</text>' if text else ""
 
 
 def _box(item: Item) -> str:
@@ -133,7 +138,7 @@ def _box(item: Item) -> str:
     lines = [*((line, _INK) for line in name), *((line, _FAINT) for line in _wrapped(remark, _MOST_LINES - len(name)))]
     first = (_BOX_HEIGHT - _LINE * len(lines)) / 2 + _LINE - 2.5
     texts = (
-        f'<text y="{first + _LINE * row:g}" text-anchor="middle" fill="{colour}"{_squeezed(line)}>{_escaped(line)}</text>'
+        _text(line, first + _LINE * row, f'fill="{colour}"{_squeezed(line)}')
         for row, (line, colour) in enumerate(lines)
     )
     return (

@@ -30,7 +30,7 @@ _WORKER = (
 
 @dataclass(frozen=True)
 class Built:
-    """What an attempt finished. Its nodes' variables are the logic's nodes, and `roots` says which gate each root is."""
+    """What an attempt finished. Its variables are the logic's nodes, and `roots` says which gate each root is."""
 
     #: By the root of each finished module, its variables from the top down.
     orders: dict[int, list[int]]
@@ -91,7 +91,7 @@ class Attempt:
     def _functions(
         self, module: Module, manager: Any, numbers: dict[int, int], deadline: float
     ) -> tuple[dict[int, Any], int]:
-        """The functions that are wanted of a module, and how many of its gates were built before room or time ran out."""
+        """A module's wanted functions, and how many of its gates were built before room or time ran out."""
         last_use = {literal >> 1: node for node, vote in module.gates.items() for literal in vote.literals}
         built = 0
         try:

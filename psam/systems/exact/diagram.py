@@ -44,7 +44,7 @@ class Diagram:
         order = np.argsort(rank[tested], kind="stable")
         position = np.empty_like(order)
         position[order] = np.arange(2, len(order) + 2)
-        high, low, roots = np.empty_like(order), np.empty_like(order), {}
+        high, low, roots = np.empty_like(order), np.empty_like(order), dict[int, int]()
         for (nodes, gates), start, stop in zip(tables, offsets, offsets[1:], strict=False):
             renumbered = np.concatenate([[0, 1], position[start:stop]])
             high[renumbered[2:] - 2], low[renumbered[2:] - 2] = renumbered[nodes.high], renumbered[nodes.low]

@@ -48,7 +48,7 @@ class Family:
         least, shortest = self._least(costs), self._least(np.ones_like(costs))
         variables, high, low = self._table()
         root, most, tickets = roots[self._top >> 1], np.inf if max_order is None else max_order, itertools.count()
-        # An entry holds the least cost and order that it can end with, its nodes still to follow, and its events so far.
+        # An entry holds the least cost and order that it can end with, the nodes to follow, and its events so far.
         queue: list[tuple[float, int, float, Chain, Chain]] = [(least[root], 0, shortest[root], (root, None), None)]
         while queue:
             cost, _, order, waiting, chosen = heapq.heappop(queue)
@@ -69,7 +69,7 @@ class Family:
                 without = before + least[low[node]], length + shortest[low[node]], (low[node], waiting), chosen
                 better, worse = (with_it, without) if with_it[0] <= without[0] else (without, with_it)
                 if worse[0] < np.inf and worse[1] <= most:
-                    heapq.heappush(queue, (worse[0], -next(tickets), *worse[1:]))
+                    heapq.heappush(queue, (worse[0], -next(tickets), worse[1], worse[2], worse[3]))
                 cost, order, waiting, chosen = better
             if order <= most and cost < np.inf:
                 yield list(_unchained(chosen))
@@ -81,7 +81,7 @@ class Family:
         for variable, nodes, high, low in self._diagram.levels:
             own = least[roots[variable]] if variable in roots else costs[variable - 1]
             least[nodes] = np.minimum(own + least[high], least[low])
-        return least.tolist()  # type: ignore[no-any-return]
+        return least.tolist()
 
     def _table(self) -> tuple[list[int], list[int], list[int]]:
         variables, high, low = [0, 0], [0, 1], [0, 1]

@@ -111,4 +111,5 @@ def _slopes(diagram: Diagram, top: int, events: NDArray[Any]) -> tuple[Any, NDAr
 def _in_decimal(events: Floats) -> NDArray[Any]:
     """Pairs that add up to exactly 1, each made from its smaller side."""
     smaller: Any = np.frompyfunc(decimal.Decimal, 1, 1)(events.min(axis=1, keepdims=True))
-    return np.where(events.argmin(axis=1, keepdims=True) == np.arange(2)[:, None], smaller, 1 - smaller)
+    is_smaller = events.argmin(axis=1, keepdims=True) == np.arange(2)[:, None]
+    return np.asarray(np.where(is_smaller, smaller, 1 - smaller), dtype=object)

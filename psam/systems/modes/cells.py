@@ -14,8 +14,8 @@ from psam.systems.modes.planes import Planes
 
 #: How many of a cell's faces are integrated across exactly. Any others reject the points outside them.
 MOST_FACES = 12
-# Beyond this distance a probability underflows.
-_FARTHEST = 37.0
+#: Beyond this distance a probability underflows.
+FARTHEST = 37.0
 _MOST_STEPS = 8
 
 
@@ -30,15 +30,20 @@ class Cell:
     multipliers: Floats
 
     @classmethod
+    def whole(cls, planes: Planes) -> "Cell":
+        """All of the space."""
+        return cls(planes, np.zeros(len(planes), dtype=int), np.zeros(planes.normals.shape[1]), np.zeros(len(planes)))
+
+    @classmethod
     def of(cls, planes: Planes, sides: Ints) -> "Cell | None":
-        """The cell, or None if it is empty. Finding its point is least-distance programming (Lawson and Hanson, 1974)."""
+        """The cell, or None if it is empty, by least-distance programming (Lawson and Hanson, 1974)."""
         faces, multipliers = np.flatnonzero(sides), np.zeros(len(planes))
         # The gap keeps a cell from lying on both sides of two planes that are the same.
         normals, limits = sides[faces, None] * planes.normals[faces], sides[faces] * planes.distances[faces] + 1e-9
         if (limits > 0).any():
             target = np.append(np.zeros(normals.shape[1]), 1.0)
             weights, residual = nnls(np.vstack([normals.T, limits]), target, maxiter=50 * len(faces) + 100)
-            if residual < 1 / _FARTHEST:
+            if residual < 1 / FARTHEST:
                 return None
             multipliers[faces] = weights / residual**2
         return cls(planes, sides, multipliers[faces] @ normals, multipliers)
@@ -97,7 +102,7 @@ class Cell:
         return Mixture.of([(0.5, close), (0.3, Gaussian.round(self.point)), (0.2, broad)])
 
     def refined(self, modes: Modes) -> "Cell":
-        """The cell with the planes that it lies beyond laid at its joint design point (Hohenbichler and others, 1987)."""
+        """The cell with its modes linearised at its joint design point (Hohenbichler and others, 1987)."""
         cell, faces = self, np.flatnonzero(self.sides > 0)
         for step in range(_MOST_STEPS):
             planes = _laid_at(cell.point, cell.planes, faces, modes)

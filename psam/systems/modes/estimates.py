@@ -45,7 +45,7 @@ def controlled_mean(scores: Floats, controls: Floats, known: float, known_error:
         return Estimate(0.0, math.inf, 0.0, False, 0.0)
     scores, controls = scores / unit, controls / unit
     support = float(np.sum(scores**2) ** 2 / max(np.sum(scores**4), 1e-300))
-    plain = Estimate(unit * scores.mean(), unit * math.sqrt(scores.var() / (count - 1)), 0.0, False, support)
+    plain = Estimate(unit * float(scores.mean()), unit * math.sqrt(scores.var() / (count - 1)), 0.0, False, support)
     # A few samples may all agree with the controls by luck, so two heavy ones are supposed not to have.
     larger = np.maximum(np.abs(scores), np.abs(controls))
     doubt = 2 * np.sum(larger**4) / np.sum(larger**2)
@@ -81,9 +81,12 @@ class Samples:
     def mean(self, values: Floats, known: Integrals) -> Estimate:
         """The mean of values that are given by pattern. Only their differences from a baseline are sampled."""
         estimates, count = [], len(known.chances)
-        for baseline in dict.fromkeys([float(values[0]), float(values[self.numbers].min(initial=values[0]))]):
+        for baseline in dict.fromkeys(
+            [float(values[0]), float(values[self.numbers[self.weights > 0]].min(initial=values[0]))]
+        ):
             shifted = values - baseline
-            predicted, error = known.chances @ shifted[:count], math.sqrt(known.variances @ shifted[:count] ** 2)
+            predicted = float(known.chances @ shifted[:count])
+            error = math.sqrt(known.variances @ shifted[:count] ** 2)
             estimate = controlled_mean(
                 self.weights * shifted[self.numbers], self._controls(values, baseline), predicted, error
             )

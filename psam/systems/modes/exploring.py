@@ -13,6 +13,7 @@ from psam.systems.modes.joined import Modes
 from psam.systems.modes.outcomes import Outcomes
 
 _MOST_LEVELS = 3
+_MOST_COSTLY_RUNS = 6000
 _FAR = 1e6
 
 
@@ -36,18 +37,19 @@ class Explorer:
         return self._explored(lambda u: self._distances(u)[:, mode], 0.2)
 
     def _explored(self, margin: Margin, share: float) -> list[Mixture]:
-        if (runs := share * self._modes.affordable) < 12:
-            self._modes.pinched = True
+        modes, enough = self._modes, math.inf if self._modes.cheap else _MOST_COSTLY_RUNS * self._effort
+        if (runs := min(share * modes.affordable, enough)) < 12:
+            modes.pinched = True
             return []
-        found = explore(margin, self._modes.dimension, self._generator, runs=runs, effort=self._effort, may_flip=False)
-        self._modes.pinched |= not found.complete and found.pool.runs > 0.5 * runs
+        found = explore(margin, modes.dimension, self._generator, runs=runs, effort=self._effort, may_flip=False)
+        modes.pinched |= not found.complete and runs < min(2 * found.pool.runs, enough)
         return [found.proposal()] if found.found else []
 
     def _levels(self, known: float) -> list[float]:
         """Sizes of move, some way apart: those that the patterns met so far make, and the largest that any can."""
         outcomes, at_origin = self._outcomes, self._modes.at_origin
         outcomes.number(np.vstack([np.eye(len(at_origin), dtype=bool) ^ at_origin, ~at_origin]))
-        least, most = (each[outcomes.latest] for each in outcomes.extremes(np.full(len(at_origin), 0.5)))
+        least, most = (each[outcomes.latest] for each in outcomes.ends)
         moves = np.abs(np.append(outcomes.top[:, outcomes.latest], [least, most]) - outcomes.top[0, outcomes.latest])
         levels = [math.inf]
         for move in np.unique(moves[moves > 0.01 * known])[::-1].tolist():
@@ -57,7 +59,7 @@ class Explorer:
 
     def _distances(self, u: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return np.clip(self._modes.distances(self._modes.margins(u)) / self._scales, -_FAR, _FAR)
+            return floats(np.clip(self._modes.distances(self._modes.margins(u)) / self._scales, -_FAR, _FAR))
 
     def _margin(self, level: float, u: Floats) -> Floats:
         """How far all the modes' margins would have to shift together for the top to move by a level.

@@ -1,4 +1,4 @@
-"""The quick answer: design points and their correlations, through the tree's logic (Hohenbichler and Rackwitz, 1983)."""
+"""The quick answer: design points and their correlations, through the logic (Hohenbichler and Rackwitz, 1983)."""
 
 import math
 from functools import partial
@@ -10,6 +10,7 @@ from psam.base.arrays import Floats
 from psam.methods.check import examine
 from psam.methods.search import DesignPoint
 from psam.systems.modes.answer import Answer, Problem
+from psam.systems.modes.cells import FARTHEST
 from psam.systems.modes.linear import LinearSystem
 from psam.systems.modes.planes import Planes, every_design_point
 from psam.systems.modes.results import SystemResult
@@ -53,10 +54,10 @@ def _gates(problem: Problem, chances: Floats) -> dict[str, float]:
 
 
 def _logic_doubts(linear: LinearSystem, problem: Problem) -> list[str]:
-    least, most = problem.outcomes.extremes(np.full(len(problem.modes), 0.5))
+    least, most = problem.outcomes.ends
     if not linear.complete:
         return ["there are too many cut sets of modes to follow them all"]
-    if not linear.mass and (least < most).any():
+    if not linear.mass and (least < most).any() and linear.planes.distances.max() < FARTHEST:
         return ["the modes' planes never meet so as to change the top, though their true surfaces may"]
     return []
 

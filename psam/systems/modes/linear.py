@@ -3,6 +3,7 @@
 import heapq
 import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -36,6 +37,14 @@ class Integrals:
         numbers, weights = map(np.concatenate, zip(*parts, strict=True))
         chances, variances = (floats(np.bincount(numbers, each, patterns)) for each in (weights, weights**2))
         return cls(chances, variances, moment)
+
+
+class _Judged(NamedTuple):
+    #: The most that the cell can move the top's probability, at each time aimed at.
+    bound: Floats
+    #: Whether that probability is all but the same across the cell.
+    even: bool
+    cell: Cell
 
 
 class LinearSystem:
@@ -106,7 +115,7 @@ class LinearSystem:
         normals = np.vstack(
             [planes.normals for planes in {id(cell.planes): cell.planes for cell in self.cells}.values()]
         )
-        return Integrals.of(parts, len(outcomes.top), np.linalg.lstsq(normals, normals @ moment, rcond=1e-6)[0])
+        return Integrals.of(parts, len(outcomes.top), floats(np.linalg.lstsq(normals, normals @ moment, rcond=1e-6)[0]))
 
     def _sample(self, cell: Cell, count: int) -> tuple[Floats, Floats, Ints]:
         """Points inside a cell, weights that add up to its probability, and their patterns' numbers."""
@@ -120,42 +129,36 @@ class LinearSystem:
 
     def _cut(self) -> bool:
         """Branch and bound: take the cell that may matter most, and follow its likelier half to the end."""
-        whole = Cell(
-            self.planes,
-            np.zeros(len(self.planes), dtype=int),
-            np.zeros(self.planes.normals.shape[1]),
-            np.zeros(len(self.planes)),
-        )
         tickets, found, complete = itertools.count(1), np.zeros(len(self._outcomes.aims)), True
-        queue, half = list[tuple[float, int, tuple[Floats, bool, Cell]]](), self._judged(whole)
-        while half or queue:
-            (bound, settled, cell), half = half or heapq.heappop(queue)[2], None
-            wanted = not settled and (bound > _NEGLIGIBLE * found).any()
+        queue = [(0.0, 0, self._judged(Cell.whole(self.planes)))]
+        while queue:
+            bound, even, cell = heapq.heappop(queue)[2]
+            wanted = not even and (bound > _NEGLIGIBLE * found).any()
             crowded = len(self.cells) + len(queue) > _MOST_CELLS + len(self.planes)
             # The origin's cell is cut along every plane, so that each mode has a cell of its own.
             if ((wanted and not crowded) or cell.sides.max(initial=0) <= 0) and (halves := self._halves(cell)):
-                half, *others = sorted(map(self._judged, halves), key=lambda each: -each[0].max())
-                for other in others:
-                    heapq.heappush(queue, (-other[0].max(), next(tickets), other))
-                continue
-            self.cells.append(cell)
-            self._masses.append(self._mass(cell))
-            found += self._masses[-1]
-            complete &= not (wanted and crowded)
+                for rank, half in enumerate(sorted(map(self._judged, halves), key=lambda half: -half.bound.max())):
+                    heapq.heappush(queue, (-half.bound.max() if rank else -np.inf, next(tickets), half))
+            else:
+                self.cells.append(cell)
+                self._masses.append(self._mass(cell))
+                found += self._masses[-1]
+                complete &= not (wanted and crowded)
         return complete
 
-    def _judged(self, cell: Cell) -> tuple[Floats, bool, Cell]:
-        """The most that a cell can move the top, whether the top is all but even across it, and the cell."""
+    def _judged(self, cell: Cell) -> _Judged:
         outcomes = self._outcomes
         least, most = (each[outcomes.aims] for each in outcomes.extremes(self._states(cell)))
         origin = outcomes.top[0, outcomes.aims]
         excess = np.maximum(most - origin, origin - least)
-        return ndtr(-cell.distance) * excess, bool((most - least <= 0.1 * np.minimum(excess, most)).all()), cell
+        return _Judged(
+            ndtr(-cell.distance) * excess, bool((most - least <= 0.1 * np.minimum(excess, most)).all()), cell
+        )
 
     def _states(self, cell: Cell) -> Floats:
         """For each mode, 1 if it has failed throughout the cell, 0 if nowhere, and 0.5 if that is open."""
         surely, possibly = self.planes.patterns(np.array([cell.sides > 0, cell.sides >= 0]))
-        return floats(surely) / 2 + possibly / 2
+        return floats(np.mean([surely, possibly], axis=0))
 
     def _halves(self, cell: Cell) -> list[Cell]:
         """The cell cut along the plane of the mode that it is best to know, or among equals the farthest."""

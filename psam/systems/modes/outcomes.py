@@ -25,6 +25,8 @@ class Outcomes:
         #: The times that sampling aims at: the earliest and the latest.
         self.aims = sorted({self.latest, 0 if mission.times is None else int(mission.times.argmin())})
         self.number(at_origin[None])
+        #: The least and the most that the top's probability can be, whatever the modes do, by time.
+        self.ends = self.extremes(np.full(len(at_origin), 0.5))
 
     def number(self, patterns: Bools) -> Ints:
         """The number of each row's pattern."""

@@ -14,7 +14,9 @@ from psam.response.ledger import BudgetSpentError
 from psam.systems.modes.joined import Modes
 
 _MOST_GRADIENTS = 40
-_MOST_FURTHER_POINTS = 12
+_MOST_POINTS_A_MODE = 12
+#: How many of a mode's leads may come to nothing.
+_PATIENCE = 2
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class Planes:
     def heights(self, u: Floats) -> Floats:
         """How far each point lies beyond each plane."""
         return u @ self.normals.T - self.distances
+
+    def shortfalls(self, mode: int, u: Floats) -> Floats:
+        """How far each point is from lying beyond any of a mode's planes. Above 1, bending hardly explains a flip."""
+        own = self.owners == mode
+        return floats(-self.heights(u)[:, own].max(axis=1) / max(1.0, 0.4 * self.distances[own].min()))
 
     def patterns(self, beyond: Bools) -> Bools:
         """Which modes have failed, for each row of which planes a point lies beyond."""
@@ -94,20 +101,35 @@ def surveyed(planes: Planes, modes: Modes, reach: float, count: int, generator: 
     margins = modes.margins(u)
     flipped = (modes.distances(margins) <= 0) & ~np.isnan(margins)
     for mode in np.unique(planes.owners).tolist():
+        leads, idle = u[flipped[:, mode]], 0
         with modes.spending(0.25), modes.ledger.tolerating():
-            for _ in range(_MOST_FURTHER_POINTS):
-                if (point := _further_point(planes, mode, u[flipped[:, mode]], modes)) is None:
+            while idle < _PATIENCE and np.count_nonzero(planes.owners == mode) < _MOST_POINTS_A_MODE:
+                shortfalls = planes.shortfalls(mode, leads)
+                if shortfalls.max(initial=0.0) < 1:
                     break
-                planes = planes.with_point(mode, point)
+                lead = leads[shortfalls.argmax()]
+                if (point := _further_point(planes, mode, lead, modes)) is None:
+                    idle += 1
+                else:
+                    planes = planes.with_point(mode, point)
+                leads = leads[leads @ lead < 0.7 * np.linalg.norm(leads, axis=1) * np.linalg.norm(lead)]
     return planes
 
 
-def _further_point(planes: Planes, mode: int, flipped: Floats, modes: Modes) -> Floats | None:
-    """A new design point, sought from the flipped point that the mode's known planes explain least."""
+def _further_point(planes: Planes, mode: int, lead: Floats, modes: Modes) -> Floats | None:
+    """A new design point, sought from a flipped point that the mode's planes do not explain."""
+    evaluator, near, far = modes.evaluators[mode], 0.0, 1.0
+    for _ in range(4):
+        middle = (near + far) / 2
+        flipped = (evaluator.value(middle * lead) <= 0) != modes.at_origin[mode]
+        near, far = (near, middle) if flipped else (middle, far)
     own = planes.owners == mode
-    shortfalls = -planes.heights(flipped)[:, own].max(axis=1)
-    if not len(flipped) or shortfalls.max() < max(1.0, 0.4 * planes.distances[own].min()):
-        return None
-    known = planes.normals[own] * planes.distances[own, None]
-    found, _ = find_anchors(modes.evaluators[mode].probe, flipped[[shortfalls.argmax()]], known)
-    return found[0] if len(found) and np.linalg.norm(found[0]) > 0.1 else None
+    found, settled = find_anchors(evaluator.probe, far * lead[None], planes.normals[own] * planes.distances[own, None])
+    if settled[0]:
+        return found[0] if len(found) and np.linalg.norm(found[0]) > 0.1 else None
+    # Plain steps stall where a margin levels off, as it does with a bounded input. If the sturdier search does too,
+    # the point on the surface must serve: a plane that is out of place only costs samples.
+    point = far * lead
+    with suppress(ConvergenceError), modes.spending(1.0, _MOST_GRADIENTS * (modes.dimension + 5) / 2):
+        point = find_design_point(evaluator, point).u
+    return point if planes.shortfalls(mode, point[None])[0] > 0.5 and np.linalg.norm(point) > 0.1 else None

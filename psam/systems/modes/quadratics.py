@@ -42,7 +42,7 @@ class QuadraticSystem:
         return np.arange(len(u)), self.outcomes.number(np.vstack(blocks) <= 0)
 
     def density(self, start: Mixture, baselines: Floats, generator: np.random.Generator) -> Mixture:
-        """A density over where the quadratics move the top from its baseline at each time, followed out into the tails."""
+        """A density over where the quadratics move the top from its baselines, followed out into the tails."""
         density = start
         for _ in range(3):
             wide = Mixture.of(

@@ -28,9 +28,9 @@ def sampled(problem: Problem, cov: float, seed: int) -> SystemResult:
     sampler = Sampler(modes, outcomes, cov, seed)
     samples = sampler.run()
     estimates, unseen = sampler.top(samples), sampler.unseen(samples)
-    least, most = outcomes.extremes(np.full(len(modes), 0.5))
+    least, most = outcomes.ends
     pf = np.clip([estimate.value for estimate in estimates], least, most)
-    lower, upper = floats([each.interval(*ends, unseen) for each, *ends in zip(estimates, least, most, strict=True)]).T
+    lower, upper = floats(list(map(partial(Estimate.interval, unseen=unseen), estimates, least, most))).T
     reached = max(map(_cov, estimates, lower, upper))
     warnings = _shortfalls(problem, estimates[latest], reached, cov, (lower[latest], upper[latest]))
     if (shift := _undefined_shift(problem, samples, pf)).any():
@@ -94,9 +94,8 @@ def _undefined_shift(problem: Problem, samples: Samples, pf: Floats) -> Floats:
 def _undefined_warning(pf: float, shift: float) -> list[str]:
     if abs(shift) <= _TOLERATED_UNKNOWN * pf:
         return []
-    return [
-        f"Some runs gave no value. pf counts them as failed, and would be {cell_text(max(pf + shift, 0.0))} if they were safe."
-    ]
+    hopeful = cell_text(max(pf + shift, 0.0))
+    return [f"Some runs gave no value. pf counts them as failed, and would be {hopeful} if they were safe."]
 
 
 def _mode(sampler: Sampler, samples: Samples, mode: int) -> tuple[float, tuple[float, float] | None]:

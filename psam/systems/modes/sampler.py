@@ -1,6 +1,7 @@
 """Importance sampling of the true limit states, aimed by their planes and corrected against them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -40,6 +41,9 @@ class Sampler:
         self.linear = self._linearised()
         self._stand_in: LinearSystem | QuadraticSystem = self.linear
         self.integrals = self.linear.integrals()
+        if not self.linear.complete:
+            # Cells that were left uncut hide rare patterns, so their integrals are too low to correct against.
+            self.integrals = replace(self.integrals, variances=np.ones_like(self.integrals.variances))
         self._first_batch = _FIRST_CHEAP_BATCH if modes.cheap else _FIRST_BATCH
         self._density = self._first_density()
 
@@ -103,7 +107,7 @@ class Sampler:
 
     def _first_density(self) -> Mixture:
         modes, linear, planes = self.modes, self.linear, self.linear.planes
-        by_system = [linear.density()] if linear.mass else []
+        by_system = [linear.density()] if linear.mass and linear.complete else []
         by_mode = [Mixture.of([(1.0, Gaussian.round(point))]) for point in planes.normals * planes.distances[:, None]]
         lost = [mode for mode in range(len(modes)) if mode not in self.points]
         if modes.cheap or lost or not (linear.mass and linear.complete):
@@ -111,7 +115,7 @@ class Sampler:
             by_system += explorer.system(linear.mass)
             by_mode += [density for mode in lost if modes.cheap for density in explorer.mode(mode)]
             self._note("Explored the system's own margin, without the planes")
-        least, _ = self.outcomes.extremes(np.full(len(modes), 0.5))
+        least, _ = self.outcomes.ends
         # Where flips can mend the top, the failures may lie around the origin itself.
         near_origin = 0.2 if (least < self.outcomes.top[0]).any() else 0.0
         shared = [(0.8 / len(by_system), each) for each in by_system] + [
@@ -133,14 +137,14 @@ class Sampler:
     def _needed(self, samples: Samples) -> float:
         """How many more samples the target should take. Formulas also go on, for a while, until each mode meets it."""
         estimates = self.top(samples)
-        if not any(estimate.support for estimate in estimates):
+        if not any(estimate.support for estimate in estimates) and np.less(*self.outcomes.ends).any():
             return float(len(samples) < (50_000 if self.modes.cheap else 500)) * len(samples)
         if self.modes.cheap and len(samples) < 100 / self.cov**2:
             estimates += [self.flip(mode, samples) for mode in range(len(self.modes))]
         seen = [estimate for estimate in estimates if estimate.support]
         # An error that rests on a few samples is itself a guess, unless it is far below the target.
         ratios = [max(each.cov / self.cov, 1.2 * (each.support < 5 and each.cov > self.cov / 10)) for each in seen]
-        return max(len(samples) * (min(max(ratios), 1e3) ** 2 - 1), 0.0)
+        return max(len(samples) * (min(max(ratios, default=0.0), 1e3) ** 2 - 1), 0.0)
 
     def _reaimed(self, samples: Samples, wanted: float) -> Samples | None:
         """The samples after a batch from a better density, if there is one and so many more are wanted."""

@@ -133,7 +133,7 @@ def _unknown(tag: str) -> str:
 
 
 def _decoded(data: bytes, place: str) -> str:
-    """The text. Editors leave a declaration of Unicode behind when they save as something else, so it is not relied on."""
+    """The text. A declaration of Unicode is not relied on, since editors leave it in whatever they save as."""
     declared = _ENCODING.match(data)
     if not declared or (encoding := declared[1].decode("ascii")).lower().startswith(("utf", "ascii", "us-ascii")):
         return files.decode(data, place)
