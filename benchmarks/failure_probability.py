@@ -60,7 +60,7 @@ def analyse(job: tuple[str, int, str, dict]) -> Outcome:
 
 
 def outcomes(pool: Executor, group: str, seeds: int, method: str = "failure_probability", **options: object) -> Outcome:
-    """Arrays with a row a problem and a column a seed. No two analyses share a seed, so their errors are independent."""
+    """Arrays with a row a problem and a column a seed. No two share a seed, so their errors are independent."""
     count = len(cases(group))
     jobs = [(group, job // seeds, method, options | {"seed": job}) for job in range(count * seeds)]
     return Outcome(*(np.reshape(each, (count, seeds)) for each in zip(*pool.map(analyse, jobs), strict=True)))

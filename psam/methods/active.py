@@ -55,7 +55,7 @@ def learn(analysis: Analysis, batch: int = 16) -> Estimate:
         return count_failures(analysis, Counts(flipped=False), allowed)
     audit_size = min(math.ceil(2.4 / min(analysis.cov, 0.1)), allowed // 4)
     pool = Pool(analysis.margin, analysis.dimension, analysis.generator)
-    learner = Learner(pool, analysis.evaluator.inputs, size=min(80, allowed // 3))
+    learner = Learner(pool, analysis.evaluator.inputs, size=min(max(80, batch), allowed // 3))
     _teach(analysis, learner, batch, reserve=audit_size + min(allowed // 6, 100), least_rounds=_LEAST_ROUNDS)
     learner.look_around(min(allowed // 6, 100))
     if len(learner.surprises()):

@@ -9,7 +9,7 @@ from psam.methods.subset import simulate_subsets, subset_runs
 from psam.response.limit_state import LimitState
 
 #: The runs that kriging gets, when enough would be left to try sampling after it.
-_KRIGING_RUNS = 500
+_KRIGING_RUNS = 360
 _LEAST_SAMPLING_RUNS = 700
 _MOST_KRIGING_INPUTS = 200
 

@@ -33,7 +33,7 @@ def compared(analysis: Analysis, estimate: Estimate, name: str, check: Estimate)
         lower, higher = sorted([estimate, check], key=lambda each: each.probability)
         doubt = (
             f"The pf from {name}, {cell_text(estimate.pf)}, is not borne out by importance sampling, which gives "
-            f"{cell_text(check.pf)}. One has probably missed a region, so pf is the other's, and the interval holds both."
+            f"{cell_text(check.pf)}. One may have missed a region, so pf is the other's, and the interval holds both."
         )
         return higher.doubted(doubt, lower.interval)
     analysis.note(f"Cross-checked: {name} and importance sampling agree.")

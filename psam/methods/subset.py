@@ -88,8 +88,7 @@ def _descend(analysis: Analysis, pool: Pool, size: int, scores: Scores) -> bool:
         g = pool.oriented(values)
         level = _next_level(g)
         if level == 0:
-            weights = probability * (g <= 0)
-            scores.add(np.bincount(founders, weights, size), u, weights, values)
+            scores.add_families(u, np.where(g <= 0, probability, 0.0), values, founders, size, analysis.generator)
             return True
         seeds = np.flatnonzero(g <= level)
         if not 0 < len(seeds) < size or size - len(seeds) > analysis.remaining:
@@ -119,7 +118,8 @@ def _grow_chains(
     chains = analysis.generator.permutation(len(u))
     states = [(u[chains], values[chains], chains)]
     for step, filled in enumerate(range(len(u), size, len(u)), 1):
-        u, values, chains = (each[: size - filled] for each in states[-1])
+        u, values, chains = states[-1]
+        u, values, chains = u[: size - filled], values[: size - filled], chains[: size - filled]
         moved = math.sqrt(1 - stride**2) * u + stride * analysis.generator.standard_normal(u.shape)
         found = analysis.margin(moved)
         accepted = pool.oriented(found) <= level

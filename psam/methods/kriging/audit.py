@@ -27,7 +27,7 @@ class Audit:
     @property
     def errors(self) -> Floats:
         """For each run: 1 for a failure that was not foreseen, -1 for one foreseen in vain, and else 0."""
-        return self.pool.sought(self.values).astype(float) - self.candidates.failing[self.rows]
+        return floats(self.pool.sought(self.values).astype(float) - self.candidates.failing[self.rows])
 
     def run(self, count: int) -> None:
         rows = spread_choice(self.candidates.generator, self._chances, count)
@@ -49,12 +49,12 @@ class Audit:
         probability = min(max(corrected, direct / 4, candidates.probability / count), 1.0)
         if probability <= 0:
             return Estimate(0.0, (0.0, 1.0), math.inf, flipped=self.pool.flipped)
-        seen = np.sum((worth * self.errors / probability) ** 2)
+        seen = float(np.sum((worth * self.errors / probability) ** 2))
         expected = candidates.doubts @ ((candidates.weights / probability) ** 2 / self._chances) / count
         # A process that has been sure and wrong may well be so elsewhere.
         blunders = np.count_nonzero(self.errors[np.abs(candidates.safety[self.rows]) > 3])
         unseen = (1 + blunders) * (unseen_cov(count) * max(candidates.probability / probability, 1)) ** 2
-        cov = math.sqrt(max(seen, expected) + unseen + self._sampling_cov() ** 2)
+        cov = math.sqrt(max(seen, float(expected)) + unseen + self._sampling_cov() ** 2)
         unknown = (
             probability * float(worth @ np.isnan(self.values)) / direct if direct and not self.pool.flipped else 0.0
         )

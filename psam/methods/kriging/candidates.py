@@ -31,7 +31,7 @@ def plausible_failures(process: Process, generator: np.random.Generator) -> Mixt
 
 
 class Candidates:
-    """Points at which the model might be run, whose weights make them a sample of the inputs. The least safe come first."""
+    """Points that might be run, whose weights make them a sample of the inputs. The least safe come first."""
 
     def __init__(self, process: Process, source: Mixture, generator: np.random.Generator, count: int) -> None:
         self.process, self.generator = process, generator
@@ -59,19 +59,22 @@ class Candidates:
 
     def most_telling(self, count: int) -> Floats:
         """Points that between them settle most of the doubt. Each is chosen as if the earlier ones had been run."""
-        stakes = self.weights * self.doubts
-        if not stakes.any():
-            return self.u[np.argsort(np.abs(self.safety))[:count]]
-        size = max(_SHORTLIST, 2 * count)
-        rows, stakes = np.unique(spread_choice(self.generator, stakes / stakes.sum(), size), return_counts=True)
+        stakes, closest = self.weights * self.doubts, np.argsort(np.abs(self.safety))
+        telling = self._settling(stakes / stakes.sum(), count) if stakes.any() else closest[:0]
+        return floats(self.u[np.append(telling, closest[~np.isin(closest, telling)])[:count]])
+
+    def _settling(self, stakes: Floats, count: int) -> Ints:
+        """Up to `count` rows, from a shortlist that is drawn by the stakes."""
+        shortlist = spread_choice(self.generator, stakes, max(_SHORTLIST, 2 * count))
+        rows, repeats = np.unique(shortlist, return_counts=True)
         left = self.process.correlation(self.u[rows])
         chosen: list[int] = []
         for _ in range(min(count, len(rows))):
-            gains = stakes @ left**2 / (np.abs(np.diag(left)) + 1e-6)
+            gains = repeats @ left**2 / (np.abs(np.diag(left)) + 1e-6)
             gains[chosen] = -1
             chosen.append(best := int(gains.argmax()))
             left = (left - np.outer(left[best], left[best]) / (abs(left[best, best]) + 1e-6)).clip(-1, 1)
-        return self.u[rows[chosen]]
+        return rows[chosen]
 
 
 def spread_choice(generator: np.random.Generator, chances: Floats, count: int) -> Ints:

@@ -14,13 +14,13 @@ from psam.base.results import announce
 from psam.base.tables import Table, cell_text
 from psam.errors import ModelError
 from psam.methods.failures import Failures
-from psam.methods.sampling.direction import failure_direction
-from psam.methods.sampling.mixture import squares
-from psam.response.model import describe_point
 from psam.methods.results import SampledResult, limit_state_evaluator, sampled
+from psam.methods.sampling.direction import failure_direction
 from psam.methods.sampling.estimate import Estimate
 from psam.methods.sampling.exploration import Exploration, explore
+from psam.methods.sampling.mixture import squares
 from psam.response.limit_state import LimitState
+from psam.response.model import describe_point
 
 DEFAULT_COV = 0.05
 #: In numbers, not points.
@@ -150,7 +150,8 @@ class Analysis:
         if estimate.unknown > _TOLERATED_UNKNOWN * estimate.pf:
             raise self.evaluator.ledger.failed.error_at(nearest) or ModelError(
                 f"{self.evaluator.quantity.name} is NaN at {point}, and at points that hold a probability of about "
-                f"{estimate.unknown:.1g}. That is neither safe nor failed: mend the model there, or truncate the inputs."
+                f"{estimate.unknown:.1g}. That is neither safe nor failed: "
+                "mend the model there, or truncate the inputs."
             )
         self.note(
             f"The model gave no value far out, as at {point}. Such runs count as failed, and add next to nothing."
@@ -164,7 +165,8 @@ class Analysis:
             return [f"Every one of {runs:,} runs failed. Check the sign: failure is g <= 0."]
         if not estimate.probability:
             return [
-                f"No failure was found in {runs:,} runs. That shows only that pf is below {bound}, not that it is 0."
+                f"No failure was found in {runs:,} runs. That shows only that pf is below {bound}, not that it is 0. "
+                "For a closer bound, give monte_carlo more samples."
             ]
         if met:
             return []

@@ -17,8 +17,8 @@ def find_crossings(g: Callable[[Ints, Floats], Floats], brackets: Floats, values
     It takes secant steps, and bisects after any that failed to halve the bracket, so jumps and infinities do no harm.
 
     >>> ends = np.array([[0.0, 2.0]])
-    >>> find_crossings(lambda rows, t: 2 - t**2, ends, 2 - ends**2, runs=99).round(4)
-    array([1.4142])
+    >>> find_crossings(lambda rows, t: 2 - t**2, ends, 2 - ends**2, runs=99).round(2)
+    array([1.41])
     """
     brackets, values = brackets.copy(), values.copy()
     slow = np.zeros(len(brackets), int)

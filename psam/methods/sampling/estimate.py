@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from psam.base.arrays import Floats
+from psam.base.arrays import Floats, Ints, floats
 from psam.methods.failures import Failures
 from psam.methods.sampling.tally import Tally, binomial_interval
 
@@ -63,10 +63,25 @@ class Scores:
         self._weights: list[Floats] = []
         self._unknown = 0.0
 
-    def add(self, scores: Floats, u: Floats, weights: Floats, values: Floats) -> None:
-        """Count the scores. The points u share them out by `weights`, and `values` is the margin at those points."""
-        self.tally.add(scores)
+    def add(self, u: Floats, weights: Floats, values: Floats) -> None:
+        """Count independent points, each with its weight and its value of the margin."""
+        self.tally.add(weights)
         self._unknown += float(weights[np.isnan(values)].sum())
+        self._keep(u, weights)
+
+    def add_families(
+        self, u: Floats, weights: Floats, values: Floats, families: Ints, count: int, generator: np.random.Generator
+    ) -> None:
+        """Count points that come in `count` independent families, such as those along one line."""
+        self.tally.add(np.bincount(families, weights, count).astype(float))
+        self._unknown += float(weights[np.isnan(values)].sum())
+        # One member stands for each family, drawn by weight, so that the points that are kept are independent too.
+        rows = np.flatnonzero(weights > 0)
+        rows = rows[np.argsort(np.log(generator.exponential(size=len(rows))) - np.log(weights[rows]))]
+        present, first = np.unique(families[rows], return_index=True)
+        self._keep(u[rows[first]], floats(np.bincount(families[rows], weights[rows])[present]))
+
+    def _keep(self, u: Floats, weights: Floats) -> None:
         if sum(each.size for each in self._u) < _MOST_KEPT:
             self._u.append(u[weights > 0])
             self._weights.append(weights[weights > 0])
@@ -89,7 +104,7 @@ class Counts(Scores):
 
     def count(self, u: Floats, values: Floats) -> None:
         hits = ((values > 0) == self.flipped).astype(float)
-        self.add(hits, u, hits, values)
+        self.add(u, hits, values)
         if self.flipped:
             self._unknown += float(np.isnan(values).sum())
 

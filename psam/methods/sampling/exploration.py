@@ -91,7 +91,7 @@ def _lowest_level_known(known: Exploration, level: float) -> float:
     while level > 0:
         lower = g[np.searchsorted(masses, masses[np.searchsorted(g, level, "right") - 1] / 2)]
         if lower == level:  # A plateau: step off its edge.
-            lower = g[max(np.searchsorted(g, level) - 1, 0)]
+            lower = g[max(int(np.searchsorted(g, level)) - 1, 0)]
         lower = max(float(lower), 0.0)
         kept = g <= lower
         if lower == level or effective_count(weights[kept]) < known.needed:

@@ -120,7 +120,7 @@ class Exploration:
 def relevant(points: Floats) -> Floats:
     """The points whose half-spaces hold at least about a thousandth as much as the likeliest's."""
     distances = squares(points)
-    return points[distances < distances.min(initial=np.inf) + 14]
+    return floats(points[distances < distances.min(initial=np.inf) + 14])
 
 
 def around(points: Floats) -> Mixture:

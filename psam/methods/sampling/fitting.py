@@ -71,7 +71,7 @@ def _denoised(mean: Floats, count: float, anchors: Floats) -> Floats:
         known = anchor * (anchor @ mean) / max(anchor @ anchor, 1e-24)
     left = mean - known
     clear = left**2 * count > chdtri(1, 0.05 / len(mean))
-    noise = max(np.count_nonzero(~clear) - 3, 0) / count
+    noise = max(int(np.sum(~clear)) - 3, 0) / count
     kept = max(1 - noise / max(left[~clear] @ left[~clear], 1e-24), 0.0)
     return floats(known + np.where(clear, left, kept * left))
 

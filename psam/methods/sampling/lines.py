@@ -39,12 +39,12 @@ class Lines:
 
     def score(self, scores: Scores) -> None:
         stretches = self._stretches()
-        masses, within = _normal_between(*stretches.ends.T, self.generator.random(len(stretches.lines)))
+        masses, within = _normal_between(stretches.ends, self.generator.random(len(stretches.lines)))
         spots, corrections, values = self._spot_checks(stretches)
         lines = np.append(stretches.lines, self.all)
         weights = np.append(masses, corrections) / self.shares[lines]
         points = self._at(lines, np.append(within, spots))
-        scores.add(np.bincount(lines, weights), points, weights, np.append(stretches.values, values))
+        scores.add_families(points, weights, np.append(stretches.values, values), lines, len(self.all), self.generator)
 
     def _at(self, lines: Ints, t: Floats) -> Floats:
         return floats(self.feet[lines] + t[:, None] * self.directions[lines])
@@ -68,7 +68,7 @@ class Lines:
         values = values[distinct.cumsum() - 1].reshape(stations.shape)
         g = self.pool.oriented(values)
         lines, steps = np.nonzero((g[:, :-1] <= 0) | (g[:, 1:] <= 0))
-        pairs = lines[:, None], steps[:, None] + [0, 1]
+        pairs = lines[:, None], np.column_stack([steps, steps + 1])
         ends, sought = stations[pairs], g[pairs] <= 0
         crossed = np.flatnonzero(~sought.all(axis=1))
         ends[crossed, sought[crossed].argmin(axis=1)] = find_crossings(
@@ -89,11 +89,12 @@ class Lines:
         on = t[stretches.lines]
         counted = np.bincount(stretches.lines, (stretches.ends[:, 0] <= on) & (on < stretches.ends[:, 1]), len(t))
         wrong = (self.pool.sought(values) & (self.starts <= t) & (t < self.ends)) - counted
-        return t, wrong * np.exp(self.distances * (self.distances / 2 - t)), values
+        return t, floats(wrong * np.exp(self.distances * (self.distances / 2 - t))), values
 
 
-def _normal_between(starts: Floats, ends: Floats, fractions: Floats) -> tuple[Floats, Floats]:
+def _normal_between(stretches: Floats, fractions: Floats) -> tuple[Floats, Floats]:
     """The normal probability of each stretch, and the point a fraction of the way through it."""
+    starts, ends = stretches.T
     side = np.where(starts + ends > 0, -1.0, 1.0)  # The upper tail keeps its digits when seen as the lower.
     first, last = ndtr(side * starts), ndtr(side * ends)
     return floats(np.abs(last - first)), floats((side * ndtri(first + fractions * (last - first))).clip(starts, ends))

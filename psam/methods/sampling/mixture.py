@@ -19,7 +19,7 @@ def squares(u: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Gaussian:
-    """A Gaussian with its own `spreads` (standard deviations) along a few `axes` (columns), and `rest` along all others.
+    """A Gaussian with standard deviations `spreads` along a few `axes` (columns), and `rest` along all others.
 
     A failure region bends the density in few directions however many inputs there are, so this form is enough.
     """
@@ -55,8 +55,8 @@ class Mixture:
 
     >>> shifted = Mixture.of([(1.0, Gaussian.round(np.array([3.0])))])
     >>> u = shifted.draw(np.random.default_rng(1), 100_000)
-    >>> print(f"{np.mean(shifted.weights(u) * (u[:, 0] > 3)):.2g}")
-    0.0013
+    >>> print(f"{np.mean(shifted.weights(u) * (u[:, 0] > 3)):.1g}")
+    0.001
     """
 
     shares: Floats

@@ -1,0 +1,127 @@
+"""The samplers on hard problems, whose answers come from closed forms, quadrature or the reference data."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+import psam
+from benchmarks.held_out import disguised, new_problems, random_problems, standard
+from benchmarks.problems import read_problems
+
+NEW = {case.name: case for case in new_problems()}
+# These take seconds each, and are left to the benchmark.
+SLOW = {"100 modes", "3 out of 12", "2 out of 6", "pass/fail, 20 modes", "shell, 10 inputs", "plane, 300 inputs"}
+
+
+@pytest.fixture(scope="module")
+def problems(reference):
+    return read_problems(reference / "reliability")
+
+
+def quietly(method, *arguments, **options):
+    with warnings.catch_warnings(action="ignore", category=psam.PsamWarning):
+        return method(*arguments, **options)
+
+
+def covers(result, pf):
+    return result.interval[0] <= pf <= result.interval[1]
+
+
+@pytest.mark.parametrize("case", [NEW[name] for name in NEW if name not in SLOW], ids=lambda case: case.name)
+def test_new_problems_are_met_within_their_error(case):
+    result = psam.failure_probability(case.limit_state, seed=1)
+    assert result.cov <= 0.05
+    assert result.pf == pytest.approx(case.pf, rel=4 * result.cov)
+
+
+@pytest.mark.parametrize("case", random_problems([6, 11, 15, 16]), ids=lambda case: case.name)
+def test_no_mode_is_lost_among_others_of_unlike_shape_and_units(case):
+    assert psam.failure_probability(case.limit_state, seed=1).pf == pytest.approx(case.pf, rel=0.2)
+
+
+def test_the_reference_problems_are_met_in_few_runs(problems):
+    results = [
+        (psam.failure_probability(each.black_box(), seed=i), each.pf) for i, each in enumerate(problems.values())
+    ]
+    assert [result.pf / pf for result, pf in results] == pytest.approx([1] * len(results), abs=0.2)
+    assert sum(covers(*pair) for pair in results) >= 37  # Of 43: fewer would happen once in 200 times.
+    assert np.median([result.runs for result, _ in results]) < 3000
+
+
+@pytest.mark.parametrize("method", ["importance_sampling", "line_sampling", "subset_simulation"])
+def test_the_stated_error_is_the_true_one(method):
+    two_ways = standard(lambda u: np.minimum(2.5 - u[0] + 0.3 * u[1] ** 2, 2.7 + u[0]), 3, turn=1)
+    across = np.linspace(-8, 8, 1601)
+    pf = ndtr(-2.7) + np.average(ndtr(-2.5 - 0.3 * across**2), weights=np.exp(-(across**2) / 2))
+    results = [quietly(getattr(psam, method), two_ways, cov=0.1, seed=seed) for seed in range(60)]
+    deviates = np.array([(result.pf / pf - 1) / result.cov for result in results])
+    assert abs(deviates.mean()) < 3.5 / np.sqrt(60)
+    assert 0.6 < deviates.std() < 1 + 3.5 / np.sqrt(120)
+
+
+def test_a_closer_target_is_met():
+    result = psam.failure_probability(NEW["hidden cliff"].limit_state, cov=0.005, seed=1)
+    assert result.pf == pytest.approx(NEW["hidden cliff"].pf, rel=0.02)
+
+
+def test_derivatives_come_from_the_samples():
+    result = psam.failure_probability(psam.LimitState("x > 4", {"x": psam.Normal(0, 1)}), cov=0.02, seed=1)
+    density = np.exp(-8) / np.sqrt(2 * np.pi)
+    assert (result.dpf_dmean["x"], result.dpf_dstd["x"]) == pytest.approx((density, 4 * density), rel=0.08)
+
+
+@pytest.mark.parametrize("name", ["RP28", "RP63", "RP89", "RP110", "four_branch", "tiny_pf_gumbel", "truss23"])
+def test_300_runs_are_enough_for_kriging(problems, name):
+    result = quietly(psam.failure_probability, problems[name].black_box(), budget=300, seed=1)
+    assert result.steps[0].startswith("Chose kriging")
+    assert result.pf == pytest.approx(problems[name].pf, rel=0.1)
+
+
+def test_kriging_finds_the_directions_that_matter(problems):
+    case = disguised(problems["RP31"], turn=1)
+    assert quietly(psam.active_learning, case.limit_state, budget=300, seed=1).pf == pytest.approx(case.pf, rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["hidden bowl", "hidden cliff, 30 inputs", "pass/fail plane"])
+def test_kriging_owns_up_where_it_is_poor(name):
+    with pytest.warns(psam.PsamWarning):
+        result = psam.active_learning(NEW[name].limit_state, budget=160, seed=1)
+    assert covers(result, NEW[name].pf)
+
+
+def test_kriging_runs_batches_of_the_size_asked():
+    calls = []
+    psam.active_learning(standard(lambda u: calls.append(u.shape[1]) or 3 - u[0] * u[1], 2), batch=37, seed=1)
+    assert 37 in calls
+
+
+def test_sampling_takes_over_where_kriging_falls_short():
+    result = quietly(psam.failure_probability, standard(lambda u: u[0] > 4, 3), budget=3000, seed=1)
+    assert any("turned to importance sampling" in step for step in result.steps)
+    assert result.pf == pytest.approx(ndtr(-4), rel=4 * result.cov)
+
+
+def test_subset_simulation_takes_over_where_no_mixture_suits():
+    result = psam.failure_probability(NEW["crossed slots"].limit_state, seed=1)
+    assert any("turned to subset simulation" in step for step in result.steps)
+
+
+def test_subset_simulation_is_not_believed_when_it_misses_a_mode():
+    with pytest.warns(psam.PsamWarning, match="not borne out"):
+        result = psam.subset_simulation(NEW["hidden cliff"].limit_state, samples=2000, seed=1)
+    assert result.pf == pytest.approx(NEW["hidden cliff"].pf, rel=0.2)
+    assert not result.converged
+
+
+def test_subset_simulation_says_that_pass_or_fail_gives_it_no_levels():
+    with pytest.warns(psam.PsamWarning, match="No failure was reached by subset simulation"):
+        result = psam.subset_simulation(NEW["pass/fail at 1e-12"].limit_state, seed=1)
+    assert result.pf == pytest.approx(ndtr(-7), rel=0.2)
+
+
+def test_lines_make_up_for_stretches_that_they_step_over():
+    band = standard(lambda u: np.abs(u[0] - 3.2) - 0.2, 2)
+    result = psam.line_sampling(band, cov=0.03, seed=1)
+    assert result.pf == pytest.approx(ndtr(-3) - ndtr(-3.4), rel=4 * result.cov)
