@@ -43,13 +43,14 @@ class StrainLife:
 
         Neuber's rule gives the notch's stress and strain on the cyclic curve, and the parameter of Smith, Watson and
         Topper allows for the mean stress. A notch that is never in tension starts no crack, so its life is infinite.
+        One whose first load passes `strength` breaks at once, however small the cycle, so its life is 0.
         """
         (peak, trough), (factor,) = cycle(stress, minimum), checked("positive", Kt=Kt)
         amplitude, strain = self._notch(factor * (peak - trough) / 2)
         # The greater extreme lies on the first loading curve. Yielding in compression leaves the notch in tension.
         extreme, _ = self._notch(factor * np.maximum(peak, -trough))
         tension = np.where(peak >= -trough, extreme, 2 * amplitude - extreme).clip(0)
-        return plain(_root(*self._energy_law, tension * strain) / 2)
+        return plain(np.where(tension > self.strength, 0.0, _root(*self._energy_law, tension * strain) / 2))
 
     def _notch(self, elastic: Floats) -> tuple[Floats, Floats]:
         """The stress and strain on the cyclic curve that have the product that elasticity would give."""

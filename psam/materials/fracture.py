@@ -113,6 +113,8 @@ def burst_speed(
     speed, stress, ultimate, share = checked(
         "positive", rpm=rpm, mean_hoop_stress=mean_hoop_stress, strength=strength, utilization=utilization
     )
+    if (share > 2).any():
+        raise InputError(f"utilization is a share of the strength, such as 0.85, not {share.max():g}.")
     return plain(speed * np.sqrt(share * ultimate / stress))
 
 

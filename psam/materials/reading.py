@@ -13,6 +13,7 @@ from psam.errors import InputError
 from psam.materials.cells import CELLS
 from psam.materials.field import StressField
 from psam.materials.mesh_file import Array, MeshFile
+from psam.materials.surface import likelier_order, outside, places
 
 #: VTK's order of a tensor's components, by their number.
 _ORDERS = {4: "xx yy zz xy", 6: "xx yy zz xy yz xz", 9: "xx xy xz yx yy yz zx zy zz"}
@@ -41,11 +42,12 @@ def read_field(
     with checks.located(str(path)):
         file = MeshFile(Path(path))
         points = _coordinates(file, axis)
-        tensors = _tensors(file, stress, components, swapped=axis == "x")
+        rows, order = _stress(file, stress, components)
+        tensors = _tensors(rows, order, swapped=axis == "x")
         heat = None if temperature is None else file.array("temperature", temperature, [1])
         count = _points_along(file, refine)
-        # Where all is constant in an element, one point serves. The others are needed only for its volume.
-        single = not tensors.nodal and not (heat and heat.nodal)
+        # Where stress is constant in an element, one point serves. The others are needed only for its volume.
+        single = not tensors.nodal
 
         def sampled(array: Array) -> Floats:
             values = _at_gauss_points(array, file.cells, count)
@@ -59,7 +61,7 @@ def read_field(
             points=points,
             cells=file.cells,
             temperature_rise=sampled(heat)[..., 0] if heat else None,
-            warnings=tuple(_doubts(file, tensors)),
+            warnings=(*_doubts(file, tensors), *_doubts_of_order(file, rows, order)),
         )
 
 
@@ -79,8 +81,8 @@ def _coordinates(file: MeshFile, axis: str | None) -> Floats:
     return points
 
 
-def _tensors(file: MeshFile, name: str | None, components: Sequence[str] | None, *, swapped: bool) -> Array:
-    """The stress with nine components, the first two directions `swapped` if need be."""
+def _stress(file: MeshFile, name: str | None, components: Sequence[str] | None) -> tuple[Array, list[str]]:
+    """The stress as the file holds it, and the order of its components."""
     widths = [4, 6, 9] if file.dimension == 2 else [6, 9]
     if not (names := file.names(widths)):
         raise InputError(f"the file has no tensor: no array of {' or '.join(map(str, widths))} components.")
@@ -95,23 +97,24 @@ def _tensors(file: MeshFile, name: str | None, components: Sequence[str] | None,
         raise InputError(
             'formats differ in their order of six components. List it, as in components=["xx", "yy", ...].'
         )
-    places = _places(components or file.components(name) or _ORDERS[width].split(), width)
-    if swapped:
-        places = places[np.ix_([1, 0, 2], [1, 0, 2])]
-    tensors = np.pad(array.values, [(0, 0), (0, 1)])[:, places]
+    return array, _checked_order(components or file.components(name) or _ORDERS[width].split(), width)
+
+
+def _tensors(array: Array, order: list[str], *, swapped: bool) -> Array:
+    """The stress with nine components, the first two directions `swapped` if need be."""
+    directions = [1, 0, 2] if swapped else [0, 1, 2]
+    tensors = np.pad(array.values, [(0, 0), (0, 1)])[:, places(order)[np.ix_(directions, directions)]]
     if np.abs(tensors - tensors.mT).max() > 1e-3 * np.abs(tensors).max():
         raise InputError("the tensor is not symmetric, as a true stress is. Check stress and components.")
     return Array(tensors.reshape(-1, 9), array.nodal)
 
 
-def _places(components: Sequence[str], width: int) -> Ints:
-    """Where each entry of a tensor stands in a row of the file. One that is absent stands just past the end."""
+def _checked_order(components: Sequence[str], width: int) -> list[str]:
     given = [str(each).lower() for each in components] if isinstance(components, list | tuple) else []
     pairs = given if width == 9 else ["".join(sorted(each)) for each in given]
     if sorted(pairs) != sorted(_ORDERS[width].split()):
         raise InputError(f"components must list {_ORDERS[width]}, in the file's order, not {components!r}.")
-    place = {pair[::-1]: i for i, pair in enumerate(pairs)} | {pair: i for i, pair in enumerate(pairs)}
-    return np.array([[place.get(first + second, width) for second in "xyz"] for first in "xyz"])
+    return pairs
 
 
 def _points_along(file: MeshFile, refine: int) -> int:
@@ -150,4 +153,22 @@ def _doubts(file: MeshFile, tensors: Array) -> Iterator[str]:
         yield (
             f"{loose.sum():,} nodes belong to no element that was read, so the life may be that of only part of the "
             "model. If the file is in several pieces, merge them."
+        )
+
+
+def _doubts_of_order(file: MeshFile, rows: Array, order: list[str]) -> Iterator[str]:
+    """A file seldom says how its six components are ordered, and a wrong guess can double a life."""
+    if len(order) != 6:
+        return
+    if file.dimension == 2:
+        size = dict(zip(order, np.abs(rows.values).max(axis=0), strict=True))
+        if max(size["xz"], size["yz"]) > 1e-3 * max(size.values()) > min(size["xy"], size["zz"]):
+            yield "The section has shear out of its plane, but no xy or no hoop stress. Check components."
+        return
+    faces, owners = outside(file.cells)
+    on_faces = rows.values[faces].mean(axis=1) if rows.nodal else rows.values[owners]
+    if likelier := likelier_order(order, on_faces, file.points[faces]):
+        yield (
+            f"Read in the order {', '.join(order)}, the stress shears the part's surface, and in the order "
+            f"{', '.join(likelier)} it does so far less. If that is the file's order, give it as components."
         )

@@ -84,7 +84,7 @@ class Zaretsky:
             element_lives=element_lives,
             element_risk=risk,
             field=field,
-            warnings=(*field.warnings, *_cautions(field, intensity, risk)),
+            warnings=(*field.warnings, *_cautions(field, intensity, risk), *_implausible(float(life))),
             context=(described("Zaretsky constants", material=self),),
         )
         return announce(result)
@@ -127,3 +127,11 @@ def _cautions(field: StressField, intensity: Floats, risk: Floats) -> Iterator[s
     falls = intensity[risky].max(axis=1) - np.median(intensity[risky], axis=1)
     if risk[risky] @ falls > intensity.shape[1] ** (2 / len(field.axes)) / 2:
         yield "Stress changes too quickly within the critical elements, so the life may be too long. Raise refine."
+
+
+def _implausible(life: float) -> Iterator[str]:
+    if life < 1 or 1e14 < life < math.inf:
+        yield (
+            f"A life of {life:.3g} cycles is beyond any fatigue test. "
+            "Check that the stresses and the material's constants share their units."
+        )

@@ -49,6 +49,31 @@ def test_the_constants_are_the_likeliest_with_run_outs_counted():
     assert [law.e, law.c, law.a, np.log(law.life_ref)] == pytest.approx(best, rel=1e-5)
 
 
+def test_coupons_of_several_sizes_give_the_likeliest_constants_and_their_bounds():
+    stress, volume = np.repeat([150.0, 180, 220, 220], 5), np.repeat([1, 0.1, 0.1, 0.002], 5)
+    lives = 5e4 * (180 / stress) ** 5.5 * volume**-0.1 * np.random.default_rng(4).weibull(10, 20)
+    running, times = lives > 13e4, lives.clip(max=13e4)
+    data = LifeData(lower=times, upper=np.where(running, np.inf, times), covariates={"S": stress, "V": volume})
+    fit = fit_zaretsky(data, volume="V", shear_stress="S")
+    law = fit.material
+
+    def deviance(e, c, logarithm):
+        scale = np.exp(logarithm) * (law.shear_ref / stress) ** c * (law.volume_ref / volume / -np.log(0.9)) ** (1 / e)
+        each = np.where(running, weibull_min.logsf(times, e, scale=scale), weibull_min.logpdf(times, e, scale=scale))
+        return -2 * each.sum()
+
+    def least(function, start):
+        return minimize(lambda x: function(*x), start, method="Nelder-Mead", options={"xatol": 1e-6, "fatol": 1e-9})
+
+    best = least(deviance, [10, 5.5, 11])
+    assert running.any()
+    assert [law.e, law.c, np.log(law.life_ref)] == pytest.approx(best.x, rel=1e-5)
+    for e, c in zip(fit.intervals["e"], fit.intervals["c"], strict=True):
+        at_e = least(lambda *rest, e=e: deviance(e, *rest), best.x[1:])
+        at_c = least(lambda e, logarithm, c=c: deviance(e, c, logarithm), best.x[::2])
+        assert [at_e.fun - best.fun, at_c.fun - best.fun] == pytest.approx([2.7055] * 2, rel=0.01)
+
+
 def test_shear_stress_is_taken_as_it_is_and_axial_stress_is_halved():
     data = coupons(5, 2)
     axial, shear = (

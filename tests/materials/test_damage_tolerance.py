@@ -41,6 +41,14 @@ def test_a_notch_that_is_never_in_tension_or_never_cycled_starts_no_crack():
     assert list(STEEL.cycles([-50, 0, 300], minimum=[-100, 0, 300])) == [math.inf] * 3
 
 
+def test_a_notch_that_breaks_on_first_loading_has_no_life_however_small_its_cycle():
+    # By Neuber's rule, this elastic stress takes the notch to the strength and the ductility of one reversal.
+    breaking = math.sqrt(207e3 * 1758 * (1758 / 207e3 + 2.12))
+    below, above = STEEL.cycles(breaking * np.array([0.99, 1.01]), minimum=breaking * np.array([0.989, 1.009]))
+    assert below > 1e9
+    assert above == 0
+
+
 def counted(law, stress, flaw, factor):
     """Grow the crack one cycle at a time."""
     cycles = 0
@@ -105,6 +113,7 @@ def test_a_flat_disk_bursts_at_the_speed_of_limit_analysis():
         (lambda: ALLOY.cycles(math.nan, flaw=1e-3), "stress must be finite"),
         (lambda: dataclasses.replace(ALLOY, Y=math.sqrt), "needs ligament"),
         (lambda: dataclasses.replace(ALLOY, Y=lambda a: 1e-9 / a, ligament=1).cycles(1, flaw=0.1), "fall as the crack"),
+        (lambda: burst_speed(rpm=1, mean_hoop_stress=1, strength=1, utilization=85), "such as 0.85, not 85"),
         (lambda: burst_speed(rpm=1, mean_hoop_stress=0, strength=1), "mean_hoop_stress must be positive"),
     ],
 )

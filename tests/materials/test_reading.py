@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 
 from psam import InputError, PsamWarning, plot
 from psam.materials import Zaretsky, read_field
@@ -129,6 +130,32 @@ def test_one_stress_for_each_element_earns_a_warning(saved):
     field = read_field(saved(points, {"hexahedron": nodes}, cell_data={"S": [uniaxial(points[nodes].mean(axis=1))]}))
     with pytest.warns(PsamWarning, match="one stress for each element"):
         assert 1.005 < LAW.life(field) / exact_life(False) < 1.02
+
+
+def test_a_temperature_at_the_nodes_does_not_hide_that_warning(saved):
+    points, nodes = box("hexahedron")
+    path = saved(points, {"hexahedron": nodes}, cell_data={"S": [uniaxial(points[nodes].mean(axis=1))]}, T=points[:, 0])
+    with pytest.warns(PsamWarning, match="one stress for each element"):
+        LAW.life(read_field(path, temperature="T"))
+
+
+@pytest.mark.parametrize("kind", ["hexahedron", "tetra10", "wedge"])
+@pytest.mark.parametrize("order", ["xx yy zz xy xz yz", "xx yy zz yz xz xy", "xx xy xz yy yz zz"])
+def test_another_solvers_order_is_known_by_the_shear_on_a_bars_surface(saved, kind, order):
+    (points, nodes), turn = box(kind), Rotation.from_euler("xyz", [0.3, -0.8, 1.1]).as_matrix()
+    row = [200 * turn["xyz".index(i), 0] * turn["xyz".index(j), 0] for i, j in order.split()]
+    path = saved(points @ turn.T, {kind: nodes}, S=np.tile(row, (len(points), 1)))
+    with pytest.warns(PsamWarning, match=f"in the order {', '.join(order.split())} it does so far less"):
+        LAW.life(read_field(path))
+    assert LAW.life(read_field(path, components=order.split())) == pytest.approx(1e5 / 6**0.1)
+
+
+def test_a_section_whose_shear_comes_last_earns_a_warning(saved):
+    points, nodes = box("quad")
+    path = saved(points, {"quad": nodes}, S=np.tile([100, 20, 200, 0, 0, 50], (len(points), 1)))
+    with pytest.warns(PsamWarning, match="shear out of its plane"):
+        LAW.life(read_field(path, axis="y"))
+    assert not read_field(path, axis="y", components=["xx", "yy", "zz", "yz", "xz", "xy"]).warnings
 
 
 def test_a_steep_stress_earns_a_warning_that_refine_cures(saved):

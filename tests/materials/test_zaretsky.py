@@ -63,9 +63,10 @@ def test_shear_is_from_all_three_principal_stresses_in_any_axes(angles, principa
     assert LAW.life(field) == pytest.approx(1e5)
 
 
-@pytest.mark.parametrize("ratio", [1e-9, 1e9])
-def test_extreme_stresses_do_not_overflow(ratio):
-    assert LAW.life(field_of([200 * ratio], 2)) == pytest.approx(1e5 / ratio**5.5, rel=1e-9, abs=0)
+@pytest.mark.parametrize("ratio", [1e-9, 1 / 145, 145, 1e9])
+def test_stresses_in_the_wrong_units_earn_a_warning_and_do_not_overflow(ratio):
+    with pytest.warns(PsamWarning, match="share their units"):
+        assert LAW.life(field_of([200 * ratio], 2)) == pytest.approx(1e5 / ratio**5.5, rel=1e-9, abs=0)
 
 
 def test_temperature_shortens_life_by_its_own_power():

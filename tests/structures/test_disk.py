@@ -1,6 +1,7 @@
 import json
 import math
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -105,13 +106,36 @@ def test_stodolas_disk_has_uniform_stress():
         (RADII, THICKNESSES),
         ([0.2, 3], [3, 3]),
         ([0.25, 0.5, 0.75, 2.5, 2.75, 3], [0.6, 0.6, 0.12, 0.08, 0.3, 0.3]),
-        ([0.5, 1, 1.3, 2.7, 2.9, 3], [2, 2, 0.3, 0.2, 0.8, 0.8]),
+        ([0.5, 1, 1.2, 2.7, 2.9, 3], [2, 2, 0.3, 0.2, 0.8, 0.8]),
     ],
 )
 def test_the_default_mesh_has_converged(radii, thicknesses):
     disk = Disk(radii=radii, thicknesses=thicknesses)
     default, fine = (answers(disk.solve(RENE, **LOADS, refine=refine)) for refine in (1, 2))
     assert default == pytest.approx(fine, rel=4e-3)
+
+
+@pytest.mark.parametrize(
+    ("radii", "thicknesses", "message"),
+    [
+        ([0.5, 1, 1.1, 3], [2, 2, 0.3, 0.3], "nearly a step at radius 1.05.*refine to 2"),
+        ([0.5, 2, 2.7, 3], [0.5, 0.4, 0.4, 0.9], "flares to a sharp edge"),
+        ([0, 3], [0.5, 1.1], "dips to a point on the axis"),
+    ],
+)
+def test_a_contour_that_the_mesh_cannot_follow_earns_a_warning(radii, thicknesses, message):
+    with pytest.warns(PsamWarning) as caught:
+        Disk(radii=radii, thicknesses=thicknesses).solve(RENE, rpm=30_000, rim_stress=20_000)
+    assert any(re.search(message, str(each.message)) for each in caught)
+
+
+def test_a_solid_disk_that_is_hot_at_its_centre_has_timoshenkos_stresses():
+    disk = Disk(radii=[0, 3], thicknesses=[0.01, 0.01]).solve(RENE, temperature_rise=lambda r: 400 * np.exp(-(r**2)))
+    r = np.array([0.5, 1, 2, 3])
+    inside, whole = 200 * (1 - np.exp(-(r**2))) / r**2, 200 * (1 - math.exp(-9)) / 9
+    hoop = RENE.E * RENE.expansion * (whole + inside - 400 * np.exp(-(r**2)))
+    assert disk.hoop_stress(r) == pytest.approx(hoop, abs=3e-3 * np.abs(hoop).max())
+    assert disk.rim_growth == pytest.approx(2 * 3 * RENE.expansion * whole, rel=1e-4)
 
 
 def test_errors_fall_under_refinement():

@@ -89,7 +89,7 @@ def test_a_heated_clamped_tube_buckles_at_eulers_load():
 
 
 def test_a_pinned_hoop_shears_along_its_axis():
-    hoop = Liner(radius=20, thickness=0.2, length=6).solve(CMC)
+    hoop = Liner(radius=20, thickness=0.1, length=4.1).solve(CMC)
     assert hoop.frequency == pytest.approx(math.sqrt(CMC.G12 / CMC.density) / (2 * math.pi * 20), rel=1e-4)
     assert np.abs(hoop.frequency_shape[:, 0]) == pytest.approx(1, abs=1e-3)
 
@@ -141,8 +141,10 @@ def test_small_differences_give_the_true_slopes():
 @pytest.mark.parametrize("length", [2, 4, 6])
 def test_a_liner_that_sags_like_a_plate_gets_the_classical_pressure_and_a_warning(length):
     liner = Liner(radius=20, thickness=0.2, length=length, ends="clamped")
-    with pytest.warns(PsamWarning, match="bends the wall by over half"):
-        assert liner.solve(CMC).buckling_pressure == pytest.approx(liner.solve(CMC, classical=True).buckling_pressure)
+    with pytest.warns(PsamWarning):
+        bent, classical = liner.solve(CMC), liner.solve(CMC, classical=True)
+    assert bent.buckling_pressure == pytest.approx(classical.buckling_pressure)
+    assert "bends the wall by over half" in bent.warnings[-1]
 
 
 def test_a_wall_that_is_weak_in_shear_crimps():
@@ -161,7 +163,9 @@ def test_the_mode_of_a_pinned_liner_is_half_a_sine_wave():
 @pytest.mark.parametrize(
     ("liner", "rise", "message"),
     [
-        (Liner(radius=5, thickness=0.6, length=20), 0, "under ten thicknesses"),
+        # CalculiX's solid models buckle 0.7% higher than these two.
+        (Liner(radius=1.2, thickness=0.1, length=10), 0, "radius is under 20 thicknesses"),
+        (Liner(radius=20, thickness=0.2, length=6), 0, "length is under 40 thicknesses"),
         (PINNED, lambda z: 1000 * np.exp(-((z - 15) ** 2)), "too sharply"),
         (CLAMPED, 1100, "Heat compresses"),
     ],

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from psam.base.arrays import Floats, Ints
+    from psam.base.arrays import Floats
     from psam.materials.assessment import LifeAssessment
     from psam.materials.field import StressField
 
@@ -51,7 +51,9 @@ def field_figure(
     colours: str = "viridis",
 ) -> Figure:
     """A section, or the surface of a solid, coloured by a value for each element of the fields in turn."""
-    outlines = [_outline(field) for field in fields]
+    from psam.materials.surface import outside
+
+    outlines = [outside(field.cells) for field in fields]
     starts = np.cumsum([0, *(len(field.volume) for field in fields)])
     polygons = np.concatenate([field.points[faces] for field, (faces, _) in zip(fields, outlines, strict=True)])
     shown = values[np.concatenate([start + owners for start, (_, owners) in zip(starts, outlines, strict=False)])]
@@ -101,24 +103,6 @@ def solid_figure(title: str, points: Floats) -> tuple[Figure, Any]:
     axes.set_box_aspect(sides, zoom=0.95)
     axes.locator_params(nbins=3)
     return figure, axes
-
-
-def _outline(field: StressField) -> tuple[Ints, Ints]:
-    """The corners of the faces that show, four to a face, and the element to which each belongs."""
-    from psam.materials.cells import CELLS, digits
-
-    faces, owners, start = [], [], 0
-    for kind, nodes in field.cells.items():
-        corners = [face + face[-1:] * (4 - len(face)) for face in digits(CELLS[kind].faces)]
-        faces.append(nodes[:, corners].reshape(-1, 4))
-        owners.append(np.repeat(start + np.arange(len(nodes)), len(corners)))
-        start += len(nodes)
-    every = np.concatenate(faces)
-    # A face is inside if two elements share it. A triangle's repeated corner must not tell them apart.
-    keys = np.sort(every, axis=1)
-    keys[:, 1:][np.diff(keys, axis=1) == 0] = -1
-    _, first, counts = np.unique(np.sort(keys, axis=1), axis=0, return_index=True, return_counts=True)
-    return every[first[counts == 1]], np.concatenate(owners)[first[counts == 1]]
 
 
 def _weibull_line(result: LifeAssessment) -> Figure:

@@ -52,11 +52,13 @@ def disk_mesh(contour: PPoly, refine: int) -> Mesh:
     scales = np.column_stack([0.5 / closeness[:-1], 0.5 / closeness[1:]]).tolist()
     # A steep face shears the elements under it, so it needs more of them.
     steepness = np.abs(slopes) / (1 + np.abs(slopes) / 4)
-    counts = refine * np.maximum(2, np.array([*map(grading, spans, scales)]) / _GROWTH * (1 + 0.4 * steepness))
+    # One that is nearly a wall needs more again, and more layers too.
+    walls = 1 + 0.7 * slopes**4 / (slopes**4 + 4**4)
+    counts = refine * np.maximum(2, np.array([*map(grading, spans, scales)]) / _GROWTH * (1 + 0.4 * steepness) * walls)
 
     skin = 1 / (3 + 7 * float(np.linalg.norm(fillets * thicknesses, 4)))
     depths = (1 / (1 + 2 * float(steepness.max()) ** 2), skin)
-    layers = refine * max(3, grading(1, depths) / _GROWTH)
+    layers = refine * max(3, grading(1, depths) / _GROWTH * float(walls.max()))
     if counts.sum() * layers**2 > _MOST_WORK:
         raise InputError(f"{len(radii)} stations at refine={refine} need too large a mesh. Lower either.")
     pieces = (edges[1:] for edges in map(graded, radii[:-1], radii[1:], counts, scales))

@@ -1,9 +1,8 @@
 """The disk as its user describes it: contour, material and loads."""
 
-import dataclasses
 import math
 import reprlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,7 +15,7 @@ from psam.base.tables import Table
 from psam.errors import InputError
 from psam.materials.description import described
 from psam.materials.elastic import Isotropic
-from psam.structures.disk import mesh, statics
+from psam.structures.disk import cautions, mesh, statics
 from psam.structures.disk.part import Part
 from psam.structures.disk.ring import Ring
 from psam.structures.disk.solution import DiskSolution
@@ -81,13 +80,15 @@ class Disk:
 
         grid = mesh.disk_mesh(self._contour, refine)
         disk = Part.meshed(grid.lattice(self._contour), material, heat)
+        doubts = list(cautions.of_contour(self._contour, refine, pulled=bool(pull or ring)))
         if ring is None:
-            solution = DiskSolution(_disk=statics.alone(disk, speed, pull))
+            disk, hoop, trial = statics.alone(disk, speed, pull), None, None
         else:
             lattice = mesh.ring_lattice(grid, ring.width, self.thicknesses[-1], refine)
             hoop = Part.meshed(lattice, ring.material, heat, stretch=-ring.interference / self.radii[-1])
             disk, hoop, trial = statics.with_ring(disk, hoop, ring.yield_strength, speed, pull)
-            solution = DiskSolution(ring_elastic_stress=trial, _disk=disk, _ring=hoop)
+            doubts += cautions.of_ring(ring, hoop)
+        doubts += [*cautions.of_mesh(disk), *cautions.of_growth(disk)]
 
         rises = disk.heat(grid.edges)
         loads = {"rpm": rpm, "rim_stress": pull, "temperature_rise": (rises.min(), rises.max())}
@@ -95,21 +96,10 @@ class Disk:
             Table("Disk contour", ["radius", "thickness"], [*zip(self.radii, self.thicknesses, strict=True)]),
             described("Disk material and loads", material=material, ring=ring, **loads),
         )
-        return announce(dataclasses.replace(solution, warnings=tuple(_cautions(solution, ring)), context=context))
+        return announce(
+            DiskSolution(ring_elastic_stress=trial, warnings=tuple(doubts), context=context, _disk=disk, _ring=hoop)
+        )
 
     @cached_property
     def _contour(self) -> PchipInterpolator:
         return PchipInterpolator(self.radii, self.thicknesses)
-
-
-def _cautions(solution: DiskSolution, ring: Ring | None) -> Iterator[str]:
-    for part in filter(None, (solution._disk, solution._ring)):
-        yield from part.cautions()
-    if abs(solution.rim_growth) > 0.05 * solution._disk.edges[-1]:
-        yield "The rim moves by over 5% of its radius, too far for linear theory. Check the units: density is a mass."
-    if ring is None or solution._ring is None:
-        return
-    if ring.interference and solution._ring.inner_radial_stress > 0:
-        yield "The ring has lost its interference and pulls on the rim. The answer holds only if it is fastened there."
-    if ring.yield_strength and statics.tresca(solution._ring.mean_stress) > 1.001 * ring.yield_strength:
-        yield "The ring yields under its radial stress alone, which this model cannot follow."

@@ -1,6 +1,5 @@
 """The half section of one material, and the stresses that are read from it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +10,7 @@ from psam.materials.elastic import Isotropic
 from psam.materials.field import StressField
 from psam.structures.axisymmetric import SWELLING, Body, Rule
 from psam.structures.elements import DEGREE, NODES, gauss, shapes
-from psam.structures.profiles import Profile, roughness, snapshot
+from psam.structures.profiles import Profile, snapshot
 
 #: A field splits each element into this many cells along each side, with this many Gauss points along each cell's.
 _CELLS, _POINTS = 3, 3
@@ -66,25 +65,6 @@ class Part:
         """The mean over the inner face."""
         heights = np.diff(self.body.lattice[0, ::DEGREE, 1])
         return float(heights @ self.nodal_stress[0, 0, :, :, 0] @ _NODE_WEIGHTS / heights.sum())
-
-    def cautions(self) -> Iterator[str]:
-        """Signs that the mesh is too coarse."""
-        stress, material = self.nodal_stress, self.body.material
-        per_degree = material.E * abs(material.expansion)
-        # Free expansion leaves nothing but rounding error, which is no measure of the stress.
-        peak = max(np.abs(stress).max(), 1e-6 * per_degree * np.abs(self.heat(self.edges)).max())
-        jumps = np.abs(stress[:, :, 1:, 0] - stress[:, :, :-1, -1]).max(axis=(1, 2, 3))
-        jumps[1:] = np.maximum(jumps[1:], np.abs(stress[1:, 0] - stress[:-1, -1]).max(axis=(1, 2, 3)))
-        if jumps.max() > 0.08 * peak:
-            yield (
-                f"Neighbouring elements near radius {self.edges[jumps.argmax()]:.4g} disagree by "
-                f"{jumps.max() / peak:.0%} of the peak stress. Raise refine until the answers settle."
-            )
-        if (missed := per_degree * roughness(self.heat, self.edges)).max() > 0.02 * peak:
-            yield (
-                f"The temperature changes too sharply for the mesh near radius {self.edges[missed.argmax()]:.4g}. "
-                "Add stations there, or raise refine."
-            )
 
     def at(self, by_node: Floats, radii: Floats) -> Floats:
         """A quantity given by column and node along it, at any radii."""

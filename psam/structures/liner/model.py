@@ -144,8 +144,12 @@ def _buckling(wall: Wall, unloaded: shell.Harmonics, start: Mode, cautions: list
 
 def _doubts(wall: Wall) -> Iterator[str]:
     length = wall.edges[-1]
-    if min(wall.radius, length) < 10 * wall.thickness:
-        yield "The radius or the length is under ten thicknesses, where shell theory can be several per cent out."
+    for name, size, least in (("radius", wall.radius, 20), ("length", length, 40)):
+        if size < least * wall.thickness:
+            yield (
+                f"The {name} is under {least} thicknesses, where shell theory is out by 0.5% or more, "
+                "and by more as the wall thickens. Check the answers with a solid model."
+            )
     growth = wall.radius * np.abs(wall.material.thermal_strain).max()
     if (missed := growth * roughness(wall.heat, wall.edges)).max() > 0.1 * wall.thickness:
         yield f"The temperature changes too sharply for the mesh near {wall.edges[missed.argmax()]:.4g}. Raise refine."
