@@ -177,8 +177,8 @@ def _late_entry_cautions(result: LifeFit) -> Iterator[str]:
     first = entry[result.data.count > 0].min()
     if first and (unseen := np.exp(result._family.kernel.log_cdf(result._row_scores(entry).min()))) > 0.1:
         yield (
-            f"No unit was watched before the age {first:.6g}, nor before the fit has {unseen:.0%} of its kind failed. "
-            "Lives shorter than that rest on the form of the distribution alone."
+            f"No unit was watched before the age {first:.6g}, and the fit has at least {unseen:.0%} failed by each "
+            "unit's entry. Lives shorter than that rest on the form of the distribution alone."
         )
     if not result._known_spread and result._solution.likelihood_bound(Quantities.log_sigma, result._sure.z) == np.inf:
         yield OPEN_BOUNDS

@@ -46,7 +46,7 @@ def test_a_fit_with_covariates_warns_of_lives_that_nobody_watched():
     data = LifeData(
         lower=[*lives, *3 * lives], entry=np.repeat([entry, 3 * entry], 40), covariates={"x": np.repeat([0, 1], 40)}
     )
-    with pytest.warns(psam.PsamWarning, match=r"fit has (49|50|51)% of its kind failed"):
+    with pytest.warns(psam.PsamWarning, match=r"fit has at least (49|50|51)% failed"):
         life.fit(data, shape=2, covariates=["x"])
 
 

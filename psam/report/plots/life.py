@@ -12,6 +12,7 @@ import numpy as np
 from psam.base.tables import cell_text, with_unit
 from psam.report.axes import probability_scale
 from psam.report.bars import shortened
+from psam.report.plots.life_covariates import condition_text, effect_figures, with_legend
 from psam.report.registry import comparison, figures
 from psam.report.style import BLUE, COLOURS, GREEN, GREY, MARKERS, RED, blank_figure, new_figure
 
@@ -32,19 +33,16 @@ if TYPE_CHECKING:
 
 @figures("LifeFit")
 def fit_figures(fit: LifeFit) -> Iterator[Figure]:
-    from psam.report.plots.life_covariates import effect_figures
-
     yield probability_plot(fit)
     yield from effect_figures(placed(fit))
 
 
 def probability_plot(fit: LifeFit, where: str = "") -> Figure:
     fit = placed(fit)
-    where = where or ", ".join(f"{name} = {cell_text(value)}" for name, value in (fit.at or {}).items())
+    where = where or condition_text(fit.at or {})
     figure, axes = new_figure(fit.heading() + (f", with all lives moved to {where}" if where else ""))
     _draw_fits(axes, [fit], [fit._family.title], band=str(fit._sure) if fit.failures else "")
-    _legend(figure)
-    return figure
+    return with_legend(figure)
 
 
 def placed(fit: LifeFit) -> LifeFit:
@@ -70,8 +68,7 @@ def fits_together(fits: Sequence[LifeFit]) -> Iterator[Figure]:
     if len(set(names)) < len(names):
         names = [f"{name} ({number})".strip() for number, name in enumerate(names, 1)]
     _draw_fits(axes, fits, names)
-    _legend(figure)
-    yield figure
+    yield with_legend(figure)
 
 
 @figures("Ranking")
@@ -116,8 +113,7 @@ def goodness_figures(result: GoodnessOfFit) -> Iterator[Figure]:
         axes.plot(ages, found / units, "o", mfc="white", color=RED, label="Found", zorder=3)
         errors = [np.minimum(margin, expected), np.minimum(margin, 1 - expected)]
         axes.errorbar(ages, expected, errors, color=BLUE, elinewidth=0.8, label="Fit, with two standard deviations")
-    _legend(figure)
-    yield figure
+    yield with_legend(figure)
 
 
 @figures("RankFit")
@@ -130,8 +126,7 @@ def rank_figures(fit: RankFit) -> Iterator[Figure]:
     paper = Paper(axes, family_named(fit.dist), fit.unit, [fit.failure_times], [fit.median_ranks])
     paper.curve(fit.probability, BLUE, f"Least squares, r\N{SUPERSCRIPT TWO} = {fit.r_squared:.3f}")
     paper.points(Points(fit.failure_times[shown], fit.median_ranks[shown], "Median ranks"), BLUE)
-    _legend(figure)
-    yield figure
+    yield with_legend(figure)
 
 
 @figures("JohnsonWeibull")
@@ -155,21 +150,20 @@ def johnson_figures(result: JohnsonWeibull) -> Iterator[Figure]:
     paper.curve(result.unit.probability, BLUE, "Unit")
     if result.likelihood_fit:
         paper.fit(result.likelihood_fit, GREY, "Unit, by maximum likelihood", band="Its 90% bounds")
-    _legend(figure)
-    yield figure
+    yield with_legend(figure)
     if result.modes:
         figure, paper = paper_for("Life of a unit by failure mode", result.unit, *result.modes.values())
         paper.curve(result.unit.probability, "black", "All modes")
         styles = zip(itertools.cycle(COLOURS), itertools.cycle(["-", "--", "-."]))
         for (name, mode), (colour, style) in zip(result.modes.items(), styles, strict=False):
             paper.curve(mode.probability, colour, shortened(name), style)
-        _legend(figure)
-        yield figure
+        yield with_legend(figure)
 
 
 @figures("CombinedLife")
 def combined_figures(result: CombinedLife) -> Iterator[Figure]:
-    figure, axes = new_figure(result.heading(), x=with_unit("Life", result.unit), y="Fraction failed", height=3.2)
+    name = "Remaining life" if result.method == "remaining_life" else "Life"
+    figure, axes = new_figure(result.heading(), x=with_unit(name, result.unit), y="Fraction failed", height=3.2)
     levels = -np.expm1(-np.geomspace(min((1e-3, *result.probabilities)) / 2, 5, 100))
     axes.plot(lives := result.life(levels), levels)
     if bounded := [(each.at, *each.bounds) for each in result.lives if each.bounds and lives[0] > 0]:
@@ -183,7 +177,7 @@ def combined_figures(result: CombinedLife) -> Iterator[Figure]:
             at, np.clip(lower, *view), np.clip(upper, *view), GREY, label=str(result._bounds and result._bounds.sure)
         )
         axes.set_xlim(view)
-        _legend(figure)
+        with_legend(figure)
     if lives[0] > 0:
         axes.set_xscale("log")
     probability_scale(axes, "y", paper="weibull")
@@ -232,7 +226,3 @@ def _times_to_show(fit: LifeFit, plotted: Floats, with_lives: bool) -> Floats:
     if not len(plotted):
         return lives
     return np.append(plotted, np.clip(lives, plotted.min() / 10, plotted.max() * 10)) if with_lives else plotted
-
-
-def _legend(figure: Figure) -> None:
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from psam.base.arrays import floats
 from psam.base.tables import cell_text, with_unit
 from psam.report.axes import number_label
 from psam.report.bars import shortened
@@ -32,16 +34,15 @@ def effect_figures(fit: LifeFit) -> Iterator[Figure]:
         return
     grids = {name: np.linspace(*ends, 60) for name, ends in fit._terms.ranges.items()}
     grids |= {name: np.array(levels) for name, levels in fit._terms.levels.items()}
-    held, solution = dict(fit.at), fit._solution
+    held = dict(fit.at)
 
     def life(probability: float, change: dict[str, Any]) -> Floats:
-        mu = fit._terms.at(held | change) @ solution.coefficients
-        return fit._family.to_time(mu + solution.sigma * fit._family.kernel.quantile(np.asarray(probability)))
+        return floats(replace(fit, at=held | change).life(probability))
 
-    figure = _effects(fit, grids, life, {name: name for name in grids})
+    figure = _effects(fit, grids, life, {name: name for name in grids}, condition_text(held))
     if len(grids) == 1 and len(fit.data) <= _MOST_POINTS:
         _draw_data(figure.axes[0], fit)
-    yield _with_legend(figure)
+    yield with_legend(figure)
 
 
 @figures("CovariateStudy")
@@ -56,19 +57,25 @@ def study_figures(study: CovariateStudy) -> Iterator[Figure]:
         if age > 0:
             title = f"Probability of failure by {cell_text(age)} {study.fit.unit}".rstrip()
             yield _contours(study, labels, title, lambda at: study.probability(age, at=at))
-    yield _with_legend(_effects(study.fit, grids, lambda p, change: study.life(p, at=change), labels))
+    yield with_legend(_effects(study.fit, grids, lambda p, change: study.life(p, at=change), labels, "the centre"))
     yield probability_plot(study.fit, "the centre")
 
 
 def _effects(
-    fit: LifeFit, grids: dict[str, Any], life: Callable[[float, dict[str, Any]], Floats], labels: dict[str, str]
+    fit: LifeFit,
+    grids: dict[str, Any],
+    life: Callable[[float, dict[str, Any]], Floats],
+    labels: dict[str, str],
+    held: str,
 ) -> Figure:
     names = list(grids)[:_MOST_PANELS]
     columns = min(len(names), 2)
     rows = -(-len(names) // columns)
     figure = blank_figure(height=3.6 if rows == 1 else 0.8 + 2.2 * rows)
-    title = "Life against each covariate, with the others held" if len(names) > 1 else f"Life against {names[0]}"
-    figure.suptitle(title + (f" (the first {len(names)})" if len(names) < len(grids) else ""), x=0.01, ha="left")
+    title = f"Life against each covariate, from {held}" if len(names) > 1 else f"Life against {names[0]}"
+    figure.suptitle(
+        title + (f" (the first {len(names)})" if len(names) < len(grids) else ""), x=0.01, ha="left", wrap=True
+    )
     for number, name in enumerate(names):
         axes = figure.add_subplot(rows, columns, number + 1, sharey=figure.axes[0] if number else None)
         axes.set(xlabel=shortened(labels[name]), ylabel="" if number % columns else with_unit("Life", fit.unit))
@@ -124,9 +131,13 @@ def _contours(
         if cases:
             places = [[case[name] for case in cases] for name in (across, up)]
             axes.plot(*places, marker, color=GREY if marker == "s" else RED, clip_on=False, label=label, zorder=3)
-    return _with_legend(figure)
+    return with_legend(figure)
 
 
-def _with_legend(figure: Figure) -> Figure:
-    figure.legend(loc="outside lower center", ncols=6, frameon=False)
+def condition_text(at: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {cell_text(value)}" for name, value in at.items())
+
+
+def with_legend(figure: Figure) -> Figure:
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
