@@ -1,9 +1,12 @@
 """Names for the arrays that pass between functions."""
 
+import reprlib
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from psam.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -13,3 +16,21 @@ Bools: TypeAlias = NDArray[np.bool_]
 def floats(values: Any) -> Floats:
     """The values as an array of floats, without a copy where they already are one."""
     return np.asarray(values, dtype=np.float64)
+
+
+def checked_floats(name: str, values: object) -> Floats:
+    """A user's number or array, as `floats` gives it."""
+    try:
+        if values is not None and not np.iscomplexobj(values):  # type: ignore[arg-type]
+            return floats(values)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be a number or an array of them, not {reprlib.repr(values)}.")
+
+
+def checked_probabilities(name: str, values: object, *, ends: bool) -> Floats:
+    """A user's probability or array of them, which may be 0 or 1 only with `ends`."""
+    p = checked_floats(name, values)
+    if (outside := ~((p >= 0) & (p <= 1) if ends else (p > 0) & (p < 1))).any():
+        raise InputError(f"{name} must lie {'' if ends else 'strictly '}between 0 and 1, not {p[outside].flat[0]:g}.")
+    return p

@@ -5,8 +5,9 @@ import math
 import numbers
 import reprlib
 import secrets
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from psam.errors import InputError
 
@@ -52,7 +53,7 @@ def numbers_in(name: str, values: object) -> list[object]:
     """The entries of a list or array that has at least one, for checking in turn. A lone number is a list of one."""
     if getattr(values, "ndim", None) == 0 or isinstance(values, numbers.Real):
         return [values]
-    if isinstance(values, str) or not isinstance(values, Iterable) or not (entries := list(values)):
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not (entries := list(values)):
         raise InputError(f"{name} must be a list of numbers, not {reprlib.repr(values)}.")
     return entries
 
@@ -62,17 +63,46 @@ def levels(name: str, values: object) -> list[float]:
     return [probability(f"Each of {name}", each) for each in numbers_in(name, values)]
 
 
-def count(name: str, value: object, *, least: int = 1) -> int:
+def count(name: str, value: object, *, least: int = 1, most: float = math.inf) -> int:
     """A whole number, which may be written as 1e6."""
     real = number(name, value)
     if not real.is_integer() or real < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {real:g}.")
+    if real > most:
+        raise InputError(f"{name} must be at most {most:,.0f}, not {real:g}.")
     return int(value) if isinstance(value, numbers.Integral) else int(real)
 
 
 def seed(value: object) -> int:
     """The given seed, or a fresh one, so that every result can state the seed that repeats it."""
     return secrets.randbits(32) if value is None else count("seed", value, least=0)
+
+
+def flag(name: str, value: object) -> bool:
+    """True or False, and nothing that merely counts as one: the text "no" would count as True."""
+    if not isinstance(value, bool) and getattr(value, "dtype", None) != "bool":
+        raise InputError(f"{name} must be True or False, not {reprlib.repr(value)}.")
+    return bool(value)
+
+
+def text(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text, not {reprlib.repr(value)}.")
+    return value
+
+
+def listed(name: str, values: object) -> tuple[Any, ...]:
+    """The entries of a list of anything, which may be empty."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list, not {reprlib.repr(values)}.")
+    return tuple(values)
+
+
+def named(name: str, values: object) -> Mapping[str, Any]:
+    """A dict by names."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"{name} must be a dict by name, not {reprlib.repr(values)}.")
+    return values
 
 
 def choice(name: str, value: object, options: Collection[str]) -> str:
@@ -92,8 +122,8 @@ def suggestion(word: str, options: Iterable[str]) -> str:
         return f'Did you mean "{by_case[nearest[0]]}"?'
     if not by_case:
         return "There are none to choose from."
-    listed = ", ".join(f'"{option}"' for option in list(by_case.values())[:20])
-    return f"Choose from {listed}{', ...' if len(by_case) > 20 else '.'}"
+    shown = ", ".join(f'"{option}"' for option in list(by_case.values())[:20])
+    return f"Choose from {shown}{', ...' if len(by_case) > 20 else '.'}"
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import reprlib
 from pathlib import Path
 from typing import TypeAlias
 
@@ -19,12 +20,33 @@ _MARKS = (
 )
 
 
+def checked_path(path: object) -> Path:
+    """A path that the system can be asked about."""
+    text = os.fspath(path) if isinstance(path, os.PathLike) else path
+    if not isinstance(text, str) or "\0" in text:
+        raise InputError(f"{reprlib.repr(text)} is not the path of a file.")
+    try:
+        os.fsencode(text)
+    except UnicodeError:
+        raise InputError(f"{text!a}: this system cannot spell that path.") from None
+    return Path(text)
+
+
+def is_folder(path: Path) -> bool:
+    """False too where the system refuses to say, so that the attempt to read the path can tell why."""
+    try:
+        return path.is_dir()
+    except OSError:
+        return False
+
+
 def read_bytes(path: PathLike, *, most_megabytes: int) -> bytes:
     """A file's bytes, or an InputError that says why they cannot be had."""
+    file = checked_path(path)
     try:
-        if Path(path).stat().st_size > most_megabytes * 10**6:
+        if file.stat().st_size > most_megabytes * 10**6:
             raise InputError(f"{path}: the file is larger than the limit of {most_megabytes} MB.")
-        return Path(path).read_bytes()
+        return file.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 

@@ -24,3 +24,15 @@ def listening(listener: Listener) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+class Stage:
+    """One of several analyses in a row, whose runs are reported on top of those `before` it."""
+
+    def __init__(self, before: int) -> None:
+        self.before, self.runs, self._outer = before, 0, _listener.get()
+
+    def __call__(self, done: int, total: int | None) -> None:
+        self.runs = done
+        if self._outer:
+            self._outer(self.before + done, None)

@@ -9,8 +9,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
 
+from psam.base import checks
 from psam.base.tables import Table
-from psam.errors import PsamWarning
+from psam.errors import InputError, PsamWarning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +67,16 @@ class Summary(Result):
     title: str
     text: str = ""
     contents: Sequence[Table] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("title", "text", "of"):
+            checks.text(name, getattr(self, name))
+        contents = checks.listed("contents", self.contents)
+        if not all(isinstance(each, Table) for each in contents):
+            raise InputError("contents must be a list of psam.Table.")
+        cautions = tuple(checks.text("Each warning", each) for each in checks.listed("warnings", self.warnings))
+        object.__setattr__(self, "contents", contents)
+        object.__setattr__(self, "warnings", cautions)
 
     def heading(self) -> str:
         return self.title

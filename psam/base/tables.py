@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from psam.base import checks
 from psam.errors import InputError
 
 
@@ -26,8 +27,13 @@ class Table:
     note: str = ""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "columns", tuple(self.columns))
-        object.__setattr__(self, "rows", tuple(tuple(row) for row in self.rows))
+        checks.text("A table's title", self.title)
+        with checks.located(f'Table "{self.title}"'):
+            checks.text("note", self.note)
+            columns = tuple(map(cell_text, checks.listed("columns", self.columns)))
+            rows = tuple(checks.listed("each row", row) for row in checks.listed("rows", self.rows))
+        object.__setattr__(self, "columns", columns)
+        object.__setattr__(self, "rows", rows)
         for number, row in enumerate(self.rows, 1):
             if len(row) != len(self.columns):
                 raise InputError(f'Table "{self.title}": row {number} has {len(row)} cells, not {len(self.columns)}.')
@@ -68,6 +74,8 @@ def cell_text(value: object) -> str:
     """
     if value is None:
         return ""
+    if getattr(value, "shape", None) == ():  # One of numpy's own numbers or booleans.
+        value = value.item()  # type: ignore[attr-defined]
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, numbers.Integral):

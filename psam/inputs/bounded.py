@@ -104,10 +104,8 @@ class Triangular(_Bounded):
         if not self.lower <= self.mode <= self.upper:
             raise InputError(f"Triangular: mode ({self.mode:g}) must lie between {self.lower:g} and {self.upper:g}.")
         self._rise, self._fall = (self.mode - self.lower) / self._width, (self.upper - self.mode) / self._width
-        mean, std = (
-            (self.lower + self.mode + self.upper) / 3,
-            self._width * math.sqrt((1 - self._rise * self._fall) / 18),
-        )
+        mean = (self.lower + self.mode + self.upper) / 3
+        std = self._width * math.sqrt((1 - self._rise * self._fall) / 18)
         self._define(mean, std, unit, lower=self.lower, mode=self.mode, upper=self.upper)
 
     def _pdf(self, x: Floats) -> Any:
@@ -151,13 +149,11 @@ class Beta(_Bounded):
     ) -> None:
         forms = ("mean std lower? upper?", "a b lower? upper?")
         given = specified("Beta", forms, mean=mean, std=std, cov=cov, a=a, b=b, lower=lower, upper=upper)
-        self._span(given["lower"], given["upper"])
+        self._span(given.get("lower", 0.0), given.get("upper", 1.0))
         self.a, self.b = (given["a"], given["b"]) if "a" in given else self._shapes_for(given["mean"], given["std"])
         total = self.a + self.b
-        mean, std = (
-            self.lower + self._width * self.a / total,
-            self._width / total * math.sqrt(self.a * self.b / (total + 1)),
-        )
+        mean = self.lower + self._width * self.a / total
+        std = self._width / total * math.sqrt(self.a * self.b / (total + 1))
         self._define(mean, std, unit, a=self.a, b=self.b, lower=self.lower, upper=self.upper)
 
     def _shapes_for(self, mean: float, std: float) -> tuple[float, float]:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from psam.base.arrays import Floats, floats
-from psam.errors import InputError
+from psam.base import checks
+from psam.base.arrays import Floats, checked_floats, checked_probabilities, floats
 
 # The trapezoid rule converges geometrically on smooth functions under a normal density.
 QUADRATURE_POINTS = np.linspace(-9, 9, 721)
@@ -37,8 +37,7 @@ class Distribution(ABC):
     continuous: bool = True
 
     def _define(self, mean: float, std: float, unit: str, **parameters: float) -> None:
-        if not isinstance(unit, str):
-            raise InputError(f"{self.family}: unit must be text, not {unit!r}.")
+        checks.text(f"{self.family}: unit", unit)
         self.mean, self.std, self.unit, self.parameters = float(mean), float(std), unit, parameters
 
     @property
@@ -68,7 +67,7 @@ class Distribution(ABC):
     def from_standard(self, u: ArrayLike) -> Floats:
         """The value that is as far into this distribution's tail as u is into the standard normal's."""
         with np.errstate(all="ignore"):
-            return floats(self._from_standard(floats(u)))[()]
+            return floats(self._from_standard(checked_floats("u", u)))[()]
 
     def to_standard(self, x: ArrayLike) -> Floats:
         """The inverse of `from_standard`."""
@@ -141,18 +140,20 @@ class Distribution(ABC):
         """The mean and std that `with_moments` changes."""
         return self.mean, self.std
 
+    def _without_scatter(self) -> float:
+        """The value that is left as `with_moments` takes the std to zero."""
+        return self.mean
+
     def _within_support(
         self, function: Callable[[Floats], ArrayLike], x: ArrayLike, below: float, above: float
     ) -> Floats:
-        x, (lower, upper) = floats(x), self.support
+        x, (lower, upper) = checked_floats("x", x), self.support
         with np.errstate(all="ignore"):
             inside = function(np.clip(x, lower, upper))
         return np.where((x < lower) | (x == -np.inf), below, np.where((x > upper) | (x == np.inf), above, inside))[()]
 
     @staticmethod
     def _at_probability(function: Callable[[Floats], ArrayLike], p: ArrayLike) -> Floats:
-        p = floats(p)
-        if (outside := ~((p >= 0) & (p <= 1))).any():
-            raise InputError(f"A probability must lie between 0 and 1, not {p[outside].flat[0]:g}.")
+        p = checked_probabilities("A probability", p, ends=True)
         with np.errstate(all="ignore"):
             return floats(function(p))[()]

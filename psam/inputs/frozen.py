@@ -27,12 +27,17 @@ def as_distribution(value: object) -> Distribution:
     raise InputError(f"expected a distribution, such as psam.Normal(10, 1), but got {reprlib.repr(value)}.")
 
 
+def _has_atoms(frozen: Any) -> bool:
+    """scipy's newer objects have both a pdf and a pmf, whether they are discrete or not."""
+    return hasattr(frozen, "pmf") and bool(np.any(frozen.pmf(frozen.median()) > 0))
+
+
 class Frozen(Distribution):
     """A frozen scipy distribution, optionally stretched by `scale` and then moved by `shift`."""
 
     def __init__(self, frozen: Any, *, shift: float = 0.0, scale: float = 1.0, unit: str = "") -> None:
         self._frozen, self._shift, self._scale = frozen, shift, scale
-        self.continuous = hasattr(frozen, "pdf")
+        self.continuous = hasattr(frozen, "pdf") and not _has_atoms(frozen)
         with np.errstate(all="ignore"):
             median = self._scipy("ppf", 0.5)
             if median.ndim or not np.isfinite(median):

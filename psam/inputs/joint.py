@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psam.base import checks
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Floats, checked_floats, floats
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError
+from psam.inputs.constant import Constant
 from psam.inputs.distribution import Distribution
 from psam.inputs.frozen import as_distribution
 from psam.inputs.nataf import cholesky_factor
@@ -40,7 +41,9 @@ class Inputs(Mapping[str, Distribution | float]):
             raise InputError(f"{len(values):,} inputs are more than the limit of {MOST_INPUTS:,}.")
         self._values = {name: _checked_input(name, value) for name, value in values.items()}
         self.distributions = {name: each for name, each in self._values.items() if isinstance(each, Distribution)}
-        self.constants = {name: each for name, each in self._values.items() if not isinstance(each, Distribution)}
+        self.constants = {
+            name: float(each) for name, each in self._values.items() if not isinstance(each, Distribution)
+        }
         self.names = tuple(self.distributions)
         if correlation is None and isinstance(values, Inputs):
             correlation = values.correlation
@@ -74,7 +77,7 @@ class Inputs(Mapping[str, Distribution | float]):
 
     def replace(self, changes: Mapping[str, object]) -> "Inputs":
         """These inputs with some given other distributions or values. One made constant loses its correlations."""
-        for name in changes:
+        for name in checks.named("changes", changes):
             checks.choice("The input to replace", name, self)
         values = self._values | {name: _checked_input(name, value) for name, value in changes.items()}
         random = {name for name, value in values.items() if isinstance(value, Distribution)}
@@ -159,7 +162,7 @@ class Inputs(Mapping[str, Distribution | float]):
         return x.T
 
     def _checked_points(self, points: ArrayLike) -> Floats:
-        points = floats(points)
+        points = checked_floats("A point", points)
         if points.shape[-1:] != (self.dimension,):
             raise InputError(f"A point needs {self.dimension} coordinates, but the array's shape is {points.shape}.")
         return points
@@ -192,11 +195,14 @@ def _checked_input(name: object, value: object) -> Distribution | float:
     if not isinstance(name, str) or not name:
         raise InputError(f"An input's name must be text, not {name!r}.")
     with checks.located(f'input "{name}"'):
-        return checks.number("a constant", value) if np.isscalar(value) else as_distribution(value)
+        if not (np.isscalar(value) or getattr(value, "ndim", None) == 0):
+            return as_distribution(value)
+        number = checks.number("a constant", value)
+    return value if isinstance(value, Constant) else number
 
 
 def _described(value: Distribution | float) -> list[object]:
     if not isinstance(value, Distribution):
-        return ["", "constant", value, None, ""]
+        return [getattr(value, "unit", ""), "constant", float(value), None, ""]
     others = (f"{name} {cell_text(each)}" for name, each in value.parameters.items() if name not in ("mean", "std"))
     return [value.unit, value.family, value.mean, value.std, ", ".join(others)]

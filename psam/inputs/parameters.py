@@ -28,7 +28,7 @@ def specified(family: str, forms: tuple[str, ...], **arguments: float | None) ->
         if "cov" in given and "mean" in given and "std" not in given:
             if given["mean"] == 0:
                 raise InputError("cov says nothing about a mean of 0. Give std instead.")
-            given["std"] = given.pop("cov") * abs(given["mean"])
+            given["std"] = checks.positive("cov times the mean", given.pop("cov") * abs(given["mean"]))
         if not any(_matches(form, set(given)) for form in forms):
             raise InputError(f"give {', or '.join(map(_in_words, forms))}; but got {stated}.")
         if given.get("lower", -math.inf) >= given.get("upper", math.inf):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Floats, checked_floats, floats
 from psam.errors import InputError
 from psam.inputs.distribution import Distribution, normal_density
 from psam.inputs.parameters import MOMENTS, mean_above, specified
@@ -38,6 +38,8 @@ class Lognormal(Distribution):
         given = specified("Lognormal", (MOMENTS, "mu sigma"), mean=mean, std=std, cov=cov, mu=mu, sigma=sigma)
         if "mu" in given:
             self.mu, self.sigma = given["mu"], given["sigma"]
+            if abs(self.mu) > 700:
+                raise InputError(f"Lognormal: mu is the mean of the logarithm, and cannot be {self.mu:g}. Give mean.")
             with np.errstate(all="ignore"):
                 variance = np.square(self.sigma)
                 given["mean"] = np.exp(self.mu + variance / 2)
@@ -49,7 +51,7 @@ class Lognormal(Distribution):
 
     def to_standard(self, x: ArrayLike) -> Floats:
         with np.errstate(divide="ignore"):
-            return floats((np.log(np.maximum(x, 0.0)) - self.mu) / self.sigma)[()]
+            return floats((np.log(np.maximum(checked_floats("x", x), 0.0)) - self.mu) / self.sigma)[()]
 
     def _pdf(self, x: Floats) -> Any:
         return np.where(x == 0, 0.0, normal_density(self.to_standard(x)) / (self.sigma * x))

@@ -84,5 +84,8 @@ class Truncated(Distribution):
     def _adjustable_moments(self) -> tuple[float, float]:
         return self.parent._adjustable_moments()
 
+    def _without_scatter(self) -> float:
+        return min(max(self.parent._without_scatter(), self.lower), self.upper)
+
     def _with_moments(self, mean: float, std: float) -> Distribution:
         return Truncated(self.parent._with_moments(mean, std), lower=self.lower, upper=self.upper, unit=self.unit)

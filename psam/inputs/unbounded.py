@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Floats, checked_floats
 from psam.inputs.distribution import Distribution, normal_density
 from psam.inputs.parameters import MOMENTS, specified
 
@@ -27,7 +27,7 @@ class Normal(Distribution):
         self.parameters = given
 
     def to_standard(self, x: ArrayLike) -> Floats:
-        return (floats(x) - self.mean) / self.std
+        return (checked_floats("x", x) - self.mean) / self.std
 
     def _pdf(self, x: Floats) -> Any:
         return normal_density(self.to_standard(x)) / self.std

@@ -28,6 +28,9 @@ class Chart(Summary):
     y_scale: str = "linear"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("x", "y"):
+            checks.text(name, getattr(self, name))
         scales = [checks.choice(name, getattr(self, name), _SCALES) for name in ("x_scale", "y_scale")]
         if not isinstance(self.lines, Mapping) or not self.lines:
             raise InputError(f"lines must be a dict of (x values, y values) by name, not {reprlib.repr(self.lines)}.")

@@ -6,14 +6,14 @@ import io
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
-from pathlib import Path
 
 import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
 from psam import __version__
-from psam.base.files import PathLike
+from psam.base import checks
+from psam.base.files import PathLike, checked_path
 from psam.base.results import Result, caution
 from psam.base.tables import Table
 from psam.errors import InputError
@@ -25,12 +25,12 @@ _DEFAULT_TITLE = "Probabilistic analysis"
 
 def write_report(results: Result | Iterable[Result], path: PathLike, *, title: str = _DEFAULT_TITLE) -> None:
     """Write one self-contained page: answers and warnings, then details, inputs, and what repeats the results."""
-    save(page(as_results(results), title), path)
+    save(page(as_results(results), checks.text("title", title)), path)
 
 
 def save(text: str, path: PathLike) -> None:
     try:
-        Path(path).write_text(text, encoding="utf-8", errors="backslashreplace")
+        checked_path(path).write_text(text, encoding="utf-8", errors="backslashreplace")
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
 

@@ -104,10 +104,7 @@ class Evaluator:
             self.ledger._admit(1)
             z = self.inputs._correlated(u)
             x = self.inputs._from_normal(z)
-            self._traces[key] = (
-                z,
-                x,
-                self.quantity._formula.trace(self._constants | dict(zip(self.inputs.names, x, strict=True))),
-            )
+            leaves = self._constants | dict(zip(self.inputs.names, x, strict=True))
+            self._traces[key] = z, x, self.quantity._formula.trace(leaves)
             self.ledger._count(1)
         return self._traces[key]

@@ -2,7 +2,9 @@
 
 import ast
 import itertools
+import keyword
 import math
+import re
 import warnings
 from functools import lru_cache, reduce
 from typing import NamedTuple
@@ -15,6 +17,7 @@ from psam.response.operations import FUNCTIONS
 LONGEST_FORMULA = 100_000
 
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_RESERVED = frozenset(keyword.kwlist) - {"and", "or", "not", "if", "else"}
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
 
 
@@ -34,6 +37,8 @@ def parse(text: str) -> Formula:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, mode="eval")
     except SyntaxError as error:
+        if reserved := _RESERVED.intersection(re.findall(r"\w+", source)):
+            raise InputError(f'"{min(reserved)}" is a word of Python, and cannot be a name here. Rename it.') from None
         near = source[max((error.offset or 1) - 10, 0) :][:25]
         raise InputError(f'it cannot be read near "{near}": {error.msg}.' if source else "it is empty.") from None
     except ValueError:

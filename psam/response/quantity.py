@@ -48,7 +48,9 @@ class Quantity:
     ) -> None:
         if not all(isinstance(label, str | None) for label in (name, unit)):
             raise InputError(f"name and unit must be text, not {name!r} and {unit!r}.")
-        self.inputs = _common_inputs(inputs, [model] if isinstance(model, Quantity) else [*(using or {}).values()])
+        checks.flag("vectorized", vectorized)
+        using = {} if using is None else checks.named("using", using)
+        self.inputs = _common_inputs(inputs, [model] if isinstance(model, Quantity) else [*using.values()])
         self.unit = ""
         options = run_options(
             workers=workers, executor=executor, store=store, version=version, retries=retries, on_failure=on_failure
@@ -58,7 +60,7 @@ class Quantity:
         elif isinstance(model, str):
             self.name = shortened(model)
             with checks.located(f'formula "{self.name}"'):
-                formula = _bound(parse(model), self.inputs, using or {})
+                formula = _bound(parse(model), self.inputs, using)
         else:
             output = Output(_black_box(model, self.inputs, vectorized, options))
             formula, self.name = Formula.of_leaf(output), output.model.name
@@ -86,7 +88,7 @@ class Quantity:
         read = {
             name for leaf in self._formula.leaves for name in (leaf.model.reads if isinstance(leaf, Output) else [leaf])
         }
-        if missing := sorted(map(str, read - set(inputs))):
+        if missing := sorted(map(str, read - set(checks.named("inputs", inputs)))):
             raise InputError(f'"{self.name}" needs inputs that are missing: {", ".join(missing)}.')
         other = copy.copy(self)
         other.inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)

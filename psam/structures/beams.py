@@ -6,7 +6,7 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Floats, checked_floats, floats
 from psam.errors import InputError
 
 Value: TypeAlias = float | Floats
@@ -68,13 +68,13 @@ class _Beam:
         )
 
     def _checked(self, name: str, value: Value, least: float = -math.inf) -> Value:
-        values = np.asarray(value)
-        if values.dtype.kind not in "iuf":
+        values = checked_floats(f"{type(self).__name__}: {name}", value)
+        if np.asarray(value).dtype.kind not in "iuf":
             raise InputError(f"{type(self).__name__}: {name} must be a number or an array, not {value!r}.")
         if (wrong := ~(np.isfinite(values) & (values > least))).any():
             needed = "positive" if least == 0 else "finite"
             raise InputError(f"{type(self).__name__}: {name} must be {needed}, not {values[wrong].flat[0]:g}.")
-        return floats(values) if values.ndim else float(values)
+        return values if values.ndim else float(values)
 
 
 class Cantilever(_Beam):

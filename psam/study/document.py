@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from psam.base.files import PathLike, read_text
+from psam.base.files import PathLike, checked_path, is_folder, read_text
 from psam.errors import InputError
 
 FORMAT = 1
@@ -43,7 +43,8 @@ class Document:
 
 def read_document(path: PathLike) -> Document:
     """Read a study from a TOML file, or from a folder's `study.toml`."""
-    file = Path(path) / "study.toml" if Path(path).is_dir() else Path(path)
+    given = checked_path(path)
+    file = given / "study.toml" if is_folder(given) else given
     text = read_text(file, most_megabytes=MOST_MEGABYTES)
     try:
         parts = _parse(text)

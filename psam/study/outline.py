@@ -46,10 +46,15 @@ def _define_section(study: Study, key: str, entries: object) -> None:
     if not isinstance(entries, dict):
         raise InputError(study.place(f"{key} must be a table of named entries, under [{key}]."))
     for name, given in entries.items():
-        if name in ("title", "format", *registry.SETTINGS) and isinstance(given, list):
+        if _belongs_on_top(name, given):
             raise InputError(study.place(f"{key}.{name}: move this key to the top of the file, above [{key}]."))
         build = functools.partial(_build, study, registry.SECTIONS[key], given, f"an entry of [{key}]", {"name": name})
         study.define(f"{key}.{name}", name, build)
+
+
+def _belongs_on_top(key: str, given: object) -> bool:
+    """Whether this is a top-level list, which TOML has given to the table that it was written under."""
+    return key in registry.SETTINGS and isinstance(given, list)
 
 
 def _build(study: Study, form: Form, given: Any, what: str, supplied: Mapping[str, Any]) -> Any:
@@ -59,6 +64,9 @@ def _build(study: Study, form: Form, given: Any, what: str, supplied: Mapping[st
 def _define_analysis(study: Study, number: int, table: dict[str, Any], starting: Starting) -> Entry:
     table = dict(table)
     with checks.located(study.place(f"analysis {number}")):
+        stray = [key for key, given in table.items() if _belongs_on_top(key, given)]
+        if stray and "python" not in table:  # The user's own function may take any key.
+            raise InputError(f"move the key {shown(stray[0])} to the top of the file, above the first table.")
         if "method" not in table:
             raise InputError(f'it needs the key "method". {checks.suggestion("", sorted(registry.ANALYSES))}')
         written = table.pop("method")

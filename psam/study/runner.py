@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from psam.base.files import PathLike
+from psam.base.files import PathLike, checked_path, is_folder
 from psam.base.results import Result, announce
 from psam.errors import InputError, ModelError, PsamError
 from psam.study import registry
@@ -33,7 +32,7 @@ def run_study(path: PathLike, **options: Any) -> list[Result]:
     """
     options = {key: value for key, value in options.items() if value is not None}
     if "store" in options:
-        options["store"] = str(Path(options["store"]).resolve())
+        options["store"] = str(checked_path(options["store"]).resolve())
     outcome = carry_out(path, options, lambda label: None)
     if outcome.errors:
         interrupted = [error for error in outcome.errors if isinstance(error, KeyboardInterrupt)]
@@ -62,7 +61,8 @@ def _run_all(study: Study, analyses: list[Entry]) -> list[BaseException]:
             if not any(isinstance(error, ModelError | KeyboardInterrupt) for error in errors):
                 study.builder.get(entry)
         except (Exception, KeyboardInterrupt) as error:
-            errors += [error] * (error not in errors)
+            if error not in errors:
+                errors.append(error)
         explained = any(getattr(error, "place", str(error)).startswith(entry.place) for error in errors)
         if not (study.builder.finished(entry) or explained):
             errors.append(PsamError(f"{entry.place}: not run, because of an earlier error."))
@@ -72,9 +72,9 @@ def _run_all(study: Study, analyses: list[Entry]) -> list[BaseException]:
 def check_file(path: PathLike) -> str:
     """Validate a study, or any other kind of file that a topic reads. Returns a sentence on what it holds."""
     registry.load_topics()
-    check = registry.FILE_CHECKS.get(Path(path).suffix.lower())
-    if check and not Path(path).is_dir():
-        return check(Path(path))
+    file = checked_path(path)
+    if (check := registry.FILE_CHECKS.get(file.suffix.lower())) and not is_folder(file):
+        return check(file)
     study = Study(read_document(path), {})
     with study.resources:
         analyses = _validated(study, lambda label: None)

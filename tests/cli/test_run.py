@@ -37,7 +37,7 @@ def test_json_is_all_that_standard_output_holds_whatever_a_model_prints(study_fi
             os.write(1, b"from compiled code")
             print("kept", file=sys.__stdout__)
             subprocess.run([sys.executable, "-c", "print('from a child')"])
-            return psam.Summary(title="t", contents=[psam.Table("", "ab", [[float("-inf"), float("nan")]])])
+            return psam.Summary(title="t", contents=[psam.Table("", ["a", "b"], [[float("-inf"), float("nan")]])])
     """
     command = [sys.executable, "-m", "psam", "run", study_file(STUDY + PYTHON, model_py=model), "--json"]
     ran = subprocess.run(command, capture_output=True, check=True)

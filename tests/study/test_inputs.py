@@ -93,3 +93,29 @@ def test_a_bad_correlation_is_refused(pairs, message, inputs_of):
 def test_a_correlation_written_below_the_inputs_is_sent_to_the_top(inputs_of):
     with pytest.raises(psam.InputError, match="move this key to the top"):
         inputs_of('x = 1\ncorrelation = [["x", "y", 0.3]]')
+
+
+CONSTANT_LIMIT = """
+[inputs]
+x = { dist = "normal", mean = 0, std = 1 }
+gap = { value = 3, unit = "mm" }
+[failures]
+rubs = "x > gap"
+[[analysis]]
+method = "design"
+of = "rubs"
+input = "gap"
+beta = 4
+bounds = [0, inf]
+"""
+
+
+def test_a_constant_s_unit_reaches_the_tables(study_file):
+    (result,) = psam.run_study(study_file(CONSTANT_LIMIT))
+    assert result.headline().startswith("gap = 4 mm")
+    assert result.context[0].rows[1][:4] == ("gap", "mm", "constant", 3)
+
+
+def test_a_correlation_at_the_foot_of_the_file_is_sent_to_the_top(study_file):
+    with pytest.raises(psam.InputError, match='move the key "correlation" to the top'):
+        psam.run_study(study_file(CONSTANT_LIMIT + 'correlation = [["x", "gap", 0.1]]'))

@@ -1,5 +1,6 @@
 """`psam example`."""
 
+import os
 import shutil
 import tomllib
 from pathlib import Path
@@ -49,7 +50,7 @@ def _copy(example: Path, folder: Path) -> None:
     files = [each for each in sorted(example.rglob("*")) if each.is_file() and "__pycache__" not in each.parts]
     copies = {file: folder / file.relative_to(example) for file in files}
     for copy in copies.values():
-        if copy.exists() or copy.is_symlink():
+        if os.path.lexists(copy):
             raise InputError(f"{copy} is already there, so nothing was copied. Name another folder.")
     try:
         for file, copy in copies.items():

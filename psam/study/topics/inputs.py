@@ -9,6 +9,7 @@ from psam import inputs
 from psam.base import checks
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs
+from psam.inputs.constant import Constant
 from psam.inputs.frozen import Frozen
 from psam.study.entries import NotYet
 from psam.study.namespace import Study
@@ -40,7 +41,8 @@ def one_input(study: Study, *, value: float | str | None = None, **table: Any) -
     if isinstance(value, str) and value not in study:
         mend = checks.suggestion(value, study.names()) if value[:1].isalpha() else "Write a number without quotes."
         raise InputError(f"{shown(value)} is neither a number nor a name in the study. {mend}")
-    return study.get(value, Distribution, float, int) if isinstance(value, str) else value
+    found = study.get(value, Distribution, float, int) if isinstance(value, str) else value
+    return study.call(_relabelled, table, what="an input", whole=found) if table else found
 
 
 @inline("Distribution")
@@ -73,7 +75,9 @@ def distribution(
     return study.call(_truncated, cuts, what="truncate", whole=whole) if cuts else whole  # type: ignore[no-any-return]
 
 
-def _relabelled(whole: Distribution, *, unit: str = "") -> Distribution:
+def _relabelled(whole: Distribution | float, *, unit: str = "") -> Distribution | float:
+    if not isinstance(whole, Distribution):
+        return Constant.of(whole, unit)
     labelled = copy.copy(whole)
     labelled.unit = unit or whole.unit
     return labelled
