@@ -1,6 +1,7 @@
 """A search for every design point that matters, and the first-order probability of them together."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -8,12 +9,12 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri_exp
 
 from psam.base import checks
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Bools, Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table
 from psam.errors import ConvergenceError
 from psam.methods.blocks import stratified
-from psam.methods.check import Findings, examine
+from psam.methods.check import examine
 from psam.methods.form import distrust
 from psam.methods.geometry import length
 from psam.methods.results import ProbabilityResult, finished, limit_state_evaluator
@@ -70,21 +71,8 @@ def design_points(limit_state: LimitState, *, searches: int = 16, seed: int | No
     side = math.copysign(1, points[0].beta)
     beta = -side * float(ndtri_exp(min(_log_union(points, generator), 0.0)))
     doubts = [f"{searches} searches left regions unexplored"] if unfinished else []
-    for number, point in enumerate(points, 1):
-        if log_ndtr(-abs(point.beta)) > log_ndtr(-abs(points[0].beta)) + math.log(0.2):
-            doubts += [
-                f"at point {number}, {doubt}"
-                for doubt in _unexplained(examine(evaluator, point), points).doubts(inputs, point.beta)
-            ]
-    modes = tuple(
-        Mode(
-            each.beta,
-            float(ndtr(-each.beta)),
-            inputs.by_name(inputs.from_standard(each.u)),
-            inputs.by_name(inputs.importance(each.direction)),
-        )
-        for each in points
-    )
+    doubts += _doubts(evaluator, points)
+    modes = tuple(Mode(each.beta, float(ndtr(-each.beta)), **each.by_name(inputs)) for each in points)
     result = finished(
         DesignPointsResult,
         evaluator,
@@ -113,11 +101,8 @@ def _all_points(evaluator: Evaluator, searches: int, generator: np.random.Genera
         shortfall = _least_plane(points, probes, side) - values
         # Any probe beyond the limit state is a lead. So is one far below every known plane, until a few lead nowhere.
         scale = points[0].slope * max(abs(points[0].beta), 1)
-        leads = (
-            untried
-            & (_distance_short(points, probes) > 0.3)
-            & ((values <= 0) | ((shortfall > 0.1 * scale) & (missed < 3)))
-        )
+        promising = (values <= 0) | ((shortfall > 0.1 * scale) & (missed < 3))
+        leads = untried & promising & _unexplained(points, probes)
         if not leads.any():
             break
         lead = int(np.where(leads, values, np.inf).argmin())
@@ -125,12 +110,11 @@ def _all_points(evaluator: Evaluator, searches: int, generator: np.random.Genera
         known = len(points)
         with suppress(ConvergenceError):
             found = find_design_point(evaluator, probes[lead])
-            if side * found.beta > 0 and all(
-                length(found.u - each.u) > 0.1 * max(abs(each.beta), 1) for each in points
-            ):
+            new = all(length(found.u - each.u) > 0.1 * max(abs(each.beta), 1) for each in points)
+            if new and side * found.beta > 0:
                 points = sorted([*points, found], key=lambda each: abs(each.beta))
         missed += len(points) == known
-    unfinished = (untried & (values <= 0) & (_distance_short(points, probes) > 0.3)).any()
+    unfinished = (untried & (values <= 0) & _unexplained(points, probes)).any()
     return _summits(evaluator, [each for each in points if abs(each.beta) <= _reach(points)]), bool(unfinished)
 
 
@@ -151,22 +135,27 @@ def _reach(points: list[DesignPoint]) -> float:
     return -float(ndtri_exp(math.log(_NEGLIGIBLE) + log_ndtr(-abs(points[0].beta))))
 
 
-def _distance_short(points: list[DesignPoint], u: Floats) -> Floats:
-    """How far each u is from being beyond any of the planes."""
+def _unexplained(points: list[DesignPoint], u: Floats) -> Bools:
+    """Whether each u is well short of every design point's plane."""
     side = math.copysign(1, points[0].beta)
-    return floats(np.min([side * (each.beta - u @ each.direction) for each in points], axis=0))
+    return np.asarray(np.min([side * (each.beta - u @ each.direction) for each in points], axis=0) > 0.3)
 
 
 def _least_plane(points: list[DesignPoint], u: Floats, side: float) -> Floats:
     return floats(np.min([side * each.slope * (each.beta - u @ each.direction) for each in points], axis=0))
 
 
-def _unexplained(findings: Findings, points: list[DesignPoint]) -> Findings:
-    """The findings, less those that another design point accounts for."""
-    for name in ("nearer", "elsewhere"):
-        if (u := getattr(findings, name)) is not None and _distance_short(points, u) < 0.3:
-            setattr(findings, name, None)
-    return findings
+def _doubts(evaluator: Evaluator, points: list[DesignPoint]) -> Iterator[str]:
+    """What the check says of each leading point, less the regions that the other points account for."""
+
+    def unexplained(u: Floats | None) -> Floats | None:
+        return u if u is not None and _unexplained(points, u) else None
+
+    for number, point in enumerate(points, 1):
+        if log_ndtr(-abs(point.beta)) > log_ndtr(-abs(points[0].beta)) + math.log(0.2):
+            found = examine(evaluator, point)
+            found.nearer, found.elsewhere = unexplained(found.nearer), unexplained(found.elsewhere)
+            yield from (f"at point {number}, {doubt}" for doubt in found.doubts(evaluator.inputs, point.beta))
 
 
 def _log_union(points: list[DesignPoint], generator: np.random.Generator) -> float:

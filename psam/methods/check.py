@@ -73,11 +73,14 @@ class Findings:
         return doubts
 
 
-def examine(evaluator: Evaluator, point: DesignPoint, *, known: DesignPoint | None = None) -> Findings:
-    """Probe around a design point. One that was `known` before it counts as a further region, if it is near enough."""
-    check = _Check(evaluator, point)
-    if known:
-        check.note(known.u, 0.0)
+def examine(evaluator: Evaluator, point: DesignPoint, *, known: Floats | None = None, bend: float = 1.0) -> Findings:
+    """Probe around a design point. A point `known` to be on or beyond the limit state counts too, if near enough.
+
+    Where `bend` is known to shrink the point's own probability, regions matter that are further out.
+    """
+    check = _Check(evaluator, point, _SIGNIFICANT * bend)
+    if known is not None:
+        check.note(known, 0.0)
     try:
         return check.findings()
     except ModelError as error:  # The probes go further out than the answer needs, so the answer is kept.
@@ -85,13 +88,13 @@ def examine(evaluator: Evaluator, point: DesignPoint, *, known: DesignPoint | No
 
 
 class _Check:
-    def __init__(self, evaluator: Evaluator, point: DesignPoint) -> None:
+    def __init__(self, evaluator: Evaluator, point: DesignPoint, share: float) -> None:
         self.evaluator, self.point, self.found = evaluator, point, Findings()
         self.side, self.beta = math.copysign(1, point.beta), abs(point.beta)
         self.outward = self.side * point.direction
         self.across = tangents(self.outward)
         self.allowance = evaluator.runs + 4 * evaluator.dimension + 10
-        self.radius = self.leaving(_SIGNIFICANT)
+        self.radius = self.leaving(share)
 
     @property
     def spare(self) -> int:
@@ -110,9 +113,8 @@ class _Check:
 
     def note(self, u: Floats, height: float) -> None:
         found, distance = self.found, length(u)
-        if height < 0 and distance < min(
-            self.beta - _MARGIN / 2, math.inf if found.nearer is None else length(found.nearer)
-        ):
+        nearest = self.beta - _MARGIN / 2 if found.nearer is None else length(found.nearer)
+        if height < 0 and distance < nearest:
             found.nearer = u
         if distance < self.radius + _MARGIN and not self.explained(u):
             if height <= 0:

@@ -15,13 +15,16 @@ class Curve:
         from scipy.interpolate import CubicHermiteSpline, PPoly
 
         self.betas = betas
-        self.logarithmic = bool((values > 0).all()) and _bend(np.log(values), slopes / values, betas) < _bend(
-            values, slopes, betas
-        )
+        linear_bend = _bend(values, slopes, betas)
+        self.logarithmic = bool((values > 0).all()) and _bend(np.log(values), slopes / values, betas) < linear_bend
         if self.logarithmic:
             values, slopes = np.log(values), slopes / values
         # Fritsch and Carlson (1980): a cubic is monotone if its end slopes are at most three times its chord's.
         chords = np.concatenate([[np.inf], np.diff(values) / np.diff(betas), [np.inf]])
+        with np.errstate(all="ignore"):
+            kinks = np.abs(np.log(np.array([slopes[:-1], slopes[1:]]) / chords[1:-1])).max(axis=0)
+        #: The gaps between levels that are too wide, for the change of slope across them, for a cubic to bridge.
+        self.rough = np.diff(betas) * np.minimum(np.nan_to_num(kinks), 2.5) > 2
         slopes = np.minimum(slopes, 3 * np.minimum(chords[:-1], chords[1:]))
         if len(betas) == 1:  # A straight line.
             self._spline = PPoly([slopes, values], [betas[0], betas[0] + 1])
@@ -53,6 +56,5 @@ class Curve:
 def _bend(values: Floats, slopes: Floats, betas: Floats) -> float:
     """How far the slopes are from the chords', relative to them."""
     chords = np.diff(values) / np.diff(betas)
-    return float(
-        ((np.abs(slopes[:-1] - chords) + np.abs(slopes[1:] - chords)) / np.where(chords > 0, chords, np.inf)).sum()
-    )
+    departures = np.abs(slopes[:-1] - chords) + np.abs(slopes[1:] - chords)
+    return float((departures / np.where(chords > 0, chords, np.inf)).sum())

@@ -7,11 +7,12 @@ Numerical Optimization, chapter 18). Every tolerance is a distance in standard s
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from psam.base.arrays import Floats, floats
+from psam.inputs import Inputs
 from psam.methods.geometry import length, unit
 
 _MOST_ITERATIONS = 60
@@ -39,6 +40,13 @@ class DesignPoint:
     direction: Floats
     #: The rate at which it falls.
     slope: float
+
+    def by_name(self, inputs: Inputs) -> dict[str, Any]:
+        """Its `design_point` and `alpha`, as results give them."""
+        return {
+            "design_point": inputs.by_name(inputs.from_standard(self.u)),
+            "alpha": inputs.by_name(inputs.importance(self.direction)),
+        }
 
 
 class StalledError(Exception):

@@ -5,19 +5,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from psam.base import checks
 from psam.base.results import announce
 from psam.base.tables import Table, cell_text
-from psam.errors import ConvergenceError, InputError
-from psam.inputs.distribution import normal_density
-from psam.methods.results import ProbabilityResult, SampledResult
+from psam.errors import InputError
+from psam.methods.results import ProbabilityResult
 from psam.methods.sweep import VariedResult
+from psam.methods.target import TargetSearch
 from psam.methods.variation import Repeats, Variation, Vary
 from psam.response.limit_state import LimitState
-
-_MOST_TRIALS = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +38,7 @@ class DesignResult(VariedResult):
     def headline(self) -> str:
         value = f"{cell_text(self.value)} {self.unit}".strip()
         reached = f"pf = {cell_text(self.pf)} (beta = {self.beta:.4g})"
+        reached += "" if getattr(self.result, "checked", True) else ", unchecked"
         return f"{self.label} = {value}, from {cell_text(self.original)}, gives {reached}, in {self.runs:,} runs"
 
     def tables(self) -> list[Table]:
@@ -52,7 +52,7 @@ def design(
     pf: float | None = None,
     beta: float | None = None,
     vary: Vary | None = None,
-    bounds: tuple[float, float] | None = None,
+    bounds: ArrayLike | None = None,
     analysis: str = "form",
     options: Mapping[str, Any] | None = None,
     seed: int | None = None,
@@ -72,88 +72,32 @@ def design(
     if (pf is None) == (beta is None):
         raise InputError("Give design one target: pf or beta.")
     target = checks.number("beta", beta) if pf is None else -float(ndtri(checks.probability("pf", pf)))
+    if not ndtr(-abs(target)):
+        raise InputError(f"beta = {target:g} stands for a probability too small for floating point.")
     variation = Variation(limit_state, input, vary)
     repeats = Repeats(variation, analysis, options, seed)
-    search = _Search(repeats, target, _checked_bounds(bounds, variation))
-    # FORM's check is left to the end. If it then moves the answer, the search goes on with it.
-    deferred = analysis in ("form", "sorm") and repeats.options.get("check", True)
-    value = search.solve(variation.current, **({"check": False} if deferred else {}))
-    value = search.solve(value) if deferred else value
-    result = repeats.results[-1]
-    fields: dict[str, Any] = repeats.totals() | {
-        "value": value,
-        "original": variation.current,
-        "target_pf": float(ndtr(-target)),
-    }
-    fields |= {"result": result, "pf": result.pf, "beta": result.beta, "trials": tuple(search.trials)}
-    return announce(DesignResult(method="design", warnings=result.warnings, **fields))
-
-
-class _Search:
-    """Secant steps until the target is bracketed, and false position after that."""
-
-    def __init__(self, repeats: Repeats, target: float, bounds: tuple[float, float]) -> None:
-        self.repeats, self.target, self.bounds = repeats, target, bounds
-        self.trials: list[tuple[float, float]] = []
-
-    def solve(self, value: float, **options: Any) -> float:
-        value = min(max(value, self.bounds[0]), self.bounds[1])
-        seen: list[tuple[float, float]] = []
-        for _ in range(_MOST_TRIALS):
-            try:
-                result = self.repeats.at(value, **options)
-            except (InputError, ConvergenceError):
-                if not seen:
-                    raise
-                value = (value + seen[-1][0]) / 2  # Too far: no such distribution, or no failure there.
-                continue
-            self.trials.append((value, result.beta))
-            if abs(result.beta - self.target) <= _tolerance(result):
-                return value
-            seen.append((value, _finite_beta(result) - self.target))
-            value = self._next(seen)
-            if any(math.isclose(value, tried, rel_tol=1e-9) for tried, _ in seen):
-                break
-        nearest, beta = min(self.trials, key=lambda trial: abs(trial[1] - self.target))
-        raise ConvergenceError(
-            f"No {self.repeats.variation.label} was found that gives beta = {self.target:.4g}. The nearest, of "
-            f"{len(self.trials)} tried, was {beta:.4g} at {nearest:.4g}. Widen the bounds, or vary another input."
-        )
-
-    def _next(self, seen: list[tuple[float, float]]) -> float:
-        variation, (value, miss) = self.repeats.variation, seen[-1]
-        if len(seen) == 1:
-            step = variation.scale * (-0.25 if variation.vary == "std" else 0.5)
-            return self._bounded(
-                value,
-                step if self.bounds[0] < value + step < self.bounds[1] or value == self.bounds[step < 0] else -step,
-            )
-        before, missed = seen[-2]
-        secant = -miss * (value - before) / (miss - missed) if miss != missed else 10 * (value - before)
-        if opposite := [trial for trial in seen if trial[1] * miss < 0]:
-            other = min(opposite, key=lambda trial: abs(trial[0] - value))[0]
-            return value + secant if 0 < secant / (other - value) < 0.95 else (value + other) / 2
-        reach = 10 * abs(value - before)
-        return self._bounded(value, min(max(secant, -reach), reach))
-
-    def _bounded(self, value: float, step: float) -> float:
-        # A std may get as near to zero as it likes, but a tenth of the way at a time.
-        least = max(self.bounds[0], value / 10) if self.repeats.variation.vary == "std" else self.bounds[0]
-        return min(max(value + step, least), self.bounds[1])
-
-
-def _tolerance(result: ProbabilityResult) -> float:
-    """How near the target beta has to be."""
-    if isinstance(result, SampledResult):
-        return result.cov * result.pf / float(normal_density(result.beta)) if 0 < result.pf < 1 else 0.0
-    return 2e-4
-
-
-def _finite_beta(result: ProbabilityResult) -> float:
-    """Beta; or, where the samples all passed or all failed, the least extreme one that they allow."""
-    if isinstance(result, SampledResult) and math.isinf(result.beta):
-        return -float(ndtri(result.interval[result.pf == 0]))
-    return result.beta
+    ends, value = _checked_bounds(bounds, variation), variation.current
+    earlier: tuple[tuple[float, float], ...] = ()
+    if deferred := analysis in ("form", "sorm") and repeats.options.get("check", True) is True:
+        # FORM's check is left to the end. If it then moves the answer, the search goes on with it.
+        unchecked = TargetSearch(repeats, target, ends, check=False)
+        value, earlier = unchecked.solve(value), unchecked.betas[:-1]
+    search = TargetSearch(repeats, target, ends)
+    value, result = search.solve(value, confirming=deferred), repeats.results[-1]
+    found = DesignResult(
+        method="design",
+        value=value,
+        original=variation.current,
+        target_pf=float(ndtr(-target)),
+        result=result,
+        pf=result.pf,
+        beta=result.beta,
+        # The earlier trials stand only if the check bore them out.
+        trials=(*earlier, *search.betas) if len(search.betas) == 1 else search.betas,
+        warnings=result.warnings,
+        **repeats.totals(),
+    )
+    return announce(found)
 
 
 def _checked_bounds(bounds: object, variation: Variation) -> tuple[float, float]:

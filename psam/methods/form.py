@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtr
@@ -79,25 +79,24 @@ def form(limit_state: LimitState, *, check: bool = True, start: Mapping[str, flo
     (3.0, 0.8)
     """
     evaluator = limit_state_evaluator("form", limit_state)
-    return announce(first_order(evaluator, check=check, start=standard_start(evaluator.inputs, start)))
-
-
-def first_order(evaluator: Evaluator, *, check: bool, start: Floats | None = None) -> FormResult:
-    """`form`, on a given evaluator and without issuing its warnings."""
-    point, findings = locate(evaluator, check=check, start=start)
-    return finished(
+    point, findings = locate(evaluator, check=check, start=standard_start(evaluator.inputs, start))
+    result = finished(
         FormResult,
         evaluator,
         method="form",
         pf=float(ndtr(-point.beta)),
         beta=point.beta,
         warnings=distrust("First", findings.doubts(evaluator.inputs, point.beta)),
-        **point_fields(evaluator.inputs, point, checked=check),
+        checked=check,
+        _point=point,
+        **point.by_name(evaluator.inputs),
     )
+    return announce(result)
 
 
 def locate(evaluator: Evaluator, *, check: bool, start: Floats | None) -> tuple[DesignPoint, Findings]:
     """The nearest design point that can be found, and what the check found around it."""
+    checks.flag("check", check)
     point = _found_from(evaluator, start) if start is not None else None
     point = point or find_design_point(evaluator)
     findings = examine(evaluator, point) if check else Findings()
@@ -105,18 +104,8 @@ def locate(evaluator: Evaluator, *, check: bool, start: Floats | None) -> tuple[
         nearer = _found_from(evaluator, findings.nearer) if findings.nearer is not None else None
         if nearer is None or abs(nearer.beta) > abs(point.beta) - 1e-3 or nearer.beta * point.beta < 0:
             break
-        point, findings = nearer, examine(evaluator, nearer, known=point)
+        point, findings = nearer, examine(evaluator, nearer, known=point.u)
     return point, findings
-
-
-def point_fields(inputs: Inputs, point: DesignPoint, *, checked: bool) -> dict[str, Any]:
-    """The fields of a `FormResult` that come from its design point."""
-    return {
-        "design_point": inputs.by_name(inputs.from_standard(point.u)),
-        "alpha": inputs.by_name(inputs.importance(point.direction)),
-        "checked": checked,
-        "_point": point,
-    }
 
 
 def distrust(order: str, doubts: list[str]) -> list[str]:

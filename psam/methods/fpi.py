@@ -1,5 +1,6 @@
 """Fast probability integration: a response's whole CDF from a few runs (Wu, Millwater and Cruse, 1990)."""
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -34,7 +35,8 @@ def fpi(
     """A response's quantiles, each the extreme that it reaches at that level's distance from the medians.
 
     "mv" takes the response to be linear, in 2n + 1 runs. "amv" finds each level's point on the quadratic through those
-    runs and runs the model there. "amv+" goes on from that point until it stays, which is inverse FORM.
+    runs and runs the model there. "amv+" goes on from that point until it stays, which is inverse FORM. Where two
+    levels are too far apart for the CDF to be drawn between them, another is put in.
 
     All three are of first order, and warn of the curvature that they see. With `check`, "amv+" also gives its outermost
     levels the whole of FORM's check, in 4n + 10 runs each, which looks for other regions too. Formulas always get
@@ -48,7 +50,7 @@ def fpi(
     if not isinstance(response, Quantity):
         raise InputError(f"fpi needs a Response, not a {type(response).__name__}.")
     checks.choice("method", method, ("mv", "amv", "amv+"))
-    if check and method != "amv+":
+    if check is not None and checks.flag("check", check) and method != "amv+":
         raise InputError(f'check needs the converged levels of "amv+", which "{method}" does not have.')
     asked = floats(checks.levels("probabilities", probabilities))
     betas = np.unique(np.append(ndtri(asked), 0.0))
@@ -57,21 +59,17 @@ def fpi(
     stencil = Stencil.run(evaluator)
     if evaluator.pass_fail or (stencil.flat and method != "amv+"):
         raise ConvergenceError(f"FPI found no slope: {response.name} is flat around the medians. Use monte_carlo.")
-    summits, bends, doubts = _METHODS[method](stencil, betas)
-    if not (found := summits.settled & np.isfinite(summits.values)).all():
-        raise ConvergenceError(
-            f"FPI did not settle at {named(betas, ~found)}, in {evaluator.runs} runs. Use monte_carlo."
-        )
-    levels = _levels(summits)
-    doubts += doubts_from_runs(stencil, summits, bends, levels)
-    if method == "amv+" and (evaluator.exact if check is None else check) and not doubts:
+    summits, levels, doubts = _bridged(_METHODS[method], stencil, betas)
+    checked = method == "amv+" and (evaluator.exact if check is None else bool(check))
+    if checked and not doubts:
         doubts += doubts_from_check(evaluator, summits)
-    at = np.searchsorted(betas, ndtri(asked))
+    at = np.searchsorted(levels.betas, ndtri(asked))
     result = finished(
         FpiResult,
         evaluator,
         method="fpi",
         variant=method,
+        checked=checked,
         probabilities=tuple(asked.tolist()),
         quantiles=tuple(levels.values[at].tolist()),
         design_points=tuple(map(response.inputs.by_name, response.inputs.from_standard(summits.u[at]))),
@@ -84,6 +82,22 @@ def fpi(
 
 # Each method gives the levels; what curvature would multiply each one's tail probability by; and its own doubts.
 _Found = tuple[Summits, Floats, list[str]]
+
+
+def _bridged(
+    method: Callable[[Stencil, Floats], _Found], stencil: Stencil, betas: Floats
+) -> tuple[Summits, Levels, list[str]]:
+    """The levels, with more put in wherever the curve between two would be a guess. No run is made twice."""
+    while True:
+        summits, bends, doubts = method(stencil, betas)
+        if not (found := summits.settled & np.isfinite(summits.values)).all():
+            place, runs = named(betas, ~found), stencil.evaluator.runs
+            raise ConvergenceError(f"FPI did not settle at {place}, in {runs} runs. Use monte_carlo.")
+        levels = _levels(summits)
+        doubts += doubts_from_runs(stencil, summits, bends, levels)
+        if not (rough := levels.curve.rough).any():
+            return summits, levels, doubts
+        betas = np.union1d(betas, (betas[:-1] + betas[1:])[rough] / 2)
 
 
 def _mean_value(stencil: Stencil, betas: Floats) -> _Found:
@@ -139,10 +153,8 @@ def _corrected(stencil: Stencil, betas: Floats) -> tuple[Summits, Quadratic]:
 def _levels(summits: Summits) -> Levels:
     betas, median = summits.betas, int(np.searchsorted(summits.betas, 0))
     values = summits.values.copy()
-    values[median:], values[median::-1] = (
-        np.maximum.accumulate(values[median:]),
-        np.minimum.accumulate(values[median::-1]),
-    )
+    values[median:] = np.maximum.accumulate(values[median:])
+    values[median::-1] = np.minimum.accumulate(values[median::-1])
     directions = summits.u / np.where(betas == 0, 1, betas)[:, None]
     directions[median] = summits.gradients[median] / (length(summits.gradients[median]) or 1)
     slopes = np.maximum((directions * summits.gradients).sum(axis=1), 0)

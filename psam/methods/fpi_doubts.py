@@ -23,11 +23,13 @@ _ADVICE = "Use monte_carlo, or failure_probability at a limit."
 def doubts_from_runs(stencil: Stencil, summits: Summits, bends: Floats, levels: Levels) -> Iterator[str]:
     """What the runs say against first order."""
     betas = summits.betas
-    if stencil.flat or stencil.turning():
-        along = f" along {', '.join(stencil.turning())}" if stencil.turning() else ""
-        yield f"The response turns near the medians{along}, so a level has several regions and FPI sees one. {_ADVICE}"
-    if (backward := levels.values != summits.values).any():
-        yield f"The response turns back at {named(betas, backward)}, where the CDF was held level. {_ADVICE}"
+    if stencil.flat:
+        yield f"The response is flat along every input near the medians, so FPI has no slope to follow. {_ADVICE}"
+    elif names := ", ".join(stencil.turning()):
+        yield f"The response turns near the medians along {names}, so FPI sees one of several regions. {_ADVICE}"
+    falling = np.sign(betas) * (summits.u * summits.gradients).sum(axis=1) < 0
+    if (backward := falling | (levels.values != summits.values)).any():
+        yield f"The response turns back at {named(betas, backward)}, so the CDF is wrong there. {_ADVICE}"
     if (curved := (bends < 1 / 1.6) | (bends > 1.6)).any():
         where = named(betas, curved)
         yield f"The response curves so that the tail probability may be off by a factor of two at {where}. {_ADVICE}"

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from psam.base import checks
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Floats, checked_floats, checked_probabilities, floats
 from psam.base.results import caution, plain
 from psam.base.tables import Table, cell_text, with_unit
-from psam.errors import InputError
 from psam.inputs.distribution import normal_density
 from psam.methods.curve import Curve
 from psam.methods.results import RunResult
@@ -29,6 +28,10 @@ class Levels:
     #: The unit vectors in standard space along which the response rises.
     directions: Floats
 
+    @cached_property
+    def curve(self) -> Curve:
+        return Curve(self.betas, self.values, self.slopes)
+
 
 @dataclass(frozen=True, kw_only=True)
 class FpiResult(RunResult):
@@ -36,6 +39,8 @@ class FpiResult(RunResult):
 
     #: "mv", "amv" or "amv+".
     variant: str
+    #: Whether the outermost levels were probed for other regions.
+    checked: bool
     probabilities: tuple[float, ...]
     quantiles: tuple[float, ...]
     #: At each level, the likeliest inputs that give its quantile.
@@ -47,7 +52,7 @@ class FpiResult(RunResult):
 
     def quantile(self, probability: ArrayLike) -> Floats:
         """The response that has this probability below it."""
-        return self._curve.value(self._covered(self._beta_of(probability)))[()]
+        return self._levels.curve.value(self._covered(self._beta_of(probability)))[()]
 
     def cdf(self, value: ArrayLike) -> Floats:
         """The probability of this response or less."""
@@ -61,7 +66,7 @@ class FpiResult(RunResult):
         """The density at this response."""
         beta = self._beta_at(value)
         with np.errstate(all="ignore"):
-            return np.where(np.abs(beta) > 38, 0.0, normal_density(beta) / self._curve.slope(beta))[()]
+            return np.where(np.abs(beta) > 38, 0.0, normal_density(beta) / self._levels.curve.slope(beta))[()]
 
     def alpha(self, probability: float) -> dict[str, float]:
         """The sensitivity factors at a level: a unit vector, positive where an input raises the response."""
@@ -78,7 +83,7 @@ class FpiResult(RunResult):
         levels = " and ".join(
             f"{cell_text(self.quantiles[i])}{unit} at p = {cell_text(self.probabilities[i])}" for i in ends
         )
-        return f"{self.of} is {levels}, by {self.variant} in {self.runs:,} runs"
+        return f"{self.of} is {levels}, by {self.variant} in {self.runs:,} runs{'' if self.checked else ', unchecked'}"
 
     def tables(self) -> list[Table]:
         levels = [[p, float(ndtri(p)), w] for p, w in zip(self.probabilities, self.quantiles, strict=True)]
@@ -92,19 +97,12 @@ class FpiResult(RunResult):
             *super().tables(),
         ]
 
-    @cached_property
-    def _curve(self) -> Curve:
-        return Curve(self._levels.betas, self._levels.values, self._levels.slopes)
-
     def _beta_at(self, value: ArrayLike) -> Floats:
-        return self._covered(self._curve.beta(floats(value)))
+        return self._covered(self._levels.curve.beta(checked_floats("value", value)))
 
     @staticmethod
     def _beta_of(probability: ArrayLike) -> Floats:
-        p = floats(probability)
-        if (outside := ~((p > 0) & (p < 1))).any():
-            raise InputError(f"probability must lie strictly between 0 and 1, not {p[outside].flat[0]:g}.")
-        return floats(ndtri(p))
+        return floats(ndtri(checked_probabilities("probability", probability, ends=False)))
 
     def _covered(self, beta: Floats) -> Floats:
         first, last = self._levels.betas[[0, -1]]

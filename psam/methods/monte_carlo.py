@@ -17,6 +17,7 @@ from psam.response.limit_state import LimitState
 from psam.response.response import Response
 
 _FIRST_SAMPLES = 256
+_RESPONSE_SAMPLES = 10_000
 
 
 @overload
@@ -50,10 +51,13 @@ def monte_carlo(  # type: ignore[misc]
         raise InputError("probabilities are the levels of a response's quantiles, and a limit state has none.")
     levels = None if probabilities is None else checks.levels("probabilities", probabilities)
     if samples is None and cov is None:
-        samples, cov = (None, 0.05) if isinstance(model, LimitState) else (10_000, None)
+        samples, cov = (None, 0.05) if isinstance(model, LimitState) else (_RESPONSE_SAMPLES, None)
     checks.choice("design", design, ("random", "lhs", "sobol"))
     evaluator = Evaluator(model, Ledger(budget))
-    wanted = (budget or (10**8 if evaluator.exact else 10**6)) if samples is None else checks.count("samples", samples)
+    if samples is None:
+        wanted = evaluator.ledger.budget or (10**8 if evaluator.exact else 10**6)
+    else:
+        wanted = checks.count("samples", samples, most=10**12)
     blocks = Blocks(evaluator, design, checks.seed(seed))
     totals = Tally(blocks) if isinstance(model, LimitState) else Statistics(blocks)
     most = int(min(wanted, evaluator.ledger.remaining))
@@ -62,7 +66,9 @@ def monte_carlo(  # type: ignore[misc]
         totals.draw(most)
         shortfall = f"The budget ended at {most:,} of the {wanted:,} samples." if most < wanted else ""
     else:
-        _draw_until(totals, checks.positive("cov", cov), most)
+        # A mean can look settled long before a rare, large value has shown, and a formula's samples cost nothing.
+        first = _RESPONSE_SAMPLES if evaluator.exact and isinstance(model, Response) else _FIRST_SAMPLES
+        _draw_until(totals, checks.positive("cov", cov), first, most)
         missed = not totals.cov() <= cov
         shortfall = f"{most:,} samples reached a cov of {totals.cov():.2g}, not {cov:g}. Allow more." if missed else ""
     fields = {"method": "monte_carlo", "design": design, "seed": blocks.seed, "converged": not shortfall}
@@ -72,9 +78,9 @@ def monte_carlo(  # type: ignore[misc]
     return announce(totals.result(levels, warnings, **fields))
 
 
-def _draw_until(totals: Tally | Statistics, cov: float, most: int) -> None:
+def _draw_until(totals: Tally | Statistics, cov: float, first: int, most: int) -> None:
     """Draw in rounds, each sized from the error so far, and never more than doubling the samples."""
-    totals.draw(min(_FIRST_SAMPLES, most))
+    totals.draw(min(first, most))
     while (drawn := totals.blocks.drawn) < most and not (reached := totals.cov()) <= cov:
         growth = (reached / cov) ** 2 - 1 if reached < 2 * cov else 1
         totals.draw(min(math.ceil(drawn * min(max(growth, 0.05), 1)), most - drawn))

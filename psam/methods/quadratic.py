@@ -43,18 +43,16 @@ class Stencil:
     def turning(self) -> list[str]:
         """The inputs that move the response the same way, and by a fair amount, whichever way they go."""
         rises = self.w - self.median
-        turns = (np.sign(rises[0]) == np.sign(rises[1])) & (
-            np.abs(rises).min(axis=0) > 0.1 * length(np.abs(rises).max(axis=0))
-        )
+        large = np.abs(rises).min(axis=0) > 0.1 * length(np.abs(rises).max(axis=0))
+        turns = large & (np.sign(rises[0]) == np.sign(rises[1]))
         return [name for name, turn in zip(self.evaluator.inputs.names, turns, strict=True) if turn]
 
     def quadratics(self) -> list["Quadratic"]:
         """That of the response, and that of its logarithm if it has one, in which the inputs' effects multiply."""
-        positive = self.median > 0 and (self.w > 0).all()
-        return [
-            self._fitted(self.median, self.w),
-            *([self._fitted(math.log(self.median), np.log(self.w), True)] if positive else []),
-        ]
+        fits = [self._fitted(self.median, self.w)]
+        if self.median > 0 and (self.w > 0).all():
+            fits.append(self._fitted(math.log(self.median), np.log(self.w), logarithmic=True))
+        return fits
 
     def _fitted(self, level: float, sides: Floats, logarithmic: bool = False) -> "Quadratic":
         inputs = self.evaluator.inputs

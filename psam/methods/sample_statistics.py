@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtrik, ndtri
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Floats, checked_floats, checked_probabilities, floats
 from psam.base.tables import Table, cell_text, with_unit
-from psam.errors import InputError, ModelError
+from psam.errors import ModelError
 from psam.methods.blocks import Blocks
 from psam.methods.ranks import Ranks
 from psam.methods.results import RunResult, finished
@@ -46,14 +46,12 @@ class ResponseSample(RunResult):
 
     def quantile(self, probability: ArrayLike) -> Floats:
         """The response that has this share of the samples below it."""
-        p = floats(probability)
-        if (outside := ~((p >= 0) & (p <= 1))).any():
-            raise InputError(f"probability must lie between 0 and 1, not {p[outside].flat[0]:g}.")
+        p = checked_probabilities("probability", probability, ends=True)
         return floats(np.interp(p * self._ranks[-1], self._ranks, self._values))[()]
 
     def cdf(self, value: ArrayLike) -> Floats:
         """The share of the samples at or below this response."""
-        rank = np.interp(floats(value), self._values, self._ranks, left=-1)
+        rank = np.interp(checked_floats("value", value), self._values, self._ranks, left=-1)
         return floats((np.floor(rank) + 1) / (self._ranks[-1] + 1))[()]
 
     def headline(self) -> str:
@@ -131,6 +129,10 @@ class Statistics:
             warnings.append(f"{count:,} samples are too few for the quantile at p = {levels}. Draw more, or use fpi.")
         if not math.isfinite(moments["mean"]):
             warnings.append("The response is infinite in some samples, so it has quantiles but no moments.")
+        elif values[0] == values[-1]:
+            warnings.append(f"All {count:,} samples gave the same value, so any scatter is too rare for them to show.")
+        elif count > 1 and not 1e-70 < moments["std"] < 1e70:
+            warnings.append("The response's powers are beyond floating point, so its moments are wrong. Rescale it.")
         elif moments["kurtosis"] > max(count / 20, 30):
             warnings.append("A few samples carry most of the variance, so the moments and their errors are unreliable.")
         with np.errstate(invalid="ignore"):

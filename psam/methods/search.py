@@ -21,11 +21,8 @@ def find_design_point(evaluator: Evaluator, start: Floats | None = None) -> Desi
     surface = _Watched(evaluator)
     for u in _starts(evaluator.dimension) if start is None else [start]:
         try:
-            return (
-                descend(surface, u)
-                if start is not None
-                else _nearest_crossing(surface, descend(surface, _leap(surface, u)))
-            )
+            found = descend(surface, _leap(surface, u) if start is None else u)
+            return _nearest_crossing(surface, found, surface.seen[0] if start is None else surface.value(0 * u))
         except StalledError:
             if evaluator.pass_fail:
                 break
@@ -80,9 +77,9 @@ def _leap(surface: _Watched, u: Floats) -> Floats:
     return target if plausible and abs(surface.value(target)) < 0.7 * abs(g) else u
 
 
-def _nearest_crossing(surface: _Watched, found: DesignPoint) -> DesignPoint:
+def _nearest_crossing(surface: _Watched, found: DesignPoint, at_origin: float) -> DesignPoint:
     """The design point; or, if it is on the far side of a region that the search stepped into, one on the near side."""
-    side = np.sign(surface.seen[0])
+    side = np.sign(at_origin)
     if not side * found.beta < -1e-3:
         return found
     near, far = 0.0, 1.0

@@ -67,7 +67,7 @@ def sobol(response: Response | LimitState, *, samples: int = 4096, seed: int | N
         raise InputError(
             f"Sobol' indices need independent inputs, and these are correlated: {pairs}. Use alpha from fpi."
         )
-    samples, seed = checks.count("samples", samples, least=16), checks.seed(seed)
+    samples, seed = checks.count("samples", samples, least=16, most=2**26), checks.seed(seed)
     if samples & (samples - 1):
         raise InputError(f"samples must be a power of two, such as {2 ** samples.bit_length()}, not {samples}.")
     evaluator, generator = Evaluator(response), np.random.default_rng(seed)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -11,7 +11,8 @@ from psam.base.arrays import Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table
 from psam.errors import ConvergenceError
-from psam.methods.form import FormResult, distrust, locate, point_fields, standard_start
+from psam.methods.check import Findings, examine
+from psam.methods.form import FormResult, distrust, locate, standard_start
 from psam.methods.geometry import tangents
 from psam.methods.paraboloid import generalised_beta, tail_ratio
 from psam.methods.results import finished, limit_state_evaluator
@@ -50,7 +51,8 @@ class SormResult(FormResult):
 def sorm(limit_state: LimitState, *, check: bool = True, start: Mapping[str, float] | None = None) -> SormResult:
     """The probability beyond the paraboloid that has the limit state's curvatures at the design point (Tvedt, 1990).
 
-    It takes n(n - 1) + 3 runs more than `form`, whose arguments it shares.
+    It takes n(n - 1) + 3 runs more than `form`, whose arguments it shares. Where curvature halves the probability, the
+    check for other regions is made again, further out.
 
     >>> import psam
     >>> inputs = {"a": psam.Normal(0, 1), "b": psam.Normal(0, 1)}
@@ -61,7 +63,7 @@ def sorm(limit_state: LimitState, *, check: bool = True, start: Mapping[str, flo
     inputs = evaluator.inputs
     point, findings = locate(evaluator, check=check, start=standard_start(inputs, start))
     curvatures = _curvatures(evaluator, point)
-    doubts = findings.doubts(inputs, point.beta, allowed_bend=tail_ratio(point.beta, curvatures)) if check else []
+    doubts = _doubts(evaluator, point, findings, tail_ratio(point.beta, curvatures)) if check else []
     factors = 1 + point.beta * curvatures
     if factors.min(initial=1) < -0.02:
         doubts.append("the design point is a saddle, so a nearer one exists")
@@ -78,9 +80,20 @@ def sorm(limit_state: LimitState, *, check: bool = True, start: Mapping[str, flo
         beta_form=point.beta,
         pf_breitung=(smaller if point.beta >= 0 else 1 - smaller) if smaller <= 1 else math.nan,
         warnings=distrust("Second", doubts),
-        **point_fields(inputs, point, checked=check),
+        checked=check,
+        _point=point,
+        **point.by_name(inputs),
     )
     return announce(result)
+
+
+def _doubts(evaluator: Evaluator, point: DesignPoint, findings: Findings, bend: float) -> list[str]:
+    """The check's doubts. If curvature has cut the probability down, a region that was negligible may now lead."""
+    doubts = findings.doubts(evaluator.inputs, point.beta, allowed_bend=bend)
+    if doubts or not 0 < bend < 0.5:
+        return doubts
+    further = examine(evaluator, point, bend=bend)
+    return replace(further, bend=findings.bend).doubts(evaluator.inputs, point.beta, allowed_bend=bend)
 
 
 def _curvatures(evaluator: Evaluator, point: DesignPoint) -> Floats:

@@ -53,12 +53,13 @@ def climb(
 
 
 def _target(aim: Aim | None, beta: float, u: Floats, value: float, gradient: Floats) -> Floats:
-    """Where `aim` points, unless that would do next to nothing of what the gradient asks."""
+    """Where `aim` points, unless that would go against the gradient, or do next to nothing of what it asks."""
     if not (beta and gradient.any()):
         return u
     steepest = beta * gradient / length(gradient)
     aimed = aim(beta, u, value, gradient) if aim else steepest
-    return aimed if (aimed - u) @ (steepest - u) > 0.1 * length(steepest - u) ** 2 else steepest
+    rises = (aimed - u) @ steepest > 0
+    return aimed if rises and (aimed - u) @ (steepest - u) > 0.1 * length(steepest - u) ** 2 else steepest
 
 
 def _advance(
@@ -79,7 +80,7 @@ def _advance(
         short = np.linalg.norm(chord, axis=1) < tolerance * radius * np.where(parts[waiting] < 1, 0.1, 1)
         taken = np.isfinite(gain) & (gain >= np.where(short, 0, 0.25 * np.maximum(promised, 0)))
         summits.u[at[taken]], summits.values[at[taken]] = trial[taken], found[taken]
-        settled[waiting[taken & ~short]] = False
+        settled[waiting[taken & ~short & (gain > 0)]] = False
         with np.errstate(all="ignore"):
             parts[waiting] *= np.clip(np.nan_to_num(promised / (2 * (promised - gain)), nan=0.4), 0.1, 0.45)
         waiting = waiting[~taken & ~short]

@@ -11,7 +11,7 @@ from psam.base.results import announce
 from psam.base.tables import Table, cell_text, with_unit
 from psam.errors import ConvergenceError
 from psam.methods.results import RunResult
-from psam.methods.variation import Repeats, Variation, Vary
+from psam.methods.variation import Repeats, Variation, Vary, label_of
 from psam.response.limit_state import LimitState
 from psam.response.response import Response
 
@@ -29,7 +29,7 @@ class VariedResult(RunResult):
 
     @property
     def label(self) -> str:
-        return self.input if self.vary == "value" else f"{self.vary} of {self.input}"
+        return label_of(self.input, self.vary)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,9 +72,8 @@ class SweepResult(VariedResult):
     def headline(self) -> str:
         span = f"as the {self.label}" if self.vary != "value" else f"as {self.label}"
         span += f" goes from {cell_text((self.values[0], self.values[-1]))}, in {self.runs:,} runs"
-        return (
-            f"pf goes from {cell_text((self.pf[0], self.pf[-1]))} {span}" if self.pf else f"The CDF of {self.of} {span}"
-        )
+        subject = f"pf goes from {cell_text((self.pf[0], self.pf[-1]))}" if self.pf else f"The CDF of {self.of}"
+        return f"{subject} {span}{'' if all(self._each('checked')) else ', unchecked'}"
 
     def tables(self) -> list[Table]:
         columns: dict[str, Any] = {with_unit(self.label, self.unit): self.values}
@@ -113,13 +112,13 @@ def sweep(
     for value in checked:  # A value that is no good should show before any run is spent.
         variation.inputs_at(value)
     done, warnings = [], []
-    for value in checked:
+    for number, value in enumerate(checked, 1):
         place = f"At {variation.label} = {cell_text(value)}"
         try:
             warnings += [f"{place}: {text}" for text in repeats.at(value).warnings]
             done.append(value)
         except ConvergenceError as error:
-            if value == checked[-1] and not done:
+            if number == len(checked) and not done:
                 raise
             warnings.append(f"{place} there is no result, so it is left out: {error}")
     fields: dict[str, Any] = repeats.totals() | {"values": tuple(done), "results": tuple(repeats.results)}

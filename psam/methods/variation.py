@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any, Literal, TypeAlias
 
-from psam.base import checks
-from psam.errors import InputError, PsamWarning
+from psam.base import checks, progress
+from psam.errors import InputError, PsamError, PsamWarning
 from psam.inputs import Distribution, Inputs
 from psam.methods.form import FormResult
 from psam.methods.results import RunResult
@@ -29,6 +29,10 @@ ANALYSES = {
 }
 
 
+def label_of(name: str, vary: str) -> str:
+    return name if vary == "value" else f"{vary} of {name}"
+
+
 class Variation:
     """A constant's value, or a random input's mean or std."""
 
@@ -39,33 +43,29 @@ class Variation:
         self._input = model.inputs[name]
         allowed = ("mean", "std") if isinstance(self._input, Distribution) else ("value",)
         self.vary = checks.choice(f'vary, for "{name}",', vary or allowed[0], allowed)
-        self.label = name if self.vary == "value" else f"{self.vary} of {name}"
-        self.unit = self._input.unit if isinstance(self._input, Distribution) else ""
+        self.label = label_of(name, self.vary)
+        self.unit: str = getattr(self._input, "unit", "")
 
     @property
     def current(self) -> float:
         if isinstance(self._input, Distribution):
             return self._input._adjustable_moments()[self.vary == "std"]
-        return self._input
+        return float(self._input)
 
     @property
     def scale(self) -> float:
         """The size of a fair change."""
-        return (
-            self._input._adjustable_moments()[1]
-            if isinstance(self._input, Distribution)
-            else abs(self._input) / 10 or 1.0
-        )
+        if isinstance(self._input, Distribution):
+            return self._input._adjustable_moments()[1]
+        return abs(self._input) / 10 or 1.0
 
     def inputs_at(self, value: float) -> Inputs:
         if not isinstance(self._input, Distribution):
             return self.model.inputs.replace({self.name: value})
         with checks.located(f"{self.label} = {value:g}"):
-            # With no scatter left, the input is a constant.
-            gone = self.vary == "std" and value == 0
-            return self.model.inputs.replace(
-                {self.name: self._input.mean if gone else self._input.with_moments(**{self.vary: value})}
-            )
+            if self.vary == "std" and value == 0:
+                return self.model.inputs.replace({self.name: self._input._without_scatter()})
+            return self.model.inputs.replace({self.name: self._input.with_moments(**{self.vary: value})})
 
 
 class Repeats:
@@ -81,34 +81,47 @@ class Repeats:
         _, *self._arguments = inspect.signature(self._function).parameters
         self.options = {
             checks.choice(f"An option of {analysis}", key, self._arguments): value
-            for key, value in (options or {}).items()
+            for key, value in checks.named("options", {} if options is None else options).items()
         }
+        seed = checks.seed(self.options.get("seed", seed))
         if "seed" in self._arguments:
-            self.options["seed"] = checks.seed(self.options.get("seed", seed))
+            self.options["seed"] = seed
         self.seed: int | None = self.options.get("seed")
         self.results: list[Any] = []
+        #: Those of the analyses that came to nothing included.
+        self.runs = 0
 
     def at(self, value: float, **changed: Any) -> Any:
         inputs, options = self.variation.inputs_at(value), self.options | changed
         if self.results and isinstance(last := self.results[-1], FormResult) and last.inputs.names == inputs.names:
             options["start"] = _inside(inputs, inputs.by_name(inputs.from_standard(last._point.u)))
-        with warnings.catch_warnings(action="ignore", category=PsamWarning):  # They are passed on, with their values.
-            self.results.append(self._function(self.variation.model.with_inputs(inputs), **options))
-        return self.results[-1]
+        stage = progress.Stage(self.runs)
+        try:
+            # The warnings are passed on later, with their values.
+            with progress.listening(stage), warnings.catch_warnings(action="ignore", category=PsamWarning):
+                result = self._function(self.variation.model.with_inputs(inputs), **options)
+        except PsamError:
+            self.runs += stage.runs
+            raise
+        self.runs += result.runs
+        self.results.append(result)
+        return result
 
     def totals(self) -> dict[str, Any]:
         """The fields of a result that stands for all these analyses."""
-        model = self.variation.model
-        fields = {"of": model.name, "inputs": model.inputs, "context": model.inputs.tables, "seed": self.seed}
-        varied = {"input": self.variation.name, "vary": self.variation.vary, "unit": self.variation.unit}
-        return (
-            fields
-            | varied
-            | {
-                "analysis": self.analysis,
-                **{key: sum(getattr(each, key) for each in self.results) for key in ("runs", "reused")},
-            }
-        )
+        variation, model = self.variation, self.variation.model
+        return {
+            "of": model.name,
+            "inputs": model.inputs,
+            "context": model.inputs.tables,
+            "input": variation.name,
+            "vary": variation.vary,
+            "unit": variation.unit,
+            "analysis": self.analysis,
+            "seed": self.seed,
+            "runs": self.runs,
+            "reused": sum(each.reused for each in self.results),
+        }
 
 
 def _inside(inputs: Inputs, point: dict[str, float]) -> dict[str, float]:

@@ -221,3 +221,9 @@ def test_no_reference_problem_is_twice_off_in_silence(reference):
         found += abs(result.beta - problem.beta) < 0.01
     assert needless <= 3
     assert found >= 40
+
+
+@pytest.mark.parametrize("check", [False, True])
+def test_a_start_behind_the_failure_region_gives_its_near_side(check):
+    g = LimitState("(x - 3)*(x - 6)", {"x": Normal(0, 1)})
+    assert form(g, start={"x": 7}, check=check).beta == pytest.approx(3, abs=1e-3)

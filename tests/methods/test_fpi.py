@@ -7,7 +7,19 @@ from scipy import stats
 from scipy.special import ndtri
 
 from benchmarks.problems import as_function, inputs_from
-from psam import ConvergenceError, Gumbel, InputError, Inputs, Lognormal, Normal, PsamWarning, Response, Uniform, fpi
+from psam import (
+    ConvergenceError,
+    Exponential,
+    Gumbel,
+    InputError,
+    Inputs,
+    Lognormal,
+    Normal,
+    PsamWarning,
+    Response,
+    Uniform,
+    fpi,
+)
 
 INPUTS = Inputs({"a": Lognormal(mu=1, sigma=0.3), "b": Lognormal(mu=0, sigma=0.2)})
 PRODUCT = stats.lognorm(0.5, scale=math.e)
@@ -95,3 +107,30 @@ def test_bad_arguments_are_refused(arguments):
 def test_a_pass_or_fail_output_has_no_cdf():
     with pytest.raises(ConvergenceError, match="no slope"):
         fpi(Response(lambda a: a > 0.5, STANDARD))
+
+
+@pytest.mark.parametrize("method", ["mv", "amv", "amv+"])
+@pytest.mark.parametrize("distribution", [Uniform(-1, 1), Exponential(rate=1, location=-1)], ids=repr)
+def test_the_cdf_holds_between_levels_that_are_far_apart(distribution, method):
+    result = fpi(Response(lambda x: x, {"x": distribution}), probabilities=[1e-6, 1 - 1e-6], method=method)
+    tails = np.geomspace(2e-6, 0.4, 30)
+    assert result.probabilities == (1e-6, 1 - 1e-6)
+    assert result.cdf(distribution.ppf(tails)) == pytest.approx(tails, rel=0.2)
+    assert result.sf(distribution.isf(tails)) == pytest.approx(tails, rel=0.2)
+
+
+def test_kinks_at_the_medians_do_not_lead_the_search_astray():
+    w = Response(lambda a, b, c: max(a, b - 0.1, c - 0.2), STANDARD | {"c": Normal(0, 1)})
+    with pytest.warns(PsamWarning):
+        assert fpi(w, probabilities=[0.999], check=True).quantiles == pytest.approx([ndtri(0.999)])
+
+
+def test_a_lone_input_that_turns_in_the_tail_is_warned_of():
+    with pytest.warns(PsamWarning, match="turns back at p = 0.999"):
+        fpi(Response(lambda a: -((a - 2.9) ** 2), {"a": Normal(0, 1)}))
+
+
+def test_a_result_says_whether_other_regions_were_looked_for():
+    w = Response(lambda a, b: a + b, STANDARD)
+    assert fpi(w).headline().endswith("unchecked")
+    assert fpi(w, check=True).checked

@@ -146,3 +146,17 @@ def test_ranks_in_bounded_memory_match_a_full_sort(monkeypatch, digits):
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):
         monte_carlo(LimitState("R - S", INPUTS), **arguments)
+
+
+def test_a_mean_is_not_settled_before_a_rare_jump_can_show():
+    result = monte_carlo(Response("where(x > 0.999, 1001, 1)", {"x": Uniform(0, 1)}), cov=0.05, seed=1)
+    assert result.mean == pytest.approx(2, rel=0.15)
+
+
+@pytest.mark.parametrize(("formula", "message"), [
+    ("where(x > 1 - 1e-9, 2, 1)", "gave the same value"),
+    ("1e-170*x", "beyond floating point"),
+])  # fmt: skip
+def test_a_std_of_zero_is_never_given_in_silence(formula, message):
+    with pytest.warns(PsamWarning, match=message):
+        monte_carlo(Response(formula, {"x": Uniform(0, 1)}), seed=1)

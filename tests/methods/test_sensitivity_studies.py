@@ -14,6 +14,7 @@ from psam import (
     Normal,
     PsamWarning,
     Response,
+    Truncated,
     Uniform,
     design,
     form,
@@ -124,3 +125,52 @@ def test_a_target_out_of_reach_says_how_near_it_came():
 def test_bad_arguments_are_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_runs_include_those_of_searches_that_failed():
+    calls = []
+    g = LimitState(lambda k, x: calls.append(x) or k - x, {"x": Uniform(0, 1), "k": 0.5})
+    with pytest.warns(PsamWarning, match="no result"):
+        assert sweep(g, "k", [0.5, 2]).runs == len(calls)
+    calls.clear()
+    assert design(g, "k", pf=1e-4).runs == len(calls)
+
+
+def test_a_truncated_input_shrinks_onto_its_parent_s_mean():
+    g = LimitState("R - S", {"R": Truncated(Normal(5, 1), lower=4.5), "S": Normal(2, 1)})
+    assert sweep(g, "R", [1e-3, 0], vary="std").beta == pytest.approx([3, 3], abs=1e-3)
+
+
+def test_an_unchecked_sweep_or_design_says_so():
+    assert sweep(G, "k", [1], options={"check": False}).headline().endswith("unchecked")
+    assert "unchecked" in design(G, "k", beta=3, options={"check": False}).headline()
+    assert "unchecked" not in sweep(G, "k", [1]).headline() + design(G, "k", beta=3).headline()
+
+
+@pytest.mark.parametrize(("model", "x", "k", "beta", "expected"), [
+    pytest.param("k - x", Uniform(0, 1), 1.5, 2, ndtr(2), id="no failure at the start"),
+    pytest.param("k - x", Uniform(2, 3), 1.5, 2, 2 + ndtr(2), id="nothing but failure at the start"),
+    pytest.param("k - x", Normal(1e9, 0.1), Normal(1e9, 1e-3), 3, 1e9 + 0.3, id="a large offset"),
+    pytest.param("k - x", Normal(-5, 1), 0.0, 3, -2, id="from zero"),
+    pytest.param("k - x", Normal(-5, 1), 4.0, 3, -2, id="across zero"),
+    pytest.param("k**2 - x", Normal(1, 1), 40.0, 3, 2, id="a mirror image"),
+    pytest.param(lambda k, x: 10 * math.sqrt(k - 5) + x, Normal(0, 1), 9.0, 3, 5.09, id="a model that raises"),
+    pytest.param(lambda k, x: float(f"{x / k:.4f}") - 1, Normal(1, 0.01), 1.0, 4, 0.96, id="a rounded output"),
+])  # fmt: skip
+def test_design_finds_the_value_from_an_awkward_start(model, x, k, beta, expected):
+    assert design(LimitState(model, {"x": x, "k": k}), "k", beta=beta).value == pytest.approx(expected, abs=5e-4, rel=0)
+
+
+def test_design_gives_up_soon_on_an_input_without_effect():
+    with pytest.raises(ConvergenceError, match="of 6 tried, was 3 at"):
+        design(LimitState("3 - x", {"x": Normal(0, 1), "k": 1.0}), "k", beta=4)
+
+
+def test_design_does_not_quote_a_beta_that_the_check_overturned():
+    with pytest.raises(ConvergenceError, match="was 4 at"):
+        design(LimitState("min(k - a, 10*(4 - b))", {"a": Normal(0, 1), "b": Normal(0, 1), "k": 1.0}), "k", beta=5)
+
+
+def test_design_says_when_the_samples_are_too_few_for_the_target():
+    with pytest.raises(ConvergenceError, match="draw more"):
+        design(LimitState("R - S", INPUTS), "R", beta=6, analysis="monte_carlo", options={"samples": 1000}, seed=1)

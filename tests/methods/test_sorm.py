@@ -56,3 +56,11 @@ def test_a_bend_that_curvature_does_not_show_is_a_warning():
 
 def test_one_input_has_no_curvature():
     assert sorm(LimitState("2 - u", {"u": Normal(0, 1)})).pf == pytest.approx(ndtr(-2))
+
+
+@pytest.mark.parametrize("other", ["4.1 + u0", "4.1 + u1"])
+def test_a_region_that_leads_only_after_curvature_is_allowed_for_is_warned_of(other):
+    # The nearer region has 2.8e-6, though 2.3e-4 at first order, and the other has 2.1e-5.
+    inputs = {f"u{i}": Normal(0, 1) for i in range(5)}
+    with pytest.warns(PsamWarning, match="further failure region"):
+        sorm(LimitState(f"min(3.5 - u0 + u1**2 + u2**2 + u3**2 + u4**2, {other})", inputs))
