@@ -126,7 +126,7 @@ class Solid:
     @cached_property
     def _elasticity(self) -> Floats:
         """The stiffness between flattened tensors."""
-        return self.material.stiffness[np.ix_(VOIGT.ravel(), VOIGT.ravel())]
+        return floats(self.material.stiffness[np.ix_(VOIGT.ravel(), VOIGT.ravel())])
 
     @cached_property
     def _elasticity_root(self) -> Floats:
