@@ -14,7 +14,8 @@ RENE_88 = Zaretsky(shear_ref=129_000, volume_ref=1.427e-6, life_ref=1.2e6, c=5.5
 def solve(rpm, rim_stress, density, bore_radius, web):
     """The contour is ours: a hub, a web and a rim."""
     disk = Disk(radii=[bore_radius, 1.25, 2.0, 2.75, 3.25, 3.5], thicknesses=[1.1, 1.1, web + 0.1, web, 0.55, 0.55])
-    return disk.solve(Isotropic(E=E, nu=NU, density=density), rpm=rpm, rim_stress=rim_stress)
+    alloy = Isotropic(E=E, nu=NU, density=density)
+    return disk.solve(alloy, rpm=rpm, rim_stress=rim_stress, length_unit="in", stress_unit="psi")
 
 
 def l10(rpm, rim_stress, density, bore_radius, web):
@@ -45,5 +46,5 @@ def beside_the_paper(disk, life):
     return psam.Summary(
         title="Beside the paper",
         text=f"Our L10 is {life.life:.3g} or {as_axial:.3g} cycles on two readings of the paper, which has 6,358",
-        contents=[psam.Table("", ["", "L10 [cycles]"], rows, note)],
+        contents=[psam.Table("Lives", ["source", "L10 [cycles]"], rows, note)],
     )

@@ -19,7 +19,8 @@ def solve(thickness, fibre_E, matrix_E, volume_fraction, fibre_density, matrix_d
     )
     rise = peak_temperature - STRESS_FREE
     liner = Liner(radius=RADIUS, thickness=thickness, length=LENGTH, ends="clamped")
-    return liner.solve(composite, temperature_rise=[(0, 0), (0.4 * LENGTH, rise), (LENGTH, 0.46 * rise)])
+    heat = [(0, 0), (0.4 * LENGTH, rise), (LENGTH, 0.46 * rise)]
+    return liner.solve(composite, temperature_rise=heat, length_unit="in", stress_unit="psi")
 
 
 @functools.lru_cache(maxsize=10_000)
@@ -65,7 +66,7 @@ def beside_the_paper(frequency_cdf, buckling_cdf, in_service, service):
     )
     return psam.Summary(
         title="Proof pressures, and beside the paper",
-        text=f"A liner should survive a proof test at {survives:.0f} psi, and buckle in one at {buckles:.0f} psi",
+        text=f"A liner should survive a proof test at {survives:.1f} psi, and buckle in one at {buckles:.1f} psi",
         contents=[
             psam.Table("Proof pressures", ["at which", "pressure [psi]", "times service", "in the paper"], proof),
             psam.Table("Beside the paper", ["", "paper", "ours"], rows, note),

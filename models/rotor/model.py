@@ -43,6 +43,8 @@ def solve(SPEED, ROTOR_DENS, E_ROT, TEMPE, RING_DENS, E_RIN, RINGY, TOLER):
         rim_stress=BLADES * SPEED**2,
         temperature_rise=lambda r: 600 + TEMPE * ((r - BORE) / (RIM - BORE)) ** 2,
         ring=ring,
+        length_unit="in",
+        stress_unit="ksi",
     )
 
 
@@ -85,7 +87,7 @@ def survival(burst_cdf, bore_cdf, rim_cdf, ring_cdf, samples, sampled):
     critical = max(sampled.modes, key=lambda name: sampled.modes[name].pf)
     return psam.Chart(
         title="Survival against remaining resistance",
-        text=f"{1 - sampled.pf:.2%} of rotors survive {CYCLES:,} cycles. The critical mode is {critical}",
+        text=f"{1 - sampled.pf:.2%} of rotors survive {CYCLES:,} cycles. The critical mode is {critical.replace('_', ' ')}",
         x="Remaining resistance: 1 - demand / resistance",
         y="Probability that more remains",
         y_scale="probability",
@@ -101,7 +103,7 @@ def beside_the_paper(first_order):
         "there, and did not fit them to its factors. Density matters less here, and crack growth more. A hotter rim "
         "helps here, because it puts the rim's notch under less tension."
     )
-    rows = [[name, factor, alpha[name]] for name, factor in TABLE_I.items()]
+    rows = [[name, round(factor, 3), round(alpha[name], 3)] for name, factor in TABLE_I.items()]
     return psam.Summary(
         title="Beside the paper's Table I",
         text=f"At pf = {first_order.pf:.2g} our leading inputs are {ours}; the paper's are {theirs}",

@@ -10,9 +10,10 @@ import numpy as np
 from psam.base import checks
 from psam.base.arrays import Floats
 from psam.base.results import Result
-from psam.base.tables import Table, cell_text
+from psam.base.tables import Table, cell_text, with_unit
 from psam.errors import InputError
 from psam.inputs import Weibull
+from psam.materials.description import measured
 from psam.materials.field import StressField
 
 
@@ -82,11 +83,14 @@ class LifeAssessment(Result):
             [str(i), *self._centre(i), shear[i], self.element_lives[i], survival[i], self.element_risk[i]]
             for i in np.argsort(-self.element_risk, kind="stable")[:6].tolist()
         ]
-        columns = ["element", *self.field.axes, "peak shear", "life", "survival", "share of risk"]
+        axes = [with_unit(axis, self.field.length_unit) for axis in self.field.axes]
+        peak = with_unit("peak shear", self.field.stress_unit)
+        columns = ["element", *axes, peak, "life [cycles]", "survival", "share of risk"]
         order, volume = np.argsort(-self.risk_density), self.field.volume.sum(axis=1)
         core = order[: np.searchsorted(self.element_risk[order].cumsum(), 0.9) + 1]
+        cubed = self.field.length_unit and f"{self.field.length_unit}³"
         note = (
-            f"Survival is to the part's life. The part's volume is {cell_text(volume.sum())}, and "
+            f"Survival is to the part's life. The part's volume is {measured(volume.sum(), cubed)}, and "
             f"{100 * volume[core].sum() / volume.sum():.2g}% of it holds nine tenths of the risk."
         )
         return Table("Elements with the most risk", columns, rows, note)

@@ -19,3 +19,8 @@ def _rows(name: str, value: object) -> Iterator[tuple[str, object]]:
             yield from _rows(f"{name}.{each.name}", listed)
     elif value is not None:
         yield name, value
+
+
+def measured(value: float, unit: str) -> str:
+    """A value for a sentence, with its unit if it has one."""
+    return f"{cell_text(value)} {unit}".rstrip()

@@ -33,6 +33,9 @@ class StressField:
     temperature_rise: Floats | None = None
     #: Doubts about the stresses, which pass to any life that is worked out from them.
     warnings: tuple[str, ...] = ()
+    #: Labels for tables and axes.
+    length_unit: str = ""
+    stress_unit: str = ""
 
     def __post_init__(self) -> None:
         shape = self.volume.shape

@@ -30,13 +30,15 @@ def read_field(
     axis: str | None = None,
     copies: float = 1,
     refine: int = 1,
+    length_unit: str = "",
+    stress_unit: str = "",
 ) -> StressField:
     """The stresses in a VTU file, or any other that meshio reads.
 
     `stress` names the tensor, if the file has several. Unless its `components` are listed, or a VTU file names them,
     six are in VTK's order: xx, yy, zz, xy, yz, xz. `temperature` names an array, which becomes `temperature_rise`.
     An axisymmetric section lies in the x-y plane, with zz as the hoop stress, and needs its `axis`: "x" or "y".
-    Where the mesh is a half or a sector, `copies` of it make the whole part.
+    Where the mesh is a half or a sector, `copies` of it make the whole part. The units are labels only.
     """
     copies, refine = checks.positive("copies", copies), checks.count("refine", refine)
     with checks.located(str(path)):
@@ -62,6 +64,8 @@ def read_field(
             cells=file.cells,
             temperature_rise=sampled(heat)[..., 0] if heat else None,
             warnings=(*_doubts(file, tensors), *_doubts_of_order(file, rows, order)),
+            length_unit=str(length_unit),
+            stress_unit=str(stress_unit),
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from psam.base.tables import cell_text, with_unit
+from psam.materials.description import measured
 from psam.report.plots.fields import field_figure, section_figure
 from psam.report.registry import figures
 from psam.report.style import BLUE, GREEN, GREY, RED, blank_figure, new_figure
@@ -26,9 +27,10 @@ if TYPE_CHECKING:
 def disk_figures(disk: DiskSolution) -> Iterator[Figure]:
     fields = [field for field in (disk.field, disk.ring_field) if field]
     stress = np.concatenate([field.von_mises.max(axis=1) for field in fields])
-    yield field_figure(fields, stress, "Von Mises stress", "Stress")
+    yield field_figure(fields, stress, "Von Mises stress", with_unit("Peak in each element", disk.stress_unit))
 
-    figure, axes = new_figure("Stress on the disk's mid-plane", x="Radius", y="Stress", height=3.2)
+    x, y = with_unit("Radius", disk.length_unit), with_unit("Stress", disk.stress_unit)
+    figure, axes = new_figure("Stress on the disk's mid-plane", x=x, y=y, height=3.2)
     radii = disk._disk.body.lattice[:, 0, 0]
     axes.plot(radii, disk.hoop_stress(radii), color=BLUE, label="Hoop")
     axes.plot(radii, disk.radial_stress(radii), color=RED, label="Radial")
@@ -40,9 +42,10 @@ def disk_figures(disk: DiskSolution) -> Iterator[Figure]:
 
 @figures("LinerSolution")
 def liner_figures(liner: LinerSolution) -> Iterator[Figure]:
+    pressure = measured(liner.buckling_pressure, liner.stress_unit)
     for title, waves, shape in (
         (f"Vibration at {cell_text(liner.frequency)} Hz", liner.frequency_waves, liner.frequency_shape),
-        (f"Buckling at a pressure of {cell_text(liner.buckling_pressure)}", liner.buckling_waves, liner.buckling_shape),
+        (f"Buckling at a pressure of {pressure}", liner.buckling_waves, liner.buckling_shape),
     ):
         if waves is not None:
             yield _mode(liner, f"{title}, with {waves} wave{'s' * (waves != 1)} around", waves, shape)
@@ -78,7 +81,9 @@ def _mesh(disk: DiskSolution) -> Figure:
 
     bodies = [part.body for part in (disk._disk, disk._ring) if part]
     title = f"Mesh of half the section: {sum(len(body.nodes) for body in bodies)} elements of degree {DEGREE}"
-    figure, axes = section_figure(title, np.concatenate([body.lattice.reshape(-1, 2) for body in bodies]))
+    figure, axes = section_figure(
+        title, np.concatenate([body.lattice.reshape(-1, 2) for body in bodies]), disk.length_unit
+    )
     for body, colour in zip(bodies, (BLUE, RED), strict=False):
         for lines in (body.lattice[:, ::DEGREE], body.lattice[::DEGREE].swapaxes(0, 1)):
             axes.plot(lines[..., 0], lines[..., 1], color=colour, linewidth=0.5)
@@ -105,7 +110,8 @@ def _mode(liner: LinerSolution, title: str, waves: int, shape: Floats) -> Figure
     solid.set_box_aspect((min(length / liner.radius, 10), 2.2, 2.2), zoom=1.25)
     solid.set_axis_off()
 
-    axes = figure.add_subplot(1, 2, 2, xlabel="Distance along the axis (dots: ends of elements)", ylabel="Amplitude")
+    along = with_unit("Distance along the axis", liner.length_unit)
+    axes = figure.add_subplot(1, 2, 2, xlabel=f"{along}\nDots mark the mesh", ylabel="Relative amplitude")
     for amplitude, name in zip(shape.T[::-1], ("Outward", "Hoop", "Axial"), strict=True):
         axes.plot(liner.positions, amplitude, marker="o", markersize=3, markevery=DEGREE, label=name)
     axes.grid(True)

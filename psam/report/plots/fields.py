@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 
-from psam.base.tables import cell_text
+from psam.base.tables import cell_text, with_unit
 from psam.report.axes import probability_scale
 from psam.report.registry import figures
 from psam.report.style import BLUE, GREY, RED, blank_figure, new_figure
@@ -29,17 +29,18 @@ def life_figures(result: LifeAssessment) -> Iterator[Figure]:
     if not 0 < result.life < math.inf:
         return
     field, density = result.field, result.risk_density
-    title, label = "Where the risk lies", "Risk for each volume, relative to the greatest"
+    title, label = "Where the risk lies", "Risk per unit volume, relative to the greatest"
     figure = field_figure([field], density.clip(1e-12), title, label, LogNorm(1e-12, 1), "YlOrRd")
     figure.axes[0].plot(*result.hot_spot[:, None], "o", color="black", mfc="none", ms=11, zorder=9, label="Hot spot")
-    figure.legend(loc="outside upper right", frameon=False)
+    figure.axes[0].legend(loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False)
     yield figure
 
     yield _weibull_line(result)
     shortest = result.element_lives.min()
     lives, scale = result.element_lives.clip(max=100 * shortest), LogNorm(shortest, 100 * shortest)
     yield field_figure([field], lives, "Each element's life", "Cycles, up to 100 times the least", scale, "viridis_r")
-    yield field_figure([field], field.max_shear.max(axis=1), "Maximum shear stress", "Peak in each element")
+    label = with_unit("Peak in each element", field.stress_unit)
+    yield field_figure([field], field.max_shear.max(axis=1), "Maximum shear stress", label)
 
 
 def field_figure(
@@ -64,25 +65,26 @@ def field_figure(
         "rasterized": True,
     }
     if fields[0].axisymmetric:
-        figure, axes = section_figure(title, polygons.reshape(-1, 2))
+        figure, axes = section_figure(title, polygons.reshape(-1, 2), fields[0].length_unit)
         drawn = axes.add_collection(PolyCollection(list(polygons), edgecolors="face", linewidths=0.3, **style))
     else:
         from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-        figure, axes = solid_figure(title, polygons.reshape(-1, 3))
+        figure, axes = _solid_figure(title, polygons.reshape(-1, 3), fields[0].length_unit)
         drawn = Poly3DCollection(polygons, edgecolors=GREY, linewidths=min(0.3, 500 / len(polygons)), **style)
         axes.add_collection(drawn)
     figure.colorbar(drawn, location="bottom", label=label, shrink=0.7, aspect=35)
     return figure
 
 
-def section_figure(title: str, points: Floats) -> tuple[Figure, Axes]:
+def section_figure(title: str, points: Floats, unit: str) -> tuple[Figure, Axes]:
     """Axes around an axisymmetric section: to scale, unless it is so thin that nothing would show."""
     low, high = points.min(axis=0), points.max(axis=0)
     width, height = high - low
     to_scale = 0.05 < height / width < 20
     size = 1.7 + np.clip(5.6 * height / width, 1.2, 4)
-    figure, axes = new_figure(title, x="Radius", y="Axial position" + ("" if to_scale else " (stretched)"), height=size)
+    upward = with_unit("Axial position" if to_scale else "Axial position, stretched", unit)
+    figure, axes = new_figure(title, x=with_unit("Radius", unit), y=upward, height=size)
     margin = 0.03 * (np.full(2, max(width, height)) if to_scale else high - low)
     axes.update_datalim([low - margin, high + margin])
     axes.margins(0)
@@ -91,10 +93,11 @@ def section_figure(title: str, points: Floats) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def solid_figure(title: str, points: Floats) -> tuple[Figure, Any]:
+def _solid_figure(title: str, points: Floats, unit: str) -> tuple[Figure, Any]:
     """Axes in perspective around a solid, to scale."""
     figure = blank_figure(height=4.8)
-    axes: Any = figure.add_subplot(projection="3d", computed_zorder=False, xlabel="x", ylabel="y", zlabel="z")
+    axes: Any = figure.add_subplot(projection="3d", computed_zorder=False)
+    axes.set(**{f"{axis}label": with_unit(axis, unit) for axis in "xyz"})
     figure.suptitle(title, x=0.01, ha="left")
     low, high = points.min(axis=0), points.max(axis=0)
     sides = np.maximum(high - low, 0.25 * (high - low).max())

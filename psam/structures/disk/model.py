@@ -11,7 +11,7 @@ from scipy.interpolate import PchipInterpolator
 
 from psam.base import checks
 from psam.base.results import announce
-from psam.base.tables import Table
+from psam.base.tables import Table, with_unit
 from psam.errors import InputError
 from psam.materials.description import described
 from psam.materials.elastic import Isotropic
@@ -63,11 +63,13 @@ class Disk:
         temperature_rise: Load = 0.0,
         ring: Ring | None = None,
         refine: int = 1,
+        length_unit: str = "",
+        stress_unit: str = "",
     ) -> DiskSolution:
         """Stresses and growth by linear elasticity.
 
         `rim_stress` is the blades' outward pull on the outermost face, which is the ring's if there is one.
-        `temperature_rise` is a number, a function of the radius, or (radius, rise) pairs.
+        `temperature_rise` is a number, a function of the radius, or (radius, rise) pairs. The units are labels only.
         """
         if not isinstance(material, Isotropic):
             raise InputError(f"A disk's material must be Isotropic, not {reprlib.repr(material)}.")
@@ -92,12 +94,21 @@ class Disk:
 
         rises = disk.heat(grid.edges)
         loads = {"rpm": rpm, "rim_stress": pull, "temperature_rise": (rises.min(), rises.max())}
+        columns = [with_unit(name, length_unit) for name in ("radius", "thickness")]
         context = (
-            Table("Disk contour", ["radius", "thickness"], [*zip(self.radii, self.thicknesses, strict=True)]),
+            Table("Disk contour", columns, [*zip(self.radii, self.thicknesses, strict=True)]),
             described("Disk material and loads", material=material, ring=ring, **loads),
         )
         return announce(
-            DiskSolution(ring_elastic_stress=trial, warnings=tuple(doubts), context=context, _disk=disk, _ring=hoop)
+            DiskSolution(
+                ring_elastic_stress=trial,
+                warnings=tuple(doubts),
+                context=context,
+                length_unit=str(length_unit),
+                stress_unit=str(stress_unit),
+                _disk=disk,
+                _ring=hoop,
+            )
         )
 
     @cached_property

@@ -72,7 +72,7 @@ class Part:
         values, _ = shapes((radii.ravel() - self.edges[column]) / np.diff(self.edges)[column])
         return np.asarray((values * by_node[column]).sum(axis=1).reshape(radii.shape))
 
-    def field(self, warnings: tuple[str, ...]) -> StressField:
+    def field(self, *, warnings: tuple[str, ...], length_unit: str, stress_unit: str) -> StressField:
         """The whole section, on both sides of the mid-plane, in cells that are smaller than the elements."""
         sites, stress = self.body.stress(self.displacement, self.free_strain, _IN_CELLS)
         stress = _mirrored(_by_cell(stress), [1, 1, 1, -1])
@@ -89,6 +89,8 @@ class Part:
             cells={"quad": first.reshape(-1, 1) + np.array([0, _CELLS + 1, _CELLS + 2, 1])},
             temperature_rise=self.heat(positions[..., 0]),
             warnings=warnings,
+            length_unit=length_unit,
+            stress_unit=stress_unit,
         )
 
 

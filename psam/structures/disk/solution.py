@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from psam.base.arrays import Floats, floats
 from psam.base.results import Result
-from psam.base.tables import Table, cell_text
+from psam.base.tables import Table, with_unit
 from psam.errors import InputError
+from psam.materials.description import measured
 from psam.materials.field import StressField
 from psam.structures.disk.part import Part
 
@@ -25,6 +26,8 @@ class DiskSolution(Result):
     method: str = "disk"
     #: The equivalent (Tresca) of the ring's mean stress if it could not yield. It yields when this passes its strength.
     ring_elastic_stress: float | None = None
+    length_unit: str = ""
+    stress_unit: str = ""
     _disk: Part = dataclasses.field(repr=False)
     _ring: Part | None = dataclasses.field(default=None, repr=False)
 
@@ -74,11 +77,11 @@ class DiskSolution(Result):
     @cached_property
     def field(self) -> StressField:
         """The stress throughout the disk, without any ring."""
-        return self._disk.field(self.warnings)
+        return self._field(self._disk)
 
     @cached_property
     def ring_field(self) -> StressField | None:
-        return self._ring.field(self.warnings) if self._ring else None
+        return self._field(self._ring) if self._ring else None
 
     def hoop_stress(self, radius: ArrayLike) -> Floats:
         return self._at(self._midplane[..., _HOOP], radius)
@@ -87,13 +90,23 @@ class DiskSolution(Result):
         return self._at(self._midplane[..., _RADIAL], radius)
 
     def headline(self) -> str:
-        bore, mean, growth = map(cell_text, (self.bore_hoop_stress, self.mean_hoop_stress, self.rim_growth))
+        bore, mean = (measured(each, self.stress_unit) for each in (self.bore_hoop_stress, self.mean_hoop_stress))
+        growth = measured(self.rim_growth, self.length_unit)
         return f"The hoop stress is {bore} at the bore and {mean} on average, and the rim grows by {growth}."
 
     def tables(self) -> list[Table]:
         names = (*self._derived, "ring_elastic_stress")
-        rows = [[name.replace("_", " "), value] for name in names if (value := getattr(self, name)) is not None]
-        return [Table("Disk", ["quantity", "value"], rows, note="In the units of the inputs.")]
+        units = {"bore_growth": self.length_unit, "rim_growth": self.length_unit, "mass": ""}
+        rows = [
+            [with_unit(name.replace("_", " "), units.get(name, self.stress_unit)), value]
+            for name in names
+            if (value := getattr(self, name)) is not None
+        ]
+        note = "In the units of the inputs. Bore and rim values are on the mid-plane."
+        return [Table("Stress and growth", ["quantity", "value"], rows, note)]
+
+    def _field(self, part: Part) -> StressField:
+        return part.field(warnings=self.warnings, length_unit=self.length_unit, stress_unit=self.stress_unit)
 
     @property
     def _midplane(self) -> Floats:

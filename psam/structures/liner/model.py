@@ -61,12 +61,15 @@ class Liner:
         pressure: float = 0.0,
         classical: bool = False,
         refine: int = 1,
+        length_unit: str = "",
+        stress_unit: str = "",
     ) -> LinerSolution:
         """The lowest frequency, and the outside pressure at which a perfect liner buckles, with the heat held.
 
         The material's axis 1 is axial and 2 is hoop. `temperature_rise` is a number, a function of the distance from
         one end, or (distance, rise) pairs. `pressure` is a steady one outside, under which the frequency is found.
         Both answers allow for the wall's bending under its loads, unless `classical`, as the handbooks are.
+        The units are labels only.
         """
         wall = self._wall(material, temperature_rise, bool(classical), refine)
         pressure = checks.number("pressure", pressure)
@@ -79,6 +82,8 @@ class Liner:
             frequency_waves=vibration.waves if vibration else None,
             buckling_pressure=buckling.value if buckling else 0.0,
             buckling_waves=buckling.waves if buckling else None,
+            length_unit=str(length_unit),
+            stress_unit=str(stress_unit),
             radius=self.radius,
             positions=nodes(wall.edges),
             frequency_shape=shell.displacements(wall, vibration.shape if vibration else None),

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 from psam.base.arrays import Floats
 from psam.base.results import Result
-from psam.base.tables import Table, cell_text
+from psam.base.tables import Table, cell_text, with_unit
+from psam.materials.description import measured
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -16,6 +17,8 @@ class LinerSolution(Result):
     frequency_waves: int | None
     buckling_pressure: float
     buckling_waves: int | None
+    length_unit: str = ""
+    stress_unit: str = ""
     radius: float = field(repr=False)
     #: The nodes' distances along the axis.
     positions: Floats = field(repr=False)
@@ -26,13 +29,13 @@ class LinerSolution(Result):
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     def headline(self) -> str:
-        frequency, pressure = cell_text(self.frequency), cell_text(self.buckling_pressure)
+        frequency, pressure = cell_text(self.frequency), measured(self.buckling_pressure, self.stress_unit)
         return f"The lowest frequency is {frequency} Hz, and the buckling pressure is {pressure}."
 
     def tables(self) -> list[Table]:
         rows = [
             ["frequency [Hz]", self.frequency, self.frequency_waves],
-            ["buckling pressure", self.buckling_pressure, self.buckling_waves],
+            [with_unit("buckling pressure", self.stress_unit), self.buckling_pressure, self.buckling_waves],
         ]
         note = "For a perfect cylinder: imperfections lower the buckling pressure."
         return [Table("Lowest modes", ["quantity", "value", "waves around"], rows, note=note)]
