@@ -92,14 +92,18 @@ def affordable_design_points(modes: Modes) -> dict[int, DesignPoint]:
     return points
 
 
-def surveyed(planes: Planes, modes: Modes, reach: float, count: int, generator: np.random.Generator) -> Planes:
-    """The planes, and those of any further design points that a survey out to a reach comes upon.
+def surveyed(
+    planes: Planes, modes: Modes, reach: float, count: int, generator: np.random.Generator
+) -> tuple[Planes, bool]:
+    """The planes, and those of any further design points that a survey comes upon; and whether a mode bends.
 
-    One point in twenty falls beyond any plane within reach, however many inputs there are.
+    One point in twenty falls beyond any plane within reach, however many inputs there are. A mode bends, toward the
+    origin, if it has flipped well short of its planes and no other design point explains that.
     """
     u = np.clip(max(reach / 1.65, 1.0) * generator.standard_normal((count, modes.dimension)), -reach - 1, reach + 1)
     margins = modes.margins(u)
     flipped = (modes.distances(margins) <= 0) & ~np.isnan(margins)
+    bent = False
     for mode in np.unique(planes.owners).tolist():
         leads, idle = u[flipped[:, mode]], 0
         with modes.spending(0.25), modes.ledger.tolerating():
@@ -109,11 +113,11 @@ def surveyed(planes: Planes, modes: Modes, reach: float, count: int, generator: 
                     break
                 lead = leads[shortfalls.argmax()]
                 if (point := _further_point(planes, mode, lead, modes)) is None:
-                    idle += 1
+                    idle, bent = idle + 1, True
                 else:
                     planes = planes.with_point(mode, point)
                 leads = leads[leads @ lead < 0.7 * np.linalg.norm(leads, axis=1) * np.linalg.norm(lead)]
-    return planes
+    return planes, bent
 
 
 def _further_point(planes: Planes, mode: int, lead: Floats, modes: Modes) -> Floats | None:

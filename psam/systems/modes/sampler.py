@@ -38,6 +38,7 @@ class Sampler:
         self.steps: list[str] = []
         self.points = affordable_design_points(modes)
         self._note(f"Found the design points of {len(self.points)} of {len(modes)} modes")
+        self._bent = False
         self.linear = self._linearised()
         self._stand_in: LinearSystem | QuadraticSystem = self.linear
         self.integrals = self.linear.integrals()
@@ -56,12 +57,16 @@ class Sampler:
             raise ConvergenceError(
                 f"The budget of {modes.ledger.budget:,} runs left too few for sampling. Raise it, or use first_order."
             )
-        samples = self._draw(self._first_batch)
-        while (room := min(modes.affordable, most - len(samples))) >= 1 and (needed := self._needed(samples)):
-            if refits < _MOST_REFITS and (fresh := self._reaimed(samples, min(needed, room))):
+        # The far reaches of a bend are rare and heavy, so a few samples would miss them and think themselves sure.
+        samples = self._draw(max(self._first_batch, 3 * _FIRST_BATCH * self._bent))
+        while (room := min(modes.affordable, most - len(samples))) >= 1:
+            wanted = min(self._needed(samples), room)
+            if refits < _MOST_REFITS and (fresh := self._reaimed(samples, wanted, room)):
                 samples, refits = fresh, refits + 1
+            elif wanted:
+                samples += self._draw(min(max(wanted, len(samples) / 5), len(samples), room))
             else:
-                samples += self._draw(min(max(needed, len(samples) / 5), len(samples), room))
+                break
         aimed = f", re-aiming {refits} time{'s' * (refits > 1)}" if refits else ""
         self._note(f"Sampled the true limit states{aimed}, and kept {len(samples):,} samples")
         return samples
@@ -72,12 +77,14 @@ class Sampler:
 
     def flip(self, mode: int, samples: Samples) -> Estimate:
         """The probability that a mode is not as it is at the origin."""
+        flipped = floats(self.outcomes.patterns[:, mode] != self.modes.at_origin[mode])
         planes, own = self.linear.planes, np.flatnonzero(self.linear.planes.owners == mode)[:1]
-        flipped = self.outcomes.patterns[samples.numbers, mode] != self.modes.at_origin[mode]
         beyond = (samples.u @ planes.normals[own].T >= planes.distances[own]).any(axis=1)
-        return controlled_mean(
-            samples.weights * flipped, samples.weights * beyond, float(ndtr(-planes.distances[own]).sum())
-        )
+        known = float(ndtr(-planes.distances[own]).sum())
+        by_plane = controlled_mean(samples.weights * flipped[samples.numbers], samples.weights * beyond, known)
+        if self._stand_in is self.linear:
+            return by_plane
+        return min(by_plane, samples.mean(flipped, self.integrals), key=lambda estimate: estimate.error)
 
     def unseen(self, samples: Samples) -> float:
         """The most that the probability can be, at 95%, of a region that no sample fell in."""
@@ -92,7 +99,7 @@ class Sampler:
         modes.pinched |= count < _SURVEY / 2
         if self.points and count:
             reach = min(-ndtri(min(max(linear.mass, 1e-300), 0.5)), linear.planes.distances.max(), 12.0) + 1
-            planes = surveyed(linear.planes, modes, reach, count, self._generator)
+            planes, self._bent = surveyed(linear.planes, modes, reach, count, self._generator)
             self._note(
                 f"Surveyed {count:,} points far out, and found {len(planes) - len(self.points)} more design points"
             )
@@ -146,13 +153,14 @@ class Sampler:
         ratios = [max(each.cov / self.cov, 1.2 * (each.support < 5 and each.cov > self.cov / 10)) for each in seen]
         return max(len(samples) * (min(max(ratios, default=0.0), 1e3) ** 2 - 1), 0.0)
 
-    def _reaimed(self, samples: Samples, wanted: float) -> Samples | None:
-        """The samples after a batch from a better density, if there is one and so many more are wanted."""
-        if wanted < len(samples) / 2:
-            return None
-        if self._adopt_quadratics(samples):
+    def _reaimed(self, samples: Samples, wanted: float, room: float) -> Samples | None:
+        """The samples after a batch from a better density, if there is one and it is worth the runs."""
+        far_from_done = wanted >= len(samples) / 2
+        # Even a met target is not trusted while quadratics show a bend, whose far reaches the samples may have missed.
+        unchecked = self._stand_in is self.linear and room >= max(len(samples), 2 * self._first_batch)
+        if (far_from_done or unchecked) and self._adopt_quadratics(samples):
             return self._draw(self._first_batch)
-        if self._refit(samples):
+        if far_from_done and self._refit(samples):
             return self._draw(2 * len(samples)) if wanted > 5 * len(samples) else samples + self._draw(wanted / 4)
         return None
 
@@ -162,7 +170,7 @@ class Sampler:
             return False
         quadratics, numbers = fit[0], self.outcomes.number(fit[1] <= 0)
         values = self.outcomes.top[:, self.outcomes.latest]
-        if not samples.misfit(values, numbers) < 0.6 * samples.misfit(values):
+        if not samples.misfit(values, numbers) < 0.75 * samples.misfit(values):
             return False
         baselines = floats([estimate.baseline for estimate in self.top(samples)])
         aimed = quadratics.density(self._density, baselines, self._generator)
