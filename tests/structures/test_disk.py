@@ -120,7 +120,7 @@ def test_the_default_mesh_has_converged(radii, thicknesses):
     [
         ([0.5, 1, 1.1, 3], [2, 2, 0.3, 0.3], "nearly a step at radius 1.05.*refine to 2"),
         ([0.5, 2, 2.7, 3], [0.5, 0.4, 0.4, 0.9], "flares to a sharp edge"),
-        ([0, 3], [0.5, 1.1], "dips to a point on the axis"),
+        ([0, 3], [1, 1.3], "dips to a point on the axis"),
     ],
 )
 def test_a_contour_that_the_mesh_cannot_follow_earns_a_warning(radii, thicknesses, message):
@@ -136,6 +136,15 @@ def test_a_solid_disk_that_is_hot_at_its_centre_has_timoshenkos_stresses():
     hoop = RENE.E * RENE.expansion * (whole + inside - 400 * np.exp(-(r**2)))
     assert disk.hoop_stress(r) == pytest.approx(hoop, abs=3e-3 * np.abs(hoop).max())
     assert disk.rim_growth == pytest.approx(2 * 3 * RENE.expansion * whole, rel=1e-4)
+
+
+def test_the_default_mesh_follows_a_hot_rim_on_a_plain_disk():
+    disk, loads = (
+        Disk(radii=[0, 3], thicknesses=[0.3, 0.3]),
+        {"temperature_rise": lambda r: 400 * np.exp((r - 3) / 0.28)},
+    )
+    default, fine = (LAW.life(disk.solve(RENE, rpm=10_000, **loads, refine=refine).field) for refine in (1, 3))
+    assert default == pytest.approx(fine, rel=4e-3)
 
 
 def test_errors_fall_under_refinement():
@@ -237,11 +246,15 @@ def test_a_shrunk_ring_yields_by_trescas_criterion():
 
 @pytest.mark.parametrize(
     ("ring", "message"),
-    [({"interference": 1e-5}, "lost its interference"), ({"yield_strength": 1e4}, "radial stress alone")],
+    [
+        ({"interference": 1e-5}, "lost its interference"),
+        ({"yield_strength": 1e4}, "radial stress alone"),
+        ({"yield_strength": 7e4, "width": 1}, "too wide to yield as a whole"),
+    ],
 )
 def test_a_ring_beyond_the_model_earns_a_warning(ring, message):
     with pytest.warns(PsamWarning, match=message):
-        THIN.solve(RENE, **LOADS, ring=Ring(material=HOOP, width=0.5, **ring))
+        THIN.solve(RENE, **LOADS, ring=Ring(material=HOOP, **{"width": 0.5} | ring))
 
 
 @pytest.mark.parametrize(

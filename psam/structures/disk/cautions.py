@@ -29,7 +29,7 @@ def of_contour(contour: PPoly, refine: int, *, pulled: bool) -> Iterator[str]:
             "The rim flares to a sharp edge, where its load causes a stress that the mesh understates. "
             "End the rim level, with two stations of one thickness."
         )
-    if radii[0] == 0 and slopes[0] > 0.05:
+    if radii[0] == 0 and slopes[0] > 0.02:
         yield (
             "The face dips to a point on the axis, where stress has no limit. "
             "Start it level, with two stations of one thickness."
@@ -60,9 +60,11 @@ def of_growth(disk: Part) -> Iterator[str]:
         yield "The rim moves by over 5% of its radius, too far for linear theory. Check the units: density is a mass."
 
 
-def of_ring(ring: Ring, part: Part) -> Iterator[str]:
+def of_ring(ring: Ring, part: Part, elastic_stress: float) -> Iterator[str]:
     yield from of_mesh(part)
     if ring.interference and part.inner_radial_stress > 0:
         yield "The ring has lost its interference and pulls on the rim. The answer holds only if it is fastened there."
+    if ring.yield_strength and elastic_stress > ring.yield_strength and ring.width > part.edges[0] / 4:
+        yield "The ring is too wide to yield as a whole: its load on the disk is out by 1% or more."
     if ring.yield_strength and tresca(part.mean_stress) > 1.001 * ring.yield_strength:
         yield "The ring yields under its radial stress alone, which this model cannot follow."

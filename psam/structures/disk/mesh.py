@@ -54,7 +54,9 @@ def disk_mesh(contour: PPoly, refine: int) -> Mesh:
     steepness = np.abs(slopes) / (1 + np.abs(slopes) / 4)
     # One that is nearly a wall needs more again, and more layers too.
     walls = 1 + 0.7 * slopes**4 / (slopes**4 + 4**4)
-    counts = refine * np.maximum(2, np.array([*map(grading, spans, scales)]) / _GROWTH * (1 + 0.4 * steepness) * walls)
+    needed = np.array([*map(grading, spans, scales)]) / _GROWTH * (1 + 0.4 * steepness) * walls
+    # However plain the contour, a temperature needs ten elements from bore to rim.
+    counts = refine * np.maximum(needed, 10 * spans / spans.sum()).clip(2)
 
     skin = 1 / (3 + 7 * float(np.linalg.norm(fillets * thicknesses, 4)))
     depths = (1 / (1 + 2 * float(steepness.max()) ** 2), skin)

@@ -89,7 +89,7 @@ class Disk:
             lattice = mesh.ring_lattice(grid, ring.width, self.thicknesses[-1], refine)
             hoop = Part.meshed(lattice, ring.material, heat, stretch=-ring.interference / self.radii[-1])
             disk, hoop, trial = statics.with_ring(disk, hoop, ring.yield_strength, speed, pull)
-            doubts += cautions.of_ring(ring, hoop)
+            doubts += cautions.of_ring(ring, hoop, trial)
         doubts += [*cautions.of_mesh(disk), *cautions.of_growth(disk)]
 
         rises = disk.heat(grid.edges)
