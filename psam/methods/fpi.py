@@ -59,6 +59,8 @@ def fpi(
     stencil = Stencil.run(evaluator)
     if evaluator.pass_fail or (stencil.flat and method != "amv+"):
         raise ConvergenceError(f"FPI found no slope: {response.name} is flat around the medians. Use monte_carlo.")
+    if method == "amv+" and not evaluator.exact:
+        _step_past_noise(stencil)
     summits, levels, doubts = _bridged(_METHODS[method], stencil, betas)
     checked = method == "amv+" and (evaluator.exact if check is None else bool(check))
     if checked and not doubts:
@@ -82,22 +84,40 @@ def fpi(
 
 # Each method gives the levels; what curvature would multiply each one's tail probability by; and its own doubts.
 _Found = tuple[Summits, Floats, list[str]]
+_Method = Callable[[Stencil, Floats], _Found]
 
 
-def _bridged(
-    method: Callable[[Stencil, Floats], _Found], stencil: Stencil, betas: Floats
-) -> tuple[Summits, Levels, list[str]]:
+def _bridged(method: _Method, stencil: Stencil, betas: Floats) -> tuple[Summits, Levels, list[str]]:
     """The levels, with more put in wherever the curve between two would be a guess. No run is made twice."""
+    summits, levels, doubts = _solved(method, stencil, betas)
+    while (rough := levels.curve.rough).any():
+        middles = (levels.betas[:-1] + levels.betas[1:]) / 2
+        try:
+            summits, levels, doubts = _solved(method, stencil, np.union1d(levels.betas, middles[rough]))
+        except ConvergenceError:
+            doubts.append(f"The CDF is a guess between its levels near {named(middles, rough)}. Use monte_carlo.")
+            break
+    return summits, levels, doubts
+
+
+def _solved(method: _Method, stencil: Stencil, betas: Floats) -> tuple[Summits, Levels, list[str]]:
+    summits, bends, doubts = method(stencil, betas)
+    if not (found := summits.settled & np.isfinite(summits.values)).all():
+        place, runs = named(betas, ~found), stencil.evaluator.runs
+        raise ConvergenceError(f"FPI did not settle at {place}, in {runs} runs. Use monte_carlo.")
+    levels = _levels(summits)
+    return summits, levels, [*doubts, *doubts_from_runs(stencil, summits, bends, levels)]
+
+
+def _step_past_noise(stencil: Stencil) -> None:
+    """Widen the differences until the gradient at the medians agrees with a quadratic's, or with the one before."""
+    evaluator, origin = stencil.evaluator, np.zeros(stencil.evaluator.dimension)
+    expected = [quadratic.gradient(origin) for quadratic in stencil.quadratics()]
     while True:
-        summits, bends, doubts = method(stencil, betas)
-        if not (found := summits.settled & np.isfinite(summits.values)).all():
-            place, runs = named(betas, ~found), stencil.evaluator.runs
-            raise ConvergenceError(f"FPI did not settle at {place}, in {runs} runs. Use monte_carlo.")
-        levels = _levels(summits)
-        doubts += doubts_from_runs(stencil, summits, bends, levels)
-        if not (rough := levels.curve.rough).any():
-            return summits, levels, doubts
-        betas = np.union1d(betas, (betas[:-1] + betas[1:])[rough] / 2)
+        gradient = evaluator.gradient(origin)
+        if any(length(gradient - each) <= 0.02 * length(each) for each in expected) or not evaluator.coarsen():
+            return
+        expected.append(gradient)
 
 
 def _mean_value(stencil: Stencil, betas: Floats) -> _Found:

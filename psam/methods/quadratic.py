@@ -78,6 +78,9 @@ class Quadratic:
         with np.errstate(over="ignore"):
             return np.exp(self.series.values(u)) if self.logarithmic else self.series.values(u)
 
+    def gradient(self, u: Floats) -> Floats:
+        return self.series.gradient(u) * (self.predict(u) if self.logarithmic else 1)
+
     def linear(self) -> "Quadratic":
         return replace(self, series=replace(self.series, curvatures=0.0))
 

@@ -134,3 +134,12 @@ def test_a_result_says_whether_other_regions_were_looked_for():
     w = Response(lambda a, b: a + b, STANDARD)
     assert fpi(w).headline().endswith("unchecked")
     assert fpi(w, check=True).checked
+
+
+@pytest.mark.parametrize("noise", [3e-4, 3e-3])
+def test_a_solver_s_noise_spoils_neither_alpha_nor_the_density(noise):
+    generator = np.random.default_rng(1)
+    result = fpi(Response(lambda a, b: a / b**2 * (1 + generator.uniform(-noise, noise)), INPUTS))
+    assert result.pdf(result.quantiles) == pytest.approx(PRODUCT.pdf(result.quantiles), rel=0.1)
+    for level in result.probabilities:
+        assert result.alpha(level) == pytest.approx({"a": 0.6, "b": -0.8}, abs=0.05)
