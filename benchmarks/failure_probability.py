@@ -104,8 +104,12 @@ def accuracy(label: str, found: Outcome) -> list[Measure]:
 def on_reference(pool: Executor, seeds: int) -> list[Measure]:
     found = outcomes(pool, "reference", seeds)
     runs = float(np.median(found.runs))
-    median = Measure("reference: median runs", runs, "at most 5,000", runs <= 5000, openturns_subset_runs())
-    return [*accuracy("reference", found), median]
+    return [*accuracy("reference", found), Measure("reference: median runs", runs, "at most 5,000", runs <= 5000)]
+
+
+def beside_openturns(pool: Executor, seeds: int) -> list[Measure]:
+    runs, peer = float(np.median(outcomes(pool, "reference", 1).runs)), openturns_subset_runs()
+    return [Measure("reference: median runs, beside subset simulation", runs, "fewer", runs < (peer or np.inf), peer)]
 
 
 def on_held_out(pool: Executor, seeds: int) -> list[Measure]:
@@ -156,6 +160,7 @@ PARTS: dict[str, Callable[[Executor, int], list[Measure]]] = {
     "held-out": on_held_out,
     "samplers": on_other_samplers,
     "held-out-budget": on_held_out_with_small_budget,
+    "peer": beside_openturns,
 }
 
 
@@ -163,7 +168,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20, help="for each reference problem; slower parts take a share")
     parser.add_argument("--workers", type=int, default=1)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS)[:-1])
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS)[:4])
     arguments = parser.parse_args()
     reference("reliability")
     with ProcessPoolExecutor(arguments.workers) as pool:

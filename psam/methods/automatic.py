@@ -30,10 +30,10 @@ def failure_probability(
     """
     analysis = Analysis("failure_probability", limit_state, cov=cov, budget=budget, seed=seed)
     usual = _sampling_runs(analysis)
-    if analysis.limit >= usual or analysis.dimension > _MOST_KRIGING_INPUTS:
+    if analysis.remaining >= usual or analysis.dimension > _MOST_KRIGING_INPUTS:
         analysis.note("Chose importance sampling, which assumes least about the model.")
         return analysis.conclude(_by_sampling(analysis))
-    analysis.note(f"Chose kriging, since sampling may take {usual:,} runs, and {analysis.limit:,} are allowed.")
+    analysis.note(f"Chose kriging, since sampling may take {usual:,} runs, and {analysis.remaining:,} are allowed.")
     return analysis.conclude(_by_kriging(analysis))
 
 

@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.special import ndtr
 
 import psam
@@ -190,3 +191,25 @@ def test_a_result_says_what_was_done(sampler):
     result = sampler(black_box(lambda u, v: 2 - u), cov=0.2, seed=1)
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["steps"] == list(result.steps)
     assert result.steps[0] in str(result)
+
+
+@pytest.mark.parametrize("budget", [3, 91])
+def test_a_budget_covers_every_model_that_is_read(sampler, budget):
+    inputs = psam.Inputs(dict.fromkeys("uv", STANDARD))
+    models = {"load": psam.Response(lambda u: u, inputs), "strength": psam.Response(lambda v: 4 + v, inputs)}
+    result = quietly(sampler, LimitState(psam.Response("strength - load", using=models)), budget=budget, seed=1)
+    assert result.runs <= budget
+    assert result.interval[0] <= ndtr(-4 / math.sqrt(2)) <= result.interval[1]
+
+
+def test_the_design_point_leaves_ignored_inputs_at_their_medians():
+    result = psam.failure_probability(black_box(lambda **x: 4 - x["a"], "abcdefghij"), seed=1)
+    assert list(result.design_point.values()) == pytest.approx([4] + [0] * 9, abs=0.01)
+
+
+def test_a_discrete_input_is_sampled(sampler):
+    flaws = stats.poisson(2)
+    limit_state = LimitState("4 - u - 0.2*flaws", {"u": STANDARD, "flaws": flaws})
+    counts = np.arange(40)
+    result = quietly(sampler, limit_state, cov=0.1, budget=150 if sampler is psam.active_learning else None, seed=1)
+    assert result.pf == pytest.approx(flaws.pmf(counts) @ ndtr(0.2 * counts - 4), rel=4 * result.cov)

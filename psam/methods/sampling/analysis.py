@@ -12,7 +12,7 @@ from psam.base import checks
 from psam.base.arrays import Floats
 from psam.base.results import announce
 from psam.base.tables import Table, cell_text
-from psam.errors import ModelError
+from psam.errors import InputError, ModelError
 from psam.methods.failures import Failures
 from psam.methods.results import SampledResult, limit_state_evaluator, sampled
 from psam.methods.sampling.direction import failure_direction
@@ -65,11 +65,15 @@ class Analysis:
         #: Without a budget there is still an end, as there is for `monte_carlo`.
         self.limit = self.budget or max(10**8 if self.evaluator.exact else 10**6, 100 * (self.samples or 0))
         self.steps: list[str] = []
-        self._undefined = np.empty((0, self.dimension))
+        self._cost = len({output.model for output in limit_state._outputs}) or 1
+        self._undefined = self._anchors = np.empty((0, self.dimension))
+        if not self.remaining:
+            raise InputError(f"budget must allow a run of each of the {self._cost} models, but is {budget}.")
 
     @property
     def remaining(self) -> int:
-        return self.limit - self.evaluator.runs
+        """How many more points may be run. A point costs a run of each model that the limit state reads."""
+        return (self.limit - self.evaluator.runs) // self._cost
 
     @property
     def effort(self) -> float:
@@ -95,12 +99,13 @@ class Analysis:
         runs = max(int(share * self.remaining), 1)
         found = explore(self.margin, self.dimension, self.generator, runs=runs, effort=self.effort)
         self.note(f"Explored in {self.evaluator.runs - before:,} runs: {found.account()}")
+        self._anchors = found.anchors
         return found
 
     @contextmanager
     def holding_back(self, share: float) -> Iterator[None]:
         """Keep a share of the remaining runs for what comes after."""
-        held = int(share * self.remaining)
+        held = int(share * self.remaining) * self._cost
         self.limit -= held
         try:
             yield
@@ -129,7 +134,7 @@ class Analysis:
             warnings=[*estimate.doubts, *self._shortfall(estimate, met)],
         )
         if estimate.points:
-            result = replace(result, alpha=self._alpha(estimate.points))
+            result = replace(result, alpha=self._alpha(estimate.points), design_point=self._likeliest(estimate.points))
         if estimate.flipped and 0 < estimate.probability < 1:  # 1 - pf has lost the digits that beta needs.
             result = replace(result, beta=float(ndtri(estimate.probability)))
         return announce(replace(result, steps=tuple(self.steps)))
@@ -139,6 +144,11 @@ class Analysis:
         if cancel:
             self.note("The regions lie in opposite directions, so alpha is that of the heaviest one alone.")
         return self.evaluator.inputs.by_name(self.evaluator.inputs.importance(direction))
+
+    def _likeliest(self, failures: Failures) -> dict[str, float]:
+        """The likeliest of the failures and the anchors. A sample strays in every input, even those of no effect."""
+        u, inputs = np.vstack([failures.likeliest, self._anchors]), self.evaluator.inputs
+        return inputs.by_name(inputs.from_standard(u[squares(u).argmin()]))
 
     def _account_for_undefined(self, estimate: Estimate) -> None:
         """Raise if runs that gave no value bear on pf, unless the user asked to go on past them."""
