@@ -84,10 +84,10 @@ def survival(burst_cdf, bore_cdf, rim_cdf, ring_cdf, samples, sampled):
     # Plain samples give the body of the system's curve, and the tree gives its point at zero.
     body = levels[levels > 10 / samples.runs]
     lines["System, by sampling"] = ([0, *samples.quantile(body)], [1 - sampled.pf, *(1 - body)])
-    critical = max(sampled.modes, key=lambda name: sampled.modes[name].pf)
+    critical = max(sampled.modes, key=lambda name: sampled.modes[name].pf).replace("_", " ")
     return psam.Chart(
         title="Survival against remaining resistance",
-        text=f"{1 - sampled.pf:.2%} of rotors survive {CYCLES:,} cycles. The critical mode is {critical.replace('_', ' ')}",
+        text=f"{1 - sampled.pf:.2%} of rotors survive {CYCLES:,} cycles. The critical mode is {critical}",
         x="Remaining resistance: 1 - demand / resistance",
         y="Probability that more remains",
         y_scale="probability",

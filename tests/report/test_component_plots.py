@@ -54,3 +54,12 @@ def test_a_chart_draws_its_lines_under_their_names():
 def test_a_bad_line_is_refused_by_name(line, message):
     with pytest.raises(psam.InputError, match=f'The line "a": .*{message}'):
         Chart(title="T", x="X", y="Y", lines={"a": line}, y_scale="probability")
+
+
+def test_units_label_the_axes_and_the_answers():
+    steel, units = Isotropic(E=2e5, nu=0.3, density=7.8e-9), {"length_unit": "mm", "stress_unit": "MPa"}
+    disk = Disk(radii=[20, 90], thicknesses=[10, 10]).solve(steel, rpm=30_000, **units)
+    life = Zaretsky(shear_ref=400, volume_ref=1, life_ref=1e5, c=5, e=10).assess(disk.field)
+    assert [axes.get_xlabel() for axes in psam.plot(disk).axes] == ["Radius [mm]", "Peak in each element [MPa]"]
+    assert "peak shear [MPa]" in str(life)
+    assert Liner(radius=300, thickness=2, length=900).solve(steel, **units).headline().endswith(" MPa.")
