@@ -89,7 +89,7 @@ def test_fitted_constants_meet_a_file_of_results(results, tmp_path):
     name = "constants"
     method = "fit_zaretsky"
     of = "coupons"
-    volume = 1
+    volume = "V"
     axial_stress = "S"
     [[analysis]]
     method = "zaretsky"
@@ -97,8 +97,8 @@ def test_fitted_constants_meet_a_file_of_results(results, tmp_path):
     copies = 6
     material = "constants.material"
     """
-    rows = "".join(f"{life * 8},100\n{life},200\n" for life in (8, 9, 11, 12))
-    _, life = results(text, coupons_csv="time,S\n" + rows)
+    rows = "".join(f"{life * 8},100,1\n{life},200,1\n" for life in (8, 9, 11, 12))
+    _, life = results(text, coupons_csv="time,S,V\n" + rows)
     alone = psam.life.fit(psam.life.LifeData(lower=[64, 72, 88, 96] * 2))
     assert life["life"] == pytest.approx(alone.life(0.1))
 
