@@ -32,6 +32,20 @@ def is_own(module: types.ModuleType) -> bool:
     return sys.modules.get(members.get("__name__", "")) is not module
 
 
+@functools.cache
+def installed_files(package: str) -> str:
+    """The files of a library with their hashes, if it was installed from a folder, a repository or a file.
+
+    Such a library, unlike one from an index, is often changed and installed again under the same version.
+    """
+    if not (file := getattr(sys.modules.get(package), "__file__", None)):
+        return ""
+    site = Path(file).parents[1] if Path(file).stem == "__init__" else Path(file).parent
+    records = (origin.with_name("RECORD") for origin in site.glob("*.dist-info/direct_url.json"))
+    lines = (line for each in records if each.is_file() for line in each.read_text(encoding="utf-8").splitlines())
+    return "".join(sorted(line for line in lines if line.startswith((f"{package}/", f"{package}.")) and "=" in line))
+
+
 def own_modules() -> list[types.ModuleType]:
     """The user's modules of Python source that have been imported, but for the main one."""
     return _own_among(tuple(map(id, list(sys.modules.values()))))

@@ -6,7 +6,8 @@ import itertools
 import types
 from collections.abc import Iterator
 
-_GLOBAL_LOADS = ("LOAD_GLOBAL", "LOAD_NAME")
+_GLOBAL_LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
+_ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
 _CLOSURE_LOADS = ("LOAD_DEREF", "LOAD_CLASSDEREF", "LOAD_FROM_DICT_OR_DEREF")
 
 
@@ -20,12 +21,15 @@ class Uses:
 
     def __init__(self, code: types.CodeType) -> None:
         self.globals: set[str] = set()
+        self.attributes: set[str] = set()
         self._read: set[str] = set()
         for block in _blocks(code):
             for load, after in itertools.pairwise(block):
                 if load.opname in _GLOBAL_LOADS:
                     self.globals.add(load.argval)
-                appends = after.opname in ("LOAD_METHOD", "LOAD_ATTR") and after.argval == "append"
+                if load.opname in _ATTRIBUTE_LOADS:
+                    self.attributes.add(load.argval)
+                appends = after.opname in _ATTRIBUTE_LOADS and after.argval == "append"
                 if load.opname in _GLOBAL_LOADS + _CLOSURE_LOADS and not appends:
                     self._read.add(load.argval)
 

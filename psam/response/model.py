@@ -7,6 +7,7 @@ import reprlib
 import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -54,6 +55,10 @@ class Model(ABC):
     @abstractmethod
     def definition(self) -> object:
         """Everything that decides the outputs at a point, for a store to take its fingerprint."""
+
+    def edited(self) -> list[Path]:
+        """The files of its definition that have changed since that was taken, and that runs read as they go."""
+        return []
 
     def refreshed(self) -> Self:
         """The model as it stands at the start of an analysis."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -31,8 +32,9 @@ class Program:
     `{"file": "job.dat", "pattern": r"stress = (\\S+)"}`, with `key` for JSON or `column` for CSV in place of `pattern`,
     or several such tables by name. What the program prints is in `stdout.txt` and `stderr.txt`.
 
-    A run fails if its exit status is not 0, if it outlasts `timeout` seconds, or if its results cannot be read. Its
-    folder is then kept, as all are with `keep`. Runs' folders are made in `folder`, or else in the temporary one.
+    A run fails if its exit status is not 0, if it outlasts `timeout` seconds, if it prints a match for the regular
+    expression `error_pattern`, or if its results cannot be read. Its folder is then kept, as all are with `keep`.
+    Runs' folders are made in `folder`, or else in the temporary one.
 
     >>> import sys, psam
     >>> double = Program([sys.executable, "-c", "print(2 * {{ x }})"], read={"pattern": "(.+)"})
@@ -47,6 +49,7 @@ class Program:
         templates: Files = (),
         read: Callable[[Path], Any] | Mapping[str, Any],
         timeout: float | None = None,
+        error_pattern: str | None = None,
         files: Files = (),
         stdin: str | None = None,
         env: Mapping[str, str] | None = None,
@@ -68,7 +71,9 @@ class Program:
         self.stdin = None if stdin is None else checks.choice("stdin", stdin, [*self.templates, *self.files])
         self.env = _environment({} if env is None else env)
         self.folder = None if folder is None else Path(_text("folder", folder)).absolute()
-        self.keep = keep
+        self.error_pattern = None if error_pattern is None else _error_pattern(error_pattern)
+        self.keep = checks.flag("keep", keep)
+        self._refuse_unfilled_templates()
 
     def __repr__(self) -> str:
         return f"Program({list(self.command)})"
@@ -80,11 +85,31 @@ class Program:
         model.check(inputs)
         return model
 
+    def _refuse_unfilled_templates(self) -> None:
+        """A solver may well read a field as zero, and give the same number at every point."""
+        from psam.response.external.outside import named_paths
+
+        named = set(map(os.path.realpath, named_paths(self)))
+        for name, path in self.templates.items():
+            if os.path.realpath(path) in named:
+                raise InputError(
+                    f'The command names the template "{path}" itself, which is never filled in. '
+                    f'Write "{name}", its copy in the run\'s folder.'
+                )
+
 
 def _text(what: str, given: object) -> str:
     if not isinstance(given, str | os.PathLike) or "\0" in (text := os.fsdecode(given)):
         raise InputError(f"{what} must be text or a path, not {reprlib.repr(given)}.")
     return text
+
+
+def _error_pattern(given: object) -> re.Pattern[str]:
+    from psam.response.external.readers import compiled
+
+    if (pattern := compiled("error_pattern", _text("error_pattern", given))).search(""):
+        raise InputError(f"error_pattern {given!r} matches even when nothing is printed, so every run would fail.")
+    return pattern
 
 
 def _arguments(command: object, own_files: list[str]) -> tuple[str, ...]:

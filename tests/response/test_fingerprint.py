@@ -1,3 +1,4 @@
+import importlib
 import os
 import subprocess
 import sys
@@ -5,6 +6,7 @@ import sys
 import pytest
 
 from psam import InputError
+from psam.response.authorship import installed_files
 from psam.response.store.fingerprint import fingerprint
 
 MODEL = """
@@ -36,7 +38,11 @@ class Base:
 class Part(Base):
     pass
 
-PART = Part(10.0)
+class Forgetful:
+    def __init__(self): self.stiffness = 25.0
+    def __getstate__(self): return {}
+
+PART = Part(10.0), Forgetful()
 
 @functools.cache
 def cached(): return 11.0
@@ -90,7 +96,7 @@ def print_of(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        *((f"{n}.0", f"{n}.000000001") for n in range(1, 25)),
+        *((f"{n}.0", f"{n}.000000001") for n in range(1, 26)),
         ("a + 21", "a - 21"),
         ("math.sin", "math.cos"),
         ('"tip"', '"top"'),
@@ -129,7 +135,29 @@ def test_a_list_counts_unless_it_is_only_appended_to():
     ]
 
 
-@pytest.mark.parametrize("model", [lambda a, hidden=(x for x in "ab"): a, lambda a: eval("a * SCALE")])
+def test_a_library_that_is_installed_again_under_the_same_version_counts_as_changed(tmp_path, monkeypatch):
+    (about := tmp_path / "site-packages" / "inhouse-1.0.dist-info").mkdir(parents=True)
+    (about / "direct_url.json").write_text("{}")
+    about.with_name("inhouse.py").write_text("__version__ = '1.0'")
+    monkeypatch.syspath_prepend(about.parent)
+    prints = []
+    for contents in ("abc", "abc", "xyz"):
+        (about / "RECORD").write_text(f"inhouse.py,sha256={contents},19\n../bin/inhouse,sha256={len(prints)},9")
+        installed_files.cache_clear()
+        prints.append(fingerprint(importlib.import_module("inhouse"), version=""))
+    del sys.modules["inhouse"]
+    assert prints[0] == prints[1] != prints[2]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda a, hidden=(x for x in "ab"): a,
+        lambda a: eval("a * SCALE"),
+        lambda a: importlib.import_module("helper").value(a),
+        lambda a: sys.modules["helper"].value(a),
+    ],
+)
 def test_what_cannot_be_seen_needs_a_version(model):
     with pytest.raises(InputError, match="cannot tell when it has changed"):
         fingerprint(model, version="")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import psam
-from psam import InputError, Inputs, ModelError, Normal, Program, Response
+from psam import InputError, Inputs, ModelError, Normal, Program, PsamWarning, Response
 from psam.response.evaluator import Evaluator
 
 INPUTS = Inputs({"a": Normal(10, 1), "b": Normal(5, 0.5), "k": 2})
@@ -84,6 +84,15 @@ def test_a_failed_run_is_tried_again_and_its_folder_is_kept_and_quoted(ending, m
     assert any(str(folder.absolute()) in text for folder in kept)
 
 
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+def test_an_error_that_is_only_printed_fails_the_run_and_no_earlier_value_stands_in(stream):
+    script = f"import sys; print('u =', {{{{ a }}}}); print(' *ERROR: too many cutbacks', file=sys.{stream})"
+    command, options = [*PYTHON, script], {"read": {"pattern": "u = (.+)", "pick": "last"}, "folder": "runs"}
+    assert values(Program(command, error_pattern="FATAL", **options), np.zeros((1, 2)), store="runs.sqlite") == [10]
+    with pytest.raises(ModelError, match=r"printed an error: \*ERROR: too many cutbacks"):
+        values(Program(command, error_pattern=r"^ \*ERROR", **options), np.zeros((1, 2)), store="runs.sqlite")
+
+
 def test_a_read_function_that_raises_fails_the_run():
     program = Program([*PYTHON, "print('no result for', {{ a }})"], read=lambda folder: {}["stress"], folder="runs")
     with pytest.raises(ModelError, match=r"(?s)reading its results raised KeyError.*folder is kept.*no result for"):
@@ -110,18 +119,19 @@ def test_a_timeout_ends_the_whole_tree(tmp_path, eventually, gone):
         "import os, subprocess, sys, time\n"
         "open(os.path.join(sys.argv[2], str(os.getpid())), 'w').close()\n"
         "def start(role, **options): subprocess.Popen([sys.executable, '-S', __file__, role, sys.argv[2]], **options)\n"
-        "if sys.argv[1] == 'launcher': sys.exit(start('orphan'))\n"
-        "if sys.argv[1] == '10.0': start('launcher'), start('apart', start_new_session=True)\n"
-        "time.sleep(100)\n",
+        "if sys.argv[1] == 'launcher': start('orphan'), start('daemon', start_new_session=True), sys.exit()\n"
+        "if sys.argv[1] == '10.0': start('launcher'), start('apart', start_new_session=True, env=os.environ | {'PSAM_RUN': ''})\n"
+        "time.sleep(300)\n",
     )
-    (pids := tmp_path / "pids").mkdir()
-    command = [sys.executable, "-S", "solver.py", "{{ a }}", pids]
-    with pytest.raises(ModelError, match="timeout of 3 s"):
-        values(
-            Program(command, files=["solver.py"], read=PRINTED, timeout=3, folder="runs"), np.zeros((1, 2)), retries=0
-        )
-    family = [path.name for path in pids.iterdir()]
-    assert len(family) == 4
+    for seconds in (0.5, 2, 8, 32):  # A busy machine needs longer to start them all.
+        (pids := tmp_path / f"pids {seconds}").mkdir()
+        command = [sys.executable, "-S", "solver.py", "{{ a }}", pids]
+        program = Program(command, files=["solver.py"], read=PRINTED, timeout=seconds, folder="runs")
+        with pytest.raises(ModelError, match=f"timeout of {seconds} s"):
+            values(program, np.zeros((1, 2)), retries=0)
+        if len(family := [path.name for path in pids.iterdir()]) == 5:
+            break
+    assert len(family) == 5
     eventually(lambda: gone(family))
 
 
@@ -158,6 +168,45 @@ def test_an_edited_template_or_script_never_gets_stale_values(tmp_path):
         at_the_mean(response)
 
 
+@pytest.mark.parametrize("way", ["env", "relative"])
+def test_an_edited_file_that_is_named_in_another_way_gets_no_stale_values(tmp_path, way):
+    script = "import os, sys; print({{ a }} * float(open(os.environ.get('SCALE') or sys.argv[1]).read()))"
+    arguments, env = ([], {"SCALE": tmp_path / "scale"}) if way == "env" else (["../../scale"], {})
+    program = Program([*PYTHON, script, *arguments], env=env, read=PRINTED, folder="runs")
+    for scale in (2, 3):
+        write("scale", str(scale))
+        assert values(program, np.zeros((1, 2)), store="runs.sqlite") == [10 * scale]
+
+
+def test_a_script_that_is_edited_during_an_analysis_is_told_of_and_leaves_no_stale_values(tmp_path):
+    solver, first = tmp_path / "solver.py", "import sys; print(sys.argv[1])"
+    program = Program([sys.executable, "-S", solver, "{{ a }}"], read=PRINTED)
+    evaluator = Evaluator(Response(program, INPUTS, store="runs.sqlite"))
+    write(solver, first)
+    evaluator.values(POINTS[:1])
+    write(solver, "print(0)")
+    with pytest.warns(PsamWarning, match=r"solver\.py changed while"):
+        evaluator.values(POINTS[1:])
+    write(solver, first)
+    assert values(program, store="runs.sqlite") == pytest.approx(10 + POINTS[:, 0])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="runs a shell script")
+@pytest.mark.parametrize("templates", ['["solve.sh"]', '{ "solve.sh" = "solve.sh" }'])
+def test_a_study_runs_the_filled_copy_of_a_script_that_is_a_template(study_file, templates):
+    study = study_file(
+        f"""
+        title = "A script"
+        inputs.a = {{ dist = "normal", mean = 3, std = 1 }}
+        failures.g = {{ program = ["./solve.sh"], templates = {templates}, read.key = "", error_pattern = "ERROR" }}
+        analysis = [{{ method = "form", of = "g", check = false }}]
+        """,
+        solve_sh="#!/bin/sh\necho {{ a }}",
+    )
+    study.with_name("solve.sh").chmod(0o755)
+    assert psam.run_study(study)[0].beta == pytest.approx(3)
+
+
 @pytest.mark.parametrize(
     ("command", "options", "message"),
     [
@@ -172,6 +221,10 @@ def test_an_edited_template_or_script_never_gets_stale_values(tmp_path):
         (["ccx"], {"templates": ["absent.inp"]}, 'no file "absent.inp"'),
         (["ccx"], {"templates": [__file__], "files": [__file__]}, "would be called"),
         (["ccx"], {"files": {"../up": __file__}}, "inside the run's folder"),
+        (["ccx", f"job={__file__}"], {"templates": [__file__]}, "never filled in"),
+        (["ccx"], {"error_pattern": "*ERROR"}, "error_pattern is not a regular expression"),
+        (["ccx"], {"error_pattern": "ERROR|"}, "every run would fail"),
+        (["ccx"], {"keep": "no"}, "keep must be True or False"),
         (["ccx"], {"timeout": 0}, "timeout must be positive"),
         (["ccx"], {"read": "job.dat"}, "read must be a function"),
         (["ccx"], {"env": {"N": 4}}, "env: N must be text"),

@@ -142,6 +142,16 @@ def test_a_newer_or_damaged_store_is_refused_and_left_untouched(store, spoil, me
     assert {path: path.read_bytes() for path in store.parent.iterdir()} == {store: before}
 
 
+def test_a_damaged_index_does_not_lead_to_the_runs_of_another_model(store):
+    for number, digest in enumerate(("first", "second", "third"), 1):
+        with closing(Database(store, writing=True)) as database:
+            assert database.model_id(digest, "model", ["a"]) == number
+    assert store.read_bytes().count(b"second\x02") == 1
+    store.write_bytes(store.read_bytes().replace(b"second\x02", b"second\x03"))
+    with closing(Database(store, writing=True)) as database:
+        assert database.model_id("second", "model", ["a"]) == 2
+
+
 def test_text_stays_text_in_the_export(store):
     def model(**values):
         if values["=cmd"] > 0:

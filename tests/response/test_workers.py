@@ -119,6 +119,18 @@ def test_a_pool_worker_that_dies_costs_only_its_own_run(tmp_path):
     assert len((tmp_path / "log").read_text().split()) == 60
 
 
+@posix
+def test_ctrl_c_is_left_to_the_study_by_a_worker_that_is_still_starting(tmp_path, monkeypatch, capfd):
+    source = "import os, signal, sys\nif '--pipe' in sys.argv: print('sent'), os.kill(os.getpid(), signal.SIGINT)"
+    (tmp_path / "sitecustomize.py").write_text(source)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONUNBUFFERED", "1")
+    blocked = Response(lambda a: len(signal.pthread_sigmask(signal.SIG_BLOCK, [])), INPUTS, workers=2)
+    assert Evaluator(blocked).value(POINTS[0]) == 0
+    printed = capfd.readouterr()
+    assert ("sent" in printed.out, "KeyboardInterrupt" in printed.err) == (True, False)
+
+
 def test_a_run_that_always_kills_its_worker_is_a_failed_run():
     evaluator = Evaluator(Response(lambda a: os._exit(1) if a == 5 else a, INPUTS, workers=2, on_failure="continue"))
     assert evaluator.values(POINTS) == pytest.approx([0, 1, 2, 3, 4, np.nan, 6, 7], nan_ok=True)
@@ -126,12 +138,14 @@ def test_a_run_that_always_kills_its_worker_is_a_failed_run():
 
 
 def test_runs_under_way_are_kept_when_another_stops_the_analysis(tmp_path):
-    failed = threading.Event()
+    begun, failed = threading.Event(), threading.Event()
 
     def model(a):
         if a == 1:
+            begun.wait()
             failed.set()
             raise ValueError("diverged")
+        begun.set()
         failed.wait()
         time.sleep(0.2)
         return a
@@ -233,7 +247,7 @@ HERE = pathlib.Path({str(tmp_path)!r})
 def g(a, b):
     if len((HERE / "log").read_text().split()) == 25 and not (HERE / "stuck").exists():
         (HERE / "stuck").touch()
-        time.sleep(100)
+        time.sleep(300)
     with (HERE / "log").open("a") as log:
         print(a, file=log)
     return 0.5 - a - b / 3
@@ -251,6 +265,25 @@ def g(a, b):
 
 
 @posix
+def test_a_run_is_cleared_away_even_if_all_the_children_of_its_process_die_with_it(tmp_path, eventually, gone):
+    script = (
+        "import numpy, psam\n"
+        "command = ['sh', '-c', 'echo $$ > ../../pid; mv ../../pid ../../running; exec sleep 300', '{{ a }}']\n"
+        "from psam.response.external.model import ProgramModel\n"
+        "ProgramModel(psam.Program(command, read=len, folder='runs'), ['a']).call(numpy.ones((1, 1)))"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as process:
+        try:
+            eventually((tmp_path / "running").exists)
+            process.send_signal(signal.SIGSTOP)
+            for child in psutil.Process(process.pid).children(recursive=True):  # As loky does to a broken worker.
+                child.kill()
+        finally:
+            process.kill()
+    eventually(lambda: gone([(tmp_path / "running").read_text()]) and not list((tmp_path / "runs").iterdir()))
+
+
+@posix
 @pytest.mark.parametrize(
     ("how", "where"),
     [("Ctrl-C", "here"), ("Ctrl-C", "workers"), ("Ctrl-C", "dask"), ("kill", "here"), ("kill", "workers")],
@@ -261,7 +294,7 @@ def test_a_study_that_is_ended_leaves_no_process_and_no_folder(
     (pids := tmp_path / "pids").mkdir()
     model = '{ program = ["sh", "solver.sh"], templates = ["solver.sh"], read.key = "g", folder = "runs" }'
     study = study_file(
-        STUDY.format(model=model), solver_sh=f"# {{{{ a }}}}\nsleep 100 &\ntouch '{pids}/'$! '{pids}/'$$\nwait"
+        STUDY.format(model=model), solver_sh=f"# {{{{ a }}}}\nsleep 300 &\ntouch '{pids}/'$! '{pids}/'$$\nwait"
     )
     options = {"here": [], "workers": ["--workers", "2"]}.get(where)
     if options is None:
@@ -277,7 +310,7 @@ def test_a_study_that_is_ended_leaves_no_process_and_no_folder(
             family = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
             if how == "Ctrl-C":
                 os.killpg(process.pid, signal.SIGINT)
-                errors = process.communicate(timeout=30)[1].decode()
+                errors = process.communicate(timeout=90)[1].decode()
                 assert (process.returncode, "Traceback" in errors, "interrupted" in errors) == (130, False, True), (
                     errors
                 )

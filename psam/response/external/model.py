@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
-import hashlib
 import os
 import re
 import shutil
 import socket
 import tempfile
+import uuid
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -17,9 +18,10 @@ from psam.base import checks
 from psam.base.arrays import Floats
 from psam.base.files import read_bytes
 from psam.errors import InputError, ModelError
-from psam.response.external import process
+from psam.response.external import guard, process
 from psam.response.external.fields import Field
-from psam.response.external.readers import Reader
+from psam.response.external.outside import OutsideFiles
+from psam.response.external.readers import Reader, check_printed
 from psam.response.external.template import Template
 from psam.response.model import Model, Outputs, UndefinedRunError, as_outputs, undefined
 
@@ -70,7 +72,11 @@ class ProgramModel(Model):
         program = self.program
         read = program.read.definition() if isinstance(program.read, Reader) else program.read
         decks = {name: deck.source for name, deck in self._decks.items()}
-        return program.command, decks, self._copies, program.stdin, program.env, read, self._outside_files
+        settings = program.command, program.stdin, program.env, program.error_pattern
+        return settings, decks, self._copies, read, self._outside_files.digests
+
+    def edited(self) -> list[Path]:
+        return self._outside_files.edited()
 
     def spacing(self, name: str, value: float) -> float:
         return max((field.spacing(value) for field in self._formats.get(name, ())), default=0.0)
@@ -84,30 +90,37 @@ class ProgramModel(Model):
                     _check_random(field, inputs.distributions[field.name])
 
     def call(self, points: Floats, needed: Collection[str] = ()) -> Outputs:
-        folder, keep = self._new_folder(), self.program.keep
-        try:
-            outputs = self._run_in(folder, dict(zip(self.reads, points[0].tolist(), strict=True)))
-            if undefined(outputs, needed).any():
-                fault = UndefinedRunError("returned NaN")
-                fault.outputs = outputs
-                raise fault
-        except ModelError as error:
-            keep = True
-            error.args = (f"{self.name} {error}\n  at {self.describe(points[0])}\n{_evidence(folder)}",)
-            raise
-        finally:
-            if not keep:
-                shutil.rmtree(folder, ignore_errors=True)
+        with self._new_folder() as folder:
+            keep = self.program.keep
+            try:
+                outputs = self._run_in(folder, dict(zip(self.reads, points[0].tolist(), strict=True)))
+                if undefined(outputs, needed).any():
+                    fault = UndefinedRunError("returned NaN")
+                    fault.outputs = outputs
+                    raise fault
+            except ModelError as error:
+                keep = True
+                error.args = (f"{self.name} {error}\n  at {self.describe(points[0])}\n{_evidence(folder)}",)
+                raise
+            finally:
+                if not keep:
+                    shutil.rmtree(folder, ignore_errors=True)
         return outputs
 
-    def _new_folder(self) -> Path:
-        parent = self.program.folder
+    @contextlib.contextmanager
+    def _new_folder(self) -> Iterator[Path]:
+        """A run's folder, which the guard knows of from before it is made."""
+        label = re.sub(r"[^A-Za-z0-9]", "", self.name)
+        folder = (self.program.folder or Path(tempfile.gettempdir())) / f"psam-{label}-{uuid.uuid4().hex[:12]}"
+        guard.tell(folder, 0)
         try:
-            if parent:
-                parent.mkdir(parents=True, exist_ok=True)
-            return Path(tempfile.mkdtemp(prefix=f"psam-{re.sub(r'[^A-Za-z0-9]', '', self.name)}-", dir=parent))
-        except OSError as error:
-            raise InputError(f"No folder for a run can be made on {socket.gethostname()}: {error}") from None
+            try:
+                folder.mkdir(mode=0o700, parents=True)
+            except OSError as error:
+                raise InputError(f"No folder for a run can be made on {socket.gethostname()}: {error}") from None
+            yield folder
+        finally:
+            guard.tell(folder, None)
 
     def _run_in(self, folder: Path, values: Mapping[str, float]) -> Outputs:
         program = self.program
@@ -119,6 +132,8 @@ class ProgramModel(Model):
             process.execute(command, folder, stdin=program.stdin, env=program.env, timeout=program.timeout)
         except OSError as error:  # No fault of this point's, so it must not pass for a failed run.
             raise InputError(f'"{program.command[0]}" cannot be run on {socket.gethostname()}: {error}') from None
+        if program.error_pattern:
+            check_printed(folder, program.error_pattern)
         if isinstance(program.read, Reader):
             return as_outputs(program.read(folder), 1)
         try:
@@ -141,16 +156,8 @@ class ProgramModel(Model):
             yield from ((template.at(line), field) for field, line in template.fields.items())
 
     @functools.cached_property
-    def _outside_files(self) -> list[bytes]:
-        """Digests of the executable, and of any file that an argument names by its full path, but for a log."""
-        first, *rest = self.program.command
-        paths = [shutil.which(first, path=self.program.env.get("PATH")) or "", *rest]
-        digests = []
-        for path in (Path(part) for each in paths for part in dict.fromkeys([each, each.partition("=")[2]])):
-            if path.is_absolute() and path.suffix != ".log" and os.access(path, os.R_OK) and path.is_file():
-                with path.open("rb") as file:
-                    digests.append(hashlib.file_digest(file, "sha256").digest())
-        return digests
+    def _outside_files(self) -> OutsideFiles:
+        return OutsideFiles(self.program)
 
 
 def _contents(path: Path) -> bytes:

@@ -14,7 +14,7 @@ from typing import Any
 from psam.base import checks
 from psam.base.files import decode, read_bytes
 from psam.errors import InputError, ModelError
-from psam.response.external.process import STDOUT
+from psam.response.external.process import STDERR, STDOUT
 
 _MOST_MEGABYTES = 2000
 _PICKS: dict[str, Callable[[list[float]], float]] = {
@@ -95,6 +95,21 @@ class Reader:
         return {name: asdict(source) for name, source in self.sources.items()}
 
 
+def check_printed(folder: Path, error_pattern: re.Pattern[str]) -> None:
+    """Raise ModelError, with the line, if a program that ended well printed an error all the same."""
+    for text in (_text(folder, name) for name in (STDOUT, STDERR)):
+        if found := error_pattern.search(text):
+            line = text[text.rfind("\n", 0, found.start()) + 1 :].partition("\n")[0]
+            raise ModelError(f"printed an error: {line.strip()[:200]}")
+
+
+def compiled(what: str, pattern: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern, re.MULTILINE)
+    except (re.error, RecursionError, OverflowError) as error:
+        raise InputError(f"{what} is not a regular expression: {error}.") from None
+
+
 def inside_run(what: str, name: object) -> str:
     """A file's name in a run's folder. Any other place would be shared between runs."""
     parts = name.replace("\\", "/").split("/") if isinstance(name, str) else [""]
@@ -118,11 +133,7 @@ def _text(folder: Path, name: str) -> str:
 
 
 def _check_pattern(pattern: str) -> None:
-    try:
-        groups = re.compile(pattern).groups
-    except (re.error, RecursionError, OverflowError) as error:
-        raise InputError(f"pattern is not a regular expression: {error}.") from None
-    if groups != 1:
+    if (groups := compiled("pattern", pattern).groups) != 1:
         raise InputError(
             rf"pattern needs one group in brackets around the number, as in 'stress = (\S+)', not {groups}."
         )

@@ -11,8 +11,9 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Collection, Hashable, Iterable
-from concurrent.futures import BrokenExecutor
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Future
+from multiprocessing import resource_tracker
 from pathlib import Path
 
 import loky
@@ -22,7 +23,6 @@ from loky.process_executor import TerminatedWorkerError
 from psam.base.arrays import Floats, Ints
 from psam.response.authorship import own_modules
 from psam.response.external import guard
-from psam.response.external.process import running
 from psam.response.running.crews import Crew, Task
 from psam.response.running.parcel import THREAD_VARIABLES, Parcel
 from psam.response.running.task import perform
@@ -53,11 +53,12 @@ class Pool(Crew):
 
     def submit(self, rows: Ints, points: Floats) -> Task:
         self._free += [self._busy.pop(task) for task in list(self._busy) if task.done()]
+        unsent: Task = Future()  # Stands in for the task, so that an interrupt at any moment still finds its worker.
         while True:
-            worker = self._free.pop() if self._free else self._new_worker()
-            with contextlib.suppress(BrokenExecutor):  # One that has died is dropped here.
+            self._busy[unsent] = worker = self._free.pop() if self._free else self._new_worker()
+            with _interrupts_held(), contextlib.suppress(BrokenExecutor):  # One that has died is dropped here.
                 task: Task = worker.submit(perform, self._packed, rows, points, self._needed, self._batch)
-                self._busy[task] = worker
+                self._busy[task] = self._busy.pop(unsent)
                 return task
 
     def lost_worker(self, error: BaseException) -> bool:
@@ -86,26 +87,34 @@ class Pool(Crew):
 
 
 def _kill(pid: int) -> None:
-    """End a worker and what it started, but for its guard, which is left to clear away a program and its folder.
-
-    A worker that ends itself leaves its program to the guard too, or it would keep the folder as a failed run's.
-    """
+    """End a worker and what it started. Its guard then clears away the folder of its run."""
     with contextlib.suppress(psutil.Error):
         worker = psutil.Process(pid)
         if pid != os.getpid():
             worker.suspend()  # Or it might start something more, or take its program's end for a failed run.
         try:
             for child in worker.children():
-                with contextlib.suppress(psutil.Error):
-                    if child.pid not in running and guard.__file__ not in child.cmdline():
-                        guard.end_tree(child.pid)
+                guard.end_tree(child.pid)
         finally:
             worker.kill()
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker that starts inside does not hear Ctrl-C until it is ready to, and so prints no traceback."""
+    with contextlib.ExitStack() as stack:
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # Or loky starts it, which lets interrupts in again.
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 def _start_worker(owner: int) -> None:
     # Ctrl-C reaches every process in a terminal, but it is for the owner to decide what ends.
     signal.signal(signal.SIGINT, lambda *_: None)
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     threading.Thread(target=_die_with, args=(owner,), daemon=True).start()
 
 
@@ -114,7 +123,8 @@ def _die_with(owner: int) -> None:
         process = psutil.Process(owner)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.25)
-    _kill(os.getpid())
+    with guard.line:  # Or the end of its program would pass for a failed run, whose folder is kept.
+        _kill(os.getpid())
 
 
 def _threads_each(workers: int) -> int:

@@ -84,9 +84,9 @@ class Database:
             self._connection.execute(
                 "INSERT OR IGNORE INTO models VALUES (NULL, ?, ?, ?)", (fingerprint, _valid(name), json.dumps(inputs))
             )
-            return int(
-                self._connection.execute("SELECT id FROM models WHERE fingerprint = ?", [fingerprint]).fetchone()[0]
-            )
+            # No checksum covers the index, and a damaged one could lead to another model's runs.
+            query = "SELECT id FROM models NOT INDEXED WHERE fingerprint = ?"
+            return int(self._connection.execute(query, [fingerprint]).fetchone()[0])
 
     def find(self, model: int, points: Floats) -> Iterator[Values]:
         """The outputs at each point, which are empty where it has not been run or has crashed."""

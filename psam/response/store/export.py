@@ -5,9 +5,8 @@ import datetime
 import os
 from collections.abc import Iterator
 from contextlib import closing
-from pathlib import Path
 
-from psam.base.files import PathLike
+from psam.base.files import PathLike, checked_path
 from psam.errors import InputError
 from psam.response.store.database import Database
 
@@ -19,7 +18,7 @@ def export_runs(store: PathLike, path: PathLike) -> int:
 
     Text that a spreadsheet would take for a formula gets an apostrophe in front.
     """
-    source, target = Path(store), Path(path)
+    source, target = checked_path(store), checked_path(path)
     if not source.is_file():
         raise InputError(f"{store}: there is no such store.")
     if target.suffix.lower() != ".csv" or (target.exists() and target.samefile(source)):

@@ -11,14 +11,14 @@ import logging
 import sys
 import threading
 import types
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from psam.errors import InputError
-from psam.response.authorship import is_own, is_own_file
+from psam.response.authorship import installed_files, is_own, is_own_file
 from psam.response.bytecode import Uses, imported_by
 
 _ATOMS = {type(None), bool, int, float, complex, str, range, type(...), type(NotImplemented)}
@@ -27,8 +27,11 @@ _INERT = (logging.Logger, type(threading.Lock()), type(threading.RLock()), threa
 _BOOKKEEPING = {
     "__builtins__", "__cached__", "__dict__", "__doc__", "__file__", "__firstlineno__", "__loader__", "__module__",
     "__path__", "__slotnames__", "__spec__", "__warningregistry__", "__weakref__", "_abc_impl", "__annotations__",
-    "_value2member_map_",
+    "_value2member_map_", "__static_attributes__",
 }  # fmt: skip
+#: Functions that fetch code or data by a name that is only known as the model runs.
+_DYNAMIC_BUILTINS = {"eval", "exec", "globals", "__import__"}
+_DYNAMIC_IMPORTS = {"import_module", "exec_module", "run_module", "run_path"}
 _IMMUTABLE_TYPE, _HEAP_TYPE = 1 << 8, 1 << 9
 _DESCRIPTORS = (types.GetSetDescriptorType, types.MemberDescriptorType)
 
@@ -103,7 +106,10 @@ class _Walk:
                 return [thing.func]
             case np.ndarray() if type(thing) in (np.ndarray, np.memmap):
                 return str(thing.dtype), thing.shape, thing.tolist() if thing.dtype.hasobject else thing.tobytes()
-        return [] if _is_inert(thing) else self._state(thing)
+        if _is_inert(thing):
+            return []
+        # A class may leave out of its pickles what its methods still use.
+        return [*self._state(thing), getattr(thing, "__dict__", None) if _is_own_class(type(thing)) else None]
 
     def _function(self, function: types.FunctionType) -> list[Any]:
         code = function.__code__
@@ -115,8 +121,8 @@ class _Walk:
         if not own:  # Such as a decorator's wrapper, which holds the user's function in its closure.
             return [code.co_qualname, _release(function.__globals__.get("__name__")), closure, *held]
         uses, everything = Uses(code), function.__globals__
-        if dynamic := (uses.globals - everything.keys()) & {"eval", "exec", "globals", "__import__"}:
-            self._unseen(f"{min(dynamic)}() in {code.co_name}")
+        if dynamic := _dynamic_lookups(uses, everything):
+            self._unseen(f"{min(dynamic)} in {code.co_name}")
         named = {name: everything[name] for name in sorted(uses.globals & everything.keys())}
         # A function can learn nothing from a list that it only appends to, such as a log of its calls.
         read = [
@@ -143,6 +149,12 @@ class _Walk:
                 f"The model uses {what}, so a store cannot tell when it has changed. "
                 'Give the response a version, such as version="1", and change that whenever the model does.'
             )
+
+
+def _dynamic_lookups(uses: Uses, defined: Collection[str]) -> set[str]:
+    calls = uses.globals.difference(defined) & _DYNAMIC_BUILTINS | (uses.globals | uses.attributes) & _DYNAMIC_IMPORTS
+    by_table = {"sys.modules"} if "sys" in uses.globals and "modules" in uses.attributes else set()
+    return {f"{name}()" for name in calls} | by_table
 
 
 def _code(code: types.CodeType) -> list[Any]:
@@ -182,7 +194,8 @@ def _release(name: str | None, module: types.ModuleType | None = None) -> str | 
     module = module or sys.modules.get(name or "")
     if module and _is_compiled(module) and is_own(module):
         return Path(str(module.__file__)).read_bytes()
-    return str(getattr(sys.modules.get((name or "").partition(".")[0]), "__version__", ""))
+    package = (name or "").partition(".")[0]
+    return str(getattr(sys.modules.get(package), "__version__", "")) + installed_files(package)
 
 
 def _is_inert(thing: object) -> bool:

@@ -1,6 +1,7 @@
 """One model's runs in a store."""
 
 import time
+import uuid
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from psam.base import checks
 from psam.base.arrays import Floats
+from psam.base.results import caution
 from psam.errors import InputError
 from psam.response.model import Model, Part
 from psam.response.store.database import Database, Values
@@ -24,13 +26,14 @@ class Shelf:
 
     def __init__(self, path: Path, model: Model) -> None:
         self._model = model
-        start = time.perf_counter()
+        start = time.thread_time()
         with checks.located(model.name):
             found = self._fingerprint()
-        self._cost, self._credit = time.perf_counter() - start, 0.1
+        self._cost, self._credit = time.thread_time() - start, 1.0
         self._print = _earlier.get(found, found)
         self._database = Database(path, writing=True)
         self._id = self._database.model_id(self._print, model.name, model.reads)
+        self._intact = True
 
     def lookup(self, points: Floats, needed: Collection[str]) -> Iterator[Part]:
         """The runs that the store has. Those that failed are not among them, so they get another chance."""
@@ -46,12 +49,21 @@ class Shelf:
     def keep(self, points: Floats, part: Part) -> None:
         points, columns = points[part.rows], {key: values.tolist() for key, values in part.outputs.items()}
         outputs = ({key: values[i] for key, values in columns.items()} for i in range(len(points)))
+        if edited := self._intact and self._model.edited():
+            # Nobody can say which contents this run saw, so it and the rest go under a fingerprint that no model has.
+            self._id = self._database.model_id(uuid.uuid4().hex, self._model.name, self._model.reads)
+            self._intact = False
         self._database.commit(self._id, points, outputs, str(part.error or ""), part.seconds / len(points))
+        if edited:
+            caution(
+                f"{edited[0]} changed while {self._model.name} was running, so this analysis may mix two models, and "
+                "its remaining runs will not be reused. If the runs only write to that file, end its name in .log."
+            )
 
     def follow(self, seconds: float) -> None:
         """After runs in this process, note what they did to the model, so that the next analysis still knows it.
 
-        This is given a twentieth of the time. Without it runs are repeated, but none is ever stale.
+        This is given a second, and a twentieth of the time beyond. Without it runs are repeated, but none is ever stale.
         """
         self._credit += seconds / 20 + 0.002
         if self._credit >= self._cost:

@@ -23,6 +23,7 @@ def program_model(
     templates: list[Path] | dict[str, Path] | None = None,
     files: list[Path] | dict[str, Path] | None = None,
     timeout: float | None = None,
+    error_pattern: str | None = None,
     stdin: str | None = None,
     env: dict[str, str] | None = None,
     folder: str | None = None,
@@ -30,7 +31,7 @@ def program_model(
 ) -> Program:
     """A `Program`, whose command is the key `program`. Its paths start from the study's folder."""
     if isinstance(program, list) and program and "/" in program[0].replace("\\", "/"):
-        own = {path.name for path in (*(templates or ()), *(files or ())) if isinstance(path, Path)}
+        own = {each.name if isinstance(each, Path) else each for each in (*(templates or ()), *(files or ()))}
         beside = study.path(program[0], must_exist=False)
         if program[0].removeprefix("./") not in own and beside.is_file():
             program = [str(beside.absolute()), *program[1:]]
@@ -39,6 +40,7 @@ def program_model(
         templates=templates or (),
         read=read,
         timeout=timeout,
+        error_pattern=error_pattern,
         files=files or (),
         stdin=stdin,
         env=env,
