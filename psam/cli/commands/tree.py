@@ -33,7 +33,7 @@ _LEADING_CUT_SETS = 10
 @click.option("--samples", type=int, metavar="N", help="Also propagate the uncertain numbers, with N draws.")
 @click.option("--seed", type=int, help="For --samples.")
 @click.option("--max-nodes", type=int, help="The limit on the decision diagram, past which only bounds are given.")
-@click.option("--max-seconds", type=float, help="The limit on the time to build it.")
+@click.option("--max-seconds", type=float, help="The limit on the CPU time to build it.")
 @output_options
 def command(
     files: tuple[Path, ...],

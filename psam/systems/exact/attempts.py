@@ -6,9 +6,12 @@ import subprocess
 import sys
 import time
 from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 from typing import Any
 
 import numpy as np
@@ -55,20 +58,31 @@ class Attempt:
         orders = [ordered(module, self.rule) for module in self.modules]
         return with_stack_for(max(map(len, orders)), lambda: self._build(orders))
 
-    def run_apart(self) -> Built:
-        """Run in a process of its own, which can be stopped on time, and whose want of memory harms nothing else."""
+    def run_apart(self) -> tuple[Built, float]:
+        """Run in a process of its own, which can be stopped on time, and whose want of memory harms nothing else.
+
+        The second value is about the CPU time that the process took.
+        """
+        import psutil
+
         job = pickle.dumps([str(Path(__file__).parents[3]), *sys.path]) + pickle.dumps(self)
         try:
-            command = [sys.executable, "-I", "-c", _WORKER]
-            reply = subprocess.run(command, input=job, capture_output=True, check=True, timeout=self.seconds)
-        except (subprocess.TimeoutExpired, subprocess.CalledProcessError):
-            return Built({}, None, [], 0)
+            worker = subprocess.Popen([sys.executable, "-I", "-c", _WORKER], stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
         except OSError:
-            return self.run()
-        return pickle.loads(reply.stdout)  # type: ignore[no-any-return]
+            return self.run(), 0.0
+        with worker, ThreadPoolExecutor(1) as pool:
+            reply, spent = pool.submit(worker.communicate, job), 0.0
+            try:
+                while spent < self.seconds and not wait([reply], timeout=0.2).done:
+                    with suppress(psutil.Error):
+                        spent = sum(psutil.Process(worker.pid).cpu_times()[:2])
+            finally:
+                worker.kill()
+            output = reply.result()[0]
+        return Built({}, None, [], 0) if worker.returncode else pickle.loads(output), spent
 
     def _build(self, orders: list[list[int]]) -> Built:
-        deadline, variables = time.monotonic() + self.seconds, [node for order in orders for node in order]
+        deadline, variables = time.process_time() + self.seconds, [node for order in orders for node in order]
         manager = new_manager(BDDManager, self.capacity, len(variables))
         numbers = {node: number for number, node in enumerate(variables)}
         finished: dict[int, list[int]] = {}
@@ -97,7 +111,7 @@ class Attempt:
         try:
             functions = {node: manager.var(number) for node, number in numbers.items()}
             for node, vote in module.gates.items():
-                if time.monotonic() > deadline or not self._has_room(manager):
+                if time.process_time() > deadline or not self._has_room(manager):
                     return {}, built
                 functions[node], built = combined(vote, functions, manager), built + 1
                 for child in {literal >> 1 for literal in vote.literals}:

@@ -39,11 +39,11 @@ class Bounds:
         self._supports, self._coherent = dict[int, int](), dict[int, bool]()
         for node in bottom_up([logic.top >> 1], self._open_children):
             self._describe(node)
-        limits, deadline = Limits(min(limits.nodes, _MOST_NODES), 1.0), time.monotonic() + limits.seconds
+        limits, deadline = Limits(min(limits.nodes, _MOST_NODES), 1.0), time.process_time() + limits.seconds
 
         def unsolved_children(node: int) -> list[int]:
             small = self._supports[node].bit_count() <= _MOST_VARIABLES
-            if self._open_children(node) and small and time.monotonic() < deadline:
+            if self._open_children(node) and small and time.process_time() < deadline:
                 part = compile_modules([module_under(node, logic, set(diagram.roots))], (), limits)
                 if node in part.roots:
                     self._parts[node] = part

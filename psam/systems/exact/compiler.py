@@ -20,7 +20,10 @@ _MOST_IN_PROCESS = 2**22
 
 @dataclass(frozen=True)
 class Limits:
-    """What may be spent on a tree's diagram. A node takes about 50 bytes."""
+    """What may be spent on a tree's diagram. A node takes about 50 bytes.
+
+    The seconds are of CPU time, so that a busy machine gets the same answer as an idle one.
+    """
 
     nodes: int = MOST_NODES
     seconds: float = MOST_SECONDS
@@ -28,15 +31,17 @@ class Limits:
 
 def compile_modules(modules: Sequence[Module], wanted: Collection[int], limits: Limits) -> Diagram:
     """The diagram of every module that fits the limits, and whose own modules do."""
-    deadline = time.monotonic() + limits.seconds
+    deadline = time.process_time() + limits.seconds
     pending, pieces, progress = list(modules), [], dict.fromkeys(RULES, 0)
     least = sum(len(vote.literals) for module in modules for vote in module.gates.values())
     for capacity, rule in _schedule(progress, least, limits.nodes):
-        if not pending or (seconds := deadline - time.monotonic()) <= 0:
+        if not pending or (seconds := deadline - time.process_time()) <= 0:
             break
         # An order that crawls must leave time for the next.
         attempt = Attempt(pending, wanted, rule, capacity, 0.6 * seconds, last_resort=capacity == limits.nodes)
-        pieces.append(built := attempt.run() if capacity <= _MOST_IN_PROCESS else attempt.run_apart())
+        built, spent_apart = (attempt.run(), 0.0) if capacity <= _MOST_IN_PROCESS else attempt.run_apart()
+        pieces.append(built)
+        deadline -= spent_apart
         pending, progress[rule] = [module for module in pending if module.root not in built.orders], built.progress
     return _joined(modules, pieces)
 

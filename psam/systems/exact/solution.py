@@ -42,7 +42,7 @@ class Solution:
 
     @property
     def excuse(self) -> str:
-        limits = f"{self.limits.nodes:,} nodes and {self.limits.seconds:g} s"
+        limits = f"{self.limits.nodes:,} nodes and {self.limits.seconds:g} CPU seconds"
         return f"The tree is too large to solve exactly within the limits of {limits} (max_nodes and max_seconds)."
 
     def require(self, what: str) -> None:
