@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from psam.base.arrays import Floats, floats
 from psam.base.results import announce
@@ -63,7 +63,7 @@ def sorm(limit_state: LimitState, *, check: bool = True, start: Mapping[str, flo
     inputs = evaluator.inputs
     point, findings = locate(evaluator, check=check, start=standard_start(inputs, start))
     curvatures = _curvatures(evaluator, point)
-    doubts = _doubts(evaluator, point, findings, tail_ratio(point.beta, curvatures)) if check else []
+    doubts = _doubts(evaluator, point, findings, curvatures) if check else []
     factors = 1 + point.beta * curvatures
     if factors.min(initial=1) < -0.02:
         doubts.append("the design point is a saddle, so a nearer one exists")
@@ -87,13 +87,25 @@ def sorm(limit_state: LimitState, *, check: bool = True, start: Mapping[str, flo
     return announce(result)
 
 
-def _doubts(evaluator: Evaluator, point: DesignPoint, findings: Findings, bend: float) -> list[str]:
+def _doubts(evaluator: Evaluator, point: DesignPoint, findings: Findings, curvatures: Floats) -> list[str]:
     """The check's doubts. If curvature has cut the probability down, a region that was negligible may now lead."""
+    bend = tail_ratio(point.beta, curvatures)
     doubts = findings.doubts(evaluator.inputs, point.beta, allowed_bend=bend)
+    if not doubts and _closes(evaluator, point, curvatures):
+        doubts.append("the limit state closes on itself just behind the design point, as no paraboloid does")
     if doubts or not 0 < bend < 0.5:
         return doubts
     further = examine(evaluator, point, bend=bend)
     return replace(further, bend=findings.bend).doubts(evaluator.inputs, point.beta, allowed_bend=bend)
+
+
+def _closes(evaluator: Evaluator, point: DesignPoint, curvatures: Floats) -> bool:
+    """Whether a sharply curved region ends before the plane that has a twentieth of the design point's tail."""
+    side = math.copysign(1, point.beta)
+    if (side * curvatures).max(initial=0) < 1:
+        return False
+    behind = -side * ndtri_exp(math.log(0.05) + log_ndtr(-abs(point.beta))) * point.direction
+    return side * evaluator.value(behind) > 0
 
 
 def _curvatures(evaluator: Evaluator, point: DesignPoint) -> Floats:

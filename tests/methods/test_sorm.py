@@ -64,3 +64,11 @@ def test_a_region_that_leads_only_after_curvature_is_allowed_for_is_warned_of(ot
     inputs = {f"u{i}": Normal(0, 1) for i in range(5)}
     with pytest.warns(PsamWarning, match="further failure region"):
         sorm(LimitState(f"min(3.5 - u0 + u1**2 + u2**2 + u3**2 + u4**2, {other})", inputs))
+
+
+@pytest.mark.parametrize("sign", ["<", ">"])
+def test_a_small_closed_region_is_not_taken_for_a_paraboloid(sign):
+    g = LimitState(f"hypot(u0 - 1, u1) {sign} 0.6", STANDARD)
+    with pytest.warns(PsamWarning, match="closes on itself"):
+        result = sorm(g)
+    assert min(result.pf, 1 - result.pf) > 1.5 * stats.ncx2.cdf(0.6**2, 2, 1)
