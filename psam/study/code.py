@@ -120,9 +120,12 @@ def _importable_for_now(module: types.ModuleType, folder: Path) -> Iterator[None
     before = set(sys.modules)
     sys.modules[module.__name__] = module
     sys.path.insert(0, str(folder))
+    # Python would trust cached bytecode after an edit of the same size within the same second.
+    uncached, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         yield
     finally:
+        sys.dont_write_bytecode = uncached
         sys.path.remove(str(folder))
         new = set(sys.modules) - before
         neighbours = {name for name in new if "." not in name and _lies_in(sys.modules[name], folder)}

@@ -1,4 +1,5 @@
 import inspect
+import os
 import subprocess
 import sys
 import textwrap
@@ -74,3 +75,11 @@ def test_a_missing_function_is_found_without_running_the_file(tmp_path):
 def test_a_file_that_does_not_load_is_bad_input(text, message, tmp_path):
     with pytest.raises(InputError, match=message):
         python_file(tmp_path, text).function("f")
+
+
+def test_a_neighbour_edited_within_the_second_is_run_as_it_now_is(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    for width in (1.0, 1.5):
+        file = python_file(tmp_path, "import sizes\ndef f(): return sizes.WIDTH", sizes=f"WIDTH = {width}")
+        os.utime(tmp_path / "sizes.py", (1e9, 1e9))
+        assert file.function("f")() == width
