@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from psam.base import checks
 from psam.base.arrays import Floats, floats
+from psam.base.tables import Table, cell_text
 from psam.errors import InputError
 
 #: A number, the name of a value given later, a model of its own, or a tuple of these, which stands for their product.
@@ -43,8 +44,7 @@ class Factor:
     def __post_init__(self) -> None:
         for name in _PARAMETERS:
             object.__setattr__(self, name, _parameter(name, getattr(self, name)))
-        if not isinstance(self.log, bool):
-            raise InputError(f"log must be true or false, not {reprlib.repr(self.log)}.")
+        object.__setattr__(self, "log", checks.flag("log", self.log))
         if not any(_names(self.final)) and not any(_names(self.reference)):
             self._range({})
 
@@ -76,6 +76,9 @@ class Factor:
         """How much of the way from the reference to the final value remains: not positive once exhausted."""
         reference, way = self._range(values)
         current, final = (self._scaled(name, values) for name in ("current", "final"))
+        if any(_names(self.final)):
+            # A final value that scatters to below the reference has been passed. It does not turn the factor round.
+            way = np.where(current > reference, 1.0, way)
         with np.errstate(divide="ignore", invalid="ignore"):
             left = 1 - (current - reference) / (final - reference)
             # A final value that has itself degraded as far as the reference leaves nothing, whatever the ratio says.
@@ -178,6 +181,22 @@ def exponent_names(part: "Parameter | Factor") -> set[str]:
     return set().union(*map(exponent_names, part)) if isinstance(part, tuple) else set()
 
 
+def law(model: MFIM) -> Table:
+    """The model's factors and their parameters, for a report."""
+    rows = [
+        [name, *(_text(getattr(factor, each)) for each in _PARAMETERS), factor.log]
+        if isinstance(factor, Factor)
+        else [name, _text(factor), *[None] * len(_PARAMETERS)]
+        for name, factor in model.factors.items()
+    ]
+    note = f"The property is {_text(model.reference)} times each ((final - current) / (final - reference))^exponent."
+    return Table("Multifactor model", ["factor", *_PARAMETERS, "in logarithms"], rows, note)
+
+
+def _text(parameter: Parameter) -> str:
+    return " * ".join(map(_text, parameter)) if isinstance(parameter, tuple) else cell_text(parameter)
+
+
 def _substituted(part: "Parameter | Factor", values: Mapping[str, float]) -> Any:
     if isinstance(part, Factor):
         return replace(part, **{name: _substituted(getattr(part, name), values) for name in _PARAMETERS})
@@ -216,7 +235,10 @@ def _names(parameter: Parameter) -> Iterator[str]:
 
 def _value(parameter: Parameter, values: Mapping[str, Floats], *, degraded: bool = True) -> Floats:
     if isinstance(parameter, MFIM):
-        return parameter._value(values) if degraded else _value(parameter.reference, values, degraded=False)
+        if degraded:
+            return parameter._value(values)
+        nested = (factor for factor in parameter.factors.values() if isinstance(factor, MFIM))
+        return _value((parameter.reference, *nested), values, degraded=False)
     if isinstance(parameter, tuple):
         return _product([_value(each, values, degraded=degraded) for each in parameter])
     return values[parameter] if isinstance(parameter, str) else floats(parameter)

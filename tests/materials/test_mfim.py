@@ -58,6 +58,24 @@ def test_a_final_value_that_degrades_past_the_reference_exhausts_the_factor():
     assert stress(T=[2749.9, 3000]).tolist() == [0, 0]
 
 
+def test_a_final_value_may_take_its_size_from_a_model_that_serves_as_a_factor():
+    melting = MFIM(alloy=MFIM(2750, ageing=Factor("hours", final=100, exponent=1)))
+    heat = Factor(1000, final=melting, reference=68, exponent=1)
+    assert heat(hours=[20, 70, 99]) == pytest.approx([1200 / 2132, 0, 0])
+
+
+def test_a_final_value_that_scatters_below_the_reference_has_been_passed():
+    creep = Factor("hours", final="final", exponent=0.5)
+    assert creep(hours=75, final=[100, 10, -10, -1000]).tolist() == [0.5, 0, 0, 0]
+    strength = psam.Response(MFIM(1, creep=creep), {"hours": 75, "final": psam.Normal(175, 100)}, vectorized=True)
+    assert psam.monte_carlo(strength.below(1e-9), samples=100_000, seed=1).pf == pytest.approx(0.15866, abs=0.004)
+
+
+def test_a_named_final_value_may_lie_below_the_reference():
+    assert Factor("T", final="TF", exponent=1)(T=[0, -100, -450], TF=-400).tolist() == [1, 0.75, 0]
+    assert Factor((-1, "T"), final=(-1, "TF"), exponent=1)(T=[100, -100], TF=-400).tolist() == [1.25, 0.75]
+
+
 @given(st.lists(st.floats(-1e300, 1e300), min_size=6, max_size=6))
 def test_the_property_is_never_nan_or_negative(values):
     inner = MFIM(3, inner=Factor("a", final=1, exponent="b"))
