@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from psam.base import checks
 from psam.base.arrays import Floats, floats
 from psam.base.results import announce
-from psam.base.tables import cell_text
+from psam.base.tables import Table, cell_text
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs, as_distribution
 from psam.life.renewal import Renewal
@@ -42,8 +42,8 @@ def risk_cost(
 
     Every part costs `part_cost`, and one that fails before it is retired costs `failure_cost` on top. `life` is a
     distribution, a response that is a life, or a limit state whose constant `input` counts the cycles. A model is
-    analysed at each of `cycles`, then again with the input `strength` raised by the fraction `more_strength`, and with
-    the std of the inputs in `scatter` (by default, that one) cut by the fraction `less_scatter`.
+    analysed at each of `cycles` and at the best life. Then it is again with the input `strength` raised by the fraction
+    `more_strength`, and with the std of the inputs in `scatter` (by default, that one) cut by `less_scatter`.
 
     >>> import psam
     >>> result = risk_cost(psam.Weibull(shape=3, scale=10_000), part_cost=1, failure_cost=500)
@@ -62,6 +62,7 @@ def risk_cost(
             analysis=analysis,
             options=options,
             seed=checks.seed(seed),
+            costs=costs,
         )
         curves = sweeper.curves(strength, _scattered(failure.inputs, strength, scatter), more, less)
     else:
@@ -71,7 +72,7 @@ def risk_cost(
         name, unit = f"a {distribution.family} life", distribution.unit or input
         curves = of_distribution(distribution, more, less)
 
-    swept = curves[0].swept
+    swept = curves[0].sweeps[0] if curves[0].sweeps else None
     present = Renewal(curves[0].risk, curves[0].span, *costs)
     designs = [_design(curve, present) if curve else None for curve in curves]
     assert designs[0] is not None
@@ -84,7 +85,7 @@ def risk_cost(
             warnings=tuple(
                 text for curve, design in zip(curves, designs, strict=True) for text in _doubts(curve, design)
             ),
-            context=swept.context if swept else (),
+            context=(*(swept.context if swept else ()), Table("Costs", ["a part", "a failure"], [costs])),
             cycles=tuple(ages.tolist()),
             pf=tuple(present.risk(ages).tolist()),
             total_cost=tuple(present.total_cost(ages).tolist()),
@@ -94,7 +95,7 @@ def risk_cost(
             more_strength=designs[1],
             less_scatter=designs[2],
             unit=unit,
-            runs=sum(curve.swept.runs for curve in curves if curve and curve.swept),
+            runs=sum(each.runs for curve in curves if curve for each in curve.sweeps),
             seed=swept.seed if swept else None,
         )
     )
@@ -143,10 +144,10 @@ def _design(curve: Curve, present: Renewal) -> Design:
 
 
 def _doubts(curve: Curve | None, design: Design | None) -> Iterator[str]:
-    if not (curve and design and curve.swept):
+    if not (curve and design and curve.sweeps):
         return
     place = f'For the part "{curve.label}"'
-    yield from (f"{place}: {text}" for text in curve.swept.warnings)
+    yield from (f"{place}: {text}" for each in (*curve.sweeps, curve) for text in each.warnings)
     if design.best_life in curve.span:
         side = "fewer" if design.best_life == curve.span[0] else "more"
         yield f"{place} the cost still falls at {cell_text(design.best_life)}. Add {side} cycles to find its least."

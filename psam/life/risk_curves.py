@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,10 +10,16 @@ from scipy import interpolate, special
 
 from psam.base import checks
 from psam.base.arrays import Floats, floats
+from psam.base.tables import cell_text
 from psam.errors import ConvergenceError, InputError, PsamWarning
 from psam.inputs import Distribution, Inputs
+from psam.life.improvements import steadier, stronger
+from psam.life.renewal import Renewal
 from psam.methods.sweep import SweepResult, sweep
 from psam.response.limit_state import LimitState
+
+#: The most analyses that are spent on confirming one best life, and how near the interpolated pf must come.
+_MOST_CHECKS, _AGREEMENT = 6, 0.05
 
 
 @dataclass(frozen=True)
@@ -21,8 +27,9 @@ class Curve:
     label: str
     risk: Callable[[Floats], Floats]
     span: tuple[float, float]
-    #: The analyses behind it, if it came from a model.
-    swept: SweepResult | None = None
+    #: If it came from a model: the analyses at the given cycles, then those that checked the best life.
+    sweeps: tuple[SweepResult, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 #: The present design, the stronger one and the less scattered one.
@@ -38,13 +45,13 @@ def of_distribution(life: Distribution, more: float, less: float) -> Curves:
         first, last = (gain * median * (end / median) ** spread for end in span)
         return Curve(label, lambda age: life.cdf(median * (age / gain / median) ** (1 / spread)), (first, last))
 
-    longer, steadier = f"{100 * more:g}% more life", f"{100 * less:g}% less scatter"
-    return curve("as it is", 1, 1), curve(longer, 1 + more, 1), curve(steadier, 1, 1 - less)
+    longer, tighter = f"{100 * more:g}% more life", f"{100 * less:g}% less scatter"
+    return curve("as it is", 1, 1), curve(longer, 1 + more, 1), curve(tighter, 1, 1 - less)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sweeper:
-    """Analyses a limit state at each number of cycles."""
+    """Analyses a limit state at each number of cycles, and at the best life between them."""
 
     failure: LimitState
     input: str
@@ -52,46 +59,65 @@ class Sweeper:
     analysis: str
     options: Mapping[str, Any] | None
     seed: int
+    #: Of a part, and of its failure.
+    costs: tuple[float, float]
 
     def curves(self, strength: str | None, scatter: Sequence[str], more: float, less: float) -> Curves:
         inputs = self.failure.inputs
         # Built first, so that a wrong name shows before any run is spent.
-        stronger = inputs.replace({strength: _scaled(inputs, strength, 1 + more, 1 + more)}) if strength else None
-        steadier = inputs.replace({name: _scaled(inputs, name, 1, 1 - less) for name in scatter}) if scatter else None
+        strong = stronger(inputs, strength, 1 + more) if strength else None
+        steady = steadier(inputs, scatter, 1 - less) if scatter else None
         return (
             self._curve("as it is", inputs),
-            self._curve(f"{100 * more:g}% more {strength}", stronger) if stronger else None,
-            self._curve(f"{100 * less:g}% less scatter", steadier) if steadier else None,
+            self._curve(f"{100 * more:g}% more {strength}", strong) if strong else None,
+            self._curve(f"{100 * less:g}% less scatter", steady) if steady else None,
         )
 
     def _curve(self, label: str, inputs: Inputs) -> Curve:
+        """The curve through the cycles, with points added until the model confirms its pf at the best life."""
+        sweeps = [self._sweep(inputs, self.cycles)]
+        if len(sweeps[0].pf) < 3:
+            raise ConvergenceError(
+                f'"{self.analysis}" gave a pf at fewer than three of the cycles, for the part "{label}". '
+                + " ".join(sweeps[0].warnings[:1])
+            )
+        curve = self._through(label, sweeps)
+        for _ in range(_MOST_CHECKS):
+            age = Renewal(curve.risk, curve.span, *self.costs).best_age
+            if any(np.isclose(each.values, age, rtol=1e-3, atol=0).any() for each in sweeps):
+                return curve
+            try:
+                sweeps.append(check := self._sweep(inputs, floats([age])))
+            except ConvergenceError:
+                break
+            lower, upper = check.interval[0] if check.interval else 2 * check.pf
+            if (1 - _AGREEMENT) * lower <= curve.risk(floats(age)) <= (1 + _AGREEMENT) * upper:
+                # A point so near the line would add nothing to it but the sampler's noise.
+                return replace(curve, sweeps=tuple(sweeps))
+            curve = self._through(label, sweeps)
+        return replace(curve, warnings=(f"The best life is not confirmed. Add cycles near {cell_text(age)}.",))
+
+    def _sweep(self, inputs: Inputs, cycles: Floats) -> SweepResult:
         failure = self.failure.with_inputs(inputs)
         with warnings.catch_warnings(action="ignore", category=PsamWarning):  # They are passed on, with the label.
-            swept = sweep(
-                failure, self.input, self.cycles, analysis=self.analysis, options=self.options, seed=self.seed
-            )
-        cycles, pf = floats(swept.values), floats(swept.pf)
-        if len(pf) < 3:
-            raise ConvergenceError(
-                f'"{self.analysis}" gave a pf at fewer than three of the cycles, for the part {label}.'
-            )
-        lower, upper = floats(swept.interval).T if swept.interval else (pf, pf)
+            return sweep(failure, self.input, cycles, analysis=self.analysis, options=self.options, seed=self.seed)
+
+    def _through(self, label: str, sweeps: list[SweepResult]) -> Curve:
+        cycles, pf, lower, upper = floats(sorted(point for each in sweeps for point in _points(each))).T
         if (falls := 2 * upper < np.maximum.accumulate(lower)).any():
             raise InputError(
-                f'The probability of "{failure.name}" falls as "{self.input}" rises to {cycles[falls.argmax()]:g}. '
-                "It must be that of having failed by then."
+                f'The probability of "{self.failure.name}" falls as "{self.input}" rises to '
+                f"{cycles[falls.argmax()]:g}. It must be that of having failed by then."
             )
         # Where no failure was seen, the upper bound stands in, unless a later probability is lower still.
         pf = np.where(pf > 0, pf, np.minimum.accumulate(np.where(pf > 0, pf, upper)[::-1])[::-1])
         # The normal deviate is close to straight in the logarithm of life, so it is what is interpolated.
         deviates = special.ndtri(np.maximum.accumulate(pf).clip(1e-300, 1 - 1e-15))
         line = interpolate.PchipInterpolator(np.log(cycles), deviates)
-        return Curve(label, lambda age: special.ndtr(line(np.log(age))), (cycles[0], cycles[-1]), swept)
+        return Curve(label, lambda age: special.ndtr(line(np.log(age))), (cycles[0], cycles[-1]), tuple(sweeps))
 
 
-def _scaled(inputs: Inputs, name: str, mean: float, std: float) -> Distribution | float:
-    """An input with its mean and std multiplied. A constant is a strength, or else itself a measure of scatter."""
-    given = inputs[checks.choice("The input to improve", name, inputs)]
-    if isinstance(given, Distribution):
-        return given.with_moments(mean=mean * given.mean, std=std * given.std)
-    return std * given
+def _points(swept: SweepResult) -> list[tuple[float, float, float, float]]:
+    """The cycles, pf and its bounds, for each analysis."""
+    intervals = swept.interval or zip(swept.pf, swept.pf, strict=True)
+    return [(age, pf, *bounds) for age, pf, bounds in zip(swept.values, swept.pf, intervals, strict=True)]

@@ -25,6 +25,11 @@ class Design:
     worth: float
     renewal: Renewal = field(repr=False, compare=False)
 
+    @property
+    def _stated_life(self) -> float:
+        """The best life to three digits: the cost is so flat about its least that more would mean nothing."""
+        return float(f"{self.best_life:.3g}")
+
 
 @dataclass(frozen=True, kw_only=True)
 class RiskCost(Result):
@@ -66,16 +71,18 @@ class RiskCost(Result):
         cost = f"a cost of {cell_text(self.present.cost_per_cycle)} per {self.per}"
         if math.isinf(self.best_life):
             return f"Retirement never pays: running to failure has {cost}"
-        return f"Retire at {cell_text(self.best_life)} {self.unit}, with pf = {cell_text(self.present.pf)} and {cost}"
+        life = cell_text(self.present._stated_life)
+        return f"Retire at {life} {self.unit}, with pf = {cell_text(self.present.pf)} and {cost}"
 
     def tables(self) -> list[Table]:
         designs = Table(
             "Each design at its best retirement life",
             ["design", f"retire at [{self.unit}]", "pf", f"cost per {self.per}", "saving [%]", "worth, per part"],
             [
-                [each.label, each.best_life, each.pf, each.cost_per_cycle, round(100 * each.saving, 1), each.worth]
+                [each.label, each._stated_life, each.pf, each.cost_per_cycle, round(100 * each.saving, 1), each.worth]
                 for each in self.designs
             ],
+            note="The worth is what each part could cost more, with the improvement still paying its way.",
         )
         columns = {self.unit: self.cycles, "pf": self.pf, "95% interval": self.interval}
         columns |= {"expected cost of a part": self.total_cost, f"cost per {self.per}": self.cost_per_cycle}

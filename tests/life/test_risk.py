@@ -77,6 +77,47 @@ def test_sampled_probabilities_give_the_same_decision():
     assert (len(result.interval), result.more_strength, result.seed) == (5, None, 1)
 
 
+@pytest.mark.parametrize(
+    ("life", "cycles"),
+    [(stats.lognorm(0.1, scale=1e4), [1e3, 3e3, 3e4, 1e5]), (stats.weibull_min(8, scale=1e4), [1e2, 1e3, 1.2e4])],
+)
+def test_the_best_life_holds_between_cycles_that_are_far_apart(life, cycles):
+    result = risk_cost(psam.Response("L", {"L": life}), cycles=cycles, analysis="form", **COSTS)
+    age, rate = best(life).expected
+    assert result.present.cost_per_cycle == pytest.approx(rate, rel=0.01)
+    assert result.best_life == pytest.approx(age, rel=0.05)  # The cost is flat about its least.
+    assert result.present.pf == pytest.approx(life.cdf(result.best_life), rel=0.05)
+    assert result.cycles == tuple(cycles)
+
+
+def test_a_best_life_that_cannot_be_analysed_earns_a_warning():
+    def margin(S, cycles):
+        return (S / 10) ** 5 - cycles if cycles in (1e4, 5e4, 1e5) else 1.0
+
+    failure = psam.LimitState(margin, {"S": INPUTS["S"], "cycles": 1})
+    with pytest.warns(psam.PsamWarning, match="best life is not confirmed"):
+        risk_cost(failure, cycles=[1e4, 5e4, 1e5], analysis="form", **COSTS)
+
+
+@pytest.mark.parametrize(
+    "strength", [psam.Weibull(shape=3, scale=60, location=40), psam.Truncated(psam.Normal(100, 20), lower=40)]
+)
+def test_more_strength_lifts_a_threshold_too(strength):
+    life = psam.Response("S", {"S": strength})
+    result = risk_cost(
+        life, cycles=np.geomspace(42.5, 90, 9), strength="S", scatter=[], analysis="form", **COSTS | {"part_cost": 400}
+    )
+    assert result.more_strength.saving == pytest.approx(1 - 1 / 1.05, rel=0.02)
+
+
+def test_less_scatter_leaves_the_centre_and_the_cut_of_a_truncated_strength():
+    life = psam.Response("S", {"S": psam.Truncated(psam.Normal(100, 20), lower=60)})
+    costs = {"part_cost": 1, "failure_cost": 2}
+    result = risk_cost(life, cycles=np.geomspace(62, 120, 9), scatter=["S"], analysis="form", **costs)
+    exact = stats.truncnorm(-40 / 15, np.inf, 100, 15)
+    assert result.less_scatter.pf == pytest.approx(exact.cdf(result.less_scatter.best_life), rel=0.01)
+
+
 @pytest.mark.parametrize(("cycles", "side"), [([1e3, 3e3, 1e4], "more"), ([4e4, 6e4, 1e5], "fewer")])
 def test_a_least_cost_outside_the_cycles_earns_a_warning(cycles, side):
     with pytest.warns(psam.PsamWarning, match=f"Add {side} cycles"):
