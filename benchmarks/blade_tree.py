@@ -19,7 +19,8 @@ def brute_force(samples: int) -> dict[str, int]:
     """How many blades fail in each way. This shares only the finite-element model with the tree."""
     analyse = runpy.run_path(str(EXAMPLE / "model.py"))["analyse_blade"]
     given = tomllib.loads((EXAMPLE / "study.toml").read_text(encoding="utf-8"))["inputs"]
-    random = {name: each for name, each in given.items() if isinstance(each, dict)}
+    random = {name: each for name, each in given.items() if "dist" in each}
+    limit = {name: each["value"] for name, each in given.items() if "value" in each}
     means, stds = ([each[key] for each in random.values()] for key in ("mean", "std"))
     points = np.random.default_rng(2024).normal(means, stds, (samples, len(random)))
     outputs = [analyse(**dict(zip(random, point, strict=True))) for point in points]
@@ -27,9 +28,9 @@ def brute_force(samples: int) -> dict[str, int]:
         np.array([each[key] for each in outputs]) for key in ("frequency", "stress", "creep_life")
     )
     modes = {
-        "resonance": (given["band_low"] < frequency) & (frequency < given["band_high"]),
-        "overstress": stress > given["allowable"],
-        "creep": life < given["service"],
+        "resonance": (limit["band_low"] < frequency) & (frequency < limit["band_high"]),
+        "overstress": stress > limit["allowable"],
+        "creep": life < limit["service"],
     }
     return {name: int(fails.sum()) for name, fails in (modes | {"top": np.any(list(modes.values()), axis=0)}).items()}
 

@@ -29,7 +29,7 @@ def analyse_blade(theta_x, theta_y, theta_z, E, G, nu, density, B0):
     """One solve gives the first frequency, the greatest stress and the shortest creep life."""
     angles = (theta_x, theta_y, theta_z)
     crystal = Cubic(E=E, G=G, nu=nu, density=density, expansion=7.5e-6, angles=angles)
-    blade = BLADE.solve(crystal, rpm=40_000, pressure=200, temperature_rise=temperature_rise)
+    blade = BLADE.solve(crystal, rpm=40_000, pressure=200, temperature_rise=temperature_rise, modes=1)
     # Means over elements, because the peak at a clamped corner depends on the mesh alone.
     stress = blade.element_stress.ravel()
     rankine = 459.67 + ROOT_TEMPERATURE + blade.field.temperature_rise.mean(axis=1)

@@ -15,6 +15,7 @@ def temperature_rise(x, y, z):
 def beside_the_paper(damage, risk):
     """Takes the results of the analyses that study.toml names `damage` and `risk`."""
     dearer = next(n for n, cost in zip(risk.cycles, risk.total_cost, strict=True) if cost > 2 * risk.total_cost[0])
+    life = round(risk.best_life, -2)
     rows = [
         ["likeliest paths", "2e-4 to 1e-5", ", ".join(f"{path.pf:.0e}" for path in damage.paths)],
         ["growth is unstable from state", "3 to 4", str(damage.unstable)],
@@ -32,6 +33,6 @@ def beside_the_paper(damage, risk):
     )
     return psam.Summary(
         title="Beside the paper",
-        text=f"Retire the blade at damage state {damage.retire}, or uninspected at about {risk.best_life:,.0f} cycles",
+        text=f"Retire the blade at damage state {damage.retire}, or uninspected at about {life:,.0f} cycles",
         contents=[psam.Table("", ["", "paper", "ours"], rows, note)],
     )

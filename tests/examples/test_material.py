@@ -30,9 +30,9 @@ def test_the_three_cdfs_match_plain_sampling(results):
 
 def test_the_three_cdfs_share_a_figure(results):
     assert [line.get_label() for line in psam.plot(results[0], index=1).axes[0].lines] == [
-        "T = 70",
-        "T = 1500",
-        "T = 2200",
+        "T = 70 °F",
+        "T = 1500 °F",
+        "T = 2200 °F",
     ]
 
 

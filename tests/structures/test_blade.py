@@ -98,6 +98,17 @@ def test_pressure_may_vary_and_be_written_for_one_point():
     assert ramp.tip_displacement[2] == pytest.approx(2 * 10**4 / (30 * STEEL.E * 0.2**3 / 12), rel=0.01)
 
 
+def test_a_load_written_for_one_point_is_not_mixed_across_points():
+    # On arrays the norm is one number for the whole face, and the load still has the right shape.
+    uniform = BAR.solve(STEEL, pressure=lambda x, y, z: np.sqrt(x**2 + y**2 + z**2) / np.linalg.norm([x, y, z]))
+    assert uniform.tip_displacement[2] == pytest.approx(0.4 * 10**4 / (8 * 30e6 * 0.4 * 0.2**3 / 12), rel=0.02)
+
+
+def test_a_load_may_be_written_for_arrays_alone():
+    uniform = BAR.solve(STEEL, pressure=lambda x, y, z: np.ones(len(x)))
+    assert uniform.tip_displacement[2] == pytest.approx(0.4 * 10**4 / (8 * 30e6 * 0.4 * 0.2**3 / 12), rel=0.02)
+
+
 def test_turning_crystal_and_blade_together_changes_nothing():
     turn = Rotation.from_euler("x", 0.9)
     crystal = replace(CRYSTAL, angles=(turn * Rotation.from_euler("xyz", CRYSTAL.angles)).as_euler("xyz"))
@@ -198,6 +209,11 @@ def test_a_solution_is_a_result():
         ({"thickness": 1e-4}, {}, "too slender"),
         ({"twist": 30}, {}, "twist is in radians"),
         ({"divisions": (4, 4, 1)}, {}, r"divisions\[2\] must be a whole number of at least 2"),
+        ({"graded": "no"}, {}, "graded must be True or False"),
+        ({}, {"large_deflection": "no"}, "large_deflection must be True or False"),
+        ({}, {"stiffness": [[1, 1], [1]]}, "rows differ in length"),
+        ({}, {"temperature_rise": lambda r: r}, r"function of x, y and z, not of \(r\)"),
+        ({}, {"temperature_rise": lambda x, y, z: (x - x.min()) / np.ptp(x)}, "finite at each point alone"),
         ({}, {"rpm": math.nan}, "rpm must be a finite number"),
         ({}, {"refine": 40}, "needs over 2 GB"),
         ({}, {"stiffness": 0}, "small fraction such as 0.01"),

@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from psam.base.tables import cell_text
+from psam.base.tables import cell_text, with_unit
 from psam.report.plots.fields import field_figure
 from psam.report.registry import figures
-from psam.report.style import BLUE, GREEN, MARKERS, ORANGE, RED, blank_figure
+from psam.report.style import BLUE, GREEN, GREY, MARKERS, ORANGE, RED, blank_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from psam.base.arrays import Floats
+    from psam.materials.field import StressField
     from psam.structures.blade import BladeSolution
     from psam.systems.paths.damage_result import DamageResult
 
@@ -25,12 +27,21 @@ if TYPE_CHECKING:
 @figures("BladeSolution")
 def blade_figures(blade: BladeSolution) -> Iterator[Figure]:
     field = blade.field
-    yield field_figure([field], blade.element_stress.ravel(), "Von Mises stress", "Root mean square in each element")
+    label = with_unit("Root mean square in each element", blade.stress_unit)
+    yield _coloured(field, blade.element_stress.ravel(), "Von Mises stress", label)
     reach = 0.15 * np.ptp(field.points, axis=0).max()
     for number, (frequency, shape) in enumerate(zip(blade.frequencies, blade.mode_shapes, strict=True), 1):
         moved = dataclasses.replace(field, points=field.points + reach * shape)
         motion = np.linalg.norm(shape, axis=1)[field.cells["hexahedron"]].mean(axis=1)
-        yield field_figure([moved], motion / motion.max(), f"Mode {number}, at {cell_text(frequency)} Hz", "Motion")
+        title = f"Mode {number}, at {cell_text(frequency)} Hz"
+        yield _coloured(moved, motion / motion.max(), title, "Motion, relative to the greatest")
+
+
+def _coloured(field: StressField, values: Floats, title: str, label: str) -> Figure:
+    figure = field_figure([field], values, title, label)
+    # The tip's last label on x would run into the first on y.
+    figure.axes[0].yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2.5, 5, 10], prune="lower"))
+    return figure
 
 
 @figures("DamageResult")
@@ -50,8 +61,9 @@ def _paths_on_the_blade(result: DamageResult) -> Figure:
     rows = -(-len(shown) // columns)
     figure = blank_figure(height=1.2 + rows * float(np.clip(3 * flat.span / flat.chord, 2, 4)))
     figure.suptitle("Likeliest paths to fracture, in order of failure", x=0.01, ha="left")
+    x, y = (with_unit(name, result.length_unit) for name in ("Along the chord", "Radius"))
     for place, path in enumerate(shown, 1):
-        axes = figure.add_subplot(rows, columns, place, xlabel="Along the chord", ylabel="Radius", aspect="equal")
+        axes = figure.add_subplot(rows, columns, place, xlabel=x, ylabel=y, aspect="equal")
         axes.set_title(f"Path {place}: pf = {cell_text(path.pf)}", fontweight="normal")
         mesh = axes.pcolormesh(
             chord[::2, ::2], radius[::2, ::2], result.stress, cmap="Blues", vmin=0, ec="white", lw=0.5
@@ -61,7 +73,8 @@ def _paths_on_the_blade(result: DamageResult) -> Figure:
             corners = [i - 1, i - 1, i + 1, i + 1], [j - 1, j + 1, j + 1, j - 1]
             axes.fill(chord[corners], radius[corners], facecolor=RED, edgecolor="white", linewidth=0.5)
             axes.text(chord[i, j], radius[i, j], str(order), color="white", ha="center", va="center", weight="bold")
-    figure.colorbar(mesh, ax=figure.axes, location="bottom", label="Stress in the intact blade", shrink=0.6, aspect=35)
+    label = with_unit("Von Mises stress in the intact blade", result.stress_unit)
+    figure.colorbar(mesh, ax=figure.axes, location="bottom", label=label, shrink=0.6, aspect=35, ticks=MaxNLocator(5))
     return figure
 
 
@@ -71,7 +84,7 @@ def _states(result: DamageResult) -> Figure:
     energy, frequency, risk = figure.subplots(3, sharex=True)
     states = np.arange(1, len(result.damage) + 1)
     energy.plot(states, [state.energy_release_rate for state in result.damage], "o-", color=BLUE)
-    energy.set(ylabel="Strain energy release rate")
+    energy.set(ylabel=with_unit("Strain energy\nrelease rate", result._release_unit))
     shifts = 100 * np.transpose([state.frequency_shifts for state in result.damage])
     for mode, (shift, marker) in enumerate(zip(shifts, MARKERS, strict=False), 1):
         frequency.plot(states, shift, marker=marker, label=f"Mode {mode}")
@@ -79,6 +92,8 @@ def _states(result: DamageResult) -> Figure:
     frequency.legend(loc="lower left", ncols=3)
     risk.plot(states, [state.fracture_after for state in result.damage], "o-", color=BLUE)
     risk.set(xlabel="Damage state (cells failed)", ylabel="Probability of going\non to fracture", yscale="log")
+    risk.axhline(min(result.tolerable, 0.5), color=GREY, linestyle=":", label="Tolerable")
+    risk.legend(loc="lower right")
     risk.xaxis.set_major_locator(MaxNLocator(integer=True))
     for axes in (energy, frequency, risk):
         _shade(axes, result)

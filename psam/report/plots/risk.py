@@ -29,7 +29,9 @@ def path_figures(result: PathsResult) -> Iterator[Figure]:
     names = ["any path", *(str(path) if len(str(path)) < 30 else f"path {k}" for k, path in enumerate(result.paths, 1))]
     estimates = [(result.pf, result.interval), *((path.pf, path.interval) for path in result.paths)]
     label = "Probability, with 95% intervals"
-    figure, axes = new_figure("Collapse, and its likeliest paths", x=label, height=1.2 + 0.3 * len(names))
+    figure, axes = new_figure(
+        f"{result._loss.capitalize()}, and its likeliest paths", x=label, height=1.2 + 0.3 * len(names)
+    )
     for row, (pf, interval) in enumerate(estimates):
         axes.plot(interval, [row, row], color=BLUE if row else GREY)
         axes.plot(pf, row, "o", color=BLUE if row else GREY)
@@ -43,7 +45,9 @@ def risk_figures(result: RiskCost) -> Iterator[Figure]:
     life = f"Retirement life [{result.unit}]"
     cheapest, rate = new_figure("The best retirement life", x=life, y=f"Expected cost per {result.per}")
     likelihood, risk = new_figure(f"Probability of {result.of}", x=f"Life [{result.unit}]", y="Probability of failure")
-    dearness, total = new_figure("Total expected cost of a part", x=life, y="Price, and risk times the cost of failure")
+    dearness, total = new_figure(
+        "Total expected cost of a part", x=life, y="Cost of the part + pf times cost of failure"
+    )
     bests = [each.best_life for each in result.designs if math.isfinite(each.best_life)]
     first, last = min([result.cycles[0], *(best / 3 for best in bests)]), max([result.cycles[-1], *bests])
     for design, colour in zip(result.designs, COLOURS, strict=False):
@@ -52,8 +56,8 @@ def risk_figures(result: RiskCost) -> Iterator[Figure]:
         for axes, curve in ((rate, renewal.cost_per_cycle), (risk, renewal.risk), (total, renewal.total_cost)):
             axes.plot(ages, curve(ages), color=colour, label=design.label)
         if math.isfinite(design.best_life):
-            label = f"retire at {cell_text(float(f'{design.best_life:.3g}'))}"
-            rate.plot(design.best_life, design.cost_per_cycle, "o", color=colour, markersize=7, label=label)
+            rate.lines[-1].set_label(f"{design.label}: retire at {cell_text(design._stated_life)}")
+            rate.plot(design.best_life, design.cost_per_cycle, "o", color=colour, markersize=7)
     risk.plot(result.cycles, result.pf, "o", color=COLOURS[0])
     probability_scale(risk)
     risk.set_ylim(max(min(result.pf) / 30, 1e-15), min(max(1e-12, *result.pf) ** 0.75, 1 - 1e-6))

@@ -9,6 +9,7 @@ import skfem
 from scipy import sparse
 
 from psam.base.arrays import Floats, Ints, floats
+from psam.structures.banded import Numbering
 
 #: The corners of a hexahedron, in meshio's order.
 _CORNERS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]])
@@ -79,8 +80,8 @@ class Grid:
 
     def scalar_matrix(self, by_element: Floats) -> Any:
         """Element matrices between nodes, as one sparse matrix."""
-        rows, columns = np.broadcast_arrays(self.elements[:, :, None], self.elements[:, None, :])
-        return sparse.csr_array((by_element.ravel(), (rows.ravel(), columns.ravel())))
+        places, columns, starts = self._node_pairs
+        return sparse.csr_array((np.bincount(places, by_element.ravel()), columns, starts))
 
     @cached_property
     def slices(self) -> list[slice]:
@@ -90,21 +91,24 @@ class Grid:
 
     def empty_band(self) -> Floats:
         """Room for a symmetric matrix over all unknowns: each row holds a column, from the diagonal down."""
-        return np.empty((self.fractions.size, self._pattern[2]))
+        return np.empty((self.fractions.size, int(np.ptp(self.elements, axis=1).max()) * 3 + 3))
 
     def add_to_band(self, band: Floats, elements: slice, matrices: Floats) -> None:
         """Add the matrices of one of `slices`, each over (direction, node)."""
-        sources, targets, _ = self._pattern
-        np.add.at(band[3 * self.elements[elements].min() :].ravel(), targets, matrices.take(sources))
+        first = 3 * self.elements[elements].min()
+        band[first : first + self._slice_numbering.size] += self._slice_numbering.matrix(matrices).T
 
     @cached_property
-    def _pattern(self) -> tuple[Ints, Ints, int]:
-        """Which entries of a slice's matrices go where in the band, and the band's width. All slices are alike."""
-        unknowns = (3 * self.elements[self.slices[0], None, :] + np.arange(3)[:, None]).reshape(-1, 60)
-        rows, columns = np.broadcast_arrays(unknowns[:, :, None], unknowns[:, None, :])
-        below, kept = rows - columns, rows >= columns
-        width = int(below.max()) + 1
-        return np.flatnonzero(kept), (columns * width + below)[kept], width
+    def _slice_numbering(self) -> Numbering:
+        """All slices are numbered alike, each from its own first node."""
+        return Numbering((3 * self.elements[self.slices[0], None, :] + np.arange(3)[:, None]).reshape(-1, 60))
+
+    @cached_property
+    def _node_pairs(self) -> tuple[Ints, Ints, Ints]:
+        """Where each entry of the elements' matrices goes in a sparse one, then its columns and its rows' starts."""
+        count = len(self.fractions)
+        pairs, places = np.unique(self.elements[:, :, None] * count + self.elements[:, None, :], return_inverse=True)
+        return places.ravel(), pairs % count, np.searchsorted(pairs, count * np.arange(count + 1))
 
 
 @lru_cache(maxsize=8)

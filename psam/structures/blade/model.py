@@ -60,6 +60,7 @@ class Blade:
             **dict.fromkeys(["tip_chord", "tip_thickness"], _length_if_given),
             **dict.fromkeys(["twist", "stagger"], _angle),
             "divisions": _divisions,
+            "graded": checks.flag,
         }
         for name, rule in rules.items():
             object.__setattr__(self, name, rule(name, getattr(self, name)))
@@ -80,13 +81,15 @@ class Blade:
         modes: int = 3,
         refine: int = 1,
         large_deflection: bool | None = None,
+        length_unit: str = "",
+        stress_unit: str = "",
     ) -> BladeSolution:
         """Stresses, displacements and the lowest `modes` frequencies, with stress stiffening and spin softening.
 
         `pressure` pushes on the face of least z. `stiffness` is the fraction that each element keeps: a function of
         its centre's x, y and z, or an array shaped as `divisions`, which serves at any `refine`, or one by element.
         Unless `large_deflection` says otherwise, a spinning blade is balanced in its deformed shape, which includes
-        its untwisting, and a blade at rest is linear. Coriolis forces are left out.
+        its untwisting, and a blade at rest is linear. Coriolis forces are left out. The units are labels only.
         """
         if not isinstance(material, Cubic | Isotropic):
             raise InputError(f"A blade's material must be Cubic or Isotropic, not {reprlib.repr(material)}.")
@@ -105,16 +108,20 @@ class Blade:
         )
         if not (solid.fine_sites.volume > 0).all():
             raise InputError("The twist or taper turns elements inside out. Raise refine.")
-        large = rpm > 0 if large_deflection is None else large_deflection
+        large = rpm > 0 if large_deflection is None else checks.flag("large_deflection", large_deflection)
         state = statics.large_deflection(solid) if large else statics.small_deflection(solid)
+        heat = solid.temperature_rise(solid.fine_sites.positions)
+        loads = {"rpm": rpm, "pressure": _extent(solid.face_pressure), "temperature_rise": _extent(heat)}
         return announce(
             BladeSolution(
                 warnings=tuple(cautions(solid, state, modes)),
-                context=(described("Blade", blade=self, material=material, rpm=rpm),),
+                context=(described("Blade", blade=self, material=material, **loads),),
+                length_unit=checks.text("length_unit", length_unit),
+                stress_unit=checks.text("stress_unit", stress_unit),
                 _solid=solid,
                 _state=state,
                 _modes=modes,
-                _temperature_rise=solid.temperature_rise(solid.fine_sites.positions),
+                _temperature_rise=heat,
             )
         )
 
@@ -132,13 +139,16 @@ class Blade:
         unknowns_in_a_slice = 12 * (chord + 1) * (thickness + 1)
         if span * unknowns_in_a_slice**2 > _MOST_ENTRIES:
             raise InputError(f"A mesh of {span} x {chord} x {thickness} needs over 2 GB. Lower refine or divisions.")
-        return unit_grid((span, chord, thickness), bool(self.graded))
+        return unit_grid((span, chord, thickness), self.graded)
 
     def _integrity(self, stiffness: Any, grid: Grid, points: Floats) -> Floats:
         count = len(grid.elements)
         if callable(stiffness):
             stiffness = distributed("stiffness", stiffness)(gauss_rule(1, 1, 1).values[0] @ points[grid.elements])
-        given = np.asarray(stiffness)
+        try:
+            given = np.asarray(stiffness)
+        except ValueError:
+            raise InputError(f"stiffness must be shaped {self.divisions}, but its rows differ in length.") from None
         if given.shape == self.divisions:
             given = np.kron(given, np.ones(np.floor_divide(grid.divisions, self.divisions), dtype=given.dtype))
         if given.dtype.kind not in "iuf" or given.shape not in ((), (count,), grid.divisions):
@@ -154,6 +164,11 @@ class Blade:
                 "For an element that has failed, give a small fraction such as 0.01."
             )
         return integrity.copy()
+
+
+def _extent(values: Floats) -> float | tuple[float, float]:
+    least, greatest = float(values.min()), float(values.max())
+    return least if least == greatest else (least, greatest)
 
 
 def _length_if_given(name: str, value: object) -> float | None:

@@ -18,6 +18,12 @@ from psam.structures.blade.loads import Distributed
 _IDENTITY = np.eye(3)
 #: The blade spins about y, so it is flung along x and z.
 _OUTWARD = np.array([1.0, 0.0, 1.0])
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    """The vector product, which numpy's own takes several times as long over."""
+    return a[..., _NEXT] * b[..., _LAST] - a[..., _LAST] * b[..., _NEXT]
 
 
 class Sites:
@@ -26,7 +32,7 @@ class Sites:
     def __init__(self, grid: Grid, points: Floats, rule: Rule) -> None:
         nodes = points[grid.elements]
         jacobian = (rule.slopes.reshape(-1, 20) @ nodes).reshape(len(nodes), -1, 3, 3)
-        cofactors = np.cross(jacobian[..., [1, 2, 0], :], jacobian[..., [2, 0, 1], :])
+        cofactors = _cross(jacobian[..., _NEXT, :], jacobian[..., _LAST, :])
         determinant = (cofactors[..., 0, :] * jacobian[..., 0, :]).sum(axis=-1)
         self.grid, self.rule = grid, rule
         self.positions: Floats = rule.values @ nodes
@@ -73,6 +79,11 @@ class Solid:
         """The sparse mass matrix between nodes, which is the same in each direction."""
         return self.grid.scalar_matrix(self._element_mass)
 
+    @cached_property
+    def face_pressure(self) -> Floats:
+        """The pressure at each Gauss point of the face."""
+        return self.pressure(gauss_rule(3, 3).values @ self.points[self.grid.pressed])
+
     def strain(self, gradient: Floats, *, large: bool, heat: float = 1.0) -> Floats:
         """The elastic strain: Green's if `large`, less the given share of the thermal strain."""
         strain = gradient + gradient.mT
@@ -96,8 +107,9 @@ class Solid:
     def pressure_force(self, points: Floats) -> Floats:
         """The force of the pressure, normal to the face with the nodes at these points."""
         face, nodes = gauss_rule(3, 3), points[self.grid.pressed]
-        normal = np.cross(face.slopes[:, 0] @ nodes, face.slopes[:, 1] @ nodes)
-        return self.grid.add_up(face.values.T @ (normal * self._face_pressure[..., None]), self.grid.pressed)
+        normal = _cross(face.slopes[:, 0] @ nodes, face.slopes[:, 1] @ nodes)
+        force = normal * (self.face_pressure * face.weights)[..., None]
+        return self.grid.add_up(face.values.T @ force, self.grid.pressed)
 
     def assemble(self, band: Floats, stress: Floats, gradient: Floats, spin: float) -> None:
         """Fill the band with the stiffness in a deformed shape, stiffened by stress and softened by a share of spin."""
@@ -135,9 +147,3 @@ class Solid:
     @cached_property
     def _thermal_strain(self) -> Floats:
         return self.material.expansion * self.temperature_rise(self.sites.positions)[..., None, None] * _IDENTITY
-
-    @cached_property
-    def _face_pressure(self) -> Floats:
-        """The pressure at each Gauss point of the face, times the point's weight."""
-        face = gauss_rule(3, 3)
-        return self.pressure(face.values @ self.points[self.grid.pressed]) * face.weights

@@ -9,7 +9,8 @@ import numpy as np
 
 from psam.base.arrays import Floats
 from psam.base.results import Result
-from psam.base.tables import Table, cell_text
+from psam.base.tables import Table, cell_text, with_unit
+from psam.materials.description import measured
 from psam.materials.field import StressField
 from psam.structures.blade.solid import Solid
 from psam.structures.blade.statics import Equilibrium
@@ -25,6 +26,8 @@ class BladeSolution(Result):
     """A blade's displacements, stresses and vibration under its loads."""
 
     method: str = "blade"
+    length_unit: str = ""
+    stress_unit: str = ""
     _solid: Solid = dataclasses.field(repr=False)
     _state: Equilibrium = dataclasses.field(repr=False)
     _modes: int = dataclasses.field(repr=False)
@@ -68,6 +71,8 @@ class BladeSolution(Result):
             points=solid.points,
             cells={"hexahedron": solid.grid.corners},
             temperature_rise=self._temperature_rise,
+            length_unit=self.length_unit,
+            stress_unit=self.stress_unit,
         )
 
     @cached_property
@@ -96,13 +101,18 @@ class BladeSolution(Result):
         return f"Statics and vibration of {self.of or 'the blade'}"
 
     def headline(self) -> str:
-        travel = float(np.linalg.norm(self.tip_displacement))
-        return f"The lowest frequency is {cell_text(self.frequencies[0])} Hz, and the tip moves {cell_text(travel)}."
+        travel = measured(float(np.linalg.norm(self.tip_displacement)), self.length_unit)
+        return f"The lowest frequency is {cell_text(self.frequencies[0])} Hz, and the tip moves {travel}."
 
     def tables(self) -> list[Table]:
+        directions = [with_unit(name, self.length_unit) for name in ("ux", "uy", "uz")]
+        place = self._solid.sites.positions.mean(axis=1)[self.element_stress.argmax()].tolist()
+        columns = [with_unit("von Mises", self.stress_unit), *(with_unit(axis, self.length_unit) for axis in "xyz")]
+        note = "The root mean square in the element. At a corner of the clamp it grows as the mesh is refined."
         return [
             Table("Natural frequencies", ["mode", "frequency [Hz]"], list(enumerate(self.frequencies.tolist(), 1))),
-            Table("Displacement of the tip", ["ux", "uy", "uz"], [self.tip_displacement.tolist()]),
+            Table("Displacement of the tip", directions, [self.tip_displacement.tolist()]),
+            Table("The most stressed element", columns, [[self.element_stress.max(), *place]], note),
         ]
 
     @cached_property

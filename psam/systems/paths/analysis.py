@@ -61,7 +61,8 @@ def failure_paths(
     inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
     if not inputs.dimension:
         raise InputError("Every input is a constant. Give at least one a distribution.")
-    return announce(analysis.run(Structure(margins, inputs, collapsed, vectorized=vectorized)))
+    structure = Structure(margins, inputs, collapsed, vectorized=checks.flag("vectorized", vectorized))
+    return announce(analysis.run(structure))
 
 
 class Analysis:

@@ -11,8 +11,9 @@ from psam.base import checks
 from psam.base.results import announce
 from psam.errors import ConvergenceError, InputError
 from psam.inputs import Inputs, Normal
+from psam.materials.description import described
 from psam.materials.elastic import Cubic, Isotropic
-from psam.materials.mfim import MFIM
+from psam.materials.mfim import MFIM, law
 from psam.response.limit_state import LimitState
 from psam.structures.blade import Blade
 from psam.structures.blade.loads import Load
@@ -43,6 +44,8 @@ def progressive_damage(
     budget: int | None = 1_000_000,
     states: int | None = 2000,
     seed: int | None = None,
+    length_unit: str = "",
+    stress_unit: str = "",
 ) -> DamageResult:
     """The likeliest paths by which damage crosses a blade, and the states at which to inspect and retire it.
 
@@ -50,7 +53,8 @@ def progressive_damage(
     blade is solved again without it. The strength reads the inputs, and the cell's "stress" and "temperature", which is
     `base_temperature` plus its rise. Each cell's strength also has a lognormal factor of its own, whose sigma is
     `local_scatter`. `load` names an input that multiplies every stress. The blade is retired at the last state from
-    which the probability of fracture is at most `tolerable`. The other arguments are those of `failure_paths`.
+    which the probability of fracture is at most `tolerable`. The other arguments are those of `failure_paths` and
+    `Blade.solve`.
     """
     analysis = Analysis(paths=paths, prune=prune, cov=cov, budget=budget, states=states, seed=seed)
     if not isinstance(blade, Blade) or not isinstance(strength, MFIM):
@@ -67,7 +71,14 @@ def progressive_damage(
     along, across = (checks.count("Each of cells", count, least=2) for count in cells)
     blade = dataclasses.replace(blade, divisions=(along, across, 2), graded=False)
     solve = functools.partial(
-        blade.solve, material, rpm=rpm, pressure=pressure, temperature_rise=temperature_rise, large_deflection=False
+        blade.solve,
+        material,
+        rpm=rpm,
+        pressure=pressure,
+        temperature_rise=temperature_rise,
+        large_deflection=False,
+        length_unit=length_unit,
+        stress_unit=stress_unit,
     )
     parts = Cells(blade, solve, strength, checks.number("base_temperature", base_temperature or 0.0), load)
     local = _with_normals(shared, parts.local_names if scatter else [])
@@ -75,7 +86,9 @@ def progressive_damage(
 
     weakest = _with_normals(shared, [WEAKEST_CELL] if scatter else [])
     fields = {each.name: getattr(found, each.name) for each in dataclasses.fields(found)}
-    fields |= {"method": "progressive_damage", "of": "fracture", "context": shared.tables + parts.intact.context}
+    settings = described("Damage", base_temperature=base_temperature, load=load, tolerable=tolerable)
+    context = (*shared.tables, law(strength), *parts.intact.context, settings)
+    fields |= {"method": "progressive_damage", "of": "fracture", "context": context}
     fields["warnings"] += (*parts.intact.warnings, *_dissent(found, min(tolerable, 0.5)))
     return announce(
         DamageResult(
@@ -83,6 +96,8 @@ def progressive_damage(
             damage=tuple(_states(parts, found.paths[0])) if found.paths else (),
             tolerable=tolerable,
             initiation=LimitState(parts.initiation, weakest, vectorized=True, name="damage initiation"),
+            length_unit=length_unit,
+            stress_unit=stress_unit,
             blade=blade,
             stress=parts.stress(frozenset()).reshape(parts.shape),
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from psam.base.arrays import Floats
-from psam.base.tables import Table
+from psam.base.tables import Table, with_unit
 from psam.response.limit_state import LimitState
 from psam.structures.blade import Blade
 from psam.systems.paths.cells import Cell
@@ -33,12 +33,15 @@ class DamageResult(PathsResult):
 
     damage: tuple[DamageState, ...]
     tolerable: float
+    length_unit: str
+    stress_unit: str
     #: The failure of any one cell, as a limit state for other analyses, such as `risk_cost`.
     initiation: LimitState = field(repr=False, compare=False)
     blade: Blade = field(repr=False, compare=False)
     #: The intact blade's stress under the nominal load, by cell.
     stress: Floats = field(repr=False, compare=False)
 
+    _loss: ClassVar[str] = "fracture"
     _derived: ClassVar[tuple[str, ...]] = (*PathsResult._derived, "unstable", "retire", "inspect")
 
     @property
@@ -57,6 +60,11 @@ class DamageResult(PathsResult):
         """The states that an inspection must be able to find."""
         return tuple(range(1, (self.retire or 0) + 1))
 
+    @property
+    def _release_unit(self) -> str:
+        """Of energy over area."""
+        return f"{self.stress_unit} {self.length_unit}" if self.stress_unit and self.length_unit else ""
+
     def heading(self) -> str:
         return "Progressive damage of the blade"
 
@@ -67,14 +75,19 @@ class DamageResult(PathsResult):
         return f"Growth turns unstable at state {self.unstable}: {advice}. For fracture, {super().headline()}"
 
     def tables(self) -> list[Table]:
-        columns = ["state", "cell", "reached", "then fracture", "energy release rate", "f1 [%]", "f2 [%]", "f3 [%]"]
+        release, limit = with_unit("G", self._release_unit), min(self.tolerable, 0.5)
+        columns = ["state", "cell", "P(reached)", "P(then fracture)", release, "f1 [%]", "f2 [%]", "f3 [%]"]
         rows = [[number, *_cells(state), self._advice(number)] for number, state in enumerate(self.damage, 1)]
-        note = "A cell is (place along the span, place along the chord). f1 to f3 are the shifts in frequency."
+        note = (
+            "A cell is (place along the span, place along the chord). G is the strain energy release rate, and f1 to "
+            f"f3 are the shifts in frequency. A state is tolerable while P(then fracture) is at most {limit:g}."
+        )
         states = [Table("Damage states along the likeliest path", [*columns, "action"], rows, note)] if rows else []
         *paths, sensitivity = super().tables()
         if not self.alpha:
             return [*states, *paths, sensitivity]
-        leading = Table(sensitivity.title, sensitivity.columns, sensitivity.rows[:12], "The leading inputs only.")
+        note = "The leading inputs only. A cell stands for the scatter of its own strength, in standard deviations."
+        leading = Table(sensitivity.title, sensitivity.columns, sensitivity.rows[:12], note)
         return [*states, *paths, leading]
 
     def _first_above(self, probability: float) -> int | None:

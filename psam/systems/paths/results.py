@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import ClassVar
 
 from psam.base.tables import Table, cell_text
 from psam.methods.results import SampledResult
@@ -42,6 +43,9 @@ class PathsResult(SampledResult):
     #: How many states of damage the model was run in.
     states: int
 
+    #: What the loss of the structure is called.
+    _loss: ClassVar[str] = "collapse"
+
     def headline(self) -> str:
         return f"{super().headline()} in {self.states:,} states of damage"
 
@@ -49,15 +53,19 @@ class PathsResult(SampledResult):
         return [*self._path_tables(), *super().tables()]
 
     def _path_tables(self) -> list[Table]:
-        rows = [[k, str(path), path.pf, path.interval, path.pf / self.pf] for k, path in enumerate(self.paths, 1)]
-        paths = Table("Likeliest paths", ["path", "members, in order of failure", "pf", "95% interval", "share"], rows)
+        rows = [
+            [number, str(path), path.pf, path.interval, round(100 * path.pf / self.pf, 2)]
+            for number, path in enumerate(self.paths, 1)
+        ]
+        columns = ["path", "members, in order of failure", "pf", "95% interval", "share [%]"]
+        paths = Table("Likeliest paths", columns, rows)
         system = Table(
             "System",
             ["event", "probability", "95% interval"],
             [
                 ["any member fails", self.first_failure, self.first_failure_interval],
-                ["collapse", self.pf, self.interval],
+                [self._loss, self.pf, self.interval],
             ],
-            note=f"The upper bound on collapse includes {cell_text(self.pruned)} for sequences that were pruned.",
+            note=f"The upper bound on {self._loss} includes {cell_text(self.pruned)} for sequences that were pruned.",
         )
         return [system, paths] if rows else [system]
