@@ -120,7 +120,8 @@ def test_a_timeout_ends_the_whole_tree(tmp_path, eventually, gone):
         "open(os.path.join(sys.argv[2], str(os.getpid())), 'w').close()\n"
         "def start(role, **options): subprocess.Popen([sys.executable, '-S', __file__, role, sys.argv[2]], **options)\n"
         "if sys.argv[1] == 'launcher': start('orphan'), start('daemon', start_new_session=True), sys.exit()\n"
-        "if sys.argv[1] == '10.0': start('launcher'), start('apart', start_new_session=True, env=os.environ | {'PSAM_RUN': ''})\n"
+        "if sys.argv[1] == '10.0': start('launcher')\n"
+        "if sys.argv[1] == '10.0': start('unmarked', start_new_session=True, env=os.environ | {'PSAM_RUN': ''})\n"
         "time.sleep(300)\n",
     )
     for seconds in (0.5, 2, 8, 32):  # A busy machine needs longer to start them all.

@@ -63,7 +63,7 @@ class Shelf:
     def follow(self, seconds: float) -> None:
         """After runs in this process, note what they did to the model, so that the next analysis still knows it.
 
-        This is given a second, and a twentieth of the time beyond. Without it runs are repeated, but none is ever stale.
+        This is given a second and a twentieth of the time. Without it runs are repeated, but none is ever stale.
         """
         self._credit += seconds / 20 + 0.002
         if self._credit >= self._cost:
