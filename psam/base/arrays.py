@@ -19,13 +19,20 @@ def floats(values: Any) -> Floats:
 
 
 def checked_floats(name: str, values: object) -> Floats:
-    """A user's number or array, as `floats` gives it."""
+    """A user's number or array, as `floats` gives it. Text, booleans and masked entries are refused, not converted."""
     try:
-        if values is not None and not np.iscomplexobj(values):  # type: ignore[arg-type]
-            return floats(values)
+        array = np.asarray(values)
+        objects = array.dtype.kind == "O" and not any(isinstance(each, str | bool) for each in array.flat)
+        if values is not None and (objects or array.dtype.kind in "iuf") and not np.ma.is_masked(values):
+            return floats(array)
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{name} must be a number or an array of them, not {reprlib.repr(values)}.")
+
+
+def unwrapped(values: Any) -> Any:
+    """A float where one number was given, and otherwise the array."""
+    return values if np.ndim(values) else float(values)
 
 
 def checked_probabilities(name: str, values: object, *, ends: bool) -> Floats:

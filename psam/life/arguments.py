@@ -1,24 +1,16 @@
 """Checks of the arguments that may be one number or an array of them."""
 
 import reprlib
-from typing import Any
 
 import numpy as np
 
-from psam.base.arrays import Bools, Floats
+from psam.base.arrays import Bools, Floats, checked_floats
 from psam.errors import InputError
 
 
 def numbers(name: str, values: object) -> Floats:
-    """A copy of the values as floats. Text, booleans and masked entries are refused, not converted."""
-    try:
-        array = np.asarray(values)
-        objects = array.dtype.kind == "O" and not any(isinstance(each, str | bool) for each in array.flat)
-        if (objects or array.dtype.kind in "iuf") and not np.ma.is_masked(values):
-            return array.astype(np.float64)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f"{name} must be numbers, not {reprlib.repr(values)}.")
+    """A copy of the values as floats."""
+    return checked_floats(name, values).copy()
 
 
 def column(name: str, values: object, length: int | None = None) -> Floats:
@@ -63,8 +55,3 @@ def counts(name: str, values: object, length: int | None = None) -> Floats:
 
 def is_count(values: Floats) -> Bools:
     return (values >= 0) & (values < 2**53) & np.equal(values, np.floor(values))
-
-
-def unwrapped(values: Any) -> Any:
-    """A float where one number was given, and otherwise the array."""
-    return float(values) if np.ndim(values) == 0 else values

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
+from psam.base.arrays import unwrapped
 from psam.base.results import Result
 from psam.base.tables import Table, cell_text, with_unit
 from psam.inputs import Distribution
@@ -56,15 +57,15 @@ class LifeCurve(Result):
 
     def life(self, probability: ArrayLike) -> Any:
         """The age by which that fraction has failed: `life(0.1)` is the B10, or L10, life."""
-        return arguments.unwrapped(self.distribution.ppf(arguments.fractions("probability", probability)))
+        return unwrapped(self.distribution.ppf(arguments.fractions("probability", probability)))
 
     def probability(self, time: ArrayLike) -> Any:
         """The probability of failure by that age."""
-        return arguments.unwrapped(self.distribution.cdf(arguments.ages("time", time)))
+        return unwrapped(self.distribution.cdf(arguments.ages("time", time)))
 
     def reliability(self, time: ArrayLike) -> Any:
         """The probability of surviving that age."""
-        return arguments.unwrapped(self.distribution.sf(arguments.ages("time", time)))
+        return unwrapped(self.distribution.sf(arguments.ages("time", time)))
 
     @property
     def lives(self) -> list[Reading]:

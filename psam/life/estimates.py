@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psam.base import checks
-from psam.base.arrays import Floats
+from psam.base.arrays import Floats, unwrapped
 from psam.base.results import caution
 from psam.errors import InputError, NoEstimateError
 from psam.inputs import Distribution
@@ -115,15 +115,15 @@ class Estimates(LifeCurve):
         """The age by which that fraction has failed: `life(0.1)` is the B10 life. Arrays broadcast."""
         z = self._family.kernel.quantile(arguments.fractions("probability", probability))
         y = self._mu(self._condition(at, beside=z)) + self._solution.sigma * z
-        return arguments.unwrapped(self._family.to_time(y) + self._solution.threshold)
+        return unwrapped(self._family.to_time(y) + self._solution.threshold)
 
     def probability(self, time: ArrayLike, *, at: Condition = None) -> Any:
         """The probability of failure by that age."""
-        return arguments.unwrapped(np.exp(self._family.kernel.log_cdf(self._score(time, at))))
+        return unwrapped(np.exp(self._family.kernel.log_cdf(self._score(time, at))))
 
     def reliability(self, time: ArrayLike, *, at: Condition = None) -> Any:
         """The probability of surviving that age."""
-        return arguments.unwrapped(np.exp(self._family.kernel.log_sf(self._score(time, at))))
+        return unwrapped(np.exp(self._family.kernel.log_sf(self._score(time, at))))
 
     @property
     def _family(self) -> Family:

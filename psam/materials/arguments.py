@@ -1,11 +1,10 @@
 """Checks for the material laws that take arrays, so that they serve as vectorized responses."""
 
-import reprlib
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Floats, checked_floats, unwrapped
 from psam.errors import InputError
 
 #: A constant of a law: one number, or an array of them.
@@ -17,12 +16,11 @@ def checked(sign: Sign, **given: Any) -> list[Floats]:
     """Each value as an array of finite floats of that sign."""
     arrays = []
     for name, values in given.items():
-        if (array := np.asarray(values)).dtype.kind not in "iuf":
-            raise InputError(f"{name} must be a number or an array of them, not {reprlib.repr(values)}.")
+        array = checked_floats(name, values)
         signed = {"finite": True, "positive": array > 0, "negative": array < 0, "zero or more": array >= 0}[sign]
         if not (good := np.isfinite(array) & signed).all():
             raise InputError(f"{name} must be {sign}, not {array.flat[good.argmin()]:g}.")
-        arrays.append(floats(array))
+        arrays.append(array)
     return arrays
 
 
@@ -38,9 +36,4 @@ def cycle(stress: Any, minimum: Any) -> tuple[Floats, Floats]:
 def settle(law: object, sign: Sign, *names: str) -> None:
     """Check a frozen law's constants, and keep each as a float or an array."""
     for name in names:
-        object.__setattr__(law, name, plain(*checked(sign, **{name: getattr(law, name)})))
-
-
-def plain(values: Any) -> Any:
-    """A float where numbers were given, and otherwise the array."""
-    return values if np.ndim(values) else float(values)
+        object.__setattr__(law, name, unwrapped(*checked(sign, **{name: getattr(law, name)})))

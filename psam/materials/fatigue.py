@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psam.base.arrays import Floats
-from psam.materials.arguments import Value, checked, cycle, plain, settle
+from psam.base.arrays import Floats, unwrapped
+from psam.materials.arguments import Value, checked, cycle, settle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,7 @@ class StrainLife:
     def at_strain(self, amplitude: ArrayLike) -> Any:
         """The cycles to a crack, at a fully reversed strain amplitude."""
         (strain,) = checked("zero or more", amplitude=amplitude)
-        return plain(_root(self.strength / self.E, self.b, self.ductility, self.c, strain) / 2)
+        return unwrapped(_root(self.strength / self.E, self.b, self.ductility, self.c, strain) / 2)
 
     def cycles(self, stress: ArrayLike, *, minimum: ArrayLike = 0.0, Kt: ArrayLike = 1.0) -> Any:
         """The cycles to a crack at a notch, as the elastic stress away from it goes from `minimum` to `stress`.
@@ -50,7 +50,7 @@ class StrainLife:
         # The greater extreme lies on the first loading curve. Yielding in compression leaves the notch in tension.
         extreme, _ = self._notch(factor * np.maximum(peak, -trough))
         tension = np.where(peak >= -trough, extreme, 2 * amplitude - extreme).clip(0)
-        return plain(np.where(tension > self.strength, 0.0, _root(*self._energy_law, tension * strain) / 2))
+        return unwrapped(np.where(tension > self.strength, 0.0, _root(*self._energy_law, tension * strain) / 2))
 
     def _notch(self, elastic: Floats) -> tuple[Floats, Floats]:
         """The stress and strain on the cyclic curve that have the product that elasticity would give."""

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from psam.base import checks
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Floats, floats, unwrapped
 from psam.errors import InputError
-from psam.materials.arguments import Value, checked, cycle, plain, settle
+from psam.materials.arguments import Value, checked, cycle, settle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +49,7 @@ class Paris:
         """The stress that breaks the part at once, with a crack of this size."""
         (sizes,) = checked("positive", size=size)
         whole = sizes < self.ligament
-        return plain(whole * self.toughness / self._intensity(np.where(whole, sizes, self.ligament / 2)))
+        return unwrapped(whole * self.toughness / self._intensity(np.where(whole, sizes, self.ligament / 2)))
 
     def critical_size(self, stress: ArrayLike) -> Any:
         """The size at which a crack breaks the part under this stress."""
@@ -57,8 +57,8 @@ class Paris:
         with np.errstate(divide="ignore", over="ignore"):
             limit = self.toughness / tension
             if not callable(self.Y):
-                return plain(np.minimum((limit / self.Y) ** 2 / math.pi, self.ligament))
-        return plain(_bisect(lambda size: self._intensity(size) < limit, np.full(limit.shape, self.ligament)))
+                return unwrapped(np.minimum((limit / self.Y) ** 2 / math.pi, self.ligament))
+        return unwrapped(_bisect(lambda size: self._intensity(size) < limit, np.full(limit.shape, self.ligament)))
 
     def cycles(
         self, stress: ArrayLike, *, flaw: ArrayLike, minimum: ArrayLike = 0.0, size: ArrayLike | None = None
@@ -77,7 +77,7 @@ class Paris:
             # The cycles are those at the first rate, times the integral of (a / a0) * (K0 / K)**m over ln(a / a0).
             at_first_rate = start / (self.C * np.where(grows, first, 1.0) ** self.m)
             growing = at_first_rate * self._slowing(start, folds)
-        return plain(np.where(grows, growing, np.where(sound, np.inf, 0.0)))
+        return unwrapped(np.where(grows, growing, np.where(sound, np.inf, 0.0)))
 
     def _slowing(self, start: Floats, folds: Floats) -> Floats:
         if not callable(self.Y):
@@ -115,7 +115,7 @@ def burst_speed(
     )
     if (share > 2).any():
         raise InputError(f"utilization is a share of the strength, such as 0.85, not {share.max():g}.")
-    return plain(speed * np.sqrt(share * ultimate / stress))
+    return unwrapped(speed * np.sqrt(share * ultimate / stress))
 
 
 def _bisect(is_below: Callable[[Floats], Any], upper: Floats) -> Floats:

@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import ClassVar
 
 import numpy as np
 
-from psam.base.arrays import Floats, checked_floats, floats
+from psam.base import checks
+from psam.base.arrays import floats, unwrapped
 from psam.errors import InputError
-
-Value: TypeAlias = float | Floats
+from psam.materials.arguments import Value, checked, settle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +31,8 @@ class _Beam:
     _effective_length: ClassVar[float]
 
     def __post_init__(self) -> None:
-        for name in ("length", "width", "thickness", "E"):
-            object.__setattr__(self, name, self._checked(name, getattr(self, name), least=0))
+        with checks.located(type(self).__name__):
+            settle(self, "positive", "length", "width", "thickness", "E")
 
     def deflection(self, load: Value = 0.0, distributed: Value = 0.0) -> Value:
         """The deflection where the point load acts."""
@@ -49,7 +49,7 @@ class _Beam:
 
     def frequency(self, density: Value) -> Value:
         """The lowest frequency of bending through the thickness, in Hz."""
-        mass = self._checked("density", density, least=0) * self.width * self.thickness
+        mass: Value = unwrapped(*checked("positive", density=density)) * self.width * self.thickness
         return (self._wave_number / self.length) ** 2 * (self.E * self._second_moment / mass) ** 0.5 / (2 * math.pi)
 
     def buckling_load(self) -> Value:
@@ -62,19 +62,9 @@ class _Beam:
         return self.width * self.thickness**3 / 12
 
     def _combined(self, factors: tuple[float, float], load: Value, distributed: Value) -> Value:
-        return (
-            factors[0] * self._checked("load", load)
-            + factors[1] * self._checked("distributed", distributed) * self.length
-        )
-
-    def _checked(self, name: str, value: Value, least: float = -math.inf) -> Value:
-        values = checked_floats(f"{type(self).__name__}: {name}", value)
-        if np.asarray(value).dtype.kind not in "iuf":
-            raise InputError(f"{type(self).__name__}: {name} must be a number or an array, not {value!r}.")
-        if (wrong := ~(np.isfinite(values) & (values > least))).any():
-            needed = "positive" if least == 0 else "finite"
-            raise InputError(f"{type(self).__name__}: {name} must be {needed}, not {values[wrong].flat[0]:g}.")
-        return values if values.ndim else float(values)
+        point, spread = checked("finite", load=load, distributed=distributed)
+        total: Value = unwrapped(factors[0] * point + factors[1] * spread * self.length)
+        return total
 
 
 class Cantilever(_Beam):
