@@ -1,6 +1,7 @@
 """Fast probability integration: a response's whole CDF from a few runs (Wu, Millwater and Cruse, 1990)."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -36,7 +37,8 @@ def fpi(
 
     "mv" takes the response to be linear, in 2n + 1 runs. "amv" finds each level's point on the quadratic through those
     runs and runs the model there. "amv+" goes on from that point until it stays, which is inverse FORM. Where two
-    levels are too far apart for the CDF to be drawn between them, another is put in.
+    levels are too far apart for the CDF to be drawn between them, another is put in; "amv" keeps to its runs,
+    and warns.
 
     All three are of first order, and warn of the curvature that they see. With `check`, "amv+" also gives its outermost
     levels the whole of FORM's check, in 4n + 10 runs each, which looks for other regions too. Formulas always get
@@ -61,7 +63,7 @@ def fpi(
         raise ConvergenceError(f"FPI found no slope: {response.name} is flat around the medians. Use monte_carlo.")
     if method == "amv+" and not evaluator.exact:
         _step_past_noise(stencil)
-    summits, levels, doubts = _bridged(_METHODS[method], stencil, betas)
+    summits, levels, doubts = _bridged(_METHODS[method], stencil, betas, may_add=method != "amv")
     checked = method == "amv+" and (evaluator.exact if check is None else bool(check))
     if checked and not doubts:
         doubts += doubts_from_check(evaluator, summits)
@@ -87,16 +89,18 @@ _Found = tuple[Summits, Floats, list[str]]
 _Method = Callable[[Stencil, Floats], _Found]
 
 
-def _bridged(method: _Method, stencil: Stencil, betas: Floats) -> tuple[Summits, Levels, list[str]]:
+def _bridged(method: _Method, stencil: Stencil, betas: Floats, *, may_add: bool) -> tuple[Summits, Levels, list[str]]:
     """The levels, with more put in wherever the curve between two would be a guess. No run is made twice."""
     summits, levels, doubts = _solved(method, stencil, betas)
     while (rough := levels.curve.rough).any():
         middles = (levels.betas[:-1] + levels.betas[1:]) / 2
-        try:
-            summits, levels, doubts = _solved(method, stencil, np.union1d(levels.betas, middles[rough]))
-        except ConvergenceError:
-            doubts.append(f"The CDF is a guess between its levels near {named(middles, rough)}. Use monte_carlo.")
-            break
+        if may_add:
+            with suppress(ConvergenceError):
+                summits, levels, doubts = _solved(method, stencil, np.union1d(levels.betas, middles[rough]))
+                continue
+        advice = "Use monte_carlo." if may_add else "Ask for more probabilities."
+        doubts.append(f"The CDF is a guess between its levels near {named(middles, rough)}. {advice}")
+        break
     return summits, levels, doubts
 
 

@@ -109,7 +109,7 @@ def test_a_pass_or_fail_output_has_no_cdf():
         fpi(Response(lambda a: a > 0.5, STANDARD))
 
 
-@pytest.mark.parametrize("method", ["mv", "amv", "amv+"])
+@pytest.mark.parametrize("method", ["mv", "amv+"])
 @pytest.mark.parametrize("distribution", [Uniform(-1, 1), Exponential(rate=1, location=-1)], ids=repr)
 def test_the_cdf_holds_between_levels_that_are_far_apart(distribution, method):
     result = fpi(Response(lambda x: x, {"x": distribution}), probabilities=[1e-6, 1 - 1e-6], method=method)
@@ -117,6 +117,12 @@ def test_the_cdf_holds_between_levels_that_are_far_apart(distribution, method):
     assert result.probabilities == (1e-6, 1 - 1e-6)
     assert result.cdf(distribution.ppf(tails)) == pytest.approx(tails, rel=0.2)
     assert result.sf(distribution.isf(tails)) == pytest.approx(tails, rel=0.2)
+
+
+def test_amv_keeps_to_its_runs_and_warns_where_levels_are_far_apart():
+    with pytest.warns(PsamWarning, match="a guess between its levels"):
+        result = fpi(Response(lambda x: x, {"x": Uniform(-1, 1)}), probabilities=[1e-6, 1 - 1e-6], method="amv")
+    assert result.runs == 3 + 2
 
 
 def test_kinks_at_the_medians_do_not_lead_the_search_astray():
