@@ -15,7 +15,7 @@ def temperature_rise(x, y, z):
 def beside_the_paper(damage, risk):
     """Takes the results of the analyses that study.toml names `damage` and `risk`."""
     dearer = next(n for n, cost in zip(risk.cycles, risk.total_cost, strict=True) if cost > 2 * risk.total_cost[0])
-    life = round(risk.best_life, -2)
+    life = round(risk.best_life, -1)
     rows = [
         ["likeliest paths", "2e-4 to 1e-5", ", ".join(f"{path.pf:.0e}" for path in damage.paths)],
         ["growth is unstable from state", "3 to 4", str(damage.unstable)],

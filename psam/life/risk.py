@@ -147,7 +147,8 @@ def _doubts(curve: Curve | None, design: Design | None) -> Iterator[str]:
     if not (curve and design and curve.sweeps):
         return
     place = f'For the part "{curve.label}"'
-    yield from (f"{place}: {text}" for each in (*curve.sweeps, curve) for text in each.warnings)
+    yield from (f"{place}: {text}" for each in curve.sweeps for text in each.warnings)
+    yield from (f"{place}: {text}" for text in curve.warnings)
     if design.best_life in curve.span:
         side = "fewer" if design.best_life == curve.span[0] else "more"
         yield f"{place} the cost still falls at {cell_text(design.best_life)}. Add {side} cycles to find its least."

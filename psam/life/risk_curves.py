@@ -64,6 +64,8 @@ class Sweeper:
 
     def curves(self, strength: str | None, scatter: Sequence[str], more: float, less: float) -> Curves:
         inputs = self.failure.inputs
+        if self.input in (strength, *scatter):
+            raise InputError(f'"{self.input}" counts the cycles, so it cannot be a strength or a scatter.')
         # Built first, so that a wrong name shows before any run is spent.
         strong = stronger(inputs, strength, 1 + more) if strength else None
         steady = steadier(inputs, scatter, 1 - less) if scatter else None

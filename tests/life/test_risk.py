@@ -132,6 +132,7 @@ def test_a_least_cost_outside_the_cycles_earns_a_warning(cycles, side):
         ("cycles > S**2", {"cycles": [1, 1, 2]}, "at least 3 different"),
         ("cycles > S**2", {"input": "cycle"}, 'Did you mean "cycles"'),
         ("cycles > S**2", {"strength": "s"}, 'Did you mean "S"'),
+        ("cycles > S**2", {"strength": "cycles"}, "counts the cycles"),
         ("cycles > S**2", {"failure_cost": -1}, "failure_cost must be positive"),
     ],
 )

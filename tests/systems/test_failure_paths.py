@@ -156,3 +156,11 @@ def test_runs_are_counted_and_the_seed_repeats_them():
 def test_a_bad_model_is_named(margins, options, error, message):
     with pytest.raises(error, match=message):
         failure_paths(margins, {"x": psam.Normal(0, 1)}, seed=1, **options)
+
+
+def test_vectorized_margins_that_mix_points_are_refused():
+    def margins(failed, a, b):
+        return {"a": a - np.max([a, b]) / 2 - 3, "b": b - 8}
+
+    with pytest.raises(psam.ModelError, match="member 'a' one margin at a point alone"):
+        psam.systems.failure_paths(margins, dict.fromkeys("ab", psam.Normal(10, 1)), vectorized=True)

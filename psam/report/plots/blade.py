@@ -41,6 +41,7 @@ def _coloured(field: StressField, values: Floats, title: str, label: str) -> Fig
     figure = field_figure([field], values, title, label)
     # The tip's last label on x would run into the first on y.
     figure.axes[0].yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2.5, 5, 10], prune="lower"))
+    figure.axes[0].yaxis.labelpad = 10
     return figure
 
 

@@ -60,7 +60,8 @@ def risk_figures(result: RiskCost) -> Iterator[Figure]:
             rate.plot(design.best_life, design.cost_per_cycle, "o", color=colour, markersize=7)
     risk.plot(result.cycles, result.pf, "o", color=COLOURS[0])
     probability_scale(risk)
-    risk.set_ylim(max(min(result.pf) / 30, 1e-15), min(max(1e-12, *result.pf) ** 0.75, 1 - 1e-6))
+    least = min(float(np.min(line.get_ydata())) for line in risk.lines)
+    risk.set_ylim(max(least / 3, min(result.pf) / 1e4, 1e-15), min(max(1e-12, *result.pf) ** 0.75, 1 - 1e-6))
     rate.set(yscale="log")
     total.set(yscale="log")
     for axes in (rate, risk, total):

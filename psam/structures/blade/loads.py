@@ -51,7 +51,7 @@ def _all_at_once(load: Callable[..., Any], points: Floats) -> Floats | None:
     with suppress(TypeError, ValueError), np.errstate(divide="ignore", invalid="ignore"):
         values = np.asarray(load(*points.T.copy()))
         if values.shape == (len(points),) and values.dtype.kind in "iuf":
-            tried = [values.argmin(), values.argmax(), len(points) // 3]
+            tried = np.array([values.argmin(), values.argmax(), len(points) // 3])
             alone = np.ravel([load(*points[i, :, None].copy()) for i in tried])
             if (np.abs(alone - values[tried]) <= 1e-6 * np.abs(values).max()).all():
                 return values

@@ -23,7 +23,9 @@ class Path:
     collapse_after: tuple[float, ...]
 
     def __str__(self) -> str:
-        return " > ".join(map(str, self.members))
+        # Without its spaces, a member such as (1, 7) does not break across lines.
+        names = (str(each).replace(", ", ",") if isinstance(each, tuple) else str(each) for each in self.members)
+        return " > ".join(names)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +56,7 @@ class PathsResult(SampledResult):
 
     def _path_tables(self) -> list[Table]:
         rows = [
-            [number, str(path), path.pf, path.interval, round(100 * path.pf / self.pf, 2)]
+            [number, str(path), path.pf, path.interval, float(f"{100 * path.pf / self.pf:.3g}")]
             for number, path in enumerate(self.paths, 1)
         ]
         columns = ["path", "members, in order of failure", "pf", "95% interval", "share [%]"]

@@ -42,7 +42,9 @@ class Structure:
         self.name = self._model.name
         if self._collapsed(frozenset()):
             raise InputError("collapsed is true of the intact structure. It must be false while nothing has failed.")
-        self.margins(INTACT, self.points(np.zeros((1, inputs.dimension))))
+        median = self.margins(INTACT, self.points(np.zeros((1, inputs.dimension))))[0]
+        if vectorized:
+            self._check_points_stay_apart(median)
 
     def named(self, numbers: Iterable[int]) -> tuple[Hashable, ...]:
         return tuple(self.members[number] for number in numbers)
@@ -82,6 +84,16 @@ class Structure:
         """Points of standard space, as the values that the model reads."""
         values = self.inputs.constants | dict(zip(self.inputs.names, self.inputs.from_standard(u).T, strict=True))
         return np.column_stack([np.broadcast_to(values[name], len(u)) for name in self._model.reads])
+
+    def _check_points_stay_apart(self, median: Floats) -> None:
+        """A slip such as np.max for np.maximum leaves the right shape, and lets one point spoil the rest."""
+        together = self.margins(INTACT, self.points(np.outer([0, -1, 1], np.ones(self.inputs.dimension))))
+        sizes = np.abs(together).max(axis=0, where=np.isfinite(together), initial=0)
+        if not (alike := np.isclose(together[0], median, rtol=0, atol=1e-6 * sizes)).all():
+            raise ModelError(
+                f"{self.name} gave member {self.members[alike.argmin()]!r} one margin at a point alone, and another "
+                "among other points. With vectorized=True it must treat each by itself: use np.maximum, not np.max."
+            )
 
     def _surviving(self, failed: frozenset[Hashable], returned: Any) -> dict[str, Any]:
         """The survivors' margins in the members' order, from a dict by name or a sequence by number."""
