@@ -3,6 +3,7 @@
 import functools
 import reprlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,7 +26,7 @@ _INTERPOLATE = shapes(_BETWEEN)[0] @ np.linalg.inv(shapes(_SAMPLES)[0])
 def profile(name: str, load: Load, extent: tuple[float, float]) -> Profile:
     """The load as a checked function of an array of coordinates within the extent."""
     if callable(load):
-        return lambda places: _called(name, load, places.ravel()).reshape(places.shape)
+        return lambda places: called(name, load, places.reshape(-1, 1)).reshape(places.shape)
     if isinstance(load, list | tuple | np.ndarray) and np.ndim(np.array(load, dtype=object)):
         return functools.partial(_joined, *_table(name, load, extent))
     value = checks.number(name, load)
@@ -51,19 +52,33 @@ def _joined(stations: Floats, values: Floats, places: Floats) -> Floats:
     return floats(np.interp(places, stations, values))
 
 
-def _called(name: str, load: Callable[[Any], ArrayLike], places: Floats) -> Floats:
-    try:
-        values = np.asarray(load(places.copy()))
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    # A function written for one point at a time raises on an array, or reduces it to a single number.
-    if values.shape != places.shape:
-        values = np.asarray([load(place) for place in places.tolist()])
-    if values.shape != places.shape or values.dtype.kind not in "iuf":
+def called(name: str, load: Callable[..., Any], points: Floats) -> Floats:
+    """A user's function of the coordinates at each point (a row), checked."""
+    if (values := _all_at_once(load, points)) is None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = np.asarray([load(*point) for point in points])
+    if values.shape != (len(points),) or values.dtype.kind not in "iuf":
         raise InputError(f"{name} must give one real number at each place, not {reprlib.repr(values[0])}.")
     if not (finite := np.isfinite(values)).all():
-        raise InputError(f"{name} is {values[finite.argmin()]} at {places[finite.argmin()]:g}.")
+        place = ", ".join(f"{each:g}" for each in points[finite.argmin()])
+        place = place if points.shape[1] == 1 else f"({place})"
+        raise InputError(f"{name} is {values[finite.argmin()]} at {place}. It must be finite at each point alone.")
     return floats(values)
+
+
+def _all_at_once(load: Callable[..., Any], points: Floats) -> Floats | None:
+    """The load from one call with arrays, or None if it is written for one point at a time.
+
+    Such a function may raise on arrays, reduce them to a number, or mix the points, as `x / norm([x, y, z])` does.
+    """
+    with suppress(TypeError, ValueError), np.errstate(divide="ignore", invalid="ignore"):
+        values = np.asarray(load(*points.T.copy()))
+        if values.shape == (len(points),) and values.dtype.kind in "iuf":
+            tried = np.array([values.argmin(), values.argmax(), len(points) // 3])
+            alone = np.ravel([load(*points[i, :, None].copy()) for i in tried])
+            if (np.abs(alone - values[tried]) <= 1e-6 * np.abs(values).max()).all():
+                return values
+    return None
 
 
 def _table(name: str, rows: Any, extent: tuple[float, float]) -> tuple[Floats, Floats]:
