@@ -80,8 +80,10 @@ class Frozen(Distribution):
 
     def _isf(self, q: Floats) -> Any:
         x = np.array(self._shift + self._scale * self._scipy("isf", q))
+        if not self.continuous:  # scipy's discrete families give up where 1 - q rounds to 1.
+            return np.where(np.isfinite(x) | (q == 0), x, self._shift + self._scale * self._scipy("isf", 1e-15))
         # Many of scipy's families invert 1 - q here, which loses the tail, though their sf keeps it.
-        doubtful = (q > 0) & (q < 1e-8) & self.continuous
+        doubtful = (q > 0) & (q < 1e-8)
         if doubtful.any() and (wrong := doubtful & ~np.isclose(self._sf(x), q, rtol=1e-7, atol=0)).any():
             x[wrong] = self._invert_survival(q[wrong])
         return x

@@ -108,7 +108,9 @@ def _solved(method: _Method, stencil: Stencil, betas: Floats) -> tuple[Summits, 
     summits, bends, doubts = method(stencil, betas)
     if not (found := summits.settled & np.isfinite(summits.values)).all():
         place, runs = named(betas, ~found), stencil.evaluator.runs
-        raise ConvergenceError(f"FPI did not settle at {place}, in {runs} runs. Use monte_carlo.")
+        failed = stencil.evaluator.ledger.failed.summary()
+        cause = f", of which {failed.count} failed, with {failed.whereabouts()}" if failed else ""
+        raise ConvergenceError(f"FPI did not settle at {place}, in {runs} runs{cause}. Use monte_carlo.")
     levels = _levels(summits)
     return summits, levels, [*doubts, *doubts_from_runs(stencil, summits, bends, levels)]
 

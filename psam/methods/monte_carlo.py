@@ -60,7 +60,10 @@ def monte_carlo(  # type: ignore[misc]
         wanted = checks.count("samples", samples, most=10**12)
     blocks = Blocks(evaluator, design, checks.seed(seed))
     totals = Tally(blocks) if isinstance(model, LimitState) else Statistics(blocks)
-    most = int(min(wanted, evaluator.ledger.remaining))
+    # A point costs a run of each model that is read.
+    models = len({output.model for output in model._outputs}) or 1
+    most_points = math.inf if budget is None else checks.count("budget", budget, least=models) // models
+    most = int(min(wanted, most_points))
     if cov is None:
         evaluator.ledger.planned = most
         totals.draw(most)

@@ -79,7 +79,7 @@ class ProbabilityResult(RunResult):
 
 @dataclass(frozen=True, kw_only=True)
 class SampledResult(ProbabilityResult):
-    """A sampled probability of failure. Its design point is the likeliest failure among the samples."""
+    """A sampled probability of failure. Its design point is the likeliest failure that the method met."""
 
     #: The 95% bounds on pf.
     interval: tuple[float, float]
@@ -110,7 +110,7 @@ class SampledResult(ProbabilityResult):
 
     def headline(self) -> str:
         if self.pf == 0:
-            return f"No failure in {self.runs:,} runs: pf is below {cell_text(self.interval[1])} (95% interval)"
+            return f"pf = 0 (95%: below {cell_text(self.interval[1])}), from {self.runs:,} runs"
         interval = cell_text(self.interval)
         return f"pf = {cell_text(self.pf)} (95%: {interval}), beta = {self.beta:.4g}, from {self.runs:,} runs"
 

@@ -132,3 +132,9 @@ def test_bad_parameters_are_named(make, message):
 def test_shape_and_scale_cannot_be_misread_by_position():
     with pytest.raises(TypeError):
         psam.Weibull(2, 1000)
+
+
+def test_a_discrete_family_has_values_far_up_its_tail():
+    counts = as_distribution(stats.poisson(3)).from_standard([7, 9, 20])
+    assert stats.poisson.sf(counts[0], 3) <= special.ndtr(-7) < stats.poisson.sf(counts[0] - 1, 3)
+    assert counts[0] < counts[1] <= counts[2] < math.inf
