@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from psam.base import checks
 from psam.base.arrays import Floats, floats
 from psam.base.results import announce
+from psam.base.threads import one_blas_thread
 from psam.errors import InputError
 from psam.materials.description import described
 from psam.materials.elastic import Cubic, Isotropic
@@ -70,6 +71,7 @@ class Blade:
                 f"slender for solid elements: the limit is {_MOST_SLENDER} to 1. Check their units."
             )
 
+    @one_blas_thread
     def solve(
         self,
         material: Cubic | Isotropic,

@@ -10,6 +10,7 @@ import numpy as np
 from psam.base.arrays import Floats
 from psam.base.results import Result
 from psam.base.tables import Table, cell_text, with_unit
+from psam.base.threads import one_blas_thread
 from psam.materials.description import measured
 from psam.materials.field import StressField
 from psam.structures.blade.solid import Solid
@@ -58,6 +59,7 @@ class BladeSolution(Result):
         return self._vibration[1]
 
     @cached_property
+    @one_blas_thread
     def field(self) -> StressField:
         """The true stress at 27 points of each element, extrapolated from the 8 where it is most accurate."""
         solid, sites, stress = self._solid, self._solid.fine_sites, self._solid.stress(self._strain)
@@ -76,6 +78,7 @@ class BladeSolution(Result):
         )
 
     @cached_property
+    @one_blas_thread
     def element_stress(self) -> Floats:
         """Each element's root-mean-square von Mises stress, by its place along span, chord and thickness.
 
@@ -120,5 +123,6 @@ class BladeSolution(Result):
         return self._solid.strain(self._solid.sites.gradient(self.displacement), large=self._state.large)
 
     @cached_property
+    @one_blas_thread
     def _vibration(self) -> tuple[Floats, Floats]:
         return lowest_modes(self._solid.mass, self._state.stiffness, self._modes)

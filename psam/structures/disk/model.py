@@ -12,6 +12,7 @@ from scipy.interpolate import PchipInterpolator
 from psam.base import checks
 from psam.base.results import announce
 from psam.base.tables import Table, with_unit
+from psam.base.threads import one_blas_thread
 from psam.errors import InputError
 from psam.materials.description import described
 from psam.materials.elastic import Isotropic
@@ -54,6 +55,7 @@ class Disk:
                 f"thicknesses of up to {thickest:g} are too thin for the radii. Check that they share units."
             )
 
+    @one_blas_thread
     def solve(
         self,
         material: Isotropic,

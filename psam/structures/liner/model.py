@@ -10,6 +10,7 @@ import numpy as np
 
 from psam.base import checks
 from psam.base.results import announce
+from psam.base.threads import one_blas_thread
 from psam.errors import ConvergenceError, InputError
 from psam.materials.description import described
 from psam.materials.elastic import Isotropic, Orthotropic, as_sheet
@@ -53,6 +54,7 @@ class Liner:
                 f"thickness, {self.thickness:g}, is under 1e-5 of the radius or length. Check that they share units."
             )
 
+    @one_blas_thread
     def solve(
         self,
         material: Orthotropic | Isotropic,
