@@ -37,12 +37,12 @@ class Group:
             probability = Expression("mul", share, self.total)
             for victims in itertools.combinations(self.members, size):
                 event = Event(f"{self.name} (all)" if size == len(self.members) else " + ".join(victims), probability)
-                event.place = self.place
+                event._place = self.place
                 for victim in victims:
                     causes[victim].append(event)
         gates = [Gate("or", events, name=f"{member}, any cause") for member, events in causes.items()]
         for gate in gates:
-            gate.group = self
+            gate._group = self
         return gates
 
     def levels(self) -> range:

@@ -25,7 +25,7 @@ _LEAST_LOGARITHM = -750.0
 class CutSet(frozenset[str]):
     """The names of events that together fail the top, none of them needlessly.
 
-    `probability` is that of them all failing. It is None where it is unknown, as it is with limit states.
+    `probability` is that of them all failing. It is None where it is unknown, as it is with several limit states.
     """
 
     probability: float | None
@@ -96,6 +96,8 @@ def cut_sets_result(tree: "FaultTree", **options: Any) -> CutSetsResult:
 def cut_set_table(sets: Sequence[CutSet], count: int | None) -> Table:
     rows = [[", ".join(sorted(each)) or "(no event need fail)", each.order, each.probability] for each in sets]
     note = f"The first {len(sets):,} of {count:,}." if count and count > len(sets) else ""
+    if any(each.probability is None for each in sets) and any(each.probability is not None for each in sets):
+        note = f"{note} A set with several limit states, or an event of unknown probability, is left blank.".strip()
     if all(each.probability is None for each in sets):
         return Table("Minimal cut sets", ["events", "order"], [row[:2] for row in rows], note)
     return Table("Minimal cut sets", ["events", "order", "probability"], rows, note)

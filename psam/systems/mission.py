@@ -1,7 +1,8 @@
 """The times at which a tree is evaluated, and its events' probabilities at them."""
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 from psam.base import checks
 from psam.base.arrays import Floats, floats
@@ -10,6 +11,9 @@ from psam.errors import InputError
 from psam.systems.expressions import Expression, Valuation
 from psam.systems.results import ByTime
 from psam.systems.structure import Structure
+
+if TYPE_CHECKING:
+    from psam.inputs.distribution import Distribution
 
 
 class Mission:
@@ -34,16 +38,34 @@ class Mission:
         """Values by time, in the form in which the time was given."""
         return values if self._listed else float(values[0])
 
+    @property
+    def unit(self) -> str:
+        """The unit of time, if the lives name one and agree on it."""
+        units = self._units()
+        return next(iter(units)) if len(units) == 1 else ""
+
     def cautions(self) -> list[str]:
-        """Doubts about lives that do not look like lives."""
-        events, cautions = self._structure.events, []
-        for event, working in zip(events, self.working[:, self.latest], strict=True):
-            life = event.quantity.distribution if isinstance(event.quantity, Expression) else None
-            if life is None or event.quantity.operator != "life":  # type: ignore[union-attr]
-                continue
-            if life.mean < 0.5 and working < 1e-6:
-                cautions.append(
-                    f'The distribution of event "{event.name}" is read as a life, whose mean of {cell_text(life.mean)} '
-                    "is long past. If it is that of an uncertain probability or rate, give it as probability= or rate=."
-                )
+        """Doubts about lives that do not look like lives, or that are not on one clock."""
+        cautions = [
+            f'The distribution of event "{name}" is read as a life, whose mean of {cell_text(life.mean)} '
+            "is long past. If it is that of an uncertain probability or rate, give it as probability= or rate=."
+            for row, name, life in self._lives()
+            if self.working[row, self.latest] < 1e-6 and life.mean < 0.5
+        ]
+        if len(units := self._units()) > 1:
+            listed = ", ".join(f'"{name}" in {unit}' for unit, name in units.items())
+            cautions.append(
+                f"The lives are in different units ({listed}), but one time was applied to them all. "
+                "Nothing is converted: give every life in the same unit."
+            )
         return cautions
+
+    def _lives(self) -> Iterator[tuple[int, str, "Distribution"]]:
+        """The row, name and distribution of each event that was given a life."""
+        for row, event in enumerate(self._structure.events):
+            if isinstance(given := event._quantity, Expression) and given.operator == "life" and given.distribution:
+                yield row, event.name, given.distribution
+
+    def _units(self) -> dict[str, str]:
+        """Each unit that a life names, with an event that has it."""
+        return {life.unit: name for _, name, life in self._lives() if life.unit}

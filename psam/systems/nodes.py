@@ -32,7 +32,7 @@ class Event:
     >>> valve = Event("valve", rate=Lognormal(mean=2e-6, cov=0.8), label="Main valve sticks")
     """
 
-    __slots__ = ("label", "limit_state", "name", "place", "quantity", "state")
+    __slots__ = ("_limit_state", "_place", "_quantity", "_state", "label", "name")
 
     def __init__(
         self,
@@ -47,39 +47,39 @@ class Event:
     ) -> None:
         self.name, self.label = checked_name("An event's name", name), _checked_label(label)
         #: The file and line that define it, if any do.
-        self.place = ""
-        self.state = bool(source) if isinstance(source, bool | np.bool_) else None
-        self.limit_state: LimitState | None = source if _is_limit_state(source) else None  # type: ignore[assignment]
-        self.quantity: Quantity | None = None
+        self._place = ""
+        self._state = bool(source) if isinstance(source, bool | np.bool_) else None
+        self._limit_state: LimitState | None = source if _is_limit_state(source) else None  # type: ignore[assignment]
+        self._quantity: Quantity | None = None
         with checks.located(f'event "{name}"'):
             _check_alone(source, probability, life, rate)
-            if self.state is None and self.limit_state is None:
-                self.quantity = quantity_of(source, probability=probability, life=life, rate=rate)
+            if self._state is None and self._limit_state is None:
+                self._quantity = quantity_of(source, probability=probability, life=life, rate=rate)
 
     @property
-    def kind(self) -> str:
-        return "house" if self.state is not None else "basic" if self.limit_state is None else "limit state"
+    def _kind(self) -> str:
+        return "house" if self._state is not None else "basic" if self._limit_state is None else "limit state"
 
     @property
-    def where(self) -> str:
+    def _where(self) -> str:
         """The event, as an error message names it."""
-        return f'{self.place}{": " if self.place else ""}event "{self.name}"'
+        return f'{self._place}{": " if self._place else ""}event "{self.name}"'
 
     def __repr__(self) -> str:
-        return f"<{self.kind} event {self.name!r}>"
+        return f"<{self._kind} event {self.name!r}>"
 
 
 class Gate:
     """A gate over events and other gates, as `any_of` and its like make it."""
 
-    __slots__ = ("children", "group", "k", "kind", "label", "name")
+    __slots__ = ("_group", "children", "k", "kind", "label", "name")
 
     def __init__(
         self, kind: str, children: Sequence[Member], *, k: int = 0, name: str | None = None, label: str = ""
     ) -> None:
         self.kind, self.children, self.k, self.name, self.label = kind, tuple(children), k, name, label
         #: The common-cause group, where the gate stands for a member's failure from any cause.
-        self.group: Group | None = None
+        self._group: Group | None = None
 
     def __repr__(self) -> str:
         return f"<{self.kind} gate {f'{self.name!r} ' if self.name else ''}of {len(self.children)}>"

@@ -49,19 +49,20 @@ class TreeResult(Result):
     #: Gives the gates' probabilities when they are first wanted, and whether that is quick enough for a drawing.
     _gates: Callable[[], dict[str, float]] = field(repr=False, compare=False)
     _quick: bool = field(repr=False, compare=False)
+    _time_unit: str = field(default="", repr=False, compare=False)
 
     def heading(self) -> str:
         return f"Fault tree of {self.of}"
 
-    def latest(self, values: ByTime) -> float:
+    def _latest(self, values: ByTime) -> float:
         """The one of some values that is for the latest time."""
         return float(values[np.argmax(self.time)] if np.ndim(values) else values)
 
     def headline(self) -> str:
         if self.bounds is not None:
-            lower, upper = (cell_text(self.latest(end)) for end in self.bounds)
+            lower, upper = (cell_text(self._latest(end)) for end in self.bounds)
             return f"Bounds only: pf lies between {lower} and {upper}{self._when()}"
-        return f"pf = {cell_text(self.latest(self.pf))}{self._when()}, exact{self._peak()}"
+        return f"pf = {cell_text(self._latest(self.pf))}{self._when()}, exact{self._peak()}"
 
     def tables(self) -> list[Table]:
         tables = [self._against_time(), self._importance(), cut_set_table(self.cut_sets, self.cut_set_count)]
@@ -69,11 +70,11 @@ class TreeResult(Result):
         return [table for table in tables if table.rows]
 
     def _when(self) -> str:
-        return "" if self.time is None else f" at time {cell_text(self.latest(self.time))}"
+        return "" if self.time is None else f" at time {cell_text(self._latest(self.time))} {self._time_unit}".rstrip()
 
     def _peak(self) -> str:
         """Where parts are tested or repaired, the latest time need not be the worst."""
-        if not np.max(self.pf) > 1.001 * self.latest(self.pf):
+        if not np.max(self.pf) > 1.001 * self._latest(self.pf):
             return ""
         return f"; the greatest is {cell_text(np.max(self.pf))}, at time {cell_text(self.time[np.argmax(self.pf)])}"
 
@@ -81,14 +82,23 @@ class TreeResult(Result):
         count = len(self.time) if np.ndim(self.time) else 0
         shown = np.unique(np.linspace(0, count - 1, min(count, _MOST_ROWS)).round().astype(int))
         rows = [[self.time[i], self.pf[i], (self.interval[0][i], self.interval[1][i])] for i in shown]
-        columns = ["time", "pf", *(["bounds"] if self.bounds else ["95% interval"] if self.cov else [])]
+        columns = [
+            f"time [{self._time_unit}]" if self._time_unit else "time",
+            "pf",
+            *(["bounds"] if self.bounds else ["95% interval"] if self.cov else []),
+        ]
         note = f"{len(shown)} of {count:,} times." if len(shown) < count else ""
         return Table("Against time", columns, [row[: len(columns)] for row in rows], note)
 
     def _importance(self) -> Table:
         names = ranked(self.importance)[:_MOST_ROWS]
         columns = ["event", "probability", "Birnbaum", "criticality", "Fussell-Vesely", "RAW", "RRW"]
-        note = "Criticality is the share of pf that goes if the event cannot occur. Fussell-Vesely is P(event | top)."
+        note = (
+            "Criticality is the share of pf that goes if the event cannot occur, which many codes print as "
+            "Fussell-Vesely. The Fussell-Vesely column is P(event | top)."
+        )
+        if any(gate._group for gate in self._structure.gates):
+            note += ' In a common-cause group, "a" is a failing alone, and "a + b" a cause that fails both.'
         if len(names) < len(self.importance):
             note = f"The {len(names)} most critical of {len(self.importance):,} events. {note}"
         return Table("Importance", columns, [[name, *astuple(self.importance[name])] for name in names], note)

@@ -65,7 +65,9 @@ class Solver:
         """The measures of every event but the house events, where each column holds with the chance of its weight."""
         measures = importances(self.solution.diagram, self.solution.top, failed, working, weights)
         return {
-            event.name: each for event, each in zip(self.structure.events, measures, strict=True) if event.state is None
+            event.name: each
+            for event, each in zip(self.structure.events, measures, strict=True)
+            if event._state is None
         }
 
     def gates(self, failed: Floats, working: Floats) -> dict[str, Floats]:

@@ -29,7 +29,7 @@ class Structure:
         #: In the order of a walk from the left, each gate after all that is below it.
         self.events = list(dict.fromkeys(node for node in map(self._node, members) if isinstance(node, Event)))
         self.gates = [member for member in members if isinstance(member, Gate)]
-        self.limit_states = [event for event in self.events if event.limit_state is not None]
+        self.limit_states = [event for event in self.events if event._limit_state is not None]
         self._name_gates()
 
     def name(self, node: Node) -> str:
@@ -42,25 +42,25 @@ class Structure:
         """The probabilities that each event fails and holds, in `count` columns. A limit state is left as holding."""
         failed, working = np.zeros((len(self.events), count)), np.ones((len(self.events), count))
         for row, event in enumerate(self.events):
-            if isinstance(event.quantity, Expression):
-                with checks.located(event.where):
-                    failed[row], working[row] = valuation.chances(event.quantity)
-            elif (fixed := event.state if event.quantity is None else event.quantity) is not None:
+            if isinstance(event._quantity, Expression):
+                with checks.located(event._where):
+                    failed[row], working[row] = valuation.chances(event._quantity)
+            elif (fixed := event._state if event._quantity is None else event._quantity) is not None:
                 failed[row], working[row] = fixed, 1 - fixed
-            elif event.limit_state is None:
-                raise InputError(f"{event.where} has no probability. Give it one, or ask only for cut sets.")
+            elif event._limit_state is None:
+                raise InputError(f"{event._where} has no probability. Give it one, or ask only for cut sets.")
         return failed, working
 
     def known_probabilities(self, time: float | None) -> Floats:
         """Each event's probability, or NaN for a limit state, an event with none, and one that lacks a time."""
         valuation, failed = Valuation(None if time is None else floats(time)), np.full(len(self.events), np.nan)
         for row, event in enumerate(self.events):
-            timeless = time is None and isinstance(event.quantity, Expression) and event.quantity.timed
-            if event.state is not None:
-                failed[row] = event.state
-            elif event.quantity is not None and not timeless:
-                with checks.located(event.where):
-                    failed[row] = valuation.chances(event.quantity)[0].item()
+            timeless = time is None and isinstance(event._quantity, Expression) and event._quantity.timed
+            if event._state is not None:
+                failed[row] = event._state
+            elif event._quantity is not None and not timeless:
+                with checks.located(event._where):
+                    failed[row] = valuation.chances(event._quantity)[0].item()
         return failed
 
     def graph(self) -> "networkx.DiGraph":
@@ -70,7 +70,7 @@ class Structure:
         for gate in reversed(self.gates):
             graph.add_node(self.name(gate), kind=gate.kind, label=gate.label, **({"k": gate.k} if gate.k else {}))
         for event in self.events:
-            graph.add_node(event.name, kind=event.kind, label=event.label, event=event)
+            graph.add_node(event.name, kind=event._kind, label=event.label, event=event)
         graph.add_edges_from((self.name(gate), self.name(each)) for gate in self.gates for each in self.children(gate))
         return networkx.freeze(graph)
 
@@ -80,8 +80,8 @@ class Structure:
     def _events_of_limit_states(self, members: Sequence[Member]) -> dict[Member, Node]:
         events: dict[Member, Node] = {}
         for member in members:
-            if isinstance(member, Event) and member.limit_state is not None:
-                events.setdefault(member.limit_state, member)
+            if isinstance(member, Event) and member._limit_state is not None:
+                events.setdefault(member._limit_state, member)
         for member in members:
             if not isinstance(member, Event | Gate) and member not in events:
                 events[member] = event = Event(self._unused(member.name), member)

@@ -88,10 +88,11 @@ class FaultTree:
         else:
             result = self._solver.evaluate(mission)
         extras: dict[str, Any] = {"warnings": (*result.warnings, *self._cautions, *mission.cautions())}
+        extras["_time_unit"] = mission.unit
         if gates and result.bounds is None:
             extras["gates"] = result._gates()
         if leading and result.bounds is None:
-            extras["cut_sets"] = tuple(self.cut_sets(limit=leading, time=mission.latest_time))
+            extras["cut_sets"] = self._leading_sets(result, leading, mission.latest_time)
             extras["cut_set_count"] = self.count_cut_sets()
         return announce(replace(result, **extras))
 
@@ -125,8 +126,8 @@ class FaultTree:
         unknown = [event for event, each in zip(self._structure.events, failed, strict=True) if math.isnan(each)]
         order = checks.choice("by", by or ("order" if unknown else "probability"), ("probability", "order"))
         if unknown and order == "probability":
-            cause = "is a limit state" if unknown[0].limit_state else "has none, or none without a time"
-            raise InputError(f"Cut sets cannot go by probability, because {unknown[0].where} {cause}.")
+            cause = "is a limit state" if unknown[0]._limit_state else "has none, or none without a time"
+            raise InputError(f"Cut sets cannot go by probability, because {unknown[0]._where} {cause}.")
         return leading_sets(
             self._solver.solution.cut_sets,
             [event.name for event in self._structure.events],
@@ -135,6 +136,14 @@ class FaultTree:
             max_order=_checked_order(max_order),
             limit=None if limit is None else checks.count("limit", limit),
         )
+
+    def _leading_sets(self, result: TreeResult, limit: int, time: float | None) -> tuple[CutSet, ...]:
+        """A set with one limit state has a probability once that has, because ordinary events are independent of it."""
+        sets, modes = self.cut_sets(limit=limit, time=time), {event.name for event in self._structure.limit_states}
+        for each in sets:
+            if len(each & modes) == 1:
+                each.probability = math.prod(sorted(result.importance[name].probability for name in each))
+        return tuple(sets)
 
     def _with_limit_states(
         self, mission: Mission, quick: bool, cov: float, budget: int | None, seed: int

@@ -107,6 +107,6 @@ def _check(solver: Solver, samples: int) -> None:
             f'uncertainty takes a tree of ordinary events, but "{structure.limit_states[0].name}" is a limit state. '
             "Evaluate the limit states as a tree of their own, and put an event of that probability in their place."
         )
-    if not any(isinstance(event.quantity, Expression) and event.quantity.uncertain for event in structure.events):
+    if not any(isinstance(event._quantity, Expression) and event._quantity.uncertain for event in structure.events):
         raise InputError("No event is uncertain. Give a distribution as an event's probability= or rate=.")
     solver.solution.require("Its uncertainty")

@@ -60,3 +60,15 @@ def test_a_shared_gate_is_drawn_once():
 def test_each_result_has_its_figure(analyse, title):
     tree = FaultTree(any_of(Event(NAME, rate=psam.Lognormal(mean=1e-4, cov=0.5)), Event("b", 1e-6)))
     assert psam.plot(analyse(tree)).axes[0].get_title("left") == title
+
+
+def test_the_uncertainty_figure_shows_both_tails():
+    result = FaultTree(Event("a", probability=psam.Lognormal(mean=1e-4, cov=0.5))).uncertainty(samples=500, seed=1)
+    assert psam.plot(result).axes[0].get_ylim() == pytest.approx((0.001, 0.999))
+
+
+def test_a_branch_that_fits_one_sheet_is_not_split_over_two():
+    pairs = [any_of(Event(f"a{i}", 0.1), Event(f"b{i}", 0.1)) for i in range(2)]
+    wide = any_of([Event(f"e{i}", 0.1) for i in range(4)])
+    _, second = drawn(any_of(wide, all_of(pairs, name="both")))
+    assert {"both", "a0", "b0", "a1", "b1"} <= {name for name, *_ in boxes(second)}

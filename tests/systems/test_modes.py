@@ -141,6 +141,43 @@ def test_intervals_hold_the_answer_about_as_often_as_they_claim():
     assert sum(each.interval[0] <= exact <= each.interval[1] for each in results) >= 25
 
 
+@pytest.mark.parametrize(
+    ("margin", "bend", "other", "seeds"),
+    [
+        ("4 - a - 0.1*b**2", lambda z: 0.1 * z**2, 4, (10, 13)),
+        ("4 - a - 0.01*b**4", lambda z: 0.01 * z**4, 4, (1, 4, 21)),
+        ("exp(4 - a - 0.12*b**2) - 1", lambda z: 0.12 * z**2, 4.2, (10, 11, 19)),
+    ],
+)
+def test_the_far_reaches_of_a_bend_are_not_missed(margin, bend, other, seeds):
+    """With these seeds the first samples all but agree with the planes, which are 12 to 16% low."""
+    tree = FaultTree(any_of(*black_box(margin, f"{other} - c")))
+    exact = average(lambda z: tail(4 - bend(z))) + tail(other)
+    for seed in seeds:
+        lower, upper = tree.evaluate(seed=seed).interval
+        assert lower < exact < upper
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sampled_gates_modes_and_importance_agree_with_each_other(seed):
+    bent, wide, minor = black_box("3 - a - 0.3*sin(b)", "1 - a", "3.1 - c - 0.05*d**2")
+    top = any_of(all_of(bent, wide, name="both"), all_of(minor, Event("guard", 0.02), name="guarded"))
+    result = FaultTree(top).evaluate(seed=seed, gates=True, cut_sets=2)
+    gates, modes, measures = result.gates, result.modes, result.importance["mode 2"]
+    assert gates["both"] <= modes["mode 0"].pf * (1 + 1e-12)
+    assert gates["both"] < result.pf == pytest.approx(gates["top"], rel=1e-9)
+    assert gates["guarded"] == pytest.approx(0.02 * modes["mode 2"].pf, rel=1e-9)
+    assert measures.criticality == pytest.approx(measures.birnbaum * measures.probability / result.pf, rel=0.02)
+    chances = {frozenset(each): each.probability for each in result.cut_sets}
+    assert chances[frozenset({"mode 2", "guard"})] == pytest.approx(gates["guarded"], rel=1e-9)
+    assert chances[frozenset({"mode 0", "mode 1"})] is None
+
+
+def test_a_mode_far_below_the_rounding_of_the_top_keeps_its_probability():
+    result = FaultTree(any_of(*black_box("9 - a"), Event("likely", 0.1))).evaluate(seed=1)
+    assert result.modes["mode 0"].pf == pytest.approx(tail(9), rel=0.01, abs=0)
+
+
 def test_first_order_takes_a_cut_set_at_its_joint_design_point():
     result = FaultTree(all_of(*formulas("3 - a + 0.15*b**2", "2.5 - b"))).evaluate(first_order=True)
     assert (result.design_point["a"], result.design_point["b"]) == pytest.approx((3 + 0.15 * 2.5**2, 2.5), abs=0.01)

@@ -126,3 +126,10 @@ def test_events_with_no_probability_still_have_cut_sets():
 def test_a_mistake_is_named(mistake, message):
     with pytest.raises(psam.InputError, match=message):
         mistake()
+
+
+def test_lives_in_different_units_are_questioned_and_one_unit_is_shown():
+    hours, cycles = (psam.Weibull(shape=2, scale=1e4, unit=unit) for unit in ("h", "cycles"))
+    with pytest.warns(psam.PsamWarning, match='different units \\("bearing" in h, "disk" in cycles\\)'):
+        FaultTree(any_of(Event("bearing", hours), Event("disk", cycles))).evaluate(100)
+    assert "at time 100 h," in FaultTree(any_of(Event("bearing", hours), A)).evaluate(100).headline()

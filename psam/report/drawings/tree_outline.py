@@ -62,7 +62,7 @@ class Outline:
             with suppress(ConvergenceError):
                 self._probabilities |= result._gates()
         if result.bounds is None:
-            self._probabilities[result.of] = result.latest(result.pf)
+            self._probabilities[result.of] = result._latest(result.pf)
 
     def top(self) -> Item:
         return self.item(self._structure.top)
@@ -73,28 +73,44 @@ class Outline:
         name = self._structure.name(node)
         probability = self._probabilities.get(name, math.nan)
         if isinstance(node, Event):
-            note = {"house": str(node.state).lower(), "limit state": "limit state"}.get(node.kind, "")
-            return Item(name, node.kind, node.label, probability, note)
-        if node.group:
-            return Item(str(node.children[0].name), "basic", "", probability, f"common cause: {node.group.name}")
+            note = {"house": str(node._state).lower(), "limit state": "limit state"}.get(node._kind, "")
+            return Item(name, node._kind, node.label, probability, note)
+        if node._group:
+            return Item(str(node.children[0].name), "basic", "", probability, f"common cause: {node._group.name}")
         return Item(name, node.kind, node.label, probability, gate=node)
 
-    def unfold(self, root: Item, fits: Callable[[Item], bool]) -> Item:
-        """Open the root, and then each gate under it for which the whole still fits."""
+    def unfold(self, root: Item, fits: Callable[[Item], bool], *, keep_together: bool = False) -> Item:
+        """Open the root, and then each gate under it for which the whole still fits.
+
+        With `keep_together`, a branch that would fit alone is opened to its ends or not at all.
+        """
         tickets = itertools.count()
         queue = [(0, 0.0, next(tickets), root)]
         while queue:
             depth, _, _, item = heapq.heappop(queue)
             if item.gate is None or item.gate in self.opened:
                 continue
-            item.children = self._children(item.gate)
+            if not (keep_together and self._open_fully(item, fits)):
+                item.children = self._children(item.gate)
             if item is not root and not fits(root):
                 item.children = []
                 continue
-            self.opened.add(item.gate)
+            self.opened.update(each.gate for each in item.walk() if each.gate and each.children)
             for child in item.children:
                 heapq.heappush(queue, (depth + 1, -weight(child), next(tickets), child))
         return root
+
+    def _open_fully(self, branch: Item, fits: Callable[[Item], bool]) -> bool:
+        """Open every gate of a branch, and say whether that fits."""
+        seen: set[Gate] = set()
+        # The walk reads an item's children after it has given the item, and so goes on into those just added.
+        for item in branch.walk():
+            if item.gate and item.gate not in seen and item.gate not in self.opened:
+                seen.add(item.gate)
+                item.children = self._children(item.gate)
+                if not fits(branch):
+                    return False
+        return True
 
     def _children(self, gate: Gate) -> list[Item]:
         children = [self.item(child) for child in self._structure.children(gate)]

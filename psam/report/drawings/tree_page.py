@@ -44,13 +44,13 @@ _SYMBOLS = {
 @page_drawing("TreeResult")
 def sheets(result: TreeResult) -> Iterator[str]:
     outline = Outline(result, _MOST_COLUMNS)
-    roots = [outline.unfold(outline.top(), _fits)]
+    roots = [outline.unfold(outline.top(), _fits, keep_together=True)]
     while len(roots) < _MOST_SHEETS and (waiting := _unopened(roots, outline)):
-        roots.append(outline.unfold(outline.item(waiting), _fits))
+        roots.append(outline.unfold(outline.item(waiting), _fits, keep_together=True))
     homes = {item.gate: number for number, root in enumerate(roots, 1) for item in root.walk() if item.children}
     for number, root in enumerate(roots, 1):
         title = f"Sheet {number} of {len(roots)}: {root.name}" if len(roots) > 1 else f"Fault tree of {root.name}"
-        yield _Sheet(root, homes).markup(title)
+        yield _Sheet(root, homes).markup(title, f"Numbers are probabilities{result._when()}.")
 
 
 def _unopened(roots: list[Item], outline: Outline) -> Gate | None:
@@ -74,15 +74,16 @@ class _Sheet:
         self._lines: list[str] = []
         self._shapes: list[str] = []
 
-    def markup(self, title: str) -> str:
+    def markup(self, title: str, caption: str) -> str:
         width, height = _MOST_COLUMNS * _COLUMN, self._root.depth() * _ROW + 46
         self._place(self._root, (width - _columns(self._root) * _COLUMN) / 2, 30)
         notes = {
             "transfer": "A triangle leads to the sheet where the gate is drawn.",
+            "limit state": "A circle with g is a limit state.",
             "folded": "A diamond is a gate left folded.",
         }
         symbols = {self._symbol(item) for item in self._root.walk()}
-        key = " ".join(note for symbol, note in notes.items() if symbol in symbols)
+        key = _escaped(" ".join([caption, *(note for symbol, note in notes.items() if symbol in symbols)]))
         return (
             f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" role="img" font-size="11" '
             f'font-family="Arial, Helvetica, sans-serif" fill="{_INK}"><title>{_escaped(title)}</title>'

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from psam.base.tables import cell_text
+from psam.report.axes import probability_scale
 from psam.report.bars import ranked_bars, sensitivity_bars
 from psam.report.registry import figures
 from psam.report.style import BLUE, GREY, RED, new_figure
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from psam.systems.modes.results import SystemResult
     from psam.systems.results import TreeResult
     from psam.systems.uncertainty import UncertaintyResult
+
+_PF = "Probability of failure, pf"
 
 
 @figures("SystemResult")
@@ -38,22 +41,25 @@ def time_and_importance(result: TreeResult) -> Iterator[Figure]:
 @figures("UncertaintyResult")
 def spread(result: UncertaintyResult) -> Iterator[Figure]:
     figure, axes = new_figure(
-        f"Uncertainty in the probability of {result.of}", x="pf", y="Chance that pf is lower", height=3.2
+        f"Uncertainty in the probability of {result.of}", x=_PF, y="Chance that pf is lower", height=3.2
     )
-    levels = np.linspace(0.002, 0.998, 250)
+    levels = 1 / (1 + np.geomspace(500, 1 / 500, 250))
     quantiles = np.quantile(result.values, levels)
     axes.plot(quantiles, levels, color=BLUE)
     axes.axvline(result.mean, color=RED, linewidth=1, label=f"mean, {cell_text(result.mean)}")
     axes.axvline(
         upper := result.quantile(0.95), color=GREY, linewidth=1, linestyle="--", label=f"95%, {cell_text(upper)}"
     )
-    axes.set(xscale="log" if quantiles[0] > 0 else "linear", ylim=(0, 1))
-    axes.legend(loc="upper left")
+    axes.set_xscale("log" if quantiles[-1] > 5 * quantiles[0] > 0 else "linear")
+    probability_scale(axes)
+    axes.set_ylim(0.001, 0.999)
+    axes.legend(loc="lower right")
     yield figure
 
 
 def _against_time(result: TreeResult) -> Figure:
-    figure, axes = new_figure(f"Probability of {result.of} against time", x="Time", y="pf", height=3.4)
+    label = f"Time [{result._time_unit}]" if result._time_unit else "Time"
+    figure, axes = new_figure(f"Probability of {result.of} against time", x=label, y=_PF, height=3.4)
     order = np.argsort(result.time)
     time, pf, lower, upper = (each[order] for each in (result.time, result.pf, *result.interval))
     logarithmic = (pf > 0).any() and pf.max() > 20 * pf[pf > 0].min()
@@ -68,7 +74,7 @@ def _against_time(result: TreeResult) -> Figure:
 
 
 def _bounds(result: TreeResult) -> Figure:
-    figure, axes = new_figure(f"Bounds on the probability of {result.of}", x="pf", height=1.6)
+    figure, axes = new_figure(f"Bounds on the probability of {result.of}", x=_PF, height=1.6)
     axes.plot(result.interval, [0, 0], "|-", color=BLUE, markersize=14)
     axes.set(xscale="log" if result.interval[0] > 0 else "linear", yticks=[])
     return figure

@@ -35,7 +35,7 @@ class Logic:
         self.events = len(structure.events)
         self._numbers: dict[Vote, int] = {}
         literals: dict[Node, int] = {
-            event: 2 * number if event.state is None or every_gate else int(event.state)
+            event: 2 * number if event._state is None or every_gate else int(event._state)
             for number, event in enumerate(structure.events, 1)
         }
         for gate in structure.gates:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from psam.systems.modes.outcomes import Outcomes
 from psam.systems.modes.results import Mode, SystemResult
 from psam.systems.results import reliability_index
 from psam.systems.solver import Solver
+
+Interval: TypeAlias = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Answer:
     #: By pattern.
     chances: Floats
     #: By mode: pf with any interval, and the design point where there is one.
-    modes: list[tuple[float, tuple[float, float] | None]]
+    modes: list[tuple[float, Interval | None]]
     points: dict[int, DesignPoint]
     #: The gradient of pf by a shift of the origin, and the likeliest failure.
     moment: Floats

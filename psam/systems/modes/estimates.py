@@ -9,6 +9,9 @@ from psam.base.arrays import Floats, Ints, floats
 from psam.methods.sampling.tally import log_interval
 from psam.systems.modes.linear import Integrals
 
+#: An estimate that rests on fewer samples than this, in effect, is a guess.
+LEAST_SUPPORT = 5
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -20,6 +23,8 @@ class Estimate:
     controlled: bool
     #: The number of samples that the error rests on, in effect.
     support: float
+    #: The same for the samples at which the stand-in was wrong, where it served as a control variate.
+    corrections: float = math.inf
 
     @property
     def cov(self) -> float:
@@ -31,7 +36,9 @@ class Estimate:
             return self.value - unseen * (self.value - least), self.value + unseen * (most - self.value)
         excess = self.value - self.baseline
         if abs(excess) <= self.error or self.controlled:
-            ends = [self.value - 2 * self.error, self.value + 2.2 * self.error]
+            # A few corrections are a Poisson count, and samples that met too few of them also state too small an error.
+            reach = max(2 + 2 / math.sqrt(self.corrections), 2.2)
+            ends = [self.value - 2 * self.error, self.value + reach * self.error]
         else:
             sizes = log_interval(abs(excess), self.error / abs(excess), 2 * self.support)
             ends = sorted(self.baseline + math.copysign(size, excess) for size in sizes)
@@ -52,7 +59,9 @@ def controlled_mean(scores: Floats, controls: Floats, known: float, known_error:
     error = math.hypot(unit * math.sqrt(count * np.var(scores - controls) + doubt) / count, known_error)
     value = known + unit * float(np.mean(scores - controls))
     better = error < 0.9 * plain.error and value * plain.value > 0
-    return Estimate(value, error, 0.0, True, support) if better else plain
+    squares = (scores - controls) ** 2
+    corrections = float((squares.sum() + doubt) ** 2 / (squares @ squares + doubt**2 / 2))
+    return Estimate(value, error, 0.0, True, support, corrections) if better else plain
 
 
 @dataclass(frozen=True)
@@ -93,17 +102,6 @@ class Samples:
             estimates.append(replace(estimate, value=estimate.value + baseline, baseline=baseline))
         return min(estimates, key=lambda estimate: estimate.error)
 
-    def chances(self, values: Floats, known: Integrals) -> Floats:
-        """Each pattern's probability, by the estimator that `mean` takes for these values."""
-        estimate, count = self.mean(values, known), len(values)
-        chances = floats(np.bincount(self.numbers, self.weights, count)) / len(self)
-        if estimate.controlled:
-            chances -= np.bincount(self.claimed_numbers, self.weights[self.claimed_rows], count) / len(self)
-            chances[: len(known.chances)] += known.chances
-        at_baseline = np.flatnonzero(values == estimate.baseline)
-        chances[at_baseline[chances[at_baseline].argmax()]] += 1 - chances.sum()
-        return chances
-
     def moment(self, values: Floats, known: Integrals) -> Floats:
         """The gradient of the mean by a shift of the origin: the stand-in's, as far as the samples do not refute it."""
         estimate = self.mean(values, known)
@@ -119,12 +117,17 @@ class Samples:
         expected = direction * max(direction @ sampled, 0.0) / max(direction @ direction, 1.0)
         return floats(np.where(np.abs(sampled - expected) / unit > 3 * noise, sampled, expected))
 
-    def misfit(self, values: Floats, numbers: Ints | None = None) -> float:
-        """How badly the stand-in predicts the first samples' values; or some other patterns, by their numbers, do."""
+    def misses(self, values: Floats, numbers: Ints | None = None) -> float:
+        """The RMS error with which the stand-in predicts the scores, or other patterns do the first of them."""
         values = values - values[0]
         predicted = self._controls(values, 0.0) if numbers is None else self.weights[: len(numbers)] * values[numbers]
         errors = (self.weights * values[self.numbers])[: len(predicted)] - predicted
         return float(np.hypot.reduce(errors)) / math.sqrt(len(errors))
+
+    def misfit(self, values: Floats, numbers: Ints | None = None) -> float:
+        """That error, as a share of what it would be with no prediction at all."""
+        whole = self.misses(values, np.zeros_like(self.numbers))
+        return self.misses(values, numbers) / whole if whole else math.inf
 
     def _controls(self, values: Floats, baseline: float) -> Floats:
         """The scores that the stand-in predicts."""

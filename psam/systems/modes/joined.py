@@ -22,7 +22,7 @@ class Modes:
 
     def __init__(self, events: Sequence[Event], budget: int | None) -> None:
         self.names = [event.name for event in events]
-        given = {event.name: event.limit_state for event in events if event.limit_state is not None}
+        given = {event.name: event._limit_state for event in events if event._limit_state is not None}
         self.inputs = joined_inputs({name: limit_state.inputs for name, limit_state in given.items()})
         self.dimension, self.ledger = self.inputs.dimension, Ledger(budget)
         self._limit_states = [limit_state.with_inputs(self.inputs) for limit_state in given.values()]

@@ -3,6 +3,7 @@
 import heapq
 import itertools
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,12 @@ class Integrals:
         return cls(chances, variances, moment)
 
 
+@lru_cache(maxsize=1)
+def _even_points(count: int, columns: int) -> Floats:
+    """Standard normal points that are the same every time, so that first order needs no seed."""
+    return stratified("sobol", count, columns, np.random.default_rng(0))
+
+
 class _Judged(NamedTuple):
     #: The most that the cell can move the top's probability, at each time aimed at.
     bound: Floats
@@ -57,7 +64,7 @@ class LinearSystem:
         self.planes, self._outcomes = planes, outcomes
         columns = MOST_FACES + planes.normals.shape[1]
         points = max(min(points, _MOST_VALUES // columns), _FEWEST_POINTS)
-        self._normal = stratified("sobol", 2 ** (points.bit_length() - 1), columns, np.random.default_rng(0))
+        self._normal = _even_points(2 ** (points.bit_length() - 1), columns)
         self.cells: list[Cell] = []
         #: For each cell, about how much it moves the top's probability, at each time aimed at.
         self._masses: list[Floats] = []

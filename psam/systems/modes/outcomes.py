@@ -16,7 +16,7 @@ class Outcomes:
 
     def __init__(self, solver: Solver, mission: Mission, at_origin: Bools) -> None:
         self._solution, self._mission = solver.solution, mission
-        self._rows = [row for row, event in enumerate(solver.structure.events) if event.limit_state is not None]
+        self._rows = [row for row, event in enumerate(solver.structure.events) if event._limit_state is not None]
         self._numbers: dict[bytes, int] = {}
         self.patterns: Bools = np.empty((0, len(at_origin)), dtype=bool)
         #: A row for each pattern, and a column for each time.

@@ -9,6 +9,7 @@ from psam.base import checks
 from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.errors import ConvergenceError
 from psam.methods.sampling.anchors import find_anchors
+from psam.methods.sampling.mixture import Gaussian
 from psam.methods.search import DesignPoint, find_design_point
 from psam.response.ledger import BudgetSpentError
 from psam.systems.modes.joined import Modes
@@ -17,6 +18,8 @@ _MOST_GRADIENTS = 40
 _MOST_POINTS_A_MODE = 12
 #: How many of a mode's leads may come to nothing.
 _PATIENCE = 2
+#: Two planes of a mode whose normals are correlated by more than this touch one bent surface, not two regions.
+_LEANING = 0.05
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,19 @@ class Planes:
         rows, planes = np.nonzero(beyond)
         flipped[rows, self.owners[planes]] = True
         return flipped ^ self.at_origin
+
+    def ridges(self) -> list[Gaussian]:
+        """A density along each bend between a mode's first plane and a later one, and along its mirror image."""
+        ridges = []
+        for plane, owner in enumerate(self.owners):
+            first = np.flatnonzero(self.owners == owner)[0]
+            normal, point = self.normals[first], self.distances[plane] * self.normals[plane]
+            across = point - (point @ normal) * normal
+            if normal @ self.normals[plane] > _LEANING and (reach := np.linalg.norm(across)) > 0.5:
+                center = normal * (self.distances[first] + min(point @ normal, 0.7 * self.distances[first])) / 2
+                spreads = floats([1.1, max(0.85 * reach, 2.4)])
+                ridges.append(Gaussian(center, np.column_stack([normal, across / reach]), spreads, 1.0))
+        return ridges
 
     def with_point(self, owner: int, u: Floats) -> "Planes":
         """These planes and one more, whose design point is u."""
@@ -98,7 +114,7 @@ def surveyed(
     """The planes, and those of any further design points that a survey comes upon; and whether a mode bends.
 
     One point in twenty falls beyond any plane within reach, however many inputs there are. A mode bends, toward the
-    origin, if it has flipped well short of its planes and no other design point explains that.
+    origin, if it has flipped well short of its planes and no design point of a separate region explains that.
     """
     u = np.clip(max(reach / 1.65, 1.0) * generator.standard_normal((count, modes.dimension)), -reach - 1, reach + 1)
     margins = modes.margins(u)
@@ -117,7 +133,7 @@ def surveyed(
                 else:
                     planes = planes.with_point(mode, point)
                 leads = leads[leads @ lead < 0.7 * np.linalg.norm(leads, axis=1) * np.linalg.norm(lead)]
-    return planes, bent
+    return planes, bent or bool(planes.ridges())
 
 
 def _further_point(planes: Planes, mode: int, lead: Floats, modes: Modes) -> Floats | None:

@@ -76,8 +76,9 @@ def _terms(u: Floats) -> Floats:
 def _fit(terms: Floats, margins: Floats, separable: int) -> tuple[Floats, Floats]:
     """Ridge regression that cares most for the points near the limit state, and holds back the products."""
     defined = np.abs(margins) < 1e100
-    unit = float(np.std(margins[defined])) or 1.0
-    values = np.where(defined, margins / unit, 0.0)
+    # Not the standard deviation, which the far points set wherever a margin grows fast.
+    unit = 1.5 * float(np.median(np.abs(margins[defined]))) or 1.0
+    values = np.clip(np.where(defined, margins / unit, 0.0), -1e6, 1e6)
     weights = defined / (1 + 4 * values**2) ** 2
     gram, fits = terms.T * weights @ terms, []
     for penalty in (1e-4, 1e-1, 1e2):

@@ -13,7 +13,7 @@ class Mode:
     """One limit state of a tree."""
 
     pf: float
-    #: The 95% bounds on pf. Sampling aims at the system: a mode that it hardly met has none, and a first-order pf.
+    #: The 95% bounds on pf. Sampling aims at the system: a mode that it hardly met has none, and a rough pf.
     interval: tuple[float, float] | None
     #: The chance that this mode has failed, given that the top has. Modes fail together, so shares add up to 1 or more.
     share: float
@@ -43,10 +43,10 @@ class SystemResult(TreeResult):
     inputs: Inputs = field(repr=False)
 
     def headline(self) -> str:
-        interval = cell_text((self.latest(self.interval[0]), self.latest(self.interval[1])))
+        interval = cell_text((self._latest(self.interval[0]), self._latest(self.interval[1])))
         how = "at first order" if self.seed is None else f"(95%: {interval})"
-        beta = f"beta = {self.latest(self.beta):.4g}"
-        return f"pf = {cell_text(self.latest(self.pf))} {how}{self._when()}, {beta}, from {self.runs:,} runs"
+        beta = f"beta = {self._latest(self.beta):.4g}"
+        return f"pf = {cell_text(self._latest(self.pf))} {how}{self._when()}, {beta}, from {self.runs:,} runs"
 
     def tables(self) -> list[Table]:
         own = [self._modes(), self._correlation(), self._sensitivity()]
@@ -57,7 +57,7 @@ class SystemResult(TreeResult):
     def _modes(self) -> Table:
         columns = ["mode", "pf", "share", "first-order beta", *([] if self.seed is None else ["95% interval of pf"])]
         rows = [
-            [name, mode.pf, mode.share, mode.beta, mode.interval or "first order"][: len(columns)]
+            [name, mode.pf, mode.share, mode.beta, mode.interval or "too few samples"][: len(columns)]
             for name, mode in self.modes.items()
         ]
         return Table(

@@ -9,8 +9,9 @@ from scipy.special import ndtr
 from psam.base.arrays import Floats, floats
 from psam.base.tables import cell_text
 from psam.methods.sampling.mixture import squares
-from psam.systems.modes.answer import Answer, Problem
-from psam.systems.modes.estimates import Estimate, Samples
+from psam.systems.modes.answer import Answer, Interval, Problem
+from psam.systems.modes.calibration import calibrated, pattern_chances
+from psam.systems.modes.estimates import LEAST_SUPPORT, Estimate, Samples
 from psam.systems.modes.linear import Integrals
 from psam.systems.modes.results import SystemResult
 from psam.systems.modes.sampler import Sampler
@@ -19,7 +20,6 @@ from psam.systems.modes.sampler import Sampler
 _TOLERATED_UNKNOWN = 0.005
 #: A gate's probability is left undefined if its standard error is above this share of it.
 _WORST_GATE_COV = 0.3
-_LEAST_SUPPORT = 5
 
 
 def sampled(problem: Problem, cov: float, seed: int) -> SystemResult:
@@ -36,17 +36,18 @@ def sampled(problem: Problem, cov: float, seed: int) -> SystemResult:
     if (shift := _undefined_shift(problem, samples, pf)).any():
         lower, upper = np.clip([lower + np.minimum(shift, 0), upper + np.maximum(shift, 0)], least, most)
         warnings += _undefined_warning(pf[latest], shift[latest])
+    chances, by_mode = _patterns_and_modes(sampler, samples, pf[latest])
     values = outcomes.top[:, latest]
     answer = Answer(
         pf=pf,
         interval=(lower, upper),
-        chances=samples.chances(values, sampler.integrals),
-        modes=[_mode(sampler, samples, mode) for mode in range(len(modes))],
+        chances=chances,
+        modes=by_mode,
         points=sampler.points,
         moment=samples.moment(values, sampler.integrals),
         likeliest=_likeliest(sampler, samples, values),
     )
-    gates = partial(_gates, problem, samples, sampler.integrals)
+    gates = partial(_gates, problem, samples, sampler.integrals, chances)
     fields = {"cov": reached, "converged": not warnings, "seed": seed, "steps": tuple(sampler.steps), "_gates": gates}
     return answer.result(problem, warnings, **fields)
 
@@ -57,9 +58,7 @@ def _cov(estimate: Estimate, lower: float, upper: float) -> float:
     return 0.0 if lower == upper else float(upper - lower) / (2 * estimate.value) if estimate.value else math.inf
 
 
-def _shortfalls(
-    problem: Problem, estimate: Estimate, reached: float, cov: float, ends: tuple[float, float]
-) -> list[str]:
+def _shortfalls(problem: Problem, estimate: Estimate, reached: float, cov: float, ends: Interval) -> list[str]:
     ledger, warnings = problem.modes.ledger, []
     if not estimate.support and estimate.value == 1 and ends[0] < 1:
         warnings.append(f"The top failed in every one of {ledger.runs:,} runs. Check the signs: failure is g <= 0.")
@@ -98,18 +97,34 @@ def _undefined_warning(pf: float, shift: float) -> list[str]:
     return [f"Some runs gave no value. pf counts them as failed, and would be {hopeful} if they were safe."]
 
 
-def _mode(sampler: Sampler, samples: Samples, mode: int) -> tuple[float, tuple[float, float] | None]:
-    """A mode's pf and interval. One that too few samples bear on keeps its first-order pf, and has no interval."""
+def _flip(sampler: Sampler, samples: Samples, mode: int) -> tuple[float, Interval | None]:
+    """The chance that a mode has flipped. One that too few samples bear on is left at first order, with no interval."""
     estimate, planes, unseen = sampler.flip(mode, samples), sampler.linear.planes, sampler.unseen(samples)
-    holds = not sampler.modes.at_origin[mode]
     lower, upper = estimate.interval(0.0, 1.0, unseen)
-    if estimate.support < _LEAST_SUPPORT and estimate.cov > sampler.cov:
+    if estimate.support < LEAST_SUPPORT and estimate.cov > sampler.cov:
         if mode in sampler.points:
-            flipped = min(float(ndtr(-planes.distances[planes.owners == mode]).sum()), 1.0)
-            return flipped if holds else 1 - flipped, None
+            return min(float(ndtr(-planes.distances[planes.owners == mode]).sum()), 1.0), None
         lower, upper = 0.0, max(upper, unseen)
-    flipped = min(estimate.value, 1.0)
-    return (flipped, (lower, upper)) if holds else (1 - flipped, (1 - upper, 1 - lower))
+    return min(estimate.value, 1.0), (lower, upper)
+
+
+def _patterns_and_modes(
+    sampler: Sampler, samples: Samples, pf: float
+) -> tuple[Floats, list[tuple[float, Interval | None]]]:
+    """Each pattern's probability, and from those each mode's pf with its interval."""
+    outcomes, at_origin = sampler.outcomes, sampler.modes.at_origin
+    flips, intervals = zip(*(_flip(sampler, samples, mode) for mode in range(len(at_origin))), strict=True)
+    alone = outcomes.number(np.eye(len(at_origin), dtype=bool) ^ at_origin)
+    flipped = outcomes.patterns != at_origin
+    chances, errors = pattern_chances(samples, sampler.integrals, len(flipped))
+    # A mode too rare for any sample or integral to have met is taken to flip alone.
+    chances[alone] += np.where(chances @ flipped, 0.0, flips)
+    chances = calibrated(chances, errors, flipped, floats(flips), outcomes.top[:, outcomes.latest], pf)
+    modes = []
+    for own, interval, failed in zip((chances @ outcomes.patterns).tolist(), intervals, at_origin, strict=True):
+        ends = interval and [own, *(1 - end if failed else end for end in interval)]
+        modes.append((own, (min(ends), max(ends)) if ends else None))
+    return chances, modes
 
 
 def _likeliest(sampler: Sampler, samples: Samples, values: Floats) -> Floats | None:
@@ -123,10 +138,13 @@ def _likeliest(sampler: Sampler, samples: Samples, values: Floats) -> Floats | N
     return floats(samples.u[rows[np.argmax(np.log(moves[rows]) - squares(samples.u[rows]) / 2)]])
 
 
-def _gates(problem: Problem, samples: Samples, integrals: Integrals) -> dict[str, float]:
-    gates = {}
+def _gates(problem: Problem, samples: Samples, integrals: Integrals, chances: Floats) -> dict[str, float]:
+    """Each gate's probability, where the samples bear on it or it is known as well as its one mode is."""
+    gates, patterns = {}, problem.outcomes.patterns
     for name, values in problem.gate_values().items():
         estimate = samples.mean(values, integrals)
         known = estimate.cov < _WORST_GATE_COV if estimate.support else estimate.value > 0
-        gates[name] = min(estimate.value, 1.0) if known else math.nan
+        moved = values != values[0]
+        follows_one_mode = (moved[:, None] == (patterns != patterns[0])).all(axis=0).any()
+        gates[name] = min(float(chances @ values), 1.0) if known or follows_one_mode else math.nan
     return gates

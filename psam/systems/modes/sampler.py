@@ -10,7 +10,7 @@ from psam.base.arrays import floats
 from psam.errors import ConvergenceError
 from psam.methods.sampling.fitting import fit_mixture
 from psam.methods.sampling.mixture import Gaussian, Mixture
-from psam.systems.modes.estimates import Estimate, Samples, controlled_mean
+from psam.systems.modes.estimates import LEAST_SUPPORT, Estimate, Samples, controlled_mean
 from psam.systems.modes.exploring import Explorer
 from psam.systems.modes.joined import Modes
 from psam.systems.modes.linear import LinearSystem
@@ -21,8 +21,12 @@ from psam.systems.modes.quadratics import QuadraticSystem
 #: The share of the samples that come from the inputs' own density, so that no weight exceeds its inverse.
 _PLAIN_SHARE = 0.04
 _FIRST_BATCH, _FIRST_CHEAP_BATCH, _FEWEST_SAMPLES = 160, 4000, 20
+_FEWEST_BENT = 640
 _SURVEY = 80
 _MOST_REFITS = 6
+_REHEARSAL = 8192
+#: A misfit that comes from only a few of the samples; and one that makes them not worth keeping.
+_FEW, _BADLY_AIMED = 0.35, 0.65
 _MOST_VALUES = 2 * 10**7
 
 
@@ -57,8 +61,7 @@ class Sampler:
             raise ConvergenceError(
                 f"The budget of {modes.ledger.budget:,} runs left too few for sampling. Raise it, or use first_order."
             )
-        # The far reaches of a bend are rare and heavy, so a few samples would miss them and think themselves sure.
-        samples = self._draw(max(self._first_batch, 3 * _FIRST_BATCH * self._bent))
+        samples = self._draw(self._first_batch)
         while (room := min(modes.affordable, most - len(samples))) >= 1:
             wanted = min(self._needed(samples), room)
             if refits < _MOST_REFITS and (fresh := self._reaimed(samples, wanted, room)):
@@ -128,6 +131,8 @@ class Sampler:
         shared = [(0.8 / len(by_system), each) for each in by_system] + [
             (0.16 / len(by_mode), each) for each in by_mode
         ]
+        if ridges := planes.ridges():
+            shared.append((0.4, Mixture.of((1.0, ridge) for ridge in ridges)))
         return self._defended([*shared, (near_origin or 1e-9, Mixture.centered(modes.dimension))])
 
     def _defended(self, shared: list[tuple[float, Mixture]]) -> Mixture:
@@ -150,34 +155,64 @@ class Sampler:
             estimates += [self.flip(mode, samples) for mode in range(len(self.modes))]
         seen = [estimate for estimate in estimates if estimate.support]
         # An error that rests on a few samples is itself a guess, unless it is far below the target.
-        ratios = [max(each.cov / self.cov, 1.2 * (each.support < 5 and each.cov > self.cov / 10)) for each in seen]
-        return max(len(samples) * (min(max(ratios, default=0.0), 1e3) ** 2 - 1), 0.0)
+        ratios = [
+            max(each.cov / self.cov, 1.2 * (each.support < LEAST_SUPPORT and each.cov > self.cov / 10)) for each in seen
+        ]
+        # The far reaches of a bend are rare and heavy, so a few samples would miss them and think themselves sure.
+        fewest = _FEWEST_BENT if self._stand_in is self.linear and self._bends(samples) else 0
+        return max(len(samples) * min(max(ratios, default=0.0), 1e3) ** 2, fewest, len(samples)) - len(samples)
+
+    def _bends(self, samples: Samples) -> bool:
+        """Whether the survey or any sample has found a mode flipped well short of its planes."""
+        flipped = self.outcomes.patterns[samples.numbers] != self.modes.at_origin
+        shortfalls = (self.linear.planes.shortfalls(mode, samples.u[flipped[:, mode]]) for mode in self.points)
+        return self._bent or any((each > 0.3).any() for each in shortfalls)
 
     def _reaimed(self, samples: Samples, wanted: float, room: float) -> Samples | None:
         """The samples after a batch from a better density, if there is one and it is worth the runs."""
         far_from_done = wanted >= len(samples) / 2
         # Even a met target is not trusted while quadratics show a bend, whose far reaches the samples may have missed.
         unchecked = self._stand_in is self.linear and room >= max(len(samples), 2 * self._first_batch)
-        if (far_from_done or unchecked) and self._adopt_quadratics(samples):
-            return self._draw(self._first_batch)
+        if (far_from_done or unchecked) and (fresh := self._with_quadratics(samples)):
+            return fresh
         if far_from_done and self._refit(samples):
             return self._draw(2 * len(samples)) if wanted > 5 * len(samples) else samples + self._draw(wanted / 4)
         return None
 
-    def _adopt_quadratics(self, samples: Samples) -> bool:
-        """Take quadratics for the stand-in, if they foretell the samples clearly better than the present one."""
+    def _with_quadratics(self, samples: Samples) -> Samples | None:
+        """Samples with quadratics for their stand-in, if those promise to do clearly better than the present one."""
         if (fit := QuadraticSystem.fitted(samples.u, samples.margins, self.outcomes)) is None:
-            return False
+            return None
         quadratics, numbers = fit[0], self.outcomes.number(fit[1] <= 0)
         values = self.outcomes.top[:, self.outcomes.latest]
-        if not samples.misfit(values, numbers) < 0.75 * samples.misfit(values):
-            return False
+        own, present = samples.misfit(values, numbers), samples.misfit(values)
+        clearly_better = present > _FEW and own < 0.75 * present
+        # Where few samples disagree with either they cannot choose, but the quadratics also know the margins' sizes.
+        plausible = self._stand_in is self.linear and own < max(present, _FEW)
+        if not (clearly_better or (plausible and self._planes_miss(quadratics, samples))):
+            return None
         baselines = floats([estimate.baseline for estimate in self.top(samples)])
         aimed = quadratics.density(self._density, baselines, self._generator)
         self._density = self._defended([(0.6, aimed), (0.4, self._density)])
         self._stand_in, self.integrals = quadratics, quadratics.integrals(self._density, self._effort, self._generator)
         self._note("Fitted quadratics to the modes, to aim the samples and to correct them against")
-        return True
+        if present > _BADLY_AIMED:
+            return self._draw(self._first_batch)
+        # A run that the fit has seen is foretold as if it had been left out, or the correction would come out as 0.
+        rows, claims = quadratics.claims(samples.u)
+        claims[: len(numbers)] = numbers
+        return replace(samples, claimed_rows=rows, claimed_numbers=claims) + self._draw(self._first_batch / 2)
+
+    def _planes_miss(self, quadratics: QuadraticSystem, samples: Samples) -> bool:
+        """Whether, were the quadratics true, what the planes leave out would bear on the error of so few samples."""
+        u = self._density.draw(self._generator, _REHEARSAL)
+        numbers = quadratics.claims(u)[1]
+        rehearsal = Samples(u, self._density.weights(u), np.empty(0), numbers, numbers, *self.linear.claims(u))
+        return any(
+            rehearsal.misses(values) / math.sqrt(len(samples))
+            > 0.7 * self.cov * samples.mean(values, self.integrals).value
+            for values in self.outcomes.top.T[self.outcomes.aims]
+        )
 
     def _refit(self, samples: Samples) -> bool:
         """Aim half of the samples at where those so far found the top to move, if they found enough."""
@@ -185,7 +220,8 @@ class Sampler:
         values = self.outcomes.top[:, worst]
         estimate = samples.mean(values, self.integrals)
         scores = samples.weights * np.abs(values[samples.numbers] - estimate.baseline)
-        if estimate.cov <= self.cov or np.count_nonzero(scores) < 10:
+        # A stand-in that foretells the samples aims them better than a fit to a few of them would.
+        if estimate.cov <= self.cov or np.count_nonzero(scores) < 10 or samples.misfit(values) < _FEW:
             return False
         self._density = self._defended([(0.6, fit_mixture(samples.u, floats(scores))), (0.4, self._density)])
         return True

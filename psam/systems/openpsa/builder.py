@@ -106,16 +106,16 @@ class Builder:
         if not (body := definition.body):
             return self._event(definition, None)
         event = self._event(definition, self._quantities.of(self._documents.only(definition.element, body)))
-        if isinstance(event.quantity, Expression):
-            with checks.located(event.where):
-                (self._at_start.value if event.quantity.timed else self._at_start.chances)(event.quantity)
+        if isinstance(event._quantity, Expression):
+            with checks.located(event._where):
+                (self._at_start.value if event._quantity.timed else self._at_start.chances)(event._quantity)
         return event
 
     def _event(self, definition: Definition, source: "Quantity | None") -> Event:
         place = self._documents.place(definition.element)
         with checks.located(place):
             event = Event(definition.name, source, label=definition.label)
-        event.place = place
+        event._place = place
         return event
 
     def _group(self, definition: Definition) -> None:

@@ -47,8 +47,8 @@ class _Writer:
 
     def document(self) -> Element:
         structure = self._structure
-        groups = dict.fromkeys(gate.group for gate in structure.gates if gate.group)
-        gates = [gate for gate in reversed(structure.gates) if not gate.group]
+        groups = dict.fromkeys(gate._group for gate in structure.gates if gate._group)
+        gates = [gate for gate in reversed(structure.gates) if not gate._group]
         if structure.top not in gates[:1]:
             self._formula(self._helper("top"), "or", 1, [self._reference(structure.top)])
         for gate in gates:
@@ -61,7 +61,7 @@ class _Writer:
             )
         used = {structure.top, *(child for gate in gates for child in structure.children(gate))}
         for event in (event for event in structure.events if event in used):
-            with checks.located(event.where):
+            with checks.located(event._where):
                 self._event(event)
         for group in groups:
             with checks.located(f'common-cause group "{group.name}"'):
@@ -73,10 +73,10 @@ class _Writer:
 
     def _reference(self, node: Node) -> tuple[str, str]:
         """The tag and the name by which a formula refers to a node."""
-        if isinstance(node, Gate) and node.group:
+        if isinstance(node, Gate) and node._group:
             member = node.children[0].name
-            return "basic-event", self._names.of((node.group, member), str(member))
-        tag = "gate" if isinstance(node, Gate) else "basic-event" if node.state is None else "house-event"
+            return "basic-event", self._names.of((node._group, member), str(member))
+        tag = "gate" if isinstance(node, Gate) else "basic-event" if node._state is None else "house-event"
         return tag, self._names.of(node, self._structure.name(node))
 
     def _formula(self, parent: Element, kind: str, k: int, children: list[tuple[str, str]]) -> None:
@@ -112,13 +112,13 @@ class _Writer:
         return element
 
     def _event(self, event: Event) -> None:
-        if event.limit_state is not None:
+        if event._limit_state is not None:
             raise InputError("Open-PSA has no limit states. Put an event with its probability in its place.")
-        element = self._definition(self._data, f"{event.kind}-event", event, event.name, event.label)
-        if event.state is not None:
-            etree.SubElement(element, "constant", value=str(event.state).lower())
-        elif event.quantity is not None:
-            self._quantity(element, event.quantity)
+        element = self._definition(self._data, f"{event._kind}-event", event, event.name, event.label)
+        if event._state is not None:
+            etree.SubElement(element, "constant", value=str(event._state).lower())
+        elif event._quantity is not None:
+            self._quantity(element, event._quantity)
 
     def _group(self, group: Group) -> None:
         element = self._definition(self._tree, "CCF-group", group, group.name)
