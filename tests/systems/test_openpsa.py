@@ -86,6 +86,7 @@ def scram(path, time=8760):
         (call("div", call("mean", 1, 2, 6), call("pow", 2, 3), call("max", "<pi/>", 1)), 3 / 8 / math.pi),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*a <bin> is read as")
 def test_expressions_have_their_values_and_keep_them_when_written(read, tmp_path, expression, expected):
     tree = read(lone(expression))
     psam.write_tree(tree, tmp_path / "again.xml")
@@ -117,7 +118,12 @@ def test_deviates_are_drawn_as_the_standard_defines_them(read):
     result = read(lone(call("lognormal-deviate", 1e-3, 3, 0.95))).uncertainty(samples=50_000, seed=1)
     assert result.quantile(0.95) / result.quantile(0.5) == pytest.approx(3, rel=0.03)
     assert result.mean == pytest.approx(1e-3, abs=4 * result.mean_error)
-    bins = read(lone(call("histogram", 0, call("bin", 1, 0.1), call("bin", 4, 0.5)))).uncertainty(seed=1)
+
+
+def test_a_histogram_gives_its_bins_values_and_says_that_scram_differs(read):
+    tree = read(lone(call("histogram", 0, call("bin", 1, 0.1), call("bin", 4, 0.5))))
+    with pytest.warns(psam.PsamWarning, match="SCRAM reads the second as a weight"):
+        bins = tree.uncertainty(seed=1)
     assert np.mean(bins.values == 0.1) == pytest.approx(0.25, abs=0.02)
 
 

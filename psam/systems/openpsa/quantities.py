@@ -37,6 +37,8 @@ class Quantities:
         arguments = [self.of(child) for child in self._arguments(element)]
         if tag == "periodic-test" and len(arguments) == 11 and arguments[9] != 0:
             self._note(element, "the chance of a bad restart in <periodic-test> applies to repairs, not to tests.")
+        if tag == "histogram":
+            self._note(element, "a <bin> is read as an upper end and a value. SCRAM reads the second as a weight.")
         with checks.located(self._documents.place(element)):
             if tag in OPERATORS:
                 operators.check_count(tag, len(arguments))
