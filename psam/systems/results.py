@@ -92,10 +92,10 @@ class TreeResult(Result):
 
     def _importance(self) -> Table:
         names = ranked(self.importance)[:_MOST_ROWS]
-        columns = ["event", "probability", "Birnbaum", "criticality", "Fussell-Vesely", "RAW", "RRW"]
+        columns = ["event", "probability", "Birnbaum", "criticality", "Fussell-Vesely", "diagnostic", "RAW", "RRW"]
         note = (
-            "Criticality is the share of pf that goes if the event cannot occur, which many codes print as "
-            "Fussell-Vesely. The Fussell-Vesely column is P(event | top)."
+            "Fussell-Vesely is the share of pf that goes if the event cannot occur, and equals the criticality. "
+            "The diagnostic factor is P(event | top)."
         )
         if any(gate._group for gate in self._structure.gates):
             note += ' In a common-cause group, "a" is a failing alone, and "a + b" a cause that fails both.'

@@ -39,7 +39,8 @@ def test_random_trees_agree_with_brute_force(seed):
             failed, working = (truth.probability(**{name: state}) for state in (1, 0))
             assert found.birnbaum == pytest.approx(float(failed - working), rel=1e-6, abs=1e-90)
             assert (found.raw, found.rrw) == (close(ratio(failed, pf), 1e-9), close(ratio(pf, working), 1e-9))
-            assert found.fussell_vesely == close(ratio(failed * Fraction(found.probability), pf), 1e-9)
+            assert found.fussell_vesely == pytest.approx(ratio(pf - working, pf), rel=1e-6, abs=1e-60, nan_ok=True)
+            assert found.diagnostic == close(ratio(failed * Fraction(found.probability), pf), 1e-9)
             if pf:
                 assert found.criticality == pytest.approx(float((pf - working) / pf), rel=1e-6, abs=1e-50)
 

@@ -17,13 +17,14 @@ _MOST_VALUES_IN_DECIMAL = 300_000
 
 @dataclass(frozen=True)
 class Importance:
-    """An event's probability, and five measures of what it means for the top's probability P.
+    """An event's probability, and measures of what it means for the top's probability P.
 
     With P1 and P0 for the top's probability when the event has and has not occurred:
 
     - `birnbaum` is P1 - P0;
-    - `criticality` is (P - P0) / P, the share of P that would go with the event;
-    - `fussell_vesely` is the chance that the event has occurred, given that the top has;
+    - `criticality` is birnbaum * probability / P, the chance that the event is what decided a failure;
+    - `fussell_vesely` is (P - P0) / P, the share of P that would go with the event, which comes to the same;
+    - `diagnostic` is the chance that the event has occurred, given that the top has;
     - `raw`, the risk achievement worth, is P1 / P;
     - `rrw`, the risk reduction worth, is P / P0.
     """
@@ -32,6 +33,7 @@ class Importance:
     birnbaum: float
     criticality: float
     fussell_vesely: float
+    diagnostic: float
     raw: float
     rrw: float
 
@@ -58,7 +60,7 @@ def importances(diagram: Diagram, top: int, failed: Floats, working: Floats, wei
         ]
         sums += np.array(terms) @ weights[columns]
     with np.errstate(all="ignore"):
-        measures = [*sums[:2], *(sums[2:5] / sums[6]), sums[6] / sums[5]]
+        measures = [*sums[:2], *(sums[[2, 2, 3, 4]] / sums[6]), sums[6] / sums[5]]
     return [Importance(*row) for row in (np.transpose(measures) + 0.0).tolist()]
 
 

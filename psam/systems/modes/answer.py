@@ -66,9 +66,9 @@ class Answer:
         importance = problem.solver.importance(*events, self.chances[met])
         modes = {}
         for number, name in enumerate(problem.modes.names):
-            share = float(np.clip(importance[name].fussell_vesely, 0, 1))
+            share = float(np.clip(importance[name].diagnostic, 0, 1))
             modes[name] = self._mode(number, share, problem)
-            importance[name] = replace(importance[name], probability=modes[name].pf, fussell_vesely=share)
+            importance[name] = replace(importance[name], probability=modes[name].pf, diagnostic=share)
         return SystemResult(
             method="evaluate",
             of=structure.name(structure.top),
