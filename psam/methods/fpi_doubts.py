@@ -32,7 +32,7 @@ def doubts_from_runs(stencil: Stencil, summits: Summits, bends: Floats, levels: 
         yield f"The response turns back at {named(betas, backward)}, so the CDF is wrong there. {_ADVICE}"
     if (curved := (bends < 1 / 1.6) | (bends > 1.6)).any():
         where = named(betas, curved)
-        yield f"The response curves so that the tail probability may be off by a factor of two at {where}. {_ADVICE}"
+        yield f"The response curves so that the tail may be off by a factor of 1.5 or more at {where}. {_ADVICE}"
 
 
 def twice_off(summits: Summits, better: Floats) -> Bools:
