@@ -23,7 +23,7 @@ def close(expected, rel=1e-11):
 
 
 def ratio(above, below):
-    return above / below if below else math.inf if above else math.nan
+    return above / below if below else math.copysign(math.inf, above) if above else math.nan
 
 
 @pytest.mark.parametrize("seed", range(6))
