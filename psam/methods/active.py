@@ -23,6 +23,9 @@ _LEAST_ROUNDS = 2
 _PLAIN_RUNS = 400
 #: Past this cov, the audit's own interval means little.
 _HOPELESS_COV = 0.5
+#: With fewer runs than this, the surveys often miss a second region that outweighs the first.
+_LEAST_SURVEYED = 200
+_LARGEST_LAST_SURVEY = 600
 
 
 def active_learning(
@@ -48,21 +51,44 @@ def active_learning(
     return analysis.conclude(learn(analysis, checks.count("batch", batch)))
 
 
-def learn(analysis: Analysis, batch: int = 16) -> Estimate:
-    """Learn and audit in turn, until an audit meets the target or the runs allow no further turn."""
-    allowed = analysis.remaining
+def learn(analysis: Analysis, batch: int = 16, *, spare: int = 0, last_survey: bool = False) -> Estimate:
+    """Kriging's estimate, from all but `spare` of the runs. A `last_survey` draws on all that is left."""
+    allowed = analysis.remaining - spare
     if allowed < _LEAST_BUDGET:
         return count_failures(analysis, Counts(flipped=False), allowed)
     audit_size = min(math.ceil(2.4 / min(analysis.cov, 0.1)), allowed // 4)
-    pool = Pool(analysis.margin, analysis.dimension, analysis.generator)
+    with analysis.holding_back(spare / analysis.remaining):
+        learner = _surveyed(analysis, batch, audit_size)
+        audit = _audited(analysis, learner, batch, audit_size)
+        count = min((analysis.remaining + spare) // 3, _LARGEST_LAST_SURVEY) if last_survey else 0
+        if count < 2 * audit_size or not analysis.settled_by(audit.estimate()) or len(learner.surprises()):
+            return _reported(analysis, learner, audit, allowed)
+    analysis.note(f"Spent {count:,} of the runs to spare on a last survey, for regions that the kriging had missed.")
+    surprised = learner.look_further(count)
+    with analysis.holding_back(max(1 - allowed / analysis.remaining, 0)):
+        if surprised:
+            learner.add(*audit.runs())
+            learner.refit()
+            audit = _audited(analysis, learner, batch, audit_size)
+        return _reported(analysis, learner, audit, allowed)
+
+
+def _surveyed(analysis: Analysis, batch: int, audit_size: int) -> Learner:
+    """A learner that has surveyed, learnt from that, and surveyed again for what it could not foresee."""
+    allowed, pool = analysis.remaining, Pool(analysis.margin, analysis.dimension, analysis.generator)
     learner = Learner(pool, analysis.evaluator.inputs, size=min(max(80, batch), allowed // 3))
     _teach(analysis, learner, batch, reserve=audit_size + min(allowed // 6, 100), least_rounds=_LEAST_ROUNDS)
     learner.look_around(min(allowed // 6, 100))
     if len(learner.surprises()):
         learner.refit()
+    return learner
+
+
+def _audited(analysis: Analysis, learner: Learner, batch: int, audit_size: int) -> Audit:
+    """Learn and audit in turn, until an audit meets the target or the runs allow no further turn."""
     while True:
         _teach(analysis, learner, batch, reserve=audit_size)
-        audit = Audit(_many_candidates(analysis, learner), pool)
+        audit = Audit(_many_candidates(analysis, learner), learner.pool)
         audit.run(audit_size)
         # A near miss is mended sooner by a longer audit than by learning and auditing afresh.
         if audit.estimate().cov <= 1.3 * analysis.cov or _room(analysis, learner, audit_size) < 0:
@@ -70,7 +96,7 @@ def learn(analysis: Analysis, batch: int = 16) -> Estimate:
         learner.add(*audit.runs())
         learner.refit()
     _audit_further(analysis, audit)
-    return _reported(analysis, learner, audit)
+    return audit
 
 
 def _room(analysis: Analysis, learner: Learner, reserve: int) -> int:
@@ -105,7 +131,7 @@ def _audit_further(analysis: Analysis, audit: Audit) -> None:
         audit.run(count)
 
 
-def _reported(analysis: Analysis, learner: Learner, audit: Audit) -> Estimate:
+def _reported(analysis: Analysis, learner: Learner, audit: Audit, allowed: int) -> Estimate:
     estimate, counts = audit.estimate(), plain_counts(learner.pool)
     analysis.note(
         f"Fitted kriging to {len(learner.process.u):,} runs: a survey, then those that settled most doubt. It put the "
@@ -126,5 +152,8 @@ def _reported(analysis: Analysis, learner: Learner, audit: Audit) -> Estimate:
         )
     if surprises := len(learner.surprises()):
         doubt = f"{surprises} run(s) failed where the kriging cannot say why, so pf may be far higher. Allow more runs."
+        return estimate.doubted(doubt, (estimate.interval[0], plain.interval[1]))
+    if allowed < _LEAST_SURVEYED and estimate.probability:
+        doubt = f"Under {_LEAST_SURVEYED} runs are too few to look for other failure regions, so pf may be far off."
         return estimate.doubted(doubt, (estimate.interval[0], plain.interval[1]))
     return estimate

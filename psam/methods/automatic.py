@@ -43,11 +43,11 @@ def _sampling_runs(analysis: Analysis) -> int:
 
 
 def _by_kriging(analysis: Analysis) -> Estimate:
-    if analysis.remaining < _KRIGING_RUNS * analysis.effort + _LEAST_SAMPLING_RUNS:
-        return learn(analysis)
-    with analysis.holding_back(1 - _KRIGING_RUNS * analysis.effort / analysis.remaining):
-        learnt = learn(analysis)
-    if _settles(analysis, learnt):
+    spare = analysis.remaining - round(_KRIGING_RUNS * analysis.effort)
+    if spare < _LEAST_SAMPLING_RUNS:
+        return learn(analysis, last_survey=True)
+    learnt = learn(analysis, spare=spare, last_survey=True)
+    if analysis.settled_by(learnt):
         return learnt
     analysis.note("Kriging fell short on this model, so turned to importance sampling with the runs that were left.")
     sampled = _by_sampling(analysis)
@@ -58,14 +58,10 @@ def _by_sampling(analysis: Analysis) -> Estimate:
     exploration = analysis.explore()
     rival = subset_runs(exploration.estimate or 1.0, analysis.cov)
     estimate = sample_regions(analysis, exploration, cov=analysis.cov, patience=rival)
-    if _settles(analysis, estimate) or not estimate.probability or analysis.remaining < rival / 10:
+    if analysis.settled_by(estimate) or not estimate.probability or analysis.remaining < rival / 10:
         return estimate
     analysis.note("No mixture of Gaussians suits these regions, so turned to subset simulation.")
     return compared(analysis, simulate_subsets(analysis, exploration), "subset simulation", estimate)
-
-
-def _settles(analysis: Analysis, estimate: Estimate) -> bool:
-    return estimate.pf_cov <= analysis.cov and not estimate.doubts
 
 
 def _width(estimate: Estimate) -> float:

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.special import ndtr
 
 import psam
@@ -89,6 +90,41 @@ def test_kriging_owns_up_where_it_is_poor(name):
     with pytest.warns(psam.PsamWarning):
         result = psam.active_learning(NEW[name].limit_state, budget=160, seed=1)
     assert covers(result, NEW[name].pf)
+
+
+def island_behind_a_plane():
+    margin = standard(lambda u: np.minimum(4.5 + u[0], 10 * (np.hypot(u[0] - 3, u[1] + 2) - 0.5)), 2)
+    return margin, stats.ncx2.cdf(0.5**2, 2, 3**2 + 2**2) + ndtr(-4.5)
+
+
+def test_runs_to_spare_find_a_region_that_kriging_missed():
+    limit_state, pf = island_behind_a_plane()
+    result = psam.failure_probability(limit_state, budget=2000, seed=3)
+    assert any("last survey" in step for step in result.steps)
+    assert result.pf == pytest.approx(pf, rel=0.15)
+    assert result.runs < 1000
+
+
+@pytest.mark.parametrize("budget", [60, 150])
+def test_too_few_runs_for_a_survey_widen_the_interval(budget):
+    limit_state, pf = island_behind_a_plane()
+    with pytest.warns(psam.PsamWarning) as caught:
+        result = psam.failure_probability(limit_state, budget=budget, seed=1)
+    assert "too few to look for other failure regions" in str(caught[0].message)
+    assert covers(result, pf)
+
+
+def test_sampling_still_gets_its_runs_where_kriging_meets_no_failure():
+    result = quietly(psam.failure_probability, standard(lambda u: 2 + np.sin(u[0]), 1), budget=1100, seed=1)
+    assert any(step.startswith("Explored") for step in result.steps)
+    assert (result.pf, result.runs) == (0, 1100)
+
+
+def test_a_nan_far_out_is_no_error_where_the_budget_found_nothing_nearer():
+    limit_state = standard(lambda u: np.where(u[1] < -6, np.nan, 3.7 - u[0]), 3)
+    result = quietly(psam.importance_sampling, limit_state, budget=20, seed=1)
+    assert result.warnings
+    assert covers(result, ndtr(-3.7))
 
 
 def test_kriging_runs_batches_of_the_size_asked():

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Bools, Floats, floats
 from psam.inputs import Inputs
 from psam.methods.kriging.candidates import Candidates, plausible_failures
 from psam.methods.kriging.process import Trends, fit_process
@@ -14,6 +14,7 @@ from psam.methods.sampling.regions import behind, significant, split_regions
 
 _SCALES = (1.8, 2.8, 4.2, 6.0)
 _CANDIDATES = 3000
+_MOST_SURPRISES = 16
 
 
 class Learner:
@@ -45,8 +46,16 @@ class Learner:
 
     def look_around(self, count: int) -> None:
         """Survey again, now at the distance where a region would rival those that are known."""
-        beta = -float(ndtri(np.clip(self.candidates.probability, 1e-15, 0.1)))
-        self.run(shell(self.pool.generator, self.pool.dimension, max(beta / 1.4, 1.3), count))
+        self.run(shell(self.pool.generator, self.pool.dimension, self._rival_scale(), count))
+
+    def look_further(self, count: int) -> bool:
+        """Survey within that distance too. A fit can take only the nearest surprises: say if there are any."""
+        u = Mixture.centered(self.pool.dimension, self._rival_scale()).draw(self.pool.generator, count)
+        g = self.pool.probe(u)
+        rows = np.flatnonzero(self._surprising(u, g, *self.process.predict(u)))
+        kept = rows[np.argsort(squares(u[rows]))[:_MOST_SURPRISES]]
+        self.add(u[kept], g[kept])
+        return bool(len(kept))
 
     def surprises(self) -> Floats:
         """The failed runs that lie behind no known region, and that the other runs would not have foretold."""
@@ -55,7 +64,7 @@ class Learner:
             np.append(*pair)
             for pair in zip(self.process.left_out(), self.process.predict(self.u[fitted:]), strict=True)
         )
-        return self.u[(self.g <= 0) & (mean > 0.1 * std) & ~behind(self.u, self._centers(), depth=0.6)]
+        return self.u[self._surprising(self.u, self.g, mean, std)]
 
     def next_points(self, count: int, surprises: Floats) -> Floats:
         """The most telling points, with some beside any surprises, to show the process which way their region runs."""
@@ -63,6 +72,13 @@ class Learner:
         starts = surprises[np.argsort(squares(surprises))][np.arange(beside) // 3]
         nearby = starts * generator.uniform(0.6, 1.0, (beside, 1)) + 0.7 * generator.standard_normal(starts.shape)
         return np.vstack([nearby, self.candidates.most_telling(count - beside)])
+
+    def _rival_scale(self) -> float:
+        beta = -float(ndtri(np.clip(self.candidates.probability, 1e-15, 0.1)))
+        return max(beta / 1.4, 1.3)
+
+    def _surprising(self, u: Floats, g: Floats, mean: Floats, std: Floats) -> Bools:
+        return (g <= 0) & (mean > 0.1 * std) & ~behind(u, self._centers(), depth=0.6)
 
     def _foresee(self) -> None:
         self.source = plausible_failures(self.process, self.pool.generator)

@@ -27,6 +27,8 @@ DEFAULT_COV = 0.05
 _LARGEST_BATCH = 4_000_000
 #: The share of pf that may come from runs with no value before that is an error.
 _TOLERATED_UNKNOWN = 0.005
+#: A pf that is a smaller share than this of its own upper bound says nothing of which runs matter.
+_LEAST_OF_BOUND = 1e-12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,6 +114,10 @@ class Analysis:
         finally:
             self.limit += held
 
+    def settled_by(self, estimate: Estimate) -> bool:
+        """Whether an estimate meets the target, with nothing to doubt."""
+        return estimate.pf_cov <= self.cov and not estimate.doubts
+
     def note(self, step: str) -> None:
         self.steps.append(step)
 
@@ -157,7 +163,7 @@ class Analysis:
         inputs = self.evaluator.inputs
         nearest = inputs.from_standard(self._undefined[squares(self._undefined).argmin(), None])[0]
         point = describe_point(inputs.by_name(nearest) | inputs.constants)
-        if estimate.unknown > _TOLERATED_UNKNOWN * estimate.pf:
+        if estimate.unknown > _TOLERATED_UNKNOWN * max(estimate.pf, _LEAST_OF_BOUND * estimate.pf_interval[1]):
             raise self.evaluator.ledger.failed.error_at(nearest) or ModelError(
                 f"{self.evaluator.quantity.name} is NaN at {point}, and at points that hold a probability of about "
                 f"{estimate.unknown:.1g}. That is neither safe nor failed: "
