@@ -11,7 +11,7 @@ import psam
 from benchmarks.harness import Measure, conclude, reference, seconds
 from benchmarks.problems import Problem, read_problems
 
-SOLVES, SAMPLES = 100, 2 * 10**6
+SOLVES, SAMPLES = 100, 10**7
 
 
 def speeds(problem: Problem) -> list[Measure]:
@@ -41,7 +41,7 @@ def speeds(problem: Problem) -> list[Measure]:
             peer >= 5 * unchecked,
             peer,
         ),
-        Measure(f"{problem.name}: FORM, ms, checked", checked, f"is {peer / checked:.1f}x", True, peer),
+        Measure(f"{problem.name}: FORM, ms, checked", checked, "", True, peer),
         Measure(
             f"{problem.name}: million samples a CPU second",
             rate,
@@ -63,7 +63,9 @@ def long_run(cores: int, kind: str) -> None:
 
 def scaling(kind: str) -> list[Measure]:
     command = [sys.executable, "-m", "benchmarks.formulas"]
-    (one, _), (two, peak) = (json.loads(subprocess.check_output([*command, cores, kind])) for cores in "12")
+    # Three of each in turn, and the quickest of them, because a shared machine's speed drifts.
+    found = [json.loads(subprocess.check_output([*command, cores, kind])) for cores in "121212"]
+    one, two, peak = min(found[::2])[0], min(found[1::2])[0], max(megabytes for _, megabytes in found)
     return [
         Measure(f"1e8 samples of a {kind}: MB", peak, "< 500", peak < 500),
         Measure(f"1e8 samples of a {kind}: two cores over one", one / two, f">= 1.6 ({two:.1f} s)", one >= 1.6 * two),

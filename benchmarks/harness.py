@@ -45,9 +45,13 @@ class Measure:
     met: bool
     peer: object = None
 
+    @property
+    def verdict(self) -> str:
+        return "MISSED" if not self.met else "met" if self.target else ""
+
 
 def conclude(title: str, measures: list[Measure]) -> None:
     """Print the measures beside their targets, and exit with 1 if any is missed."""
-    rows = [[each.name, each.value, each.peer, each.target, "met" if each.met else "MISSED"] for each in measures]
+    rows = [[each.name, each.value, each.peer, each.target, each.verdict] for each in measures]
     print(Table(title, ["measure", "psam", "peer", "target", ""], rows))
     sys.exit(0 if all(each.met for each in measures) else 1)

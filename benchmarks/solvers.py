@@ -27,8 +27,12 @@ SAMPLERS = (
 )  # fmt: skip
 
 
-def spin(turns: int) -> int:
-    return sum(i * i for i in range(turns))
+def spin(duration: float) -> float:
+    """Keep a core busy for this much CPU time, which unlike a count of turns ignores drift in the machine's speed."""
+    end = time.thread_time() + duration
+    while time.thread_time() < end:
+        sum(range(10_000))
+    return 0.0
 
 
 def quick(a: float, b: float, c: float, d: float, e: float) -> float:
@@ -45,14 +49,13 @@ def wall(job: Callable[[], object]) -> float:
 
 def speed_up(runs: int = 120) -> Measure:
     """Starting the workers is part of the time. The peer is the standard library's pool, on the bare function."""
-    turns = round(10**6 * 0.2 / seconds(lambda: spin(10**6)))
 
     def slow(a: float) -> float:
-        return 0 * spin(turns) + a
+        return spin(0.2) + a
 
     serial, parallel = wall(lambda: sample(slow, runs)), wall(lambda: sample(slow, runs, workers=2))
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        bare = wall(lambda: list(pool.map(spin, [turns] * runs)))
+        bare = wall(lambda: list(pool.map(spin, [0.2] * runs)))
     name = f"Speed-up on two workers, {runs} runs of {serial / runs:.2f} s"
     return Measure(name, serial / parallel, ">= 1.8", serial / parallel >= 1.8, serial / bare)
 

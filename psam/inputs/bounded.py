@@ -72,8 +72,10 @@ class Uniform(_Bounded):
     def _slope(self, u: Floats, x: Floats) -> Any:
         return self._width * normal_density(u)
 
-    def _draw(self, generator: np.random.Generator, count: int) -> Any:
-        return self._ppf(generator.random(count))
+    def _draw(self, generator: np.random.Generator, out: Floats) -> None:
+        generator.random(out=out)
+        out *= self._width
+        out += self.lower
 
     def _with_moments(self, mean: float, std: float) -> Distribution:
         return Uniform(mean=mean, std=std, unit=self.unit)
@@ -183,8 +185,8 @@ class Beta(_Bounded):
     def _isf(self, q: Floats) -> Any:
         return self.upper - self._width * special.betaincinv(self.b, self.a, q)
 
-    def _draw(self, generator: np.random.Generator, count: int) -> Any:
-        return self.lower + self._width * generator.beta(self.a, self.b, count)
+    def _draw(self, generator: np.random.Generator, out: Floats) -> None:
+        out[:] = self.lower + self._width * generator.beta(self.a, self.b, len(out))
 
     def _with_moments(self, mean: float, std: float) -> Distribution:
         return Beta(mean=mean, std=std, lower=self.lower, upper=self.upper, unit=self.unit)

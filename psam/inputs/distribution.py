@@ -133,8 +133,9 @@ class Distribution(ABC):
         density = floats(self._pdf(x))
         return np.where(density > 0, normal_density(u) / density, 0.0)
 
-    def _draw(self, generator: np.random.Generator, count: int) -> Any:
-        return self._from_standard(generator.standard_normal(count))
+    def _draw(self, generator: np.random.Generator, out: Floats) -> None:
+        """Fill `out` with random values. Working in place spares the memory traffic, which counts at this speed."""
+        out[:] = self._from_standard(generator.standard_normal(out=out))
 
     def _adjustable_moments(self) -> tuple[float, float]:
         """The mean and std that `with_moments` changes."""

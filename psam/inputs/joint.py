@@ -158,7 +158,7 @@ class Inputs(Mapping[str, Distribution | float]):
         x = np.empty((self.dimension, count))
         with np.errstate(all="ignore"):
             for row, distribution in zip(x, self.distributions.values(), strict=True):
-                row[:] = distribution._draw(generator, count)
+                distribution._draw(generator, row)
         return x.T
 
     def _checked_points(self, points: ArrayLike) -> Floats:

@@ -74,6 +74,12 @@ class Lognormal(Distribution):
     def _slope(self, u: Floats, x: Floats) -> Any:
         return self.sigma * x
 
+    def _draw(self, generator: np.random.Generator, out: Floats) -> None:
+        generator.standard_normal(out=out)
+        out *= self.sigma
+        out += self.mu
+        np.exp(out, out=out)
+
     def _with_moments(self, mean: float, std: float) -> Distribution:
         return Lognormal(mean=mean, std=std, unit=self.unit)
 
@@ -160,8 +166,8 @@ class Weibull(_Shaped):
     def _from_standard(self, u: Floats) -> Any:
         return self._at_hazard(-special.log_ndtr(-u))
 
-    def _draw(self, generator: np.random.Generator, count: int) -> Any:
-        return self._at_hazard(generator.standard_exponential(count))
+    def _draw(self, generator: np.random.Generator, out: Floats) -> None:
+        out[:] = self._at_hazard(generator.standard_exponential(out=out))
 
 
 class Exponential(Weibull):
@@ -223,8 +229,8 @@ class Gamma(_Shaped):
     def _isf(self, q: Floats) -> Any:
         return self.location + self.scale * special.gammainccinv(self.shape, q)
 
-    def _draw(self, generator: np.random.Generator, count: int) -> Any:
-        return self.location + self.scale * generator.standard_gamma(self.shape, count)
+    def _draw(self, generator: np.random.Generator, out: Floats) -> None:
+        out[:] = self.location + self.scale * generator.standard_gamma(self.shape, out=out)
 
 
 def _log_moment_ratio(family: str, given: dict[str, float]) -> float:

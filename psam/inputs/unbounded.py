@@ -50,6 +50,11 @@ class Normal(Distribution):
     def _slope(self, u: Floats, x: Floats) -> Any:
         return self.std
 
+    def _draw(self, generator: np.random.Generator, out: Floats) -> None:
+        generator.standard_normal(out=out)
+        out *= self.std
+        out += self.mean
+
     def _with_moments(self, mean: float, std: float) -> Distribution:
         return Normal(mean, std, unit=self.unit)
 
@@ -114,8 +119,10 @@ class Gumbel(Distribution):
         log_inside = log_ndtr(self._side * u)
         return self.scale * np.exp(-u * u / 2 - log_inside) / (-log_inside * math.sqrt(2 * math.pi))
 
-    def _draw(self, generator: np.random.Generator, count: int) -> Any:
-        return self._at_hazard(generator.standard_exponential(count))
+    def _draw(self, generator: np.random.Generator, out: Floats) -> None:
+        np.log(generator.standard_exponential(out=out), out=out)
+        out *= -self._side * self.scale
+        out += self.location
 
     def _with_moments(self, mean: float, std: float) -> Distribution:
         return type(self)(mean=mean, std=std, unit=self.unit)

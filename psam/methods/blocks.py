@@ -26,8 +26,8 @@ class Blocks:
     def __init__(self, evaluator: Evaluator, design: Design, seed: int) -> None:
         self.evaluator, self.design, self.seed = evaluator, design, seed
         self.sizes: list[int] = []
-        # A power of two, and small enough that a block's arrays stay in the processor's cache.
-        self.largest = 2 ** min(15, max(8, 22 - evaluator.dimension.bit_length()))
+        # A power of two: large enough that threads seldom wait for the interpreter, and at most 16 MB of points.
+        self.largest = 2 ** min(17, max(8, 21 - evaluator.dimension.bit_length()))
 
     @property
     def drawn(self) -> int:

@@ -51,7 +51,7 @@ def test_agrees_with_scipy(ours, theirs):
 
 @twins
 def test_draws_follow_the_distribution(ours, theirs):
-    assert stats.kstest(ours._draw(np.random.default_rng(1), 2000), theirs.cdf).pvalue > 1e-3
+    assert stats.kstest(psam.Inputs({"x": ours})._draw(np.random.default_rng(1), 2000)[:, 0], theirs.cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("ours", [ours for ours, _ in TWINS[:-1]], ids=repr)
