@@ -59,14 +59,14 @@ def test_survives_pickling(ours):
     assert pickle.loads(pickle.dumps(ours)) == ours
 
 
-@pytest.mark.parametrize(("ours", "theirs"), [pair for pair in TWINS if pair[0].support[1] == np.inf], ids=repr)
+@pytest.mark.parametrize(("ours", "theirs"), [pair for pair in TWINS if pair[0].support[1] == np.inf])
 def test_the_upper_tail_is_accurate_beyond_eight_std(ours, theirs):
     x = ours.from_standard(8.3)
     assert theirs.sf(x) == pytest.approx(special.ndtr(-8.3), rel=1e-8, abs=0)
     assert ours.to_standard(x) == pytest.approx(8.3, abs=1e-8)
 
 
-@pytest.mark.parametrize(("ours", "theirs"), [pair for pair in TWINS if pair[0].support[0] in (0, -np.inf)], ids=repr)
+@pytest.mark.parametrize(("ours", "theirs"), [pair for pair in TWINS if pair[0].support[0] in (0, -np.inf)])
 def test_the_lower_tail_is_accurate_beyond_eight_std(ours, theirs):
     if "Truncated" in ours.family and ours.support[0] == 0:
         assert ours.from_standard(-8.3) == pytest.approx(0, abs=1e-14)
