@@ -1,5 +1,6 @@
 """What every result that describes a life can answer."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -37,7 +38,7 @@ class Reading:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LifeCurve(Result):
+class LifeCurve(Result, ABC):
     """A life distribution as a result. Its tables give the lives at `probabilities` and the reliability at `times`."""
 
     unit: str = ""
@@ -51,9 +52,9 @@ class LifeCurve(Result):
             object.__setattr__(self, name, tuple(check(name, getattr(self, name)).ravel().tolist()))
 
     @property
+    @abstractmethod
     def distribution(self) -> Distribution:
         """The life, for use as an input or as a fault tree's event."""
-        raise NotImplementedError
 
     def life(self, probability: ArrayLike) -> Any:
         """The age by which that fraction has failed: `life(0.1)` is the B10, or L10, life."""

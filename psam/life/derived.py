@@ -1,6 +1,7 @@
 """Distributions that follow from other lives: in series, k of n, over a mission, and after a given age."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -35,11 +36,11 @@ class _Derived(Distribution):
 class _ByHazard(_Derived):
     """A life given by its cumulative hazard, -ln(survival), which keeps the digits of both tails."""
 
-    def _hazard(self, x: Floats) -> Floats:
-        raise NotImplementedError
+    @abstractmethod
+    def _hazard(self, x: Floats) -> Floats: ...
 
-    def _age(self, hazard: Floats) -> Floats:
-        raise NotImplementedError
+    @abstractmethod
+    def _age(self, hazard: Floats) -> Floats: ...
 
     def _cdf(self, x: Floats) -> Floats:
         return -np.expm1(-self._hazard(x))
