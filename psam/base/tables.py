@@ -1,9 +1,13 @@
-"""Tables: the one form in which results describe themselves to the terminal, a notebook and the report."""
+"""Tables: the one form in which results describe themselves to the terminal, a notebook and the report.
 
+What went into a solution, for its report.
+"""
+
+import dataclasses
 import html
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from psam.base import checks
@@ -101,3 +105,23 @@ def _real_text(value: float) -> str:
 def with_unit(name: str, unit: str) -> str:
     """A label for a column or an axis."""
     return f"{name} [{unit}]" if unit else name
+
+
+def described(title: str, **given: object) -> Table:
+    """A table of values by name, in which a dataclass stands for its fields. A pair is a range, unless a field."""
+    return Table(title, ["name", "value"], [row for name, value in given.items() for row in _rows(name, value)])
+
+
+def _rows(name: str, value: object) -> Iterator[tuple[str, object]]:
+    if dataclasses.is_dataclass(value):
+        for each in dataclasses.fields(value):
+            entry = getattr(value, each.name)
+            listed = ", ".join(map(cell_text, entry)) if isinstance(entry, tuple) else entry
+            yield from _rows(f"{name}.{each.name}", listed)
+    elif value is not None:
+        yield name, value
+
+
+def measured(value: float, unit: str) -> str:
+    """A value for a sentence, with its unit if it has one."""
+    return f"{cell_text(value)} {unit}".rstrip()

@@ -2,9 +2,9 @@
 
 from psam.inputs.bounded import Beta, Triangular, Uniform
 from psam.inputs.distribution import Distribution
-from psam.inputs.frozen import as_distribution
 from psam.inputs.joint import Inputs
 from psam.inputs.positive import Exponential, Gamma, Lognormal, Weibull
+from psam.inputs.scipy_adapter import as_distribution
 from psam.inputs.truncated import Truncated
 from psam.inputs.unbounded import Gumbel, GumbelMin, Normal
 

@@ -14,8 +14,8 @@ from psam.base.tables import Table, cell_text
 from psam.errors import InputError
 from psam.inputs.constant import Constant
 from psam.inputs.distribution import Distribution
-from psam.inputs.frozen import as_distribution
 from psam.inputs.nataf import cholesky_factor
+from psam.inputs.scipy_adapter import as_distribution
 
 MOST_INPUTS = 10_000
 

@@ -10,7 +10,7 @@ from psam.base import checks
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
 from psam.inputs.distribution import QUADRATURE_POINTS, QUADRATURE_WEIGHTS, Distribution
-from psam.inputs.frozen import as_distribution
+from psam.inputs.scipy_adapter import as_distribution
 
 
 class Truncated(Distribution):

@@ -1,12 +1,12 @@
 """The default method: it explores, chooses, checks, and says what it did."""
 
-from psam.methods.active import learn
-from psam.methods.crosscheck import compared
-from psam.methods.importance import sample_regions
-from psam.methods.sampling.analysis import DEFAULT_COV, Analysis, ExploredResult
-from psam.methods.sampling.estimate import Estimate
-from psam.methods.subset import simulate_subsets, subset_runs
-from psam.response.limit_state import LimitState
+from psam.methods.sampling.crosscheck import compared
+from psam.methods.sampling.estimator import Estimate
+from psam.methods.sampling.importance import sample_regions
+from psam.methods.sampling.run import DEFAULT_COV, Analysis, ExploredResult
+from psam.methods.sampling.subset import simulate_subsets, subset_runs
+from psam.methods.surrogates.active_learning import learn
+from psam.response.response import LimitState
 
 #: The runs that kriging gets, when enough would be left to try sampling after it.
 _KRIGING_RUNS = 360

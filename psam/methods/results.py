@@ -12,12 +12,12 @@ from psam.base.results import Result
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError, ModelError
 from psam.inputs import Inputs
-from psam.methods.derivatives import Derivatives, sampled_derivatives
-from psam.methods.failures import Failures
+from psam.methods.sampling.failure_samples import Failures
+from psam.methods.sensitivity.derivatives import Derivatives, sampled_derivatives
 from psam.response.evaluator import Evaluator
-from psam.response.failed import FailedRuns
-from psam.response.ledger import Ledger
-from psam.response.limit_state import LimitState
+from psam.response.failed_runs import FailedRuns
+from psam.response.response import LimitState
+from psam.response.run_counter import Ledger
 
 
 @dataclass(frozen=True, kw_only=True)

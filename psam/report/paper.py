@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from psam.base.arrays import Floats, Ints
 from psam.base.tables import with_unit
-from psam.life.empirical import estimate
-from psam.life.families import Family
-from psam.life.fitted import LifeFit
+from psam.life.fitting.kaplan_meier_turnbull import estimate
+from psam.life.fitting.result import LifeFit
+from psam.life.likelihood.families import Family
 from psam.report.axes import probability_scale
 
 _MOST_POINTS = 300

@@ -6,9 +6,9 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
-from psam.response.differences import Differences
-from psam.response.ledger import Ledger
-from psam.response.quantity import Quantity
+from psam.response.finite_differences import Differences
+from psam.response.response import Quantity
+from psam.response.run_counter import Ledger
 
 
 class Evaluator:

@@ -1,13 +1,208 @@
-"""A response: anything that a model computes from the inputs."""
+"""A response: anything that a model computes from the inputs.
+
+A limit state: the margin that says whether a part has failed.
+
+What responses and limit states share: each is a formula over the inputs and the outputs of any models.
+"""
+
+import copy
+import math
+import reprlib
+import unicodedata
+from collections.abc import Callable, Hashable, Mapping
+from concurrent.futures import Executor
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from psam.base import checks
+from psam.base.files import PathLike
 from psam.errors import InputError
-from psam.response.formula import Formula
-from psam.response.limit_state import LimitState
-from psam.response.parser import parse
-from psam.response.quantity import Quantity
+from psam.inputs import Inputs
+from psam.response.external.program import Program
+from psam.response.formula.autodiff import Formula
+from psam.response.formula.parser import parse, shortened
+from psam.response.function import FunctionModel
+from psam.response.model import PLAIN, Model, Output, RunOptions, run_options
+
+
+class Quantity:
+    """A number that depends on the inputs. See `Response` and `LimitState`."""
+
+    inputs: Inputs
+    name: str
+    unit: str
+    _formula: Formula
+
+    def __init__(
+        self,
+        model: "str | Callable[..., Any] | Program | Quantity",
+        inputs: Inputs | Mapping[str, object] | None = None,
+        *,
+        vectorized: bool = False,
+        using: "Mapping[str, Quantity] | None" = None,
+        name: str | None = None,
+        unit: str | None = None,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        store: PathLike | None = None,
+        version: str | int = "",
+        retries: int | None = None,
+        on_failure: Literal["stop", "continue"] = "stop",
+    ) -> None:
+        if not all(isinstance(label, str | None) for label in (name, unit)):
+            raise InputError(f"name and unit must be text, not {name!r} and {unit!r}.")
+        checks.flag("vectorized", vectorized)
+        using = {} if using is None else checks.named("using", using)
+        self.inputs = _common_inputs(inputs, [model] if isinstance(model, Quantity) else [*using.values()])
+        self.unit = ""
+        options = run_options(
+            workers=workers, executor=executor, store=store, version=version, retries=retries, on_failure=on_failure
+        )
+        if isinstance(model, Quantity):
+            formula, self.name, self.unit = model._formula, model.name, model.unit
+        elif isinstance(model, str):
+            self.name = shortened(model)
+            with checks.located(f'formula "{self.name}"'):
+                formula = _bound(parse(model), self.inputs, using)
+        else:
+            output = Output(_black_box(model, self.inputs, vectorized, options))
+            formula, self.name = Formula.of_leaf(output), output.model.name
+        self.name, self.unit = name or self.name, self.unit if unit is None else unit
+        self._formula = self._admitted(formula)
+        if isinstance(model, Quantity | str):
+            self._refuse_misplaced(options)
+
+    def __getitem__(self, key: str) -> Self:
+        """One output of a model that returns a dict. A run serves all of them."""
+        output = lone_output(self._formula)
+        if output is None or output.key or not isinstance(key, str):
+            raise InputError(
+                f'"{self.name}" has no output {key!r}: only a model that returns a dict has outputs, by name.'
+            )
+        part = copy.copy(self)
+        part._formula, part.name = Formula.of_leaf(output._replace(key=key)), key
+        return part
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r})"
+
+    def with_inputs(self, inputs: Inputs) -> Self:
+        """The same model under other distributions or constants."""
+        read = {
+            name for leaf in self._formula.leaves for name in (leaf.model.reads if isinstance(leaf, Output) else [leaf])
+        }
+        if missing := sorted(map(str, read - set(checks.named("inputs", inputs)))):
+            raise InputError(f'"{self.name}" needs inputs that are missing: {", ".join(missing)}.')
+        other = copy.copy(self)
+        other.inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+        for output in self._outputs:
+            output.model.check(other.inputs)
+        return other
+
+    @property
+    def _outputs(self) -> list[Output]:
+        return [leaf for leaf in self._formula.leaves if isinstance(leaf, Output)]
+
+    @property
+    def _goes_on(self) -> bool:
+        """Whether the user asked to go on past the failed runs of all its models."""
+        return bool(self._outputs) and all(output.model.options.goes_on for output in self._outputs)
+
+    @property
+    def _branches(self) -> bool:
+        """Whether the formula can have a value where one of its leaves has none."""
+        return any(kind == "where" for kind, _ in self._formula.steps)
+
+    def _refuse_misplaced(self, options: RunOptions) -> None:
+        """A pure formula is quicker than workers or a store, and so ignores them. Nothing else may go unheeded."""
+        if self._outputs and options != PLAIN:
+            raise InputError(
+                f'"{self.name}" is made from other responses. Give workers, executor, store, version, retries and '
+                "on_failure to the response that has the function or the program."
+            )
+        if options.goes_on:
+            raise InputError(
+                f'"{self.name}" is a formula, which has no runs to fail. Where it is undefined, say what holds with '
+                "where(), or truncate the inputs."
+            )
+
+    def _admitted(self, formula: Formula) -> Formula:
+        """The formula as this kind of quantity reads it."""
+        return formula
+
+
+def lone_output(formula: Formula) -> Output | None:
+    """The model's output, if that is all there is to the formula."""
+    key = formula.steps[-1][1]
+    return key if isinstance(key, Output) else None
+
+
+def _black_box(given: object, inputs: Inputs, vectorized: bool, options: RunOptions) -> Model:
+    if isinstance(given, Program):
+        if vectorized:
+            raise InputError("A program runs one point at a time, so it cannot be vectorized.")
+        model = given._model(inputs)
+    elif callable(given):
+        model = FunctionModel(given, inputs, vectorized=vectorized)
+    else:
+        raise InputError(f"A model is a formula, a function or a Program, not {reprlib.repr(given)}.")
+    model.options = options
+    return model
+
+
+def _common_inputs(inputs: Inputs | Mapping[str, object] | None, parts: list[Quantity]) -> Inputs:
+    if not all(isinstance(part, Quantity) for part in parts):
+        raise InputError("using must be a dict of responses, by the names that the formula gives them.")
+    if inputs is None and not parts:
+        raise InputError("inputs are missing: give a psam.Inputs after the model.")
+    common = parts[0].inputs if inputs is None else inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+    for part in parts:
+        if part.inputs is not common and part.inputs != common:
+            raise InputError(f'"{part.name}" was built on other inputs. Build everything on one psam.Inputs.')
+    return common
+
+
+def _bound(formula: Formula, inputs: Inputs, using: Mapping[str, Quantity]) -> Formula:
+    """The formula with each name tied to an input, to another quantity, or to pi."""
+    # Python's parser normalises names: it reads the micro sign as the Greek mu.
+    spellings = {unicodedata.normalize("NFKC", name): name for name in (*inputs, *using)}
+    if len(spellings) < len(inputs) + len(using):
+        twice = next(
+            name for name in (*using, *inputs) if name not in spellings.values() or (name in inputs and name in using)
+        )
+        raise InputError(f'"{twice}" names two things. Rename one.')
+
+    def meaning(leaf: Hashable) -> Formula:
+        written, output = leaf if isinstance(leaf, tuple) else (leaf, None)
+        name = spellings.get(written)
+        if name is not None and name in using:
+            return (using[name] if output is None else using[name][output])._formula
+        if output is not None:
+            raise InputError(f'"{written}" is not a model with outputs, so "{written}.{output}" means nothing.')
+        if name is not None:
+            return Formula.of_leaf(name)
+        if written == "pi":
+            return Formula([("constant", np.float64(math.pi))])
+        raise InputError(f'"{written}" is not an input. {checks.suggestion(written, [*inputs, *using])}')
+
+    return formula.substituted({leaf: meaning(leaf) for leaf in formula.leaves if leaf not in inputs})
+
+
+class LimitState(Quantity):
+    """A failure, defined by a margin that fails where it is <= 0, or by a comparison or boolean that fails where true.
+
+    It takes what `Response` takes, or a response that is itself the margin.
+
+    >>> import psam
+    >>> inputs = psam.Inputs({"R": psam.Normal(4, 1), "S": psam.Normal(2, 1)})
+    >>> LimitState("R - S", inputs), LimitState("S > R", inputs)
+    (LimitState('R - S'), LimitState('S > R'))
+    """
+
+    def _admitted(self, formula: Formula) -> Formula:
+        output = lone_output(formula)
+        return formula if output is None else Formula.of_leaf(output._replace(as_margin=True))
 
 
 class Response(Quantity):

@@ -5,7 +5,7 @@ import pytest
 
 from psam import InputError, Inputs, LimitState, Lognormal, ModelError, Normal, Response
 from psam.response.evaluator import Evaluator
-from psam.response.ledger import BudgetSpentError, Ledger
+from psam.response.run_counter import BudgetSpentError, Ledger
 
 INPUTS = Inputs({"a": Normal(10, 1), "b": Lognormal(mean=5, cov=0.01), "c": Normal(3, 1), "k": 2}, {("a", "c"): 0.5})
 POINTS = np.random.default_rng(0).standard_normal((5, 3))

@@ -6,8 +6,8 @@ import numpy as np
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.errors import ConvergenceError, NoEstimateError
-from psam.life.likelihood.frame import Frame
-from psam.life.likelihood.function import Observations
+from psam.life.likelihood.log_likelihood import Observations
+from psam.life.likelihood.scaling import Frame
 
 FIX_THE_SHAPE = 'fit "weibull" with a shape= known from like parts'
 _TOLERANCE = 1e-7

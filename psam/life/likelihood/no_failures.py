@@ -7,9 +7,9 @@ from scipy.special import log_ndtr, logsumexp
 
 from psam.errors import NoEstimateError
 from psam.life.data import LifeData
-from psam.life.families import Family
+from psam.life.likelihood.families import Family
+from psam.life.likelihood.maximise import observations
 from psam.life.likelihood.quantities import Quantities, Quantity, Question
-from psam.life.likelihood.solution import observations
 
 
 class NoFailures:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from psam.base.arrays import Floats
-from psam.life.families import Family
+from psam.life.likelihood.families import Family
 
 # The logarithms of the least and the greatest times that a float holds.
 _LOG_TIMES = (-700.0, 700.0)

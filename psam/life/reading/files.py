@@ -13,12 +13,13 @@ from psam.base.arrays import Bools, Floats
 from psam.base.files import PathLike, decode, read_bytes
 from psam.errors import InputError
 from psam.life.data import LifeData, Source, inspected_sets
-from psam.life.reading import headings, overlooked
+from psam.life.reading import columns as headings
 from psam.life.reading import status as statuses
-from psam.life.reading.delimited import read_delimited
-from psam.life.reading.numbers import Numbers
-from psam.life.reading.sheet import Sheet, Wanted, quoted
-from psam.life.reading.units import full_name
+from psam.life.reading import unused_columns as overlooked
+from psam.life.reading.columns import full_name
+from psam.life.reading.csv import read_delimited
+from psam.life.reading.table import Sheet, Wanted, quoted
+from psam.life.reading.values import Numbers
 
 MOST_MEGABYTES = 2000
 _MISSING = frozenset(["", "na", "n/a", "nan", "none", "null", "-", "--", "\N{EN DASH}", "\N{EM DASH}"])
@@ -103,7 +104,7 @@ def _open(path: PathLike, sheet: str | None, wanted: Wanted, looked_for: str) ->
         raise InputError(f"path must be the path of a file, not a {type(path).__name__}.")
     data = read_bytes(path, most_megabytes=MOST_MEGABYTES)
     if data.startswith(b"PK\x03\x04"):
-        from psam.life.reading.workbook import read_workbook
+        from psam.life.reading.excel import read_workbook
 
         return read_workbook(str(path), data, sheet, wanted, looked_for)
     if data.startswith(b"\xd0\xcf\x11\xe0"):

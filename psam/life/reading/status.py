@@ -7,8 +7,8 @@ import numpy as np
 
 from psam.base.arrays import Bools
 from psam.errors import InputError
-from psam.life.reading.headings import SURVIVOR_FLAGS, understood
-from psam.life.reading.sheet import MOST_DISTINCT, Cells, Sheet, distinct, quoted
+from psam.life.reading.columns import SURVIVOR_FLAGS, understood
+from psam.life.reading.table import MOST_DISTINCT, Cells, Sheet, distinct, quoted
 
 _FAILED = frozenset(["f", "fail", "failed", "failure", "broken", "cracked", "dead"])
 _SURVIVED = SURVIVOR_FLAGS.union(

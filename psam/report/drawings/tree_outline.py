@@ -14,8 +14,8 @@ from psam.base.tables import cell_text
 from psam.errors import ConvergenceError
 
 if TYPE_CHECKING:
-    from psam.systems.nodes import Gate, Node
-    from psam.systems.results import TreeResult
+    from psam.systems.tree.nodes import Gate, Node
+    from psam.systems.tree.results import TreeResult
 
 
 @dataclass(eq=False)
@@ -68,7 +68,7 @@ class Outline:
         return self.item(self._structure.top)
 
     def item(self, node: Node) -> Item:
-        from psam.systems.nodes import Event
+        from psam.systems.tree.nodes import Event
 
         name = self._structure.name(node)
         probability = self._probabilities.get(name, math.nan)

@@ -12,8 +12,8 @@ from psam.report.drawings.tree_outline import Item, Outline, weight
 from psam.report.registry import page_drawing
 
 if TYPE_CHECKING:
-    from psam.systems.nodes import Gate
-    from psam.systems.results import TreeResult
+    from psam.systems.tree.nodes import Gate
+    from psam.systems.tree.results import TreeResult
 
 _MOST_SHEETS, _MOST_COLUMNS, _MOST_LEVELS = 6, 7, 6
 _COLUMN, _ROW, _BOX_WIDTH, _BOX_HEIGHT, _LINE = 124, 112, 108, 50, 12

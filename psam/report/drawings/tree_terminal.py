@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rich.text import Text
     from rich.tree import Tree
 
-    from psam.systems.results import TreeResult
+    from psam.systems.tree.results import TreeResult
 
 _MOST_LINES, _MOST_LEVELS, _MOST_CHILDREN = 45, 9, 10
 

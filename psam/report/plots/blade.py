@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from psam.base.arrays import Floats
-    from psam.materials.field import StressField
+    from psam.materials.stress_field.field import StressField
     from psam.structures.blade import BladeSolution
-    from psam.systems.paths.damage_result import DamageResult
+    from psam.systems.blade_damage.results import DamageResult
 
 
 @figures("BladeSolution")

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib import colormaps
 
-from psam.base.tables import cell_text, with_unit
-from psam.materials.description import measured
+from psam.base.tables import cell_text, measured, with_unit
 from psam.report.plots.fields import field_figure, section_figure
 from psam.report.registry import figures
 from psam.report.style import BLUE, GREEN, GREY, RED, blank_figure, new_figure
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from psam.base.arrays import Floats
-    from psam.life.coupons import ZaretskyFit
+    from psam.life.material_fits.zaretsky import ZaretskyFit
     from psam.structures.disk import DiskSolution
     from psam.structures.liner import LinerSolution
 
@@ -77,7 +76,7 @@ def coupon_figures(result: ZaretskyFit) -> Iterator[Figure]:
 
 
 def _mesh(disk: DiskSolution) -> Figure:
-    from psam.structures.elements import DEGREE
+    from psam.structures.fem.line_elements import DEGREE
 
     bodies = [part.body for part in (disk._disk, disk._ring) if part]
     title = f"Mesh of half the section: {sum(len(body.nodes) for body in bodies)} elements of degree {DEGREE}"
@@ -92,7 +91,7 @@ def _mesh(disk: DiskSolution) -> Figure:
 
 
 def _mode(liner: LinerSolution, title: str, waves: int, shape: Floats) -> Figure:
-    from psam.structures.elements import DEGREE
+    from psam.structures.fem.line_elements import DEGREE
 
     figure = blank_figure(height=3.4)
     figure.suptitle(title, x=0.01, ha="left")

@@ -12,14 +12,14 @@ from matplotlib.figure import Figure
 from scipy.special import ndtr, ndtri
 
 from psam.base.tables import cell_text, with_unit
-from psam.methods.fpi_result import FpiResult
+from psam.methods.mean_value.result import FpiResult
 from psam.report.axes import probability_scale
 from psam.report.bars import ALPHA, ranked_bars
 from psam.report.registry import comparison, figures
 from psam.report.style import BLUE, COLOURS, MARKERS, RED, new_figure
 
 if TYPE_CHECKING:
-    from psam.methods.sample_statistics import ResponseSample
+    from psam.methods.sampling.statistics import ResponseSample
 
 
 @figures(FpiResult)

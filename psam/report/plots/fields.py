@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from psam.base.arrays import Floats
-    from psam.materials.assessment import LifeAssessment
-    from psam.materials.field import StressField
+    from psam.materials.stress_field.field import StressField
+    from psam.materials.zaretsky import LifeAssessment
 
 
 @figures("LifeAssessment")
@@ -52,7 +52,7 @@ def field_figure(
     colours: str = "viridis",
 ) -> Figure:
     """A section, or the surface of a solid, coloured by a value for each element of the fields in turn."""
-    from psam.materials.surface import outside
+    from psam.materials.stress_field.mesh import outside
 
     outlines = [outside(field.cells) for field in fields]
     starts = np.cumsum([0, *(len(field.volume) for field in fields)])

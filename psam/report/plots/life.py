@@ -21,14 +21,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from psam.base.arrays import Floats
-    from psam.life.combining import CombinedLife
-    from psam.life.comparison import Comparison
-    from psam.life.empirical import Nonparametric
-    from psam.life.fitted import LifeFit
-    from psam.life.goodness import GoodnessOfFit
-    from psam.life.johnson import JohnsonWeibull
-    from psam.life.ranking import Ranking
-    from psam.life.ranks import RankFit
+    from psam.life.assemblies.combine import CombinedLife
+    from psam.life.fitting.goodness import GoodnessOfFit
+    from psam.life.fitting.johnson import JohnsonWeibull
+    from psam.life.fitting.kaplan_meier_turnbull import Nonparametric
+    from psam.life.fitting.median_ranks import RankFit
+    from psam.life.fitting.result import LifeFit
+    from psam.life.fitting.selection import Comparison, Ranking
 
 
 @figures("LifeFit")
@@ -92,7 +91,7 @@ def ranking_figures(ranking: Ranking) -> Iterator[Figure]:
 
 @figures("GoodnessOfFit")
 def goodness_figures(result: GoodnessOfFit) -> Iterator[Figure]:
-    from psam.life.pearson import inspections
+    from psam.life.fitting.pearson import inspections
     from psam.report.paper import points_of
 
     fit = placed(result.fit)
@@ -118,7 +117,7 @@ def goodness_figures(result: GoodnessOfFit) -> Iterator[Figure]:
 
 @figures("RankFit")
 def rank_figures(fit: RankFit) -> Iterator[Figure]:
-    from psam.life.families import family_named
+    from psam.life.likelihood.families import family_named
     from psam.report.paper import Paper, Points, thinned
 
     figure, axes = new_figure(fit.heading())
@@ -131,7 +130,7 @@ def rank_figures(fit: RankFit) -> Iterator[Figure]:
 
 @figures("JohnsonWeibull")
 def johnson_figures(result: JohnsonWeibull) -> Iterator[Figure]:
-    from psam.life.families import FAMILIES
+    from psam.life.likelihood.families import FAMILIES
     from psam.report.paper import Paper, Points
 
     def paper_for(title: str, *lives: RankFit | CombinedLife) -> tuple[Figure, Paper]:

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from psam.base.arrays import Floats
-    from psam.life.fitted import LifeFit
-    from psam.life.simulated import CovariateStudy
+    from psam.life.covariates.result import CovariateStudy
+    from psam.life.fitting.result import LifeFit
 
 _LIVES = (("B50", 0.5, BLUE), ("B10", 0.1, GREEN), ("B1", 0.01, RED))
 _MOST_PANELS = 12

@@ -16,8 +16,8 @@ from psam.report.style import BLUE, COLOURS, GREY, new_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from psam.life.exponents import MFIMFit
-    from psam.life.risk_result import RiskCost
+    from psam.life.cost.result import RiskCost
+    from psam.life.material_fits.mfim import MFIMFit
     from psam.systems.paths.results import PathsResult
 
 

@@ -19,10 +19,10 @@ from psam.report.registry import comparison, figures
 from psam.report.style import BLUE, COLOURS, GREY, MARKERS, RED, new_figure
 
 if TYPE_CHECKING:
-    from psam.methods.all_points import DesignPointsResult
-    from psam.methods.design import DesignResult
-    from psam.methods.sobol import SobolResult
-    from psam.methods.sweep import SweepResult, VariedResult
+    from psam.methods.design_point.multiple import DesignPointsResult
+    from psam.methods.sensitivity.sobol import SobolResult
+    from psam.methods.sensitivity.sweep import SweepResult, VariedResult
+    from psam.methods.sensitivity.target_design import DesignResult
 
 _MOST_SERIES = 5
 

@@ -14,7 +14,7 @@ from psam.report.style import MARKERS, new_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from psam.methods.sweep import SweepResult
+    from psam.methods.sensitivity.sweep import SweepResult
 
 
 @figures("SweepResult")

@@ -15,9 +15,9 @@ from psam.report.registry import figures
 from psam.report.style import BLUE, GREY, RED, new_figure
 
 if TYPE_CHECKING:
-    from psam.systems.modes.results import SystemResult
-    from psam.systems.results import TreeResult
-    from psam.systems.uncertainty import UncertaintyResult
+    from psam.systems.limit_states.results import SystemResult
+    from psam.systems.tree.results import TreeResult
+    from psam.systems.tree.uncertainty import UncertaintyResult
 
 _PF = "Probability of failure, pf"
 

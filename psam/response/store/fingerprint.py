@@ -18,8 +18,7 @@ from typing import Any
 import numpy as np
 
 from psam.errors import InputError
-from psam.response.authorship import installed_files, is_own, is_own_file
-from psam.response.bytecode import Uses, imported_by
+from psam.response.user_code import Uses, imported_by, installed_files, is_own, is_own_file
 
 _ATOMS = {type(None), bool, int, float, complex, str, range, type(...), type(NotImplemented)}
 #: Things that hold no data for a model.

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from psam.base.arrays import Floats
-from psam.structures.blade.grid import gauss_rule
 from psam.structures.blade.loads import Distributed
-from psam.structures.blade.solid import Solid
 from psam.structures.blade.statics import Equilibrium
+from psam.structures.fem.hex20 import Solid, gauss_rule
 
 #: A slope at which small-deflection theory overstates a cantilever's deflection by about 1%.
 _LARGE_SLOPE = 0.15

@@ -10,7 +10,7 @@ import numpy as np
 from psam.base import checks
 from psam.base.arrays import Floats
 from psam.errors import InputError
-from psam.structures.profiles import called
+from psam.structures.loads import called
 
 #: A number, or a function of x, y and z.
 Load: TypeAlias = float | Callable[[Any, Any, Any], Any]

@@ -12,16 +12,15 @@ from numpy.typing import ArrayLike
 from psam.base import checks
 from psam.base.arrays import Floats, floats
 from psam.base.results import announce
+from psam.base.tables import described
 from psam.base.threads import one_blas_thread
 from psam.errors import InputError
-from psam.materials.description import described
-from psam.materials.elastic import Cubic, Isotropic
+from psam.materials.elasticity import Cubic, Isotropic
 from psam.structures.blade import statics
 from psam.structures.blade.cautions import cautions
-from psam.structures.blade.grid import Grid, gauss_rule, unit_grid
 from psam.structures.blade.loads import Load, distributed
-from psam.structures.blade.solid import Solid
 from psam.structures.blade.solution import BladeSolution
+from psam.structures.fem.hex20 import Grid, Solid, gauss_rule, unit_grid
 
 #: The banded stiffness matrix may take up to 2 GB.
 _MOST_ENTRIES = 250_000_000

@@ -9,13 +9,12 @@ import numpy as np
 
 from psam.base.arrays import Floats
 from psam.base.results import Result
-from psam.base.tables import Table, cell_text, with_unit
+from psam.base.tables import Table, cell_text, measured, with_unit
 from psam.base.threads import one_blas_thread
-from psam.materials.description import measured
-from psam.materials.field import StressField
-from psam.structures.blade.solid import Solid
+from psam.materials.stress_field.field import StressField
 from psam.structures.blade.statics import Equilibrium
-from psam.structures.blade.vibration import lowest_modes
+from psam.structures.fem.hex20 import Solid
+from psam.structures.fem.lanczos import lowest_modes
 
 #: Takes values at two Gauss points along the line through them to three Gauss points; and the same in a cube.
 _ALONG_A_LINE = (1 + np.outer([-1, 0, 1], [-1, 1]) * np.sqrt(9 / 5)) / 2

@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 
 from psam.base.arrays import Floats, floats
 from psam.errors import ConvergenceError
-from psam.structures.blade.solid import Solid
+from psam.structures.fem.hex20 import Solid
 
 #: The last correction, relative to the displacement. A full Newton step follows, so finite differences are sound.
 _TOLERANCE = 1e-6

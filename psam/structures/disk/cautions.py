@@ -8,7 +8,7 @@ from scipy.interpolate import PPoly
 from psam.structures.disk.part import Part
 from psam.structures.disk.ring import Ring
 from psam.structures.disk.statics import tresca
-from psam.structures.profiles import roughness
+from psam.structures.loads import roughness
 
 #: The slope of a face up to which the default mesh gives a life within 1%.
 _STEEPEST = 7

@@ -12,9 +12,9 @@ from scipy.interpolate import PPoly
 
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
-from psam.structures.axisymmetric import by_element
-from psam.structures.banded import Numbering, numbered
-from psam.structures.elements import graded, grading, nodes
+from psam.structures.fem.axisymmetric import by_element
+from psam.structures.fem.banded import Numbering, numbered
+from psam.structures.fem.line_elements import graded, grading, nodes
 
 #: The logarithm of the ratio between the sizes of neighbouring elements.
 _GROWTH = 1.2

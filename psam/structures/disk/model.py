@@ -11,16 +11,15 @@ from scipy.interpolate import PchipInterpolator
 
 from psam.base import checks
 from psam.base.results import announce
-from psam.base.tables import Table, with_unit
+from psam.base.tables import Table, described, with_unit
 from psam.base.threads import one_blas_thread
 from psam.errors import InputError
-from psam.materials.description import described
-from psam.materials.elastic import Isotropic
+from psam.materials.elasticity import Isotropic
 from psam.structures.disk import cautions, mesh, statics
 from psam.structures.disk.part import Part
 from psam.structures.disk.ring import Ring
 from psam.structures.disk.solution import DiskSolution
-from psam.structures.profiles import Load, profile
+from psam.structures.loads import Load, profile
 
 
 @dataclass(frozen=True, kw_only=True)

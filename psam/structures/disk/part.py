@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from psam.base.arrays import Floats, floats
-from psam.materials.elastic import Isotropic
-from psam.materials.field import StressField
-from psam.structures.axisymmetric import SWELLING, Body, Rule
-from psam.structures.elements import DEGREE, NODES, gauss, shapes
-from psam.structures.profiles import Profile, snapshot
+from psam.materials.elasticity import Isotropic
+from psam.materials.stress_field.field import StressField
+from psam.structures.fem.axisymmetric import SWELLING, Body, Rule
+from psam.structures.fem.line_elements import DEGREE, NODES, gauss, shapes
+from psam.structures.loads import Profile, snapshot
 
 #: A field splits each element into this many cells along each side, with this many Gauss points along each cell's.
 _CELLS, _POINTS = 3, 3

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from psam.base import checks
 from psam.errors import InputError
-from psam.materials.elastic import Isotropic
+from psam.materials.elasticity import Isotropic
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from psam.base.arrays import Floats, floats
 from psam.base.results import Result
-from psam.base.tables import Table, with_unit
+from psam.base.tables import Table, measured, with_unit
 from psam.errors import InputError
-from psam.materials.description import measured
-from psam.materials.field import StressField
+from psam.materials.stress_field.field import StressField
 from psam.structures.disk.part import Part
 
 _RADIAL, _HOOP = 0, 2

@@ -6,9 +6,9 @@ import numpy as np
 
 from psam.base.arrays import Floats
 from psam.errors import InputError
-from psam.structures import banded
 from psam.structures.disk import mesh
 from psam.structures.disk.part import Part
+from psam.structures.fem import banded
 
 
 def alone(disk: Part, speed: float, pull: float) -> Part:

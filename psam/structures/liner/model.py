@@ -10,16 +10,16 @@ import numpy as np
 
 from psam.base import checks
 from psam.base.results import announce
+from psam.base.tables import described
 from psam.base.threads import one_blas_thread
 from psam.errors import ConvergenceError, InputError
-from psam.materials.description import described
-from psam.materials.elastic import Isotropic, Orthotropic, as_sheet
-from psam.structures.elements import graded, nodes
+from psam.materials.elasticity import Isotropic, Orthotropic, as_sheet
+from psam.structures.fem.line_elements import graded, nodes
 from psam.structures.liner import shell, stability
 from psam.structures.liner.solution import LinerSolution
 from psam.structures.liner.stability import Mode
 from psam.structures.liner.wall import Wall
-from psam.structures.profiles import Load, profile, roughness
+from psam.structures.loads import Load, profile, roughness
 
 _ELEMENTS = 10
 _MOST_REFINE = 100

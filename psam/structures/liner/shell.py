@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from psam.base.arrays import Floats
-from psam.structures import banded
-from psam.structures.elements import DEGREE, nodes
+from psam.structures.fem import banded
+from psam.structures.fem.line_elements import DEGREE, nodes
 from psam.structures.liner.wall import State, Wall
 
 # Rows that pick out a field, its slope along the axis, and n times the field.

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 
 from psam.base.arrays import Floats
 from psam.base.results import Result
-from psam.base.tables import Table, cell_text, with_unit
-from psam.materials.description import measured
+from psam.base.tables import Table, cell_text, measured, with_unit
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psam.base.arrays import Floats
-from psam.structures import banded
+from psam.structures.fem import banded
 from psam.structures.liner import shell
 from psam.structures.liner.shell import Harmonics
 from psam.structures.liner.wall import Wall

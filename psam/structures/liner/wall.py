@@ -7,10 +7,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from psam.base.arrays import Floats, floats
-from psam.materials.elastic import Orthotropic
-from psam.structures import banded
-from psam.structures.elements import DEGREE, chain, gauss, shapes, spread
-from psam.structures.profiles import Profile
+from psam.materials.elasticity import Orthotropic
+from psam.structures.fem import banded
+from psam.structures.fem.line_elements import DEGREE, chain, gauss, shapes, spread
+from psam.structures.loads import Profile
 
 _PLACES, _WEIGHTS = gauss(DEGREE + 1)
 #: By (value, slope), Gauss point and node; and the products of two of them, by (point, kind, kind) and (node, node).

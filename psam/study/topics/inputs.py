@@ -10,7 +10,7 @@ from psam.base import checks
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs
 from psam.inputs.constant import Constant
-from psam.inputs.frozen import Frozen
+from psam.inputs.scipy_adapter import Frozen
 from psam.study.entries import NotYet
 from psam.study.namespace import Study
 from psam.study.registry import inline, section, setting

@@ -6,10 +6,8 @@ from typing import Any, TypeVar
 
 from psam.base import checks
 from psam.errors import InputError
-from psam.response.limit_state import LimitState
-from psam.response.parser import parse, shortened
-from psam.response.quantity import Quantity
-from psam.response.response import Response
+from psam.response.formula.parser import parse, shortened
+from psam.response.response import LimitState, Quantity, Response
 from psam.study.code import stand_in
 from psam.study.namespace import Study
 from psam.study.registry import MODEL_KINDS, Form, model_kind, section

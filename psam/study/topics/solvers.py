@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from psam.base.files import PathLike
 from psam.errors import InputError, ModelError
-from psam.response.options import run_options
-from psam.response.program import Program
+from psam.response.external.program import Program
+from psam.response.model import run_options
 from psam.study.namespace import Study
 from psam.study.registry import model_kind, setting
 

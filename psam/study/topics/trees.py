@@ -13,13 +13,13 @@ from psam.base.files import PathLike
 from psam.base.results import Result, Summary
 from psam.errors import InputError, PsamWarning
 from psam.inputs import Distribution
-from psam.response.limit_state import LimitState
+from psam.response.response import LimitState
 from psam.study.entries import NotYet
 from psam.study.namespace import Study
 from psam.study.registry import analysis, file_check, section
 from psam.study.schema import shown
 from psam.study.topics.inputs import distribution, one_input
-from psam.systems.nodes import Event, Gate, Member
+from psam.systems.tree.nodes import Event, Gate, Member
 
 _GATES = ("any_of", "all_of", "at_least", "not", "xor", "nand", "nor")
 _SOURCES = ("probability", "life", "rate")
@@ -99,7 +99,7 @@ def uncertainty(study: Study, *, of: str, **options: Any) -> Result:
 
 @analysis("cut_sets", like=lambda: systems.FaultTree.cut_sets)
 def cut_sets(study: Study, *, of: str, **options: Any) -> Result:
-    from psam.systems.cut_sets import cut_sets_result
+    from psam.systems.tree.cut_sets import cut_sets_result
 
     return cut_sets_result(_tree(study, of), **options)
 
@@ -123,7 +123,7 @@ def check_tree(path: Path) -> str:
 
 def _tree(study: Study, name: str, check_at: Mapping[str, Any] | None = None) -> systems.FaultTree:
     """The tree with this name or this top. Validation goes as far as the events' probabilities at the time."""
-    from psam.systems.mission import Mission
+    from psam.systems.tree.evaluate import Mission
 
     thing = study.get(name) if name in study else None
     found = thing if isinstance(thing, systems.FaultTree) else systems.FaultTree(*_members(study, [name]))

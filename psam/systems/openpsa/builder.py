@@ -5,13 +5,13 @@ from typing import TypeAlias
 
 from psam.base import checks
 from psam.base.arrays import floats
-from psam.systems import causes
-from psam.systems.expressions import Expression, Quantity, Valuation
-from psam.systems.nodes import Event, Gate, Node
+from psam.systems.events import ccf as causes
+from psam.systems.events.expressions import Expression, Quantity, Valuation
 from psam.systems.openpsa.definitions import Definition
 from psam.systems.openpsa.documents import Documents, Element
 from psam.systems.openpsa.grammar import CONNECTIVES
 from psam.systems.openpsa.quantities import Quantities
+from psam.systems.tree.nodes import Event, Gate, Node
 
 #: What each reference in a definition means.
 Uses: TypeAlias = dict[Element, Definition]

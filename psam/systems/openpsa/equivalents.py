@@ -4,7 +4,7 @@ import math
 from statistics import NormalDist
 
 from psam.errors import InputError
-from psam.systems.expressions import TIME, Expression
+from psam.systems.events.expressions import TIME, Expression
 
 
 def as_law(life: Expression) -> Expression:

@@ -1,6 +1,6 @@
 """The elements of the Open-PSA Model Exchange Format 2.0 that psam reads, and those that it refuses."""
 
-from psam.systems import operators
+from psam.systems.events import operators
 
 INCLUDE = "{http://www.w3.org/2001/XInclude}include"
 METADATA = ("label", "attributes")

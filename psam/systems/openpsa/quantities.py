@@ -4,8 +4,8 @@ import math
 import re
 
 from psam.base import checks
-from psam.systems import operators
-from psam.systems.expressions import TIME, Expression, Quantity
+from psam.systems.events import operators
+from psam.systems.events.expressions import TIME, Expression, Quantity
 from psam.systems.openpsa.definitions import Definition
 from psam.systems.openpsa.documents import Documents, Element
 from psam.systems.openpsa.grammar import OPERATORS

@@ -6,13 +6,13 @@ from pathlib import Path
 from psam.base import checks
 from psam.base.files import PathLike
 from psam.errors import InputError
-from psam.systems.exact.compiler import MOST_NODES, MOST_SECONDS
+from psam.systems.bdd.build import MOST_NODES, MOST_SECONDS
 from psam.systems.openpsa.builder import Builder, Uses
 from psam.systems.openpsa.definitions import Definition, Definitions
 from psam.systems.openpsa.documents import Documents
 from psam.systems.openpsa.grammar import EVENT_KINDS
-from psam.systems.tree import FaultTree
-from psam.systems.walks import CycleError, bottom_up
+from psam.systems.tree.fault_tree import FaultTree
+from psam.systems.tree.graph import CycleError, bottom_up
 
 
 def read_tree(

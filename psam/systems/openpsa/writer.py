@@ -12,14 +12,14 @@ from lxml import etree
 from psam.base import checks
 from psam.base.files import PathLike
 from psam.errors import InputError
-from psam.systems.causes import Group
-from psam.systems.expressions import Expression, Quantity
-from psam.systems.nodes import Event, Gate, Node
+from psam.systems.events.ccf import Group
+from psam.systems.events.expressions import Expression, Quantity
 from psam.systems.openpsa.documents import Element
 from psam.systems.openpsa.equivalents import as_deviate, as_law
 from psam.systems.openpsa.grammar import OWN_NAME
-from psam.systems.structure import Structure
-from psam.systems.tree import FaultTree
+from psam.systems.tree.fault_tree import FaultTree
+from psam.systems.tree.graph import Structure
+from psam.systems.tree.nodes import Event, Gate, Node
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

@@ -15,13 +15,12 @@ from psam.base.arrays import Floats
 from psam.base.results import announce
 from psam.errors import InputError
 from psam.inputs import Inputs
-from psam.methods.failures import Failures
-from psam.systems.paths.aim import Aim, adapted
+from psam.methods.sampling.failure_samples import Failures
+from psam.systems.paths.branch_and_bound import search
 from psam.systems.paths.cascade import Fates, follow
-from psam.systems.paths.results import Path, PathsResult
-from psam.systems.paths.search import search
-from psam.systems.paths.structure import State, Structure
-from psam.systems.paths.tally import Tally
+from psam.systems.paths.member_margins import State, Structure
+from psam.systems.paths.proposal import Aim, adapted
+from psam.systems.paths.results import Path, PathsResult, Tally
 
 _BATCH = 1000
 

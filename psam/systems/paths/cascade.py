@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psam.base.arrays import Bools, Floats, Ints
-from psam.systems.paths.structure import INTACT, State, Structure
+from psam.systems.paths.member_margins import INTACT, State, Structure
 
 
 @dataclass(frozen=True)

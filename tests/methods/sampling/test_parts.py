@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from psam.methods.kriging.likelihood import Likelihood
-from psam.methods.sampling.crossings import find_crossings
-from psam.methods.sampling.fitting import fit_mixture
+from psam.methods.sampling.estimator import Tally, binomial_interval
+from psam.methods.sampling.exploration.archive import OutOfRunsError, Pool
+from psam.methods.sampling.exploration.mixture_fit import fit_mixture
+from psam.methods.sampling.line import find_crossings
 from psam.methods.sampling.mixture import Gaussian, Mixture
-from psam.methods.sampling.pool import OutOfRunsError, Pool
-from psam.methods.sampling.tally import Tally, binomial_interval
+from psam.methods.surrogates.gaussian_process import Likelihood
 
 
 @pytest.fixture

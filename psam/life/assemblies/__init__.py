@@ -1,0 +1,1 @@
+"""The life of an assembly, from the lives of its parts."""

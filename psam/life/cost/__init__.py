@@ -1,0 +1,1 @@
+"""Risk and cost against the age of replacement."""

@@ -1,0 +1,1 @@
+"""Life that depends on covariates such as stress and temperature."""

@@ -1,0 +1,1 @@
+"""Fits of life distributions, and the choice among them."""

@@ -1,0 +1,199 @@
+"""Fitting a life distribution by maximum likelihood."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from psam.base import checks, progress
+from psam.base.results import announce
+from psam.base.tables import cell_text
+from psam.errors import InputError, NoEstimateError
+from psam.life import arguments
+from psam.life.covariates.terms import Terms
+from psam.life.data import LifeData, life_data
+from psam.life.fitting.estimates import Condition
+from psam.life.fitting.pearson import pearson_test
+from psam.life.fitting.result import OPEN_BOUNDS, LifeFit
+from psam.life.likelihood.confidence import Confidence
+from psam.life.likelihood.families import Family, family_named
+from psam.life.likelihood.maximise import Solution
+from psam.life.likelihood.no_failures import NoFailures
+from psam.life.likelihood.quantities import Quantities
+from psam.life.results import PROBABILITIES
+
+# Under these many failures, likelihood-ratio bounds fall well short of their confidence.
+_FEW_FOR_SCATTER, _FEW_FOR_SCALE = 5, 3
+
+
+def fit(
+    data: LifeData,
+    dist: str = "weibull",
+    *,
+    shape: float | None = None,
+    covariates: Sequence[str] = (),
+    terms: str = "linear",
+    at: Condition = None,
+    confidence: float = 0.9,
+    bounds: str = "likelihood",
+    side: str = "both",
+    probabilities: Sequence[float] = PROBABILITIES,
+    times: Sequence[float] = (),
+) -> LifeFit:
+    """The life distribution that makes the data most likely (Meeker and Escobar, 1998).
+
+    `dist` is "weibull", "weibull3", "lognormal", "normal", "exponential", "gumbel_min" or "gumbel". `shape` fixes a
+    Weibull's shape, and then data with no failure still bound life from below.
+
+    `covariates` lists the columns that life depends on; a term may also be "log(a)", "1/a", "a*b" or "a^2". With
+    `terms="interaction"` their products join them, and with "quadratic" their squares too. `at` gives the covariates'
+    values for the tables and for `distribution`.
+
+    The tables give the lives at `probabilities` and the reliability at `times`, with "likelihood" or "wald" `bounds`
+    on "both" sides, or on the "lower" or "upper" `side`. Where the data admit no estimate, NoEstimateError says why.
+
+    >>> data = LifeData(lower=[12, 25, 31, 47, 60, 80], upper=[12, 25, 31, 47, 60, float("inf")])
+    >>> round(fit(data, "exponential").parameters["mean"], 6)  # 255 hours run, over 5 failures
+    51.0
+    """
+    family, sure = family_named(dist), Confidence(confidence, bounds, side)
+    model = Terms(life_data("data", data), covariates, terms)
+    fixed_sigma(family, shape)
+    arguments.fractions("probabilities", probabilities)
+    for name, asked in (
+        ("times", arguments.ages("times", times).size),
+        ("probabilities", probabilities is not PROBABILITIES),
+    ):
+        if asked and model.names and at is None:
+            raise InputError(f"{name} needs at=, the values of the covariates at which to answer.")
+    if at is not None and model.at(at).ndim > 1:
+        raise InputError("at must hold one value of each covariate, not arrays.")
+    progress.report(0)
+    result = quiet_fit(data, family, shape, model, sure)
+    result = replace(result, at=None if at is None else dict(at), probabilities=probabilities, times=times)
+    return announce(with_cautions(result))
+
+
+def quiet_fit(
+    data: LifeData,
+    family: Family,
+    shape: float | None = None,
+    terms: Terms | None = None,
+    sure: Confidence | None = None,
+) -> LifeFit:
+    """A fit that has not yet been looked over for cautions."""
+    terms, sure = terms or Terms(data, []), sure or Confidence(0.9, "likelihood", "both")
+    solution = _solve(data, family, fixed_sigma(family, shape), terms)
+    if isinstance(solution, NoFailures) and sure.method == "wald":
+        raise InputError('Wald bounds need at least one failure. Use bounds="likelihood".')
+    return LifeFit(
+        of=data.name,
+        unit=data.unit,
+        dist=family.name,
+        confidence=sure.level,
+        bounds=sure.method,
+        side=sure.side,
+        fixed_shape=shape is not None,
+        data=data,
+        _terms=terms,
+        _solution=solution,
+    )
+
+
+def fixed_sigma(family: Family, shape: float | None) -> float | None:
+    if shape is None:
+        return None if family.spread else 1.0
+    if family.spread != "shape":
+        raise InputError(f'shape is a parameter of "weibull", not of "{family.name}".')
+    if not 1e-3 <= checks.positive("shape", shape) <= 1e4:
+        raise InputError(f"shape must lie between 0.001 and 10,000, not {shape:g}.")
+    return 1 / shape
+
+
+def _solve(data: LifeData, family: Family, sigma: float | None, terms: Terms) -> Solution | NoFailures:
+    if family.name == "weibull3":
+        from psam.life.likelihood.weibull3 import ThresholdSolution
+
+        if terms.names:
+            raise InputError('"weibull3" takes no covariates. Fit "weibull".')
+        return ThresholdSolution(family, data, sigma=sigma)
+    if sigma is not None and not terms.names and not data.failures:
+        return NoFailures(family, data, sigma)
+    solution = Solution(family, data, terms.of_data(data), terms.names, sigma=sigma)
+    if family.logarithmic and not terms.names and abs(solution.coefficients[0]) > 700:
+        raise NoEstimateError(
+            "The fraction failed changes so little with age that the fitted life is beyond any number. Look for a "
+            'cause other than age, or fit "weibull" with a shape= known from like parts.'
+        )
+    return solution
+
+
+def with_cautions(result: LifeFit) -> LifeFit:
+    """The fit with its warnings, which then pass to every life that follows from it."""
+    return replace(result, warnings=tuple(cautions(result)))
+
+
+def cautions(result: LifeFit) -> Iterator[str]:
+    """What a reader of this fit must be told."""
+    if not result.failures:
+        yield "No unit has failed, so life has a lower bound but no estimate, and the bound rests on the given shape."
+        return
+    yield from _few_failures(result)
+    if result.at is not None:
+        yield from result._terms.extrapolations(result.at)
+    if not result._family.logarithmic and (negative := _below_zero(result)) > 1e-3:
+        yield f"This distribution gives a life below zero a probability of {cell_text(negative)}. Try a Weibull."
+    if result.data.entry.any():
+        yield from _late_entry_cautions(result)
+    if (test := pearson_test(result)) and test.p_value < 1e-3:
+        yield (
+            f"The inspections scatter about the fit more than chance allows (Pearson {test}). Units inspected together "
+            "may not be independent, or the distribution may be wrong; either way the bounds are too narrow."
+        )
+    if result.dist == "weibull3":
+        yield from _threshold_cautions(result)
+
+
+def _few_failures(result: LifeFit) -> Iterator[str]:
+    few = result.failures - len(result._terms.names)
+    if not result._known_spread and few < _FEW_FOR_SCATTER:
+        yield (
+            f"With only {result.failures} failed, the scatter is likely to be underestimated, and the bounds hold less "
+            "often than they claim. Compare a Weibull fit with a shape= known from like parts."
+        )
+    elif few < _FEW_FOR_SCALE:
+        yield f"With only {result.failures} failed, the bounds are rough, and may hold less often than they claim."
+
+
+def _below_zero(result: LifeFit) -> float:
+    """The probability of a negative life: at the fit's condition, or else at the worst of the data's."""
+    if result.at is not None or not result._terms.names:
+        return float(result.probability(0))
+    return float(np.exp(result._family.kernel.log_cdf(result._row_scores(np.zeros(1)).max())))
+
+
+def _late_entry_cautions(result: LifeFit) -> Iterator[str]:
+    entry = result.data.entry
+    first = entry[result.data.count > 0].min()
+    if first and (unseen := np.exp(result._family.kernel.log_cdf(result._row_scores(entry).min()))) > 0.1:
+        yield (
+            f"No unit was watched before the age {first:.6g}, and the fit has at least {unseen:.0%} failed by each "
+            "unit's entry. Lives shorter than that rest on the form of the distribution alone."
+        )
+    if not result._known_spread and result._solution.likelihood_bound(Quantities.log_sigma, result._sure.z) == np.inf:
+        yield OPEN_BOUNDS
+
+
+def _threshold_cautions(result: LifeFit) -> Iterator[str]:
+    if result.parameters["location"] == 0:
+        yield "The best threshold is zero, so the estimate is the two-parameter Weibull."
+    elif result._solution.reaches_first_failure(result._sure.z):  # type: ignore[union-attr]
+        yield (
+            "The likelihood stays high up to the first failure, so the data hardly fix the threshold, and the bounds "
+            "are rough. The fit gives no chance of failure before the threshold: do not rely on that."
+        )
+    elif result.parameter_bounds("location", side="both", bounds="likelihood")[0] == 0:
+        yield (
+            "The threshold's bounds include zero, so a time free of failure is not established, though the fit gives "
+            'no chance of failure before it. "weibull" is the safer model.'
+        )

@@ -1,0 +1,141 @@
+"""The maximum-likelihood solution of one model on one set of data."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from psam.base.arrays import Floats
+from psam.errors import ConvergenceError, NoEstimateError
+from psam.life.data import LifeData
+from psam.life.likelihood.existence import FIX_THE_SHAPE, check_ends, check_terms
+from psam.life.likelihood.families import Family
+from psam.life.likelihood.log_likelihood import Likelihood, Observations
+from psam.life.likelihood.newton import Point, climb, free_directions, inverse_curvature
+from psam.life.likelihood.profile import Profile
+from psam.life.likelihood.quantities import Quantities, Quantity, Question
+from psam.life.likelihood.scaling import Frame
+
+
+class Solution:
+    """The peak of the likelihood. `sigma` fixes the scatter, and no unit fails before the age `threshold`."""
+
+    #: Whether the search for some bound has given up, and left it open.
+    unsettled = False
+
+    def __init__(
+        self,
+        family: Family,
+        data: LifeData,
+        x: Floats | None = None,
+        names: Sequence[str] = (),
+        *,
+        sigma: float | None = None,
+        threshold: float = 0.0,
+    ) -> None:
+        self.family, self.threshold = family, threshold
+        rows = observations(family, data, x, threshold)
+        check_ends(rows, lambda y: family.to_time(y) + threshold, free_spread=sigma is None)
+        frame = Frame(rows.x, rows.middles(), names)
+        if names:
+            check_terms(rows, frame, names, free_spread=sigma is None)
+        self._likelihood = Likelihood(family.kernel, rows, frame, logarithmic=family.logarithmic)
+        size = len(names) + 2
+        self._held = np.eye(size)[size if sigma is None else -1 :]
+        self.free_parameters = size - len(self._held)
+        self._peak = self._find_peak(None if sigma is None else frame.spread / sigma)
+        self.log_likelihood = self._peak.value
+        natural = frame.to_natural @ self._peak.theta
+        self.sigma = float(1 / natural[-1]) if sigma is None else sigma
+        self.coefficients: Floats = -natural[:-1] * self.sigma
+        self._quantities = Quantities(family, frame.to_natural, self.sigma, sigma is not None, threshold)
+
+    def estimate(self, question: Question) -> float:
+        quantity = question(self._quantities)
+        return quantity.report(quantity.value(self._peak.theta)) if isinstance(quantity, Quantity) else quantity
+
+    def error(self, question: Question) -> float:
+        """The standard error of the reported value."""
+        quantity = question(self._quantities)
+        if not isinstance(quantity, Quantity):
+            return 0.0
+        value, error = quantity.value(self._peak.theta), quantity.error(self._peak.theta, self._covariance)
+        if not self.threshold:
+            return error
+        return error * (quantity.report(value + 1e-5) - quantity.report(value - 1e-5)) / 2e-5
+
+    def likelihood_bound(self, question: Question, z: float) -> float:
+        """The likelihood-ratio bound that answers to the normal score `z`: a lower one where that is negative."""
+        quantity = question(self._quantities)
+        if not isinstance(quantity, Quantity):
+            return quantity
+        profile = Profile(self._likelihood, self._peak, self._held, quantity)
+        try:
+            return quantity.report(profile.bound(z, quantity.error(self._peak.theta, self._covariance)))
+        except ConvergenceError:
+            if not self._likelihood.truncated:
+                raise
+            # With late entry the profile can run along a ridge until rounding swamps it. An open bound is then safe.
+            self.unsettled = True
+            return quantity.report(math.copysign(math.inf, z))
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return inverse_curvature(self._peak.hessian, free_directions(self._held))
+
+    def _find_peak(self, precision: float | None) -> Point:
+        try:
+            peak = climb(self._likelihood, self._start(precision), self._held)
+            if self._likelihood.truncated:
+                self._check_falls_away(peak)
+        except ConvergenceError:
+            if not self._likelihood.truncated:
+                raise
+            raise NoEstimateError(
+                "With these entry ages the likelihood keeps rising as more units are supposed to have failed unseen, "
+                f"so it has no peak. Add units that were watched from new, or {FIX_THE_SHAPE}."
+            ) from None
+        if precision is None and peak.theta[-1] < 1e-7:
+            raise NoEstimateError(
+                "The fraction found failed does not rise with age, so no life distribution fits these inspections. "
+                f"Look for a cause other than age, such as a bad lot, or {FIX_THE_SHAPE}."
+            )
+        return peak
+
+    def _start(self, precision: float | None) -> Point:
+        """Near least squares, and placed so that no row lies far into a tail that falls exponentially."""
+        ends = [block.at[-1] for block in self._likelihood.blocks]
+        least, most = min(y.min() for y in ends), max(y.max() for y in ends)
+        theta = np.zeros(self._held.shape[1])
+        theta[-1] = 1 / max(1, (most - least) / 20) if precision is None else precision
+        theta[0] = min(0, 5 - theta[-1] * most) if self.family.proportional_hazards else 0
+        return self._likelihood(theta)
+
+    def _check_falls_away(self, peak: Point) -> None:
+        """With late entry, a ridge that levels off, whether straight or curved, can pass for a peak."""
+        if inverse_curvature(peak.hessian, free_directions(self._held)).max() > 1e9:
+            raise ConvergenceError("The likelihood has a ridge, not a peak.")
+        if len(self._held):
+            return
+        precision = Quantity(*np.eye(len(peak.theta) + 1)[-2:])
+        if Profile(self._likelihood, peak, self._held, precision).root(peak.theta[-1] / 1.001) < 1e-6:
+            raise ConvergenceError("The likelihood has a ridge, not a peak.")
+
+
+def observations(family: Family, data: LifeData, x: Floats | None = None, threshold: float = 0.0) -> Observations:
+    """The rows that say something, on the family's axis."""
+
+    def axis(time: Floats) -> Floats:
+        if not family.logarithmic:
+            return np.where(time > 0, time, -np.inf)
+        return family.to_axis(time - threshold if threshold else time)
+
+    late = data.entry.any()
+    entry = axis(data.entry) if late else np.broadcast_to(-np.inf, len(data))
+    lower, upper = axis(np.maximum(data.lower, data.entry) if late else data.lower), axis(data.upper)
+    x = np.empty((0, len(data))) if x is None else x
+    telling = (data.count > 0) & (np.isfinite(upper) | (lower > entry))
+    if telling.all():
+        return Observations(lower, upper, entry, np.ascontiguousarray(data.count), x)
+    return Observations(lower[telling], upper[telling], entry[telling], data.count[telling], x[:, telling])

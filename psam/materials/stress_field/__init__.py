@@ -1,0 +1,1 @@
+"""Stress fields, and reading them from result files."""

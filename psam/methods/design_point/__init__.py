@@ -1,0 +1,1 @@
+"""Methods that work from the design point: FORM, SORM, inverse FORM and the searches behind them."""

@@ -1,0 +1,134 @@
+"""The first-order reliability method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import ndtr
+
+from psam.base import checks
+from psam.base.arrays import Floats, floats
+from psam.base.results import announce
+from psam.base.tables import Table
+from psam.errors import ConvergenceError, InputError
+from psam.inputs import Inputs
+from psam.inputs.distribution import normal_density
+from psam.methods.design_point.diagnostics import Findings, examine
+from psam.methods.design_point.sqp import DesignPoint, find_design_point
+from psam.methods.results import ProbabilityResult, finished, limit_state_evaluator
+from psam.methods.sensitivity.derivatives import Derivatives, beta_derivatives
+from psam.response.evaluator import Evaluator
+from psam.response.response import LimitState
+
+_MOST_RESTARTS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class FormResult(ProbabilityResult):
+    """A probability of failure from a design point. Its derivatives are those of first order."""
+
+    #: Whether the answer was probed for what one design point leaves out.
+    checked: bool
+    _point: DesignPoint = field(repr=False, compare=False)
+
+    _title = "FORM"
+    _derived: ClassVar[tuple[str, ...]] = (*ProbabilityResult._derived, "dbeta_dmean", "dbeta_dstd")
+
+    @property
+    def dbeta_dmean(self) -> dict[str, float]:
+        """The derivative of beta by each input's mean, its std held."""
+        return self._beta_derivatives.by_mean
+
+    @property
+    def dbeta_dstd(self) -> dict[str, float]:
+        """The derivative of beta by each input's std, its mean held."""
+        return self._beta_derivatives.by_std
+
+    @cached_property
+    def _beta_derivatives(self) -> Derivatives:
+        return beta_derivatives(self.inputs, self._point.u, self._point.direction)
+
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        return self._beta_derivatives.scaled(-float(normal_density(self.beta)))
+
+    def headline(self) -> str:
+        return super().headline() + ("" if self.checked else ", unchecked")
+
+    def tables(self) -> list[Table]:
+        rows = []
+        for name in sorted(self.alpha, key=lambda name: -abs(self.alpha[name])):
+            by_mean, by_std = self.dbeta_dmean[name], self.dbeta_dstd[name]
+            mean, std = self.inputs.distributions[name]._adjustable_moments()
+            rows.append([name, by_mean, by_std, by_mean * abs(mean) / 100, -by_std * std / 10])
+        columns = ["input", "d beta / d mean", "d beta / d std", "mean up 1%", "std down 10%"]
+        return [*super().tables(), Table("What moves beta", columns, rows, "The last two are the gains in beta.")]
+
+
+def form(limit_state: LimitState, *, check: bool = True, start: Mapping[str, float] | None = None) -> FormResult:
+    """The probability of failure beyond the plane at the design point (Hasofer and Lind, 1974).
+
+    With `check`, at most 4n + 10 more runs probe for strong curvature and for other design points. The search restarts
+    from a nearer one, and a warning says when first order cannot be trusted. `start` gives input values to search from.
+
+    >>> import psam
+    >>> result = form(LimitState("R - S", {"R": psam.Normal(10, 1.2), "S": psam.Normal(4, 1.6)}))
+    >>> round(result.beta, 6), round(result.alpha["S"], 6)
+    (3.0, 0.8)
+    """
+    evaluator = limit_state_evaluator("form", limit_state)
+    point, findings = locate(evaluator, check=check, start=standard_start(evaluator.inputs, start))
+    result = finished(
+        FormResult,
+        evaluator,
+        method="form",
+        pf=float(ndtr(-point.beta)),
+        beta=point.beta,
+        warnings=distrust("First", findings.doubts(evaluator.inputs, point.beta)),
+        checked=check,
+        _point=point,
+        **point.by_name(evaluator.inputs),
+    )
+    return announce(result)
+
+
+def locate(evaluator: Evaluator, *, check: bool, start: Floats | None) -> tuple[DesignPoint, Findings]:
+    """The nearest design point that can be found, and what the check found around it."""
+    checks.flag("check", check)
+    point = _found_from(evaluator, start) if start is not None else None
+    point = point or find_design_point(evaluator)
+    findings = examine(evaluator, point) if check else Findings()
+    for _ in range(_MOST_RESTARTS):
+        nearer = _found_from(evaluator, findings.nearer) if findings.nearer is not None else None
+        if nearer is None or abs(nearer.beta) > abs(point.beta) - 1e-3 or nearer.beta * point.beta < 0:
+            break
+        point, findings = nearer, examine(evaluator, nearer, known=point.u)
+    return point, findings
+
+
+def distrust(order: str, doubts: list[str]) -> list[str]:
+    return [f"{order} order cannot be trusted here: {'; '.join(doubts)}. Use failure_probability."] if doubts else []
+
+
+def standard_start(inputs: Inputs, start: Mapping[str, float] | None) -> Floats | None:
+    """Input values, as a point in standard space. Inputs that are left out are at their medians."""
+    if start is None:
+        return None
+    if not isinstance(start, Mapping):
+        raise InputError("start must be a dict of input values, such as an earlier result's design_point.")
+    z = dict.fromkeys(inputs.names, 0.0)
+    for name, value in start.items():
+        distribution = inputs.distributions[checks.choice("An input in start", name, inputs.names)]
+        z[name] = float(distribution.to_standard(checks.number(f'start["{name}"]', value)))
+        if not np.isfinite(z[name]):
+            raise InputError(f'start["{name}"] = {value:g} is not inside the range of {distribution}.')
+    return inputs._independent(floats(list(z.values())))
+
+
+def _found_from(evaluator: Evaluator, start: Floats) -> DesignPoint | None:
+    try:
+        return find_design_point(evaluator, start)
+    except ConvergenceError:
+        return None

@@ -1,0 +1,1 @@
+"""Fast probability integration (FPI): the mean value methods MV, AMV and AMV+."""

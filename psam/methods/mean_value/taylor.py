@@ -1,0 +1,179 @@
+"""A model's Taylor series in the inputs' own units, seen from standard space. It costs no runs.
+
+The separable quadratic through a response's runs at the medians and a std to either side of each.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from psam.base.arrays import Bools, Floats, floats
+from psam.errors import ModelError
+from psam.inputs import Inputs
+from psam.methods.design_point.geometry import length, skew_direction, tangents
+from psam.methods.design_point.inverse_form import Summits, climb
+from psam.methods.design_point.paraboloid import tail_ratio
+from psam.response.evaluator import Evaluator
+
+
+def coordinates(x: Floats, logged: Bools | bool) -> Floats:
+    """The inputs' values, with the logarithm taken of those that are `logged`."""
+    with np.errstate(all="ignore"):
+        return x if logged is False else np.where(logged, np.log(x), x)
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """level + sum(slopes * dy + curvatures * dy**2 / 2), where dy is the `coordinates` of x, less the centre."""
+
+    inputs: Inputs
+    centre: Floats
+    level: float
+    slopes: Floats
+    curvatures: Floats | float = 0.0
+    logged: Bools | bool = False
+
+    # Its gradient is exact, so a descent finds no differences to coarsen.
+    step = noise = 0.0
+
+    def coarsen(self) -> bool:
+        return False
+
+    @classmethod
+    def linear(cls, inputs: Inputs, u: Floats, level: float, gradient: Floats) -> "Expansion":
+        """The first-order series with this value and gradient at u."""
+        return cls(inputs, u, level, gradient).moved(u, level, gradient)
+
+    def moved(self, u: Floats, level: float, gradient: Floats) -> "Expansion":
+        """The series with the same curvatures, and this value and gradient at u."""
+        y, stretch = self._mapped(self.inputs._correlated(u))
+        slopes = np.divide(self.inputs._gradient_in_normal(gradient), stretch, out=np.zeros_like(y), where=stretch > 0)
+        return replace(self, centre=y, level=level, slopes=slopes)
+
+    def values(self, u: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            dy = coordinates(self.inputs.from_standard(u), self.logged) - self.centre
+            return floats(self.level + ((self.slopes + self.curvatures * dy / 2) * dy).sum(axis=-1))
+
+    def value(self, u: Floats) -> float:
+        return float(self.values(u))
+
+    def gradient(self, u: Floats) -> Floats:
+        return self.inputs._gradient_in_standard(self.by_normal(self.inputs._correlated(u)))
+
+    def by_normal(self, z: Floats) -> Floats:
+        """The derivatives by the inputs' normal variables. Each depends on its own variable alone."""
+        y, stretch = self._mapped(z)
+        with np.errstate(all="ignore"):
+            return (self.slopes + self.curvatures * (y - self.centre)) * stretch
+
+    def _mapped(self, z: Floats) -> tuple[Floats, Floats]:
+        """The coordinates at a point, and their derivatives by z."""
+        x = self.inputs._from_normal(z)
+        with np.errstate(all="ignore"):
+            return coordinates(x, self.logged), self.inputs._slopes(z, x) / np.where(self.logged, x, 1.0)
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """The 2n + 1 runs. Rows of `x` and `w` are the lower side and the upper."""
+
+    evaluator: Evaluator
+    centre: Floats
+    median: float
+    x: Floats
+    w: Floats
+
+    @classmethod
+    def run(cls, evaluator: Evaluator) -> "Stencil":
+        count = evaluator.dimension
+        centre, *x = evaluator.inputs._from_normal(np.outer([0.0, -1.0, 1.0], np.ones(count)))
+        points = np.concatenate([[centre], *(np.where(np.eye(count), side, centre) for side in x)])
+        w = evaluator.ledger.values([evaluator.quantity], points, remember=True)[0]
+        if not np.isfinite(w).all():
+            raise ModelError(
+                f"{evaluator.quantity.name} has no finite value within a std of the medians. Use monte_carlo."
+            )
+        return cls(evaluator, centre, float(w[0]), floats(x), w[1:].reshape(2, count))
+
+    @property
+    def flat(self) -> bool:
+        return bool((self.w == self.median).all())
+
+    def turning(self) -> list[str]:
+        """The inputs that move the response the same way, and by a fair amount, whichever way they go."""
+        rises = self.w - self.median
+        large = np.abs(rises).min(axis=0) > 0.1 * length(np.abs(rises).max(axis=0))
+        turns = large & (np.sign(rises[0]) == np.sign(rises[1]))
+        return [name for name, turn in zip(self.evaluator.inputs.names, turns, strict=True) if turn]
+
+    def quadratics(self) -> list["Quadratic"]:
+        """That of the response, and that of its logarithm if it has one, in which the inputs' effects multiply."""
+        fits = [self._fitted(self.median, self.w)]
+        if self.median > 0 and (self.w > 0).all():
+            fits.append(self._fitted(math.log(self.median), np.log(self.w), logarithmic=True))
+        return fits
+
+    def _fitted(self, level: float, sides: Floats, logarithmic: bool = False) -> "Quadratic":
+        inputs = self.evaluator.inputs
+        # In logarithms on both sides a power law is linear, and most responses are near one.
+        logged = logarithmic & (inputs._from_normal(np.full(inputs.dimension, -9.0)) > 0)
+        centre = coordinates(self.centre, logged)
+        dx = coordinates(self.x, logged) - centre
+        secants = (sides - level) / dx
+        curvatures = 2 * (secants[1] - secants[0]) / (dx[1] - dx[0])
+        slopes = secants[1] - curvatures * dx[1] / 2
+        crookedness = length(curvatures * (dx[1] - dx[0]) ** 2) / (length(sides[1] - sides[0]) or 1e-300)
+        return Quadratic(Expansion(inputs, centre, level, slopes, curvatures, logged), logarithmic, crookedness)
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    series: Expansion
+    logarithmic: bool
+    #: The size of its quadratic terms against its linear ones, over the runs that it was fitted to.
+    crookedness: float = 0.0
+
+    def predict(self, u: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.exp(self.series.values(u)) if self.logarithmic else self.series.values(u)
+
+    def gradient(self, u: Floats) -> Floats:
+        return self.series.gradient(u) * (self.predict(u) if self.logarithmic else 1)
+
+    def linear(self) -> "Quadratic":
+        return replace(self, series=replace(self.series, curvatures=0.0))
+
+    def through(self, u: Floats, w: float, gradient: Floats) -> "Quadratic":
+        """With the same curvatures, and the response's value and gradient at u."""
+        if not self.logarithmic:
+            return replace(self, series=self.series.moved(u, w, gradient))
+        if w > 0:
+            return replace(self, series=self.series.moved(u, math.log(w), gradient / w))
+        return Quadratic(Expansion.linear(self.series.inputs, u, w, gradient), logarithmic=False)
+
+    def summits(self, betas: Floats, start: Floats | None = None) -> Summits:
+        """Its extremes on the spheres, with values and gradients in the response's own units."""
+        series = self.series
+        if start is None:
+            gradient = series.gradient(np.zeros(series.inputs.dimension))
+            # Slightly askew, so as not to stay on a ridge that symmetry makes.
+            way = skew_direction(len(gradient)) * (1e-3 * length(gradient) or 1) + gradient
+            start = np.outer(betas, way / length(way))
+        found = climb(betas, start, series.values, lambda u: floats([*map(series.gradient, u)]))
+        if self.logarithmic:
+            found.values = self.predict(found.u)
+            with np.errstate(all="ignore"):
+                found.gradients *= found.values[:, None]
+        return found
+
+    def bend(self, beta: float, u: Floats) -> float:
+        """What the curvature of the response's level surface at u multiplies the first-order tail probability by."""
+        inputs, gradient = self.series.inputs, self.series.gradient(u)
+        if not 0 < length(gradient) < math.inf:
+            return 1.0
+        z = inputs._correlated(u)
+        second = (self.series.by_normal(z + 1e-3) - self.series.by_normal(z - 1e-3)) / (2e-3 * length(gradient))
+        across = inputs._correlated(tangents(gradient / length(gradient)))
+        return tail_ratio(beta, -floats(np.linalg.eigvalsh(np.nan_to_num(across * second) @ across.T)))

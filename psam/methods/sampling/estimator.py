@@ -1,0 +1,194 @@
+"""Running sums of independent scores, and the interval that they justify.
+
+What a sampler found, before it is dressed as a result.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import betaincinv, stdtrit
+
+from psam.base.arrays import Floats, Ints, floats
+from psam.methods.sampling.failure_samples import Failures
+
+
+@dataclass
+class Tally:
+    """Scores whose mean is a probability, such as weights where a sample failed and 0 where it did not.
+
+    >>> tally = Tally()
+    >>> tally.add(np.array([0.0, 2e-200] * 200))
+    >>> print(f"{tally.mean:.3g} {tally.cov:.2f}")
+    1e-200 0.05
+    """
+
+    count: int = 0
+    #: The sums of the first, second and fourth powers are in units of the largest score, lest they underflow.
+    _largest: float = 0.0
+    _first: float = 0.0
+    _second: float = 0.0
+    _fourth: float = 0.0
+
+    def add(self, scores: Floats) -> None:
+        self.count += len(scores)
+        if largest := max(self._largest, float(np.abs(scores).max(initial=0.0))):
+            shrink, relative = self._largest / largest, scores / largest
+            self._first = self._first * shrink + float(relative.sum())
+            self._second = self._second * shrink**2 + float(np.sum(relative**2))
+            self._fourth = self._fourth * shrink**4 + float(np.sum(relative**4))
+            self._largest = largest
+
+    @property
+    def mean(self) -> float:
+        return max(self._largest * self._first / self.count, 0.0) if self.count else 0.0
+
+    @property
+    def cov(self) -> float:
+        """The standard error of the mean, over the mean."""
+        if not self.mean or self.count < 2:
+            return math.inf
+        return math.sqrt(max(self.count * self._second / self._first**2 - 1, 0.0) / (self.count - 1))
+
+    @property
+    def support(self) -> float:
+        """The number of scores that the variance rests on, in effect. Below about 5, `cov` is itself a guess."""
+        return self._second**2 / self._fourth if self._largest else 0.0
+
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom of the variance (Satterthwaite, 1946)."""
+        return min(2 * self.support, self.count - 1)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return log_interval(self.mean, self.cov, self.freedom)
+
+    def needed(self, cov: float) -> float:
+        """How many more scores it should take to reach a coefficient of variation."""
+        return self.count * ((self.cov / cov) ** 2 - 1)
+
+
+def log_interval(mean: float, cov: float, freedom: float = math.inf) -> tuple[float, float]:
+    """95% bounds on a probability whose estimate is skewed as a lognormal is, with Student's allowance for its cov."""
+    if not mean or not math.isfinite(cov):
+        return 0.0, 1.0
+    spread = math.sqrt(math.log1p(cov**2))
+    reach = float(stdtrit(min(max(freedom, 1), 1e9), 0.975)) * spread
+    return min(mean * math.exp(-reach), 1.0), min(mean * math.exp(reach + spread**2 / 2), 1.0)
+
+
+def unseen_cov(count: int) -> float:
+    """The cov that stands for what `count` samples can all miss: by the rule of three, a share of 3/count at 95%."""
+    return 1.5 / count
+
+
+def binomial_interval(hits: int, count: int) -> tuple[float, float]:
+    """The exact 95% bounds on a probability (Clopper and Pearson, 1934)."""
+    lower = float(betaincinv(hits, count - hits + 1, 0.025)) if hits else 0.0
+    return lower, float(betaincinv(hits + 1, count - hits, 0.975)) if hits < count else 1.0
+
+
+#: The most numbers that are kept of the failed points, which is ample for alpha and the derivatives.
+_MOST_KEPT = 2_000_000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The probability of the points sought: the failures or, if `flipped`, the safe points."""
+
+    probability: float
+    interval: tuple[float, float]
+    cov: float
+    points: Failures | None = None
+    flipped: bool = False
+    #: The probability of the runs that gave no value.
+    unknown: float = 0.0
+    #: Why the estimate cannot be taken at face value, whatever its cov.
+    doubts: tuple[str, ...] = ()
+
+    @property
+    def pf(self) -> float:
+        return 1 - self.probability if self.flipped else self.probability
+
+    @property
+    def pf_interval(self) -> tuple[float, float]:
+        return (1 - self.interval[1], 1 - self.interval[0]) if self.flipped else self.interval
+
+    @property
+    def pf_cov(self) -> float:
+        if not self.flipped:
+            return self.cov
+        return self.cov * self.probability / self.pf if 0 < self.probability < 1 else self.interval[1] / 2
+
+    def agrees_with(self, other: "Estimate") -> bool:
+        """Whether the two differ by less than chance would make them one time in 500."""
+        if not (self.probability and other.probability):
+            return self.interval[0] <= other.interval[1] and other.interval[0] <= self.interval[1]
+        spread = math.sqrt(math.log1p(self.cov**2) + math.log1p(other.cov**2))
+        return abs(math.log(self.probability / other.probability)) <= 3.1 * spread + 0.01
+
+    def doubted(self, doubt: str, interval: tuple[float, float]) -> "Estimate":
+        """This estimate, with its interval widened to hold another, and the reason why."""
+        widened = min(self.interval[0], interval[0]), max(self.interval[1], interval[1])
+        return replace(self, interval=widened, doubts=(*self.doubts, doubt))
+
+
+class Scores:
+    """The scores of independent samples, and the points that earned them."""
+
+    def __init__(self, *, flipped: bool) -> None:
+        self.tally, self.flipped = Tally(), flipped
+        self._u: list[Floats] = []
+        self._weights: list[Floats] = []
+        self._unknown = 0.0
+
+    def add(self, u: Floats, weights: Floats, values: Floats) -> None:
+        """Count independent points, each with its weight and its value of the margin."""
+        self.tally.add(weights)
+        self._unknown += float(weights[np.isnan(values)].sum())
+        self._keep(u, weights)
+
+    def add_families(
+        self, u: Floats, weights: Floats, values: Floats, families: Ints, count: int, generator: np.random.Generator
+    ) -> None:
+        """Count points that come in `count` independent families, such as those along one line."""
+        self.tally.add(np.bincount(families, weights, count).astype(float))
+        self._unknown += float(weights[np.isnan(values)].sum())
+        # One member stands for each family, drawn by weight, so that the points that are kept are independent too.
+        rows = np.flatnonzero(weights > 0)
+        rows = rows[np.argsort(np.log(generator.exponential(size=len(rows))) - np.log(weights[rows]))]
+        present, first = np.unique(families[rows], return_index=True)
+        self._keep(u[rows[first]], floats(np.bincount(families[rows], weights[rows])[present]))
+
+    def _keep(self, u: Floats, weights: Floats) -> None:
+        if sum(each.size for each in self._u) < _MOST_KEPT:
+            self._u.append(u[weights > 0])
+            self._weights.append(weights[weights > 0])
+
+    def meets(self, cov: float) -> bool:
+        """Whether the estimate is this close, by a variance that rests on more than a few large scores."""
+        return self.tally.cov <= cov and self.tally.support >= 5
+
+    def estimate(self) -> Estimate:
+        tally = self.tally
+        if not tally.mean:
+            return Estimate(0.0, (0.0, 1.0), math.inf, flipped=self.flipped)
+        probability, weights = min(tally.mean, 1.0), np.concatenate(self._weights)
+        points = Failures(np.vstack(self._u), weights / weights.sum() * probability, safe=self.flipped)
+        return Estimate(probability, tally.interval, tally.cov, points, self.flipped, self._unknown / tally.count)
+
+
+class Counts(Scores):
+    """Plain Monte Carlo, whose interval is exact."""
+
+    def count(self, u: Floats, values: Floats) -> None:
+        hits = ((values > 0) == self.flipped).astype(float)
+        self.add(u, hits, values)
+        if self.flipped:
+            self._unknown += float(np.isnan(values).sum())
+
+    def estimate(self) -> Estimate:
+        count = self.tally.count
+        interval = binomial_interval(round(self.tally.mean * count), count)
+        return replace(super().estimate(), interval=interval, unknown=self._unknown / count)

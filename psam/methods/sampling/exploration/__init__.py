@@ -1,0 +1,1 @@
+"""The search for failure regions that comes before importance sampling."""

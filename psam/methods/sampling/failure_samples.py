@@ -1,0 +1,64 @@
+"""The samples that failed, from which a sampled result learns what drives failure.
+
+The way toward failure, as far as samples show it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from psam.base.arrays import Floats, floats
+from psam.methods.sampling.exploration.clustering import significant, split_regions
+
+
+@dataclass(frozen=True)
+class Failures:
+    """Points u (a row each) with weights, such that sum(weights * f(u)) estimates E[f(u); failure].
+
+    The weights sum to pf. Where failure is the rule, give the safe points instead, with `safe` set and weights that sum
+    to 1 - pf: they are then the ones that say where the boundary lies.
+    """
+
+    u: Floats
+    weights: Floats
+    safe: bool = False
+    #: The inputs that the model is known not to read, whose sensitivities are 0 whatever the samples' noise says.
+    idle: frozenset[str] = frozenset()
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    @property
+    def direction(self) -> Floats:
+        """The way toward failure: that of the gradient of pf by a shift of the origin."""
+        return floats((-1 if self.safe else 1) * (self.weights / self.weights.sum()) @ self.u)
+
+    @property
+    def likeliest(self) -> Floats:
+        return floats(self.u[np.einsum("ij,ij->i", self.u, self.u).argmin()])
+
+
+_MOST_SPLIT = 3000
+
+
+def failure_direction(failures: Failures) -> tuple[Floats, bool]:
+    """The mean failure, and whether it is that of the heaviest region alone because the regions cancel out."""
+    u, weights = significant(failures.u, failures.weights)
+    few = slice(None, None, 1 + len(u) // _MOST_SPLIT)
+    regions = split_regions(u[few], weights[few], np.empty((0, u.shape[1])))
+    rows = max(regions, key=lambda rows: weights[few][rows].sum())
+    overall, heaviest = _clear_mean(u, weights), _clear_mean(u[few][rows], weights[few][rows])
+    cancel = bool(np.linalg.norm(overall) < 0.3 * np.linalg.norm(heaviest))
+    return (-1 if failures.safe else 1) * (heaviest if cancel else overall), cancel
+
+
+def _clear_mean(u: Floats, weights: Floats) -> Floats:
+    """The mean, with 0 for the inputs that neither alone nor all together differ from it by more than chance."""
+    weights = weights / weights.sum()
+    mean = floats(weights @ u)
+    surprises = mean**2 / np.maximum(weights**2 @ (u - mean) ** 2, 1e-300)
+    faint = surprises < chdtri(1, 0.002 / len(mean))
+    if faint.all() or not faint.any() or surprises[faint].sum() > chdtri(faint.sum(), 0.002):
+        return mean
+    return floats(np.where(faint, 0.0, mean))

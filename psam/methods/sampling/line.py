@@ -1,0 +1,198 @@
+"""Line sampling.
+
+Random lines toward the failure regions, and the probability that fails along each.
+
+Where a margin changes sign along many lines, found for all of them in step.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from psam.base.arrays import Floats, Ints, floats
+from psam.base.tables import cell_text
+from psam.methods.sampling.crosscheck import cross_checked
+from psam.methods.sampling.estimator import Estimate, Scores, log_interval, unseen_cov
+from psam.methods.sampling.exploration.archive import Pool
+from psam.methods.sampling.exploration.search import Exploration
+from psam.methods.sampling.mixture import squares
+from psam.methods.sampling.run import Analysis, ExploredResult
+from psam.response.response import LimitState
+
+MOST_TRIES = 16
+#: In standard deviations. At a jump it errs either way alike; elsewhere the last secant is far closer.
+_WIDTH = 0.004
+
+
+def find_crossings(g: Callable[[Ints, Floats], Floats], brackets: Floats, values: Floats, *, runs: int) -> Floats:
+    """A crossing within each bracket (a row of two ends, with their `values`), where `g(rows, t)` gives further values.
+
+    It takes secant steps, and bisects after any that failed to halve the bracket, so jumps and infinities do no harm.
+
+    >>> ends = np.array([[0.0, 2.0]])
+    >>> find_crossings(lambda rows, t: 2 - t**2, ends, 2 - ends**2, runs=99).round(2)
+    array([1.41])
+    """
+    brackets, values = brackets.copy(), values.copy()
+    slow = np.zeros(len(brackets), int)
+    for _ in range(MOST_TRIES):
+        rows = np.flatnonzero(np.diff(brackets)[:, 0] > _WIDTH)[:runs]
+        if not len(rows):
+            break
+        runs -= len(rows)
+        lower, upper = brackets[rows].T
+        middle, secant = (lower + upper) / 2, _secant(brackets[rows], values[rows])
+        # A step just past the crossing closes the bracket from its far end.
+        t = np.where(slow[rows] >= 2, middle, secant + np.sign(middle - secant) * _WIDTH / 3)
+        found = g(rows, t)
+        end = ((found <= 0) != (values[rows, 0] <= 0)).astype(int)
+        brackets[rows, end], values[rows, end] = t, found
+        slow[rows] += np.diff(brackets[rows])[:, 0] > 0.6 * (upper - lower)
+    return np.where(slow >= 2, brackets.mean(axis=1), _secant(brackets, values))
+
+
+def _secant(brackets: Floats, values: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        fractions = np.where(np.isfinite(values).all(axis=1), values[:, 0] / (values[:, 0] - values[:, 1]), 0.5)
+    return floats(brackets[:, 0] + fractions * np.diff(brackets)[:, 0])
+
+
+#: Where a line is first tried, in standard deviations from its region's center. Its two far ends are tried too.
+_STATIONS = np.array([-1.6, -0.8, 0.0, 0.8, 1.6])
+MOST_RUNS_A_LINE = len(_STATIONS) + 3 + MOST_TRIES
+
+
+class _Stretches(NamedTuple):
+    """Parts of lines that fail: the line of each, its two ends, and a value of the margin within it."""
+
+    lines: Ints
+    ends: Floats
+    values: Floats
+
+
+class Lines:
+    """`count` lines, each toward one of the `centers` and counting only where that is the nearest of them."""
+
+    def __init__(self, pool: Pool, centers: Floats, masses: Floats, count: int) -> None:
+        self.pool, self.generator, self.all = pool, pool.generator, np.arange(count)
+        shares = 0.7 * masses + 0.3 / len(masses)
+        regions = self.generator.choice(len(shares), count, p=shares)
+        self.shares, self.distances = shares[regions], np.sqrt(squares(centers))[regions]
+        self.directions = centers[regions] / self.distances[:, None]
+        self.feet = self.generator.standard_normal(self.directions.shape)
+        self.feet -= self.directions * np.einsum("ij,ij->i", self.feet, self.directions)[:, None]
+        self.starts, self.ends = self._cells(centers, regions)
+
+    def score(self, scores: Scores) -> None:
+        stretches = self._stretches()
+        masses, within = _normal_between(stretches.ends, self.generator.random(len(stretches.lines)))
+        spots, corrections, values = self._spot_checks(stretches)
+        lines = np.append(stretches.lines, self.all)
+        weights = np.append(masses, corrections) / self.shares[lines]
+        points = self._at(lines, np.append(within, spots))
+        scores.add_families(points, weights, np.append(stretches.values, values), lines, len(self.all), self.generator)
+
+    def _at(self, lines: Ints, t: Floats) -> Floats:
+        return floats(self.feet[lines] + t[:, None] * self.directions[lines])
+
+    def _cells(self, centers: Floats, regions: Ints) -> tuple[Floats, Floats]:
+        """Where each line enters and leaves the cell of its center, short of where too little probability is left."""
+        far = max(-float(ndtri(1e-4 * self.pool.weights().sum())), self.distances.max() + 2)
+        nearness, paces = self.feet @ centers.T - squares(centers) / 2, self.directions @ centers.T
+        # The own center is the nearer where pace * t >= lead.
+        leads, paces = nearness - nearness[self.all, regions, None], paces[self.all, regions, None] - paces
+        limits = np.divide(leads, paces, out=np.where(leads > 0, far, -far), where=paces != 0)
+        starts = np.where(paces >= 0, limits, -far).max(axis=1).clip(-far, far)
+        return starts, np.where(paces < 0, limits, far).min(axis=1).clip(starts, far)
+
+    def _stretches(self) -> _Stretches:
+        inner = self.distances[:, None] + _STATIONS + self.generator.uniform(-0.4, 0.4, (len(self.all), 1))
+        stations = np.column_stack([self.starts, inner.clip(self.starts[:, None], self.ends[:, None]), self.ends])
+        # Stations that a cell's ends have pressed together are run once.
+        distinct = np.diff(stations, axis=1, prepend=-np.inf) > 0
+        values = self.pool.margin(self._at(distinct.nonzero()[0], stations[distinct]))
+        values = values[distinct.cumsum() - 1].reshape(stations.shape)
+        g = self.pool.oriented(values)
+        lines, steps = np.nonzero((g[:, :-1] <= 0) | (g[:, 1:] <= 0))
+        pairs = lines[:, None], np.column_stack([steps, steps + 1])
+        ends, sought = stations[pairs], g[pairs] <= 0
+        crossed = np.flatnonzero(~sought.all(axis=1))
+        ends[crossed, sought[crossed].argmin(axis=1)] = find_crossings(
+            lambda rows, t: self.pool.oriented(self.pool.margin(self._at(lines[crossed[rows]], t))),
+            ends[crossed],
+            g[pairs][crossed],
+            runs=MOST_TRIES * len(self.all),
+        )
+        return _Stretches(lines, ends, values[lines, steps + sought.argmax(axis=1)])
+
+    def _spot_checks(self, stretches: _Stretches) -> tuple[Floats, Floats, Floats]:
+        """A random place on each line, the correction that it calls for, and the margin there.
+
+        The stations can step over a short stretch. These corrections make up for that on average, so there is no bias.
+        """
+        t = self.distances + self.generator.standard_normal(len(self.all))
+        values = self.pool.margin(self._at(self.all, t))
+        on = t[stretches.lines]
+        counted = np.bincount(stretches.lines, (stretches.ends[:, 0] <= on) & (on < stretches.ends[:, 1]), len(t))
+        wrong = (self.pool.sought(values) & (self.starts <= t) & (t < self.ends)) - counted
+        return t, floats(wrong * np.exp(self.distances * (self.distances / 2 - t))), values
+
+
+def _normal_between(stretches: Floats, fractions: Floats) -> tuple[Floats, Floats]:
+    """The normal probability of each stretch, and the point a fraction of the way through it."""
+    starts, ends = stretches.T
+    side = np.where(starts + ends > 0, -1.0, 1.0)  # The upper tail keeps its digits when seen as the lower.
+    first, last = ndtr(side * starts), ndtr(side * ends)
+    return floats(np.abs(last - first)), floats((side * ndtri(first + fractions * (last - first))).clip(starts, ends))
+
+
+_FIRST_LINES = 128
+
+
+def line_sampling(
+    limit_state: LimitState,
+    *,
+    samples: int | None = None,
+    cov: float | None = None,
+    budget: int | None = None,
+    seed: int | None = None,
+) -> ExploredResult:
+    """Average the exact probability along random lines toward each failure region (Koutsourelakis and others, 2004).
+
+    It takes `samples` lines, or stops sooner once `cov` is met. With neither, it aims at a cov of 0.05. A line can step
+    over a thin region, so the answer is checked by importance sampling.
+
+    >>> import psam
+    >>> inputs = {"R": psam.Normal(10, 0.6), "S": psam.Normal(6, 0.8)}
+    >>> round(line_sampling(psam.LimitState("R - S", inputs), seed=1).beta, 2)
+    4.0
+    """
+    analysis = Analysis("line_sampling", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
+    return analysis.conclude(cross_checked(analysis, _sample_lines, "line sampling"))
+
+
+def _sample_lines(analysis: Analysis, exploration: Exploration) -> Estimate:
+    before, scores = analysis.evaluator.runs, Scores(flipped=exploration.pool.flipped)
+    centers, masses = exploration.regions()
+    tally, wanted = scores.tally, max(_FIRST_LINES, 2 / analysis.cov) if analysis.cov else math.inf
+    while True:
+        affordable = analysis.batch(math.inf) // MOST_RUNS_A_LINE
+        if (count := math.ceil(min(wanted, (analysis.samples or math.inf) - tally.count, affordable))) < 1:
+            break
+        Lines(exploration.pool, centers, masses, count).score(scores)
+        cov = math.hypot(tally.cov, unseen_cov(tally.count))
+        if (cov <= analysis.cov and scores.meets(analysis.cov)) or (not tally.mean and tally.count > 20 * _FIRST_LINES):
+            break
+        wanted = tally.count * min(max(1.1 * (cov / analysis.cov) ** 2 - 1, 0.25), 4) if analysis.cov else math.inf
+    estimate = scores.estimate()
+    if not estimate.probability:
+        return estimate
+    analysis.note(
+        f"Sampled {tally.count:,} lines in {len(centers)} direction(s), in {analysis.evaluator.runs - before:,} runs: "
+        f"pf = {cell_text(estimate.pf)}."
+    )
+    return replace(estimate, cov=cov, interval=log_interval(estimate.probability, cov, tally.freedom))

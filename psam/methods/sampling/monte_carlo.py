@@ -1,0 +1,224 @@
+"""Direct sampling.
+
+A probability of failure from counting the samples that fail.
+
+Plain Monte Carlo: the last resort, since it needs nothing to have been found, and bounds pf whatever the model.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv, stdtrit
+
+from psam.base import checks
+from psam.base.arrays import Floats, Ints, floats
+from psam.base.results import announce
+from psam.base.tables import cell_text
+from psam.errors import InputError
+from psam.methods.results import SampledResult, sampled
+from psam.methods.sampling.estimator import Counts, Estimate
+from psam.methods.sampling.exploration.archive import Pool
+from psam.methods.sampling.failure_samples import Failures
+from psam.methods.sampling.mixture import Mixture
+from psam.methods.sampling.run import Analysis
+from psam.methods.sampling.statistics import ResponseSample, Statistics
+from psam.methods.sampling.streams import Blocks, Design
+from psam.response.evaluator import Evaluator
+from psam.response.response import LimitState, Response
+from psam.response.run_counter import Ledger
+
+#: How many numbers are kept, from the first samples of each kind, for the sensitivity factors.
+_KEPT_NUMBERS = 500_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonteCarloResult(SampledResult):
+    design: str
+
+    _title = "Monte Carlo"
+
+
+class Tally:
+    """The running totals behind a `MonteCarloResult`."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        self.blocks, self.unknown = blocks, 0
+        self._failed: list[int] = []
+        self._points: tuple[list[Floats], list[Floats]] = ([], [])
+        self._room = [max(_KEPT_NUMBERS // blocks.evaluator.dimension, 2000)] * 2
+
+    def draw(self, count: int) -> None:
+        for failed, unknown, points in self.blocks.run(count, self._digest):
+            self._failed.append(failed)
+            self.unknown += unknown
+            for kind, some in enumerate(points):
+                if self._room[kind] and len(some):
+                    self._points[kind].append(some[: self._room[kind]])
+                    self._room[kind] -= len(self._points[kind][-1])
+
+    def _digest(self, x: Floats, g: Floats) -> tuple[int, int, list[Floats]]:
+        safe = g > 0
+        points = [
+            x[np.flatnonzero(kind)[:room]] if room else x[:0]
+            for kind, room in zip((~safe, safe), self._room, strict=True)
+        ]
+        return len(g) - int(np.count_nonzero(safe)), int(np.count_nonzero(np.isnan(g))), points
+
+    @property
+    def pf(self) -> float:
+        return sum(self._failed) / self.blocks.drawn
+
+    def cov(self) -> float:
+        """The standard error over pf. It is infinite until a failure is seen, and never zero."""
+        return self._error() / self.pf if self.pf else math.inf
+
+    def _replicated(self) -> bool:
+        """Whether there are failures enough, and safe samples, to judge a stratified design by its replicates."""
+        return self.blocks.design != "random" and 100 <= sum(self._failed) <= self.blocks.drawn - 100
+
+    def _error(self) -> float:
+        count = self.blocks.drawn
+        if not self._replicated():
+            return math.sqrt(self.pf * max(1 - self.pf, 1 / count) / count)
+        excess = floats(self._failed) - self.pf * floats(self.blocks.sizes)
+        # Replicates can agree exactly by chance, but each count is still uncertain by half a sample.
+        return math.sqrt(max(float(excess @ excess) / (len(excess) - 1), 0.25) * len(excess)) / count
+
+    def _interval(self) -> tuple[float, float]:
+        failed, count = sum(self._failed), self.blocks.drawn
+        if self._replicated():
+            half = float(stdtrit(len(self._failed) - 1, 0.975)) * self._error()
+            return max(self.pf - half, 0.0), min(self.pf + half, 1.0)
+        # Clopper and Pearson (1934).
+        lower = float(betaincinv(failed, count - failed + 1, 0.025)) if failed else 0.0
+        return lower, float(betaincinv(failed + 1, count - failed, 0.975)) if failed < count else 1.0
+
+    def result(self, warnings: list[str], **fields: Any) -> MonteCarloResult:
+        evaluator, count, interval = self.blocks.evaluator, self.blocks.drawn, self._interval()
+        safe = self.pf > 0.5
+        failures = None
+        if self._points[safe]:
+            u = evaluator.inputs.to_standard(np.concatenate(self._points[safe]))
+            failures = Failures(np.clip(u, -9, 9), np.full(len(u), min(self.pf, 1 - self.pf) / len(u)), safe)
+        advice = "failure_probability reaches smaller probabilities in fewer runs."
+        if not self.pf:
+            warnings = [
+                f"No failure in {count:,} samples, so all that is known is pf < {cell_text(interval[1])}. {advice}"
+            ]
+        elif sum(self._failed) < 10 and not safe and not warnings:
+            warnings = [
+                f"Only {sum(self._failed)} of {count:,} samples failed, so go by the interval and not by pf. {advice}"
+            ]
+        return sampled(
+            MonteCarloResult,
+            evaluator,
+            pf=self.pf,
+            failures=failures,
+            unknown=self.unknown / count,
+            interval=interval,
+            cov=self.cov(),
+            warnings=warnings,
+            **fields,
+        )
+
+
+#: Where runs cost next to nothing, this many bound a probability that no run has shown.
+_FORMULA_SAMPLES = 10**6
+
+
+def plain_counts(pool: Pool, rows: Ints | None = None) -> Counts:
+    """The count of failures among those rows of a pool that are plain samples: by default, all."""
+    counts, plain = Counts(flipped=pool.flipped), slice(None) if rows is None else rows
+    counts.count(pool.u[plain], pool.values[plain])
+    return counts
+
+
+def count_failures(analysis: Analysis, counts: Counts, enough: int) -> Estimate:
+    """Add plain samples until the target is met or, while none has failed, until there are `enough`."""
+    everywhere = Mixture.centered(analysis.dimension)
+    enough = analysis.samples or (_FORMULA_SAMPLES if analysis.evaluator.exact else enough)
+    while not counts.meets(analysis.cov):
+        drawn = counts.tally.count
+        most = math.inf if counts.tally.mean and not analysis.samples else enough
+        if (count := analysis.batch(min(most - drawn, max(drawn, 256)))) <= 0:
+            break
+        u = everywhere.draw(analysis.generator, count)
+        counts.count(u, analysis.margin(u))
+    analysis.note(f"With nothing better to go by, counted the failures among {counts.tally.count:,} plain samples.")
+    return counts.estimate()
+
+
+_FIRST_SAMPLES = 256
+_RESPONSE_SAMPLES = 10_000
+
+
+@overload
+def monte_carlo(model: LimitState, **options: Any) -> MonteCarloResult: ...
+@overload
+def monte_carlo(model: Response, **options: Any) -> ResponseSample: ...
+def monte_carlo(  # type: ignore[misc]
+    model: LimitState | Response,
+    *,
+    samples: int | None = None,
+    cov: float | None = None,
+    budget: int | None = None,
+    seed: int | None = None,
+    design: Design = "random",
+    probabilities: ArrayLike | None = None,
+) -> MonteCarloResult | ResponseSample:
+    """A limit state's probability of failure, or a response's moments and its quantiles at `probabilities`.
+
+    It draws `samples`, or stops sooner once `cov` is met: the standard error of pf, or of the mean, over its value.
+    With neither, a limit state aims at a cov of 0.05 and a response takes 10,000 samples. `budget` caps the runs; when
+    only `cov` is given it is 10**8 for a formula and 10**6 otherwise. `design` is "random", "lhs" or "sobol".
+
+    >>> import psam
+    >>> result = monte_carlo(LimitState("x > 0.9", {"x": psam.Uniform(0, 1)}), samples=10**5, seed=1)
+    >>> round(result.pf, 2)
+    0.1
+    """
+    if not isinstance(model, LimitState | Response):
+        raise InputError(f"monte_carlo needs a LimitState or a Response, not a {type(model).__name__}.")
+    if probabilities is not None and isinstance(model, LimitState):
+        raise InputError("probabilities are the levels of a response's quantiles, and a limit state has none.")
+    levels = None if probabilities is None else checks.levels("probabilities", probabilities)
+    if samples is None and cov is None:
+        samples, cov = (None, 0.05) if isinstance(model, LimitState) else (_RESPONSE_SAMPLES, None)
+    checks.choice("design", design, ("random", "lhs", "sobol"))
+    evaluator = Evaluator(model, Ledger(budget))
+    if samples is None:
+        wanted = evaluator.ledger.budget or (10**8 if evaluator.exact else 10**6)
+    else:
+        wanted = checks.count("samples", samples, most=10**12)
+    blocks = Blocks(evaluator, design, checks.seed(seed))
+    totals = Tally(blocks) if isinstance(model, LimitState) else Statistics(blocks)
+    # A point costs a run of each model that is read.
+    models = len({output.model for output in model._outputs}) or 1
+    most_points = math.inf if budget is None else checks.count("budget", budget, least=models) // models
+    most = int(min(wanted, most_points))
+    if cov is None:
+        evaluator.ledger.planned = most
+        totals.draw(most)
+        shortfall = f"The budget ended at {most:,} of the {wanted:,} samples." if most < wanted else ""
+    else:
+        # A mean can look settled long before a rare, large value has shown, and a formula's samples cost nothing.
+        first = _RESPONSE_SAMPLES if evaluator.exact and isinstance(model, Response) else _FIRST_SAMPLES
+        _draw_until(totals, checks.positive("cov", cov), first, most)
+        missed = not totals.cov() <= cov
+        shortfall = f"{most:,} samples reached a cov of {totals.cov():.2g}, not {cov:g}. Allow more." if missed else ""
+    fields = {"method": "monte_carlo", "design": design, "seed": blocks.seed, "converged": not shortfall}
+    warnings = [shortfall] if shortfall else []
+    if isinstance(totals, Tally):
+        return announce(totals.result(warnings, **fields))
+    return announce(totals.result(levels, warnings, **fields))
+
+
+def _draw_until(totals: Tally | Statistics, cov: float, first: int, most: int) -> None:
+    """Draw in rounds, each sized from the error so far, and never more than doubling the samples."""
+    totals.draw(min(first, most))
+    while (drawn := totals.blocks.drawn) < most and not (reached := totals.cov()) <= cov:
+        growth = (reached / cov) ** 2 - 1 if reached < 2 * cov else 1
+        totals.draw(min(math.ceil(drawn * min(max(growth, 0.05), 1)), most - drawn))

@@ -1,0 +1,190 @@
+"""What every sampler does alike: checking its arguments, running the model, and wording its result."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from psam.base import checks
+from psam.base.arrays import Floats
+from psam.base.results import announce
+from psam.base.tables import Table, cell_text
+from psam.errors import InputError, ModelError
+from psam.methods.results import SampledResult, limit_state_evaluator, sampled
+from psam.methods.sampling.estimator import Estimate
+from psam.methods.sampling.exploration.search import Exploration, explore
+from psam.methods.sampling.failure_samples import Failures, failure_direction
+from psam.methods.sampling.mixture import squares
+from psam.response.model import describe_point
+from psam.response.response import LimitState
+
+DEFAULT_COV = 0.05
+#: In numbers, not points.
+_LARGEST_BATCH = 4_000_000
+#: The share of pf that may come from runs with no value before that is an error.
+_TOLERATED_UNKNOWN = 0.005
+#: A pf that is a smaller share than this of its own upper bound says nothing of which runs matter.
+_LEAST_OF_BOUND = 1e-12
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExploredResult(SampledResult):
+    """A sampled probability of failure, with an account of how it was reached."""
+
+    #: What was done and why, a sentence a step.
+    steps: tuple[str, ...]
+
+    def tables(self) -> list[Table]:
+        return [*super().tables(), Table("What was done", ["", "step"], list(enumerate(self.steps, 1)))]
+
+
+class Analysis:
+    """One call of a sampler: its limit state, its target, its runs, and the account that it will give."""
+
+    def __init__(
+        self,
+        method: str,
+        limit_state: LimitState,
+        *,
+        cov: float | None,
+        budget: int | None,
+        seed: int | None,
+        samples: int | None = None,
+    ) -> None:
+        self.method = method
+        self.evaluator = limit_state_evaluator(method, limit_state, budget)
+        self.dimension = self.evaluator.dimension
+        self.samples = None if samples is None else checks.count("samples", samples, least=2)
+        #: The target. It is 0 where only `samples` is given, so that nothing stops short of them.
+        self.cov = checks.positive("cov", cov) if cov is not None else 0.0 if self.samples else DEFAULT_COV
+        self.seed = checks.seed(seed)
+        self.generator = np.random.default_rng(self.seed)
+        self.budget = self.evaluator.ledger.budget
+        #: Without a budget there is still an end, as there is for `monte_carlo`.
+        self.limit = self.budget or max(10**8 if self.evaluator.exact else 10**6, 100 * (self.samples or 0))
+        self.steps: list[str] = []
+        self._cost = len({output.model for output in limit_state._outputs}) or 1
+        self._undefined = self._anchors = np.empty((0, self.dimension))
+        if not self.remaining:
+            raise InputError(f"budget must allow a run of each of the {self._cost} models, but is {budget}.")
+
+    @property
+    def remaining(self) -> int:
+        """How many more points may be run. A point costs a run of each model that the limit state reads."""
+        return (self.limit - self.evaluator.runs) // self._cost
+
+    @property
+    def effort(self) -> float:
+        """How hard to explore: the closer the answer is wanted, the smaller the region that would spoil it."""
+        return min(max(DEFAULT_COV / (self.cov or DEFAULT_COV), 1.0), 10.0)
+
+    def margin(self, u: Floats) -> Floats:
+        """The margin at a batch of points. It may be NaN far out, so long as `conclude` finds that of no weight."""
+        if not self.evaluator.runs:  # The first batch is plain Monte Carlo, so whatever goes wrong in it matters.
+            return self.evaluator.values(u)
+        with self.evaluator.ledger.tolerating():
+            values = self.evaluator.values(u, allow_nan=True)
+        self._undefined = np.vstack([self._undefined, u[np.isnan(values)][:100]])
+        return values
+
+    def batch(self, wanted: float) -> int:
+        """As many of the runs wanted as the budget and the memory allow."""
+        return math.ceil(min(wanted, self.remaining, _LARGEST_BATCH // self.dimension))
+
+    def explore(self, share: float = 0.7) -> Exploration:
+        """Look for the regions that fail, with at most a share of the runs that are left."""
+        before = self.evaluator.runs
+        runs = max(int(share * self.remaining), 1)
+        found = explore(self.margin, self.dimension, self.generator, runs=runs, effort=self.effort)
+        self.note(f"Explored in {self.evaluator.runs - before:,} runs: {found.account()}")
+        self._anchors = found.anchors
+        return found
+
+    @contextmanager
+    def holding_back(self, share: float) -> Iterator[None]:
+        """Keep a share of the remaining runs for what comes after."""
+        held = int(share * self.remaining) * self._cost
+        self.limit -= held
+        try:
+            yield
+        finally:
+            self.limit += held
+
+    def settled_by(self, estimate: Estimate) -> bool:
+        """Whether an estimate meets the target, with nothing to doubt."""
+        return estimate.pf_cov <= self.cov and not estimate.doubts
+
+    def note(self, step: str) -> None:
+        self.steps.append(step)
+
+    def conclude(self, estimate: Estimate) -> ExploredResult:
+        """The result, with its warnings issued."""
+        self._account_for_undefined(estimate)
+        met = estimate.pf_cov <= self.cov if self.cov else math.isfinite(estimate.pf_cov) and self.remaining > 0
+        result = sampled(
+            ExploredResult,
+            self.evaluator,
+            method=self.method,
+            pf=estimate.pf,
+            failures=estimate.points,
+            unknown=estimate.unknown,
+            interval=estimate.pf_interval,
+            cov=estimate.pf_cov,
+            converged=met and not estimate.doubts,
+            seed=self.seed,
+            steps=(),
+            warnings=[*estimate.doubts, *self._shortfall(estimate, met)],
+        )
+        if estimate.points:
+            result = replace(result, alpha=self._alpha(estimate.points), design_point=self._likeliest(estimate.points))
+        if estimate.flipped and 0 < estimate.probability < 1:  # 1 - pf has lost the digits that beta needs.
+            result = replace(result, beta=float(ndtri(estimate.probability)))
+        return announce(replace(result, steps=tuple(self.steps)))
+
+    def _alpha(self, failures: Failures) -> dict[str, float]:
+        direction, cancel = failure_direction(failures)
+        if cancel:
+            self.note("The regions lie in opposite directions, so alpha is that of the heaviest one alone.")
+        return self.evaluator.inputs.by_name(self.evaluator.inputs.importance(direction))
+
+    def _likeliest(self, failures: Failures) -> dict[str, float]:
+        """The likeliest of the failures and the anchors. A sample strays in every input, even those of no effect."""
+        u, inputs = np.vstack([failures.likeliest, self._anchors]), self.evaluator.inputs
+        return inputs.by_name(inputs.from_standard(u[squares(u).argmin()]))
+
+    def _account_for_undefined(self, estimate: Estimate) -> None:
+        """Raise if runs that gave no value bear on pf, unless the user asked to go on past them."""
+        if not len(self._undefined) or self.evaluator.quantity._goes_on:
+            return
+        inputs = self.evaluator.inputs
+        nearest = inputs.from_standard(self._undefined[squares(self._undefined).argmin(), None])[0]
+        point = describe_point(inputs.by_name(nearest) | inputs.constants)
+        if estimate.unknown > _TOLERATED_UNKNOWN * max(estimate.pf, _LEAST_OF_BOUND * estimate.pf_interval[1]):
+            raise self.evaluator.ledger.failed.error_at(nearest) or ModelError(
+                f"{self.evaluator.quantity.name} is NaN at {point}, and at points that hold a probability of about "
+                f"{estimate.unknown:.1g}. That is neither safe nor failed: "
+                "mend the model there, or truncate the inputs."
+            )
+        self.note(
+            f"The model gave no value far out, as at {point}. Such runs count as failed, and add next to nothing."
+        )
+
+    def _shortfall(self, estimate: Estimate, met: bool) -> list[str]:
+        runs, bound = self.evaluator.runs, cell_text(estimate.interval[1])
+        if not estimate.probability and estimate.doubts:
+            return []
+        if not estimate.probability and estimate.flipped:
+            return [f"Every one of {runs:,} runs failed. Check the sign: failure is g <= 0."]
+        if not estimate.probability:
+            return [
+                f"No failure was found in {runs:,} runs. That shows only that pf is below {bound}, not that it is 0. "
+                "For a closer bound, give monte_carlo more samples."
+            ]
+        if met:
+            return []
+        end = f"The budget of {self.budget:,} runs ended" if self.budget else f"Sampling stopped after {runs:,} runs"
+        short = f"with cov at {estimate.pf_cov:.2g}, short of {self.cov:g}" if self.cov else "before the samples did"
+        return [f"{end} {short}. Go by the interval, or allow more runs."]

@@ -1,0 +1,210 @@
+"""A response's moments and quantiles from samples, each with its error.
+
+The order statistics of any number of values, in bounded memory.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import bdtrik, ndtr, ndtri
+
+from psam.base.arrays import Floats, checked_floats, checked_probabilities, floats
+from psam.base.tables import Table, cell_text, with_unit
+from psam.errors import ModelError
+from psam.methods.results import RunResult, finished
+from psam.methods.sampling.streams import Blocks
+
+_KEPT = 2**21
+_MARKS = 4001
+
+
+class Ranks:
+    """Keeps the first two million values. After that it counts them against marks, which lie densest in the tails."""
+
+    def __init__(self) -> None:
+        self._kept: list[Floats] = []
+        self._marks: Floats = np.empty(0)
+        #: How many of the values within the marks are below each mark, and how many are at or below it.
+        self._counts = np.zeros((2, 0), dtype=np.int64)
+
+    def add(self, ascending: Floats) -> None:
+        if len(self._marks):
+            self._count(ascending)
+            return
+        self._kept.append(ascending)
+        if sum(map(len, self._kept)) > _KEPT:
+            first, self._kept = np.sort(np.concatenate(self._kept)), []
+            # The hundred outermost values on each side stay as they are, with all that later join them.
+            reach = -ndtri(100 / len(first))
+            self._marks = np.unique(first[(ndtr(np.linspace(-reach, reach, _MARKS)) * len(first)).astype(int)])
+            self._counts = np.zeros((2, len(self._marks)), dtype=np.int64)
+            self._count(first)
+
+    def table(self) -> tuple[Floats, Floats]:
+        """Ranks from 0, and the values that have them. Between these, interpolate."""
+        kept = np.sort(np.concatenate(self._kept))
+        if not len(self._marks):
+            return floats(np.arange(len(kept))), kept
+        low = int(np.searchsorted(kept, self._marks[0]))
+        marked = low + (self._counts - [[0], [1]]).T.ravel()
+        ranks = np.concatenate([np.arange(low), marked, marked[-1] + 1 + np.arange(len(kept) - low)])
+        return floats(ranks), np.concatenate([kept[:low], np.repeat(self._marks, 2), kept[low:]])
+
+    def _count(self, ascending: Floats) -> None:
+        counts = np.array(
+            [np.searchsorted(ascending, self._marks, "left"), np.searchsorted(ascending, self._marks, "right")]
+        )
+        self._kept.append(np.concatenate([ascending[: counts[0, 0]], ascending[counts[1, -1] :]]))
+        self._counts += counts - counts[0, 0]
+
+
+_LEVELS = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999, 0.9999, 0.99999, 0.999999)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResponseSample(RunResult):
+    """What the samples say of a response. Errors are standard errors."""
+
+    design: str
+    seed: int
+    converged: bool
+    mean: float
+    mean_error: float
+    std: float
+    std_error: float
+    skewness: float
+    #: The excess over a normal distribution's.
+    kurtosis: float
+    probabilities: tuple[float, ...]
+    quantiles: tuple[float, ...]
+    quantile_errors: tuple[float, ...]
+    #: 95% bounds that hold for any distribution. One is infinite where the samples do not reach that far.
+    quantile_intervals: tuple[tuple[float, float], ...]
+    unit: str
+    _ranks: Floats = field(repr=False, compare=False)
+    _values: Floats = field(repr=False, compare=False)
+
+    _title = "Monte Carlo"
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        """The response that has this share of the samples below it."""
+        p = checked_probabilities("probability", probability, ends=True)
+        return floats(np.interp(p * self._ranks[-1], self._ranks, self._values))[()]
+
+    def cdf(self, value: ArrayLike) -> Floats:
+        """The share of the samples at or below this response."""
+        rank = np.interp(checked_floats("value", value), self._values, self._ranks, left=-1)
+        return floats((np.floor(rank) + 1) / (self._ranks[-1] + 1))[()]
+
+    def headline(self) -> str:
+        unit = f" {self.unit}" if self.unit else ""
+        moments = f"a mean of {cell_text(self.mean)}{unit} and a std of {cell_text(self.std)}{unit}"
+        return f"{self.of} has {moments}, from {self.runs:,} runs"
+
+    def tables(self) -> list[Table]:
+        label = with_unit(self.of, self.unit)
+        moments = [["mean", self.mean, self.mean_error], ["std", self.std, self.std_error]]
+        shape: list[list[Any]] = [["skewness", self.skewness, None], ["excess kurtosis", self.kurtosis, None]]
+        levels = zip(self.probabilities, self.quantiles, self.quantile_intervals, strict=True)
+        return [
+            Table("Moments", ["", label, "standard error"], [*moments, *shape]),
+            Table("CDF", ["probability", label, "95% interval"], list(levels)),
+            *super().tables(),
+        ]
+
+
+class Statistics:
+    """The running totals behind a `ResponseSample`."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        self.blocks, self.ranks = blocks, Ranks()
+        self._moments: list[Floats] = []
+        self._sizes: list[int] = []
+
+    def draw(self, count: int) -> None:
+        for ascending, moments in self.blocks.run(count, _digest):
+            if len(ascending):
+                self.ranks.add(ascending)
+                self._moments.append(moments)
+                self._sizes.append(len(ascending))
+
+    def cov(self) -> float:
+        """The standard error of the mean, over the mean."""
+        found = self.moments()
+        return found["mean_error"] / abs(found["mean"]) if found["mean"] and self.blocks.drawn > 1 else math.inf
+
+    def moments(self) -> dict[str, float]:
+        """The blocks' moments, pooled about the common mean."""
+        sizes, (means, second, third, fourth) = floats(self._sizes), floats(self._moments).reshape(-1, 4).T
+        count, shares = sizes.sum(), sizes / sizes.sum()
+        with np.errstate(all="ignore"):
+            mean = shares @ means
+            d = means - mean
+            spreads = second + d**2
+            m2, m3 = shares @ spreads, shares @ (third + 3 * d * second + d**3)
+            m4 = shares @ (fourth + 4 * d * third + 6 * d**2 * second + d**4)
+            if self.blocks.design == "random":
+                errors = np.sqrt(floats([m2, max(m4 - m2**2, 0)]) / (count - 1))
+            else:
+                errors = np.sqrt(floats([d, spreads - m2]) ** 2 @ shares**2 * len(sizes) / (len(sizes) - 1))
+            std = np.sqrt(m2 * count / (count - 1))
+            found = {
+                "mean": mean,
+                "mean_error": errors[0],
+                "std": std,
+                "std_error": errors[1] / (2 * std) if std else 0,
+            }
+            found |= {"skewness": m3 / m2**1.5, "kurtosis": m4 / m2**2 - 3}
+        return {name: float(value) for name, value in found.items()}
+
+    def result(self, probabilities: Sequence[float] | None, warnings: list[str], **fields: Any) -> ResponseSample:
+        if not self._sizes:
+            raise ModelError(f"Every one of {self.blocks.drawn:,} runs failed.")
+        count, (ranks, values), moments = sum(self._sizes), self.ranks.table(), self.moments()
+        p = floats(probabilities or [each for each in _LEVELS if each == 0.5 or min(each, 1 - each) * count > 9.99])
+        # The number of samples below a quantile is binomial.
+        lower, upper = (np.ceil(np.nan_to_num(bdtrik(tail, count, p))) for tail in (0.025, 0.975))
+        lower[count * np.log1p(-p) > math.log(0.025)] = 0
+        bounds = np.interp([lower - 1, upper], ranks, values, left=-np.inf, right=np.inf)
+        if unreached := p[(lower < 1) | (upper >= count)].tolist():
+            levels = ", ".join(map(cell_text, unreached))
+            warnings.append(f"{count:,} samples are too few for the quantile at p = {levels}. Draw more, or use fpi.")
+        if not math.isfinite(moments["mean"]):
+            warnings.append("The response is infinite in some samples, so it has quantiles but no moments.")
+        elif values[0] == values[-1]:
+            warnings.append(f"All {count:,} samples gave the same value, so any scatter is too rare for them to show.")
+        elif count > 1 and not 1e-70 < moments["std"] < 1e70:
+            warnings.append("The response's powers are beyond floating point, so its moments are wrong. Rescale it.")
+        elif moments["kurtosis"] > max(count / 20, 30):
+            warnings.append("A few samples carry most of the variance, so the moments and their errors are unreliable.")
+        with np.errstate(invalid="ignore"):
+            errors = (bounds[1] - bounds[0]) / (2 * ndtri(0.975))
+        return finished(
+            ResponseSample,
+            self.blocks.evaluator,
+            probabilities=tuple(p.tolist()),
+            quantiles=tuple(np.interp(p * ranks[-1], ranks, values).tolist()),
+            quantile_errors=tuple(errors.tolist()),
+            quantile_intervals=tuple(zip(*bounds.tolist(), strict=True)),
+            unit=self.blocks.evaluator.quantity.unit,
+            warnings=warnings,
+            _ranks=ranks,
+            _values=values,
+            **moments | fields,
+        )
+
+
+def _digest(x: Floats, values: Floats) -> tuple[Floats, Floats]:
+    values = np.sort(values)
+    values = values[: np.searchsorted(values, np.nan)]  # Failed runs sort last, and are left out.
+    with np.errstate(all="ignore"):
+        mean = values.sum() / np.float64(len(values))
+        deviations = values - mean
+        squares = deviations**2
+        return values, floats(
+            [mean, *(floats([squares.sum(), (squares * deviations).sum(), (squares**2).sum()]) / len(values))]
+        )

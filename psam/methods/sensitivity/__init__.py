@@ -1,0 +1,1 @@
+"""Sensitivity studies: Sobol' indices, derivatives of pf, sweeps and design to a target."""

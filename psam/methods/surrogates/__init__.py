@@ -1,0 +1,1 @@
+"""Surrogate models of a response, and active learning (AK-MCS) on them."""

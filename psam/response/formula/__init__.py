@@ -1,0 +1,1 @@
+"""Models written as formulas: their parser and their automatic differentiation."""

@@ -1,0 +1,199 @@
+"""The one place that every run goes through."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from psam.base import checks, progress
+from psam.base.arrays import Bools, Floats
+from psam.errors import ConvergenceError, InputError, ModelError
+from psam.inputs import Inputs
+from psam.response.execution.scheduler import Order
+from psam.response.failed_runs import FailureLog
+from psam.response.function import FunctionModel
+from psam.response.model import PLAIN, Model, Output, Outputs, Part, describe_point, detached
+from psam.response.response import Quantity
+
+if TYPE_CHECKING:
+    from psam.response.execution.scheduler import Runner
+
+
+class BudgetSpentError(ConvergenceError):
+    """A batch was refused, whole, because it would have taken the runs past the budget."""
+
+
+class Ledger:
+    """Runs models in batches for one analysis, counts the runs, and repeats none that it was told to remember.
+
+    Only a store remembers from one analysis to the next, because only a store can tell that a function has changed.
+    """
+
+    def __init__(self, budget: int | None = None) -> None:
+        self.budget = None if budget is None else checks.count("budget", budget)
+        #: The points that the analysis has needed. Those that a store had count too, so a resumed study decides alike.
+        self.runs = 0
+        #: How many of them a store had.
+        self.reused = 0
+        self.failed = FailureLog()
+        #: The runs that the analysis plans, where it knows: for progress bars.
+        self.planned: int | None = self.budget
+        self._memory: dict[Model, dict[bytes, Part]] = {}
+        self._kinds: dict[tuple[Model, str], np.dtype[Any]] = {}
+        self._runners: dict[Model, Runner] = {}
+        self._tolerant = False
+
+    @property
+    def remaining(self) -> float:
+        return np.inf if self.budget is None else self.budget - self.runs
+
+    def values(
+        self, quantities: Sequence[Quantity], x: Floats, *, remember: bool = False, allow_nan: bool = False
+    ) -> Floats:
+        """A row for each quantity, with its value at each point (row) of x. The quantities share their inputs.
+
+        A model that several of them read runs once a point. Search points are worth remembering; samples are not.
+        A NaN is an error, unless it is allowed or comes from a failed run that the user asked to go on past.
+        """
+        inputs, outputs = quantities[0].inputs, [output for each in quantities for output in each._outputs]
+        if not outputs:
+            self._admit(len(x))
+            self._count(len(x))
+        strict = [] if allow_nan or not outputs else [each for each in quantities if not each._branches]
+        fatal = [output for each in strict for output in each._outputs]
+        leaves = self.leaves(inputs, outputs, x, remember=remember, fatal=fatal)
+        values = np.empty((len(quantities), len(x)))
+        for row, quantity in zip(values, quantities, strict=True):
+            row[:] = quantity._formula(leaves)
+            if allow_nan or not np.isnan(row).any():
+                continue
+            if (stray := np.isnan(row) & ~_excused(quantity, leaves, len(x))).any():
+                point = describe_point(inputs.by_name(x[stray.argmax()]) | inputs.constants)
+                raise ModelError(
+                    f"{quantity.name} is NaN at {point}. That is neither safe nor failed: "
+                    "mend the model there, or truncate the inputs."
+                )
+        return values
+
+    def leaves(
+        self, inputs: Inputs, outputs: Sequence[Output], x: Floats, *, remember: bool, fatal: Sequence[Output] = ()
+    ) -> dict[Hashable, Any]:
+        """The values of the inputs and of these outputs at the points x, as formulas take them.
+
+        A NaN in one of the `fatal` outputs will end the analysis, so the rest of a slow batch need not be run.
+        """
+        leaves: dict[Hashable, Any] = {name: np.float64(value) for name, value in inputs.constants.items()}
+        leaves.update(zip(inputs.names, x.T, strict=True))
+        for model in dict.fromkeys(output.model for output in outputs):
+            points = np.array([np.broadcast_to(leaves[name], len(x)) for name in model.reads]).T
+            wanted = [output for output in dict.fromkeys(outputs) if output.model is model]
+            parts = (self._recall if remember else self._run)(model, points, wanted, fatal)
+            leaves.update({output: self._column(output, parts, len(x)) for output in wanted})
+            if model.options.goes_on or self._tolerant:
+                gaps = np.logical_or.reduce([np.isnan(leaves[output]) for output in wanted])
+                self.failed.note(model, inputs, x, gaps, parts, remember=remember)
+        return leaves
+
+    @contextmanager
+    def tolerating(self) -> Iterator[None]:
+        """Inside, a run that crashes gives NaN, and `failed.error_at` has its error. For points that may not matter."""
+        before, self._tolerant = self._tolerant, True
+        try:
+            yield
+        finally:
+            self._tolerant = before
+
+    def is_boolean(self, output: Output) -> bool:
+        """Whether the runs so far gave this output as true or false."""
+        return self._kinds.get((output.model, output.key)) == np.dtype(bool)
+
+    def _recall(self, model: Model, points: Floats, wanted: list[Output], fatal: Sequence[Output]) -> list[Part]:
+        memory = self._memory.setdefault(model, {})
+        keys = [point.tobytes() for point in points + 0.0]  # Adding 0 makes -0.0 the same point as 0.0.
+        new = {key: i for i, key in enumerate(keys) if key not in memory}
+        order = np.array(list(new.values()), dtype=int)
+        for part in self._run(model, points[order], wanted, fatal):
+            for i, row in enumerate(order[part.rows].tolist()):
+                outputs = {name: values[i : i + 1] for name, values in part.outputs.items()}
+                memory[keys[row]] = Part(part.rows, outputs, part.error)
+        return [Part(slice(row, row + 1), memory[key].outputs, memory[key].error) for row, key in enumerate(keys)]
+
+    def _run(self, model: Model, points: Floats, wanted: list[Output], fatal: Sequence[Output]) -> list[Part]:
+        self._admit(len(points))
+        parts: list[Part] = []
+        keys = {output.key for output in wanted}
+
+        def take(part: Part) -> None:
+            if part.outputs and not keys <= part.outputs.keys():  # A misspelt output should cost one run, not a batch.
+                _require(wanted, part.outputs)
+            parts.append(part)
+            count = part.rows.stop - part.rows.start if isinstance(part.rows, slice) else len(part.rows)
+            self.reused += count * part.reused
+            self._count(count)
+
+        stops = not (model.options.goes_on or self._tolerant)
+        if len(points) and isinstance(model, FunctionModel) and model.options == PLAIN:
+            for part in model.run(points):
+                if part.error and stops:
+                    raise part.error
+                take(part._replace(error=detached(part.error)) if part.error else part)
+        elif len(points):
+            doomed = {output.key for output in fatal if output.model is model}
+            self._runner(model).run(Order(points, keys, stops, doomed, take))
+        return parts
+
+    def _runner(self, model: Model) -> Runner:
+        from psam.response.execution.scheduler import Runner
+
+        if model not in self._runners:
+            self._runners[model] = Runner(model)
+        return self._runners[model]
+
+    def _column(self, output: Output, parts: list[Part], count: int) -> Floats:
+        model, key, as_margin = output
+        column, kind = np.empty(count), self._kinds.get((model, key))
+        for part in parts:
+            if key not in part.outputs:
+                _require([output], part.outputs)
+                column[part.rows] = np.nan
+                continue
+            column[part.rows] = values = part.outputs[key]
+            if values.dtype is kind or (np.isnan(values[0]) and np.isnan(values).all()):
+                continue
+            if values.dtype != (kind := self._kinds.setdefault((model, key), values.dtype)):
+                raise ModelError(f"{model.name} returned a boolean at some points and a number at others. Keep to one.")
+        return 1 - 2 * column if as_margin and self.is_boolean(output) else column
+
+    def _admit(self, count: int) -> None:
+        if count > self.remaining:
+            raise BudgetSpentError(f"The budget of {self.budget} runs ended before the analysis did.")
+
+    def _count(self, count: int) -> None:
+        self.runs += count
+        progress.report(self.runs, self.planned)
+
+
+def _excused(quantity: Quantity, leaves: dict[Hashable, Any], count: int) -> Bools:
+    """The points at which runs failed, but only runs of models that the user asked to go on with."""
+    failed = np.zeros((2, count), dtype=bool)
+    for output in quantity._outputs:
+        failed[int(output.model.options.goes_on)] |= np.isnan(leaves[output])
+    return np.logical_and(failed[1], ~failed[0])  # type: ignore[no-any-return]
+
+
+def _require(wanted: Sequence[Output], returned: Outputs) -> None:
+    """Raise if a run that did not crash lacks an output."""
+    for model, key, _ in wanted if returned else ():
+        if key in returned or ("" in returned and np.isnan(returned[""]).all()):  # A lone NaN stands for them all.
+            continue
+        if "" in returned:
+            raise InputError(f'{model.name} returns one value, not a dict, so it has no output "{key}".')
+        if not key:
+            names = list(returned)
+            raise InputError(
+                f'{model.name} returns several outputs ({", ".join(names)}). Pick one, as in ["{names[0]}"].'
+            )
+        raise InputError(f'{model.name} returned no output "{key}". {checks.suggestion(key, returned)}')

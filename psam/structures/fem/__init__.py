@@ -1,0 +1,1 @@
+"""Finite elements and equation solvers that the parts share."""

@@ -1,0 +1,1 @@
+"""Exact evaluation of a tree's logic, by binary decision diagram (BDD)."""

@@ -1,0 +1,48 @@
+"""A tree's logic, solved once for every question that is then put to it."""
+
+from functools import cached_property
+
+from psam.base.arrays import Floats
+from psam.errors import ConvergenceError
+from psam.systems.bdd.bounds import Bounds
+from psam.systems.bdd.build import Limits, compile_modules
+from psam.systems.bdd.preprocess import Logic, split
+from psam.systems.bdd.zbdd import Family, minimal_sets
+from psam.systems.tree.graph import Structure
+
+
+class Solution:
+    """The diagram of a tree's top and, with `every_gate`, of its other gates too."""
+
+    def __init__(self, structure: Structure, limits: Limits, *, every_gate: bool = False) -> None:
+        self.logic, self.limits = Logic(structure, every_gate=every_gate), limits
+        self.top = self.logic.top
+        wanted = {literal >> 1 for literal in self.logic.outputs}
+        self.diagram = compile_modules(split(self.logic), wanted, limits)
+        self.complete = self.top >> 1 in self.diagram.roots or self.top >> 1 not in self.logic.votes
+        #: Whether more can be asked of the diagram in a second or so.
+        self.small = self.complete and self.diagram.size < 300_000
+
+    def chances(self, failed: Floats, working: Floats) -> tuple[Floats, Floats]:
+        """The probabilities that the top fails and holds, for each column of the events'."""
+        true, false = self.diagram.chances([self.top], failed, working)
+        return true[0], false[0]
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.logic, self.diagram, Limits(self.limits.nodes, self.limits.seconds / 4))
+
+    @cached_property
+    def cut_sets(self) -> Family:
+        self.require("Its cut sets")
+        sets = minimal_sets(self.diagram, coherent=self.logic.coherent(), most_nodes=self.limits.nodes)
+        return Family(sets, self.top)
+
+    @property
+    def excuse(self) -> str:
+        limits = f"{self.limits.nodes:,} nodes and {self.limits.seconds:g} CPU seconds"
+        return f"The tree is too large to solve exactly within the limits of {limits} (max_nodes and max_seconds)."
+
+    def require(self, what: str) -> None:
+        if not self.complete:
+            raise ConvergenceError(f"{self.excuse} {what} cannot be had without that.")

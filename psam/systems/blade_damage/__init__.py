@@ -1,0 +1,1 @@
+"""Progressive damage of a blade, as failure paths through its regions."""

@@ -1,0 +1,155 @@
+"""Progressive damage of a blade, after Chamis (NASA/TP-1999-209878)."""
+
+import dataclasses
+import functools
+import math
+import reprlib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+from psam.base import checks
+from psam.base.results import announce
+from psam.base.tables import described
+from psam.errors import ConvergenceError, InputError
+from psam.inputs import Inputs, Normal
+from psam.materials.elasticity import Cubic, Isotropic
+from psam.materials.mfim import MFIM, law
+from psam.response.response import LimitState
+from psam.structures.blade import Blade
+from psam.structures.blade.loads import Load
+from psam.systems.blade_damage.regions import LOCAL_SCATTER, STRESS, TEMPERATURE, WEAKEST_CELL, Cell, Cells
+from psam.systems.blade_damage.results import DamageResult, DamageState
+from psam.systems.paths.analysis import Analysis
+from psam.systems.paths.member_margins import Structure
+from psam.systems.paths.results import Path, PathsResult
+
+
+def progressive_damage(
+    blade: Blade,
+    inputs: Inputs | Mapping[str, object],
+    *,
+    material: Cubic | Isotropic,
+    strength: MFIM,
+    rpm: float = 0.0,
+    pressure: Load = 0.0,
+    temperature_rise: Load = 0.0,
+    base_temperature: float | None = None,
+    load: str | None = None,
+    local_scatter: float = 0.0,
+    cells: tuple[int, int] = (6, 6),
+    tolerable: float = 0.1,
+    paths: int = 10,
+    prune: float = 0.05,
+    cov: float = 0.05,
+    budget: int | None = 1_000_000,
+    states: int | None = 2000,
+    seed: int | None = None,
+    length_unit: str = "",
+    stress_unit: str = "",
+) -> DamageResult:
+    """The likeliest paths by which damage crosses a blade, and the states at which to inspect and retire it.
+
+    The blade is split into `cells` along span and chord. A cell fails when its stress reaches its `strength`, and the
+    blade is solved again without it. The strength reads the inputs, and the cell's "stress" and "temperature", which is
+    `base_temperature` plus its rise. Each cell's strength also has a lognormal factor of its own, whose sigma is
+    `local_scatter`. `load` names an input that multiplies every stress. The blade is retired at the last state from
+    which the probability of fracture is at most `tolerable`. The other arguments are those of `failure_paths` and
+    `Blade.solve`.
+    """
+    analysis = Analysis(paths=paths, prune=prune, cov=cov, budget=budget, states=states, seed=seed)
+    if not isinstance(blade, Blade) or not isinstance(strength, MFIM):
+        raise InputError(f"blade must be a Blade and strength an MFIM, not {reprlib.repr((blade, strength))}.")
+    if not isinstance(cells, list | tuple) or len(cells) != 2:
+        raise InputError(f"cells must be two counts, along span and chord, not {reprlib.repr(cells)}.")
+    if base_temperature is None and TEMPERATURE in strength.names:
+        raise InputError(
+            "The strength depends on temperature. Give base_temperature, from which temperature_rise counts."
+        )
+    tolerable, scatter = checks.probability("tolerable", tolerable), checks.non_negative("local_scatter", local_scatter)
+    shared = _used(inputs if isinstance(inputs, Inputs) else Inputs(inputs), strength, load, scatter)
+
+    along, across = (checks.count("Each of cells", count, least=2) for count in cells)
+    blade = dataclasses.replace(blade, divisions=(along, across, 2), graded=False)
+    solve = functools.partial(
+        blade.solve,
+        material,
+        rpm=rpm,
+        pressure=pressure,
+        temperature_rise=temperature_rise,
+        large_deflection=False,
+        length_unit=length_unit,
+        stress_unit=stress_unit,
+    )
+    parts = Cells(blade, solve, strength, checks.number("base_temperature", base_temperature or 0.0), load)
+    local = _with_normals(shared, parts.local_names if scatter else [])
+    found = analysis.run(Structure(parts.margins, local, parts.fractured, vectorized=True))
+
+    weakest = _with_normals(shared, [WEAKEST_CELL] if scatter else [])
+    fields = {each.name: getattr(found, each.name) for each in dataclasses.fields(found)}
+    settings = described("Damage", base_temperature=base_temperature, load=load, tolerable=tolerable)
+    context = (*shared.tables, law(strength), *parts.intact.context, settings)
+    fields |= {"method": "progressive_damage", "of": "fracture", "context": context}
+    fields["warnings"] += (*parts.intact.warnings, *_dissent(found, min(tolerable, 0.5)))
+    return announce(
+        DamageResult(
+            **fields,
+            damage=tuple(_states(parts, found.paths[0])) if found.paths else (),
+            tolerable=tolerable,
+            initiation=LimitState(parts.initiation, weakest, vectorized=True, name="damage initiation"),
+            length_unit=length_unit,
+            stress_unit=stress_unit,
+            blade=blade,
+            stress=parts.stress(frozenset()).reshape(parts.shape),
+        )
+    )
+
+
+def _used(inputs: Inputs, strength: MFIM, load: str | None, scatter: float) -> Inputs:
+    """The inputs that the strength and the load read, and the local scatter as a constant."""
+    if taken := {STRESS, TEMPERATURE, LOCAL_SCATTER} & set(inputs):
+        raise InputError(f'"{taken.pop()}" is set by the blade itself, so it cannot be an input. Rename that input.')
+    needed = [name for name in strength.names if name not in (STRESS, TEMPERATURE)] + ([load] if load else [])
+    for name in needed:
+        if name not in inputs:
+            raise InputError(f'"{name}" is not an input. {checks.suggestion(name, [*inputs, STRESS, TEMPERATURE])}')
+    if not scatter and not set(needed) & set(inputs.names):
+        raise InputError(
+            "Nothing scatters. Give local_scatter, or a distribution to the load or the strength's inputs."
+        )
+    correlation = {pair: value for pair, value in inputs.correlation.items() if set(pair) <= set(needed)}
+    return Inputs({name: inputs[name] for name in needed} | {LOCAL_SCATTER: scatter}, correlation)
+
+
+def _with_normals(inputs: Inputs, names: list[str]) -> Inputs:
+    return Inputs({**inputs, **dict.fromkeys(names, Normal(0, 1))}, inputs.correlation)
+
+
+def _dissent(found: PathsResult, tolerable: float) -> Iterator[str]:
+    """A warning, if advice drawn from the likeliest path comes too late for others that matter."""
+    limits = [next(k for k, chance in enumerate(path.collapse_after) if chance > tolerable) for path in found.paths]
+    sooner = sum(path.pf for path, limit in zip(found.paths, limits, strict=True) if limit < limits[0])
+    if sooner > 0.05 * found.pf:
+        yield (
+            f"Paths with {sooner / found.pf:.0%} of the probability of fracture tolerate less damage than the "
+            "likeliest. See collapse_after of each before you rely on the state at which to retire."
+        )
+
+
+def _states(cells: Cells, path: Path) -> Iterator[DamageState]:
+    """The states along a path, under the nominal load. The last is fracture, which has no equilibrium."""
+    order: list[Cell] = list(path.members)  # type: ignore[arg-type]
+    energy = cells.intact.potential_energy
+    for stage, cell in enumerate(order):
+        rate, shifts = math.nan, [math.nan] * len(cells.intact.frequencies)
+        if not cells.fractured(failed := frozenset(order[: stage + 1])):
+            with suppress(ConvergenceError):
+                solution = cells.solution(failed)
+                rate, energy = (energy - solution.potential_energy) / cells.section(cell), solution.potential_energy
+                shifts = (solution.frequencies / cells.intact.frequencies - 1).tolist()
+        yield DamageState(
+            cell=cell,
+            reached=path.reached[stage],
+            fracture_after=path.collapse_after[stage],
+            energy_release_rate=rate,
+            frequency_shifts=tuple(shifts),
+        )

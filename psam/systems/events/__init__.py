@@ -1,0 +1,1 @@
+"""The probabilities of basic events: expressions, unavailability models and common-cause failures."""

@@ -1,0 +1,165 @@
+"""An event's probability as an expression of time and of uncertain numbers, and its value."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from psam.base.arrays import Floats, floats
+from psam.errors import InputError
+from psam.systems.events import operators
+from psam.systems.events.unavailability import Chances
+
+if TYPE_CHECKING:
+    from psam.inputs.distribution import Distribution
+
+MOST_DEPTH = 100
+
+Quantity: TypeAlias = "float | Expression"
+
+
+class Expression:
+    """An operator on quantities. Beside those in `operators` there are:
+
+    - "system-mission-time";
+    - "parameter", which gives its one argument a `name`;
+    - "switch", with a condition and a value for each case, and then a default;
+    - "histogram", with a lower end, and then an upper end and a value for each bin;
+    - "life", the chance that a life of the given `distribution` has ended by its argument;
+    - "uncertain", a number of the given `distribution`. Those with the same `origin` are the same number.
+    """
+
+    __slots__ = ("arguments", "depth", "distribution", "name", "operator", "origin", "timed", "uncertain")
+
+    def __init__(
+        self,
+        operator: str,
+        *arguments: Quantity,
+        name: str = "",
+        distribution: "Distribution | None" = None,
+        origin: object = None,
+    ) -> None:
+        self.operator, self.arguments, self.name = operator, arguments, name
+        self.distribution, self.origin = distribution, origin
+        inner = [each for each in arguments if isinstance(each, Expression)]
+        random = operator in ("uncertain", "histogram") or operator.endswith("-deviate")
+        self.timed: bool = operator == "system-mission-time" or any(each.timed for each in inner)
+        self.uncertain: bool = random or any(each.uncertain for each in inner)
+        self.depth: int = 1 + max((each.depth for each in inner), default=0)
+        if self.depth > MOST_DEPTH:
+            raise InputError(f"expressions and parameters are nested more than {MOST_DEPTH} deep.")
+
+    @property
+    def identity(self) -> int:
+        """The same for expressions that stand for the same number."""
+        return id(self if self.origin is None else self.origin)
+
+
+TIME = Expression("system-mission-time")
+
+
+class Valuation:
+    """The values of expressions at some times, with each uncertain number at its mean or, given a generator, drawn.
+
+    What two expressions share is drawn once, so that events with the same uncertain rate err together.
+
+    >>> failed, working = Valuation(floats([1e-20])).chances(Expression("exponential", 2.0, TIME))
+    >>> failed, working
+    (array([2.e-20]), array([1.]))
+    """
+
+    def __init__(self, time: Floats | None, generator: np.random.Generator | None = None, count: int = 1) -> None:
+        self._time, self._generator, self._count = time, generator, count
+        self._known: dict[int, Chances] = {}
+        #: Which draws held a number outside its range, that was moved back to the end.
+        self.clipped = np.zeros(count, dtype=bool)
+
+    def chances(self, quantity: Quantity) -> Chances:
+        """A probability and its complement, each to full precision where the expression allows."""
+        with np.errstate(all="ignore"):
+            failed, working = self._pair(quantity)
+        outside = ~((failed >= 0) & (working >= 0))
+        if not outside.any():
+            return failed, working
+        if self._generator is None or np.isnan(failed).any():
+            raise InputError(f"the probability must lie between 0 and 1, not {failed[outside].flat[0]:.15g}.")
+        self.clipped |= outside
+        return np.clip(failed, 0, 1), np.clip(working, 0, 1)
+
+    def value(self, quantity: Quantity) -> Floats:
+        with np.errstate(all="ignore"):
+            return self._pair(quantity)[0]
+
+    def _pair(self, quantity: Quantity) -> Chances:
+        """The value, and 1 less it."""
+        if not isinstance(quantity, Expression):
+            return floats(quantity), floats(1 - quantity)
+        key = quantity.identity
+        if key not in self._known:
+            value, complement = self._computed(quantity)
+            self._known[key] = floats(value), floats(complement)
+        return self._known[key]
+
+    def _computed(self, expression: Expression) -> Chances:
+        operator, pairs = expression.operator, [self._pair(each) for each in expression.arguments]
+        values = [value for value, _ in pairs]
+        if operator == "parameter":
+            return pairs[0]
+        if operator == "sub" and len(pairs) == 2 and expression.arguments[0] == 1:
+            return pairs[1][1], pairs[1][0]
+        if operator == "exp":
+            return np.exp(values[0]), -np.expm1(values[0])
+        if operator == "switch":
+            return _first_case(values, values), _first_case(values, [complement for _, complement in pairs])
+        if operator == "life":
+            assert expression.distribution is not None
+            return expression.distribution.cdf(values[0]), expression.distribution.sf(values[0])
+        if law := operators.LAWS.get((operator, len(values))):
+            return law.chances(*self._in_range(operator, law.arguments, values))
+        value = floats(self._plain(expression, values))
+        return value, 1 - value
+
+    def _plain(self, expression: Expression, values: list[Floats]) -> object:
+        operator = expression.operator
+        if operator == "system-mission-time":
+            if self._time is None:
+                raise InputError("its probability depends on time. Give the mission time.")
+            return self._time
+        if operator == "histogram":
+            return self._histogram(values)
+        if (distribution := expression.distribution) is not None:
+            if self._generator is None:
+                return distribution.mean
+            return distribution.from_standard(self._generator.standard_normal(self._count))
+        if deviate := operators.DEVIATES.get((operator, len(values))):
+            values = self._in_range(operator, deviate.arguments, values)
+            return deviate.draw(self._generator, self._count, *values) if self._generator else deviate.mean(*values)
+        # A comparison would otherwise turn an undefined value into a plain "false".
+        undefined = sum(np.where(np.isnan(value), np.nan, 0.0) for value in values)
+        return operators.ARITHMETIC[operator][2](*values) + undefined
+
+    def _in_range(self, operator: str, described: Sequence[str], values: list[Floats]) -> list[Floats]:
+        if self._generator is not None:
+            drawn, values = values, operators.nearest_in_range(described, values)
+            for before, after in zip(drawn, values, strict=True):
+                self.clipped |= before != after
+        operators.check_ranges(operator, described, values)
+        return values
+
+    def _histogram(self, values: list[Floats]) -> object:
+        """A bin is chosen in proportion to its width, and gives its value: the standard's reading."""
+        table = np.array(np.broadcast_arrays(*map(np.atleast_1d, values)))
+        ends, contents = np.concatenate([table[:1], table[1::2]]), table[2::2]
+        if not (np.diff(ends, axis=0) > 0).all():
+            raise InputError("the ends of the bins of <histogram> must rise.")
+        if self._generator is None:
+            return (np.diff(ends, axis=0) * contents).sum(axis=0) / (ends[-1] - ends[0])
+        where = ends[0] + (ends[-1] - ends[0]) * self._generator.random(self._count)
+        return np.select([where <= end for end in ends[1:]], list(contents), contents[-1])
+
+
+def _first_case(arguments: list[Floats], outcomes: list[Floats]) -> Floats:
+    chosen = outcomes[-1]
+    for condition, outcome in reversed(list(zip(arguments[:-1:2], outcomes[1::2], strict=True))):
+        chosen = np.where(np.isnan(condition), np.nan, np.where(condition != 0, outcome, chosen))
+    return chosen

@@ -1,1 +1,0 @@
-"""Exact evaluation of a tree's logic, by binary decision diagram."""

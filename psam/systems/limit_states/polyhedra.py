@@ -1,0 +1,139 @@
+"""A cell: the part of standard space that lies beyond some planes and short of some others."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.special import log_ndtr, ndtri_exp
+
+from psam.base.arrays import Bools, Floats, Ints, floats
+from psam.methods.sampling.mixture import Gaussian, Mixture
+from psam.systems.limit_states.linearization import Planes
+from psam.systems.limit_states.modes import Modes
+
+#: How many of a cell's faces are integrated across exactly. Any others reject the points outside them.
+MOST_FACES = 12
+#: Beyond this distance a probability underflows.
+FARTHEST = 37.0
+_MOST_STEPS = 8
+
+
+@dataclass(frozen=True)
+class Cell:
+    planes: Planes
+    #: For each plane, 1 if the cell lies beyond it, -1 if short of it, and 0 if on both sides.
+    sides: Ints
+    #: The cell's point nearest the origin: for a cut set, its joint design point.
+    point: Floats
+    #: Each plane's Lagrange multiplier there, which is 0 unless the point lies on it.
+    multipliers: Floats
+
+    @classmethod
+    def whole(cls, planes: Planes) -> "Cell":
+        """All of the space."""
+        return cls(planes, np.zeros(len(planes), dtype=int), np.zeros(planes.normals.shape[1]), np.zeros(len(planes)))
+
+    @classmethod
+    def of(cls, planes: Planes, sides: Ints) -> "Cell | None":
+        """The cell, or None if it is empty, by least-distance programming (Lawson and Hanson, 1974)."""
+        faces, multipliers = np.flatnonzero(sides), np.zeros(len(planes))
+        # The gap keeps a cell from lying on both sides of two planes that are the same.
+        normals, limits = sides[faces, None] * planes.normals[faces], sides[faces] * planes.distances[faces] + 1e-9
+        if (limits > 0).any():
+            target = np.append(np.zeros(normals.shape[1]), 1.0)
+            weights, residual = nnls(np.vstack([normals.T, limits]), target, maxiter=50 * len(faces) + 100)
+            if residual < 1 / FARTHEST:
+                return None
+            multipliers[faces] = weights / residual**2
+        return cls(planes, sides, multipliers[faces] @ normals, multipliers)
+
+    @property
+    def distance(self) -> float:
+        return float(np.linalg.norm(self.point))
+
+    def halves(self, plane: int) -> list["Cell"]:
+        """The parts on each side of a plane that are not empty."""
+        height, halves = self.planes.heights(self.point)[plane], []
+        for side in (1, -1):
+            sides = self.sides.copy()
+            sides[plane] = side
+            halves.append(replace(self, sides=sides) if side * height > 1e-6 else Cell.of(self.planes, sides))
+        return [half for half in halves if half is not None]
+
+    def contents(self, u: Floats) -> tuple[Ints, Bools]:
+        """The rows of the points that lie inside, and the pattern of failed modes that the planes give each."""
+        beyond, faces = self.planes.heights(u) >= 0, np.flatnonzero(self.sides)
+        rows = np.flatnonzero((beyond[:, faces] == (self.sides[faces] > 0)).all(axis=1))
+        return rows, self.planes.patterns(beyond[rows])
+
+    def draw(self, normal: Floats) -> tuple[Floats, Floats]:
+        """Points with weights whose mean, over those inside, is the cell's probability.
+
+        Each face in turn confines one coordinate (Genz, 1992), which is drawn toward where the later faces want it
+        (Botev, 2017). `normal` holds standard normal numbers: MOST_FACES columns, and then one for each input.
+        """
+        axes, slopes, limits, multipliers = self._triangle()
+        pulls = multipliers @ np.tril(slopes, -1)
+        along, log_weights = np.empty((len(normal), len(axes))), np.zeros(len(normal))
+        for i, pull in enumerate(pulls):
+            log_share = log_ndtr(pull - (limits[i] - along[:, :i] @ slopes[i, :i]) / slopes[i, i])
+            along[:, i] = pull - ndtri_exp(log_share + log_ndtr(normal[:, i]))
+            log_weights += log_share + pull * (pull / 2 - along[:, i])
+        free = normal[:, MOST_FACES:]
+        return free + (along - free @ axes.T) @ axes, np.exp(log_weights)
+
+    def density(self) -> Mixture:
+        """A density to sample the true limit states from: half hugs the corner, and half allows for their bending."""
+        faces = np.flatnonzero(self.multipliers > 0.5)
+        if not len(faces):
+            return Mixture.of([(1.0, Gaussian.round(self.point))])
+        # Depth beyond a face is about exponential, with the multiplier for its rate.
+        edges = np.linalg.pinv(self.sides[faces, None] * self.planes.normals[faces]) / np.hypot(
+            self.multipliers[faces], 1
+        )
+        axes, spreads, _ = np.linalg.svd(edges, full_matrices=False)
+        inward = 0.5 * edges.sum(axis=1)
+        close = Gaussian(
+            self.point + inward / max(np.linalg.norm(inward), 1), axes, np.clip(1.4 * spreads, 0.35, 1), 1.0
+        )
+        # A surface that bends toward the origin fails far out along its plane.
+        broad = Gaussian(self.point, axes, np.ones(len(spreads)), 1 + min(2 / math.sqrt(len(self.point)), 0.8))
+        return Mixture.of([(0.5, close), (0.3, Gaussian.round(self.point)), (0.2, broad)])
+
+    def refined(self, modes: Modes) -> "Cell":
+        """The cell with its modes linearised at its joint design point (Hohenbichler and others, 1987)."""
+        cell, faces = self, np.flatnonzero(self.sides > 0)
+        for step in range(_MOST_STEPS):
+            planes = _laid_at(cell.point, cell.planes, faces, modes)
+            if planes is None or (moved := Cell.of(planes, self.sides)) is None:
+                break
+            cell, stride = moved, np.linalg.norm(moved.point - cell.point)
+            if stride < 0.05 * (1 + step):
+                return cell
+        return self
+
+    def _triangle(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Orthonormal axes for the faces that matter most; and their normals on those axes, limits and multipliers."""
+        normals, limits = self.sides[:, None] * self.planes.normals, self.sides * self.planes.distances
+        faces = np.flatnonzero(self.sides)
+        slack = normals[faces] @ self.point - limits[faces]
+        axes, chosen = np.empty((0, len(self.point))), list[int]()
+        for face in faces[np.lexsort((slack, -self.multipliers[faces]))][: 2 * MOST_FACES].tolist():
+            across = normals[face] - normals[face] @ axes.T @ axes
+            if len(chosen) < MOST_FACES and (size := np.linalg.norm(across)) > 1e-3:
+                axes = np.vstack([axes, across / size])
+                chosen.append(face)
+        return axes, normals[chosen] @ axes.T, floats(limits[chosen]), self.multipliers[chosen]
+
+
+def _laid_at(u: Floats, planes: Planes, faces: Ints, modes: Modes) -> Planes | None:
+    """The planes, with some replaced by their modes' tangents at u. None if one of those has no tangent."""
+    normals, distances = planes.normals.copy(), planes.distances.copy()
+    for face, mode in zip(faces, planes.owners[faces], strict=True):
+        side, evaluator = -1 if modes.at_origin[mode] else 1, modes.evaluators[mode]
+        gradient, margin = side * evaluator.gradient(u), side * evaluator.value(u)
+        if not (0 < (slope := np.linalg.norm(gradient)) < np.inf and np.isfinite(margin)):
+            return None
+        normals[face], distances[face] = -gradient / slope, (margin - gradient @ u) / slope
+    return replace(planes, normals=normals, distances=distances)

@@ -1,0 +1,1 @@
+"""The fault tree: its nodes, its graph, its evaluation and its results."""

@@ -1,0 +1,116 @@
+"""What the evaluation of a fault tree gives."""
+
+import math
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, field
+from statistics import NormalDist
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from psam.base.arrays import Floats, floats
+from psam.base.results import Result
+from psam.base.tables import Table, cell_text
+from psam.systems.bdd.importance import Importance
+from psam.systems.tree.cut_sets import CutSet, cut_set_table
+from psam.systems.tree.graph import Structure
+
+#: A number or, where the times were given as a list, an array with one for each.
+ByTime: TypeAlias = Any
+
+_MOST_ROWS = 25
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeResult(Result):
+    """The probability of a fault tree's top event.
+
+    Given several times, `pf`, `beta` and the ends of `interval` are arrays, and all else is for the latest time.
+    """
+
+    pf: ByTime
+    beta: ByTime
+    time: ByTime
+    #: Whether pf is exact. If the tree was too large for that, pf is the upper of the `bounds`.
+    exact: bool
+    #: The least and the greatest that pf can be, where the tree was too large to solve.
+    bounds: tuple[ByTime, ByTime] | None = None
+    #: The 95% bounds on a sampled pf. For any other, pf twice or the `bounds`.
+    interval: tuple[ByTime, ByTime]
+    cov: float = 0.0
+    converged: bool = True
+    runs: int = 0
+    importance: dict[str, Importance] = field(default_factory=dict)
+    #: Each gate's probability, if that was asked for.
+    gates: dict[str, float] = field(default_factory=dict)
+    cut_sets: tuple[CutSet, ...] = ()
+    cut_set_count: int | None = None
+    _structure: Structure = field(repr=False, compare=False)
+    #: Gives the gates' probabilities when they are first wanted, and whether that is quick enough for a drawing.
+    _gates: Callable[[], dict[str, float]] = field(repr=False, compare=False)
+    _quick: bool = field(repr=False, compare=False)
+    _time_unit: str = field(default="", repr=False, compare=False)
+
+    def heading(self) -> str:
+        return f"Fault tree of {self.of}"
+
+    def _latest(self, values: ByTime) -> float:
+        """The one of some values that is for the latest time."""
+        return float(values[np.argmax(self.time)] if np.ndim(values) else values)
+
+    def headline(self) -> str:
+        if self.bounds is not None:
+            lower, upper = (cell_text(self._latest(end)) for end in self.bounds)
+            return f"Bounds only: pf lies between {lower} and {upper}{self._when()}"
+        return f"pf = {cell_text(self._latest(self.pf))}{self._when()}, exact{self._peak()}"
+
+    def tables(self) -> list[Table]:
+        tables = [self._against_time(), self._importance(), cut_set_table(self.cut_sets, self.cut_set_count)]
+        tables.append(Table("Gates", ["gate", "probability"], list(self.gates.items())))
+        return [table for table in tables if table.rows]
+
+    def _when(self) -> str:
+        return "" if self.time is None else f" at time {cell_text(self._latest(self.time))} {self._time_unit}".rstrip()
+
+    def _peak(self) -> str:
+        """Where parts are tested or repaired, the latest time need not be the worst."""
+        if not np.max(self.pf) > 1.001 * self._latest(self.pf):
+            return ""
+        return f"; the greatest is {cell_text(np.max(self.pf))}, at time {cell_text(self.time[np.argmax(self.pf)])}"
+
+    def _against_time(self) -> Table:
+        count = len(self.time) if np.ndim(self.time) else 0
+        shown = np.unique(np.linspace(0, count - 1, min(count, _MOST_ROWS)).round().astype(int))
+        rows = [[self.time[i], self.pf[i], (self.interval[0][i], self.interval[1][i])] for i in shown]
+        columns = [
+            f"time [{self._time_unit}]" if self._time_unit else "time",
+            "pf",
+            *(["bounds"] if self.bounds else ["95% interval"] if self.cov else []),
+        ]
+        note = f"{len(shown)} of {count:,} times." if len(shown) < count else ""
+        return Table("Against time", columns, [row[: len(columns)] for row in rows], note)
+
+    def _importance(self) -> Table:
+        names = ranked(self.importance)[:_MOST_ROWS]
+        columns = ["event", "probability", "Birnbaum", "criticality", "Fussell-Vesely", "diagnostic", "RAW", "RRW"]
+        note = (
+            "Fussell-Vesely is the share of pf that goes if the event cannot occur, and equals the criticality. "
+            "The diagnostic factor is P(event | top)."
+        )
+        if any(gate._group for gate in self._structure.gates):
+            note += ' In a common-cause group, "a" is a failing alone, and "a + b" a cause that fails both.'
+        if len(names) < len(self.importance):
+            note = f"The {len(names)} most critical of {len(self.importance):,} events. {note}"
+        return Table("Importance", columns, [[name, *astuple(self.importance[name])] for name in names], note)
+
+
+def ranked(importance: dict[str, Importance]) -> list[str]:
+    """The events' names, the most critical first."""
+    sizes = {name: abs(each.criticality) for name, each in importance.items()}
+    return sorted(sizes, key=lambda name: 0.0 if math.isnan(sizes[name]) else -sizes[name])
+
+
+def reliability_index(failed: Floats, working: Floats) -> Floats:
+    """Beta, from whichever of pf and its complement has kept its digits."""
+    tails = [NormalDist().inv_cdf(tail) if tail > 0 else -math.inf for tail in np.minimum(failed, working).tolist()]
+    return floats(np.where(failed < working, -1, 1) * floats(tails) + 0.0)
