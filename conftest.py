@@ -24,3 +24,24 @@ def reference(checkout):
     if not folder.is_dir():
         pytest.skip("needs the reference data in ../shared, which is absent")
     return folder
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--shift-seeds",
+        type=int,
+        default=0,
+        help="Draw other samples from every seed, as another processor may. A sound test passes with any shift.",
+    )
+
+
+def pytest_configure(config):
+    if shift := config.getoption("--shift-seeds"):
+        import numpy as np
+
+        unshifted = np.random.default_rng
+
+        def shifted(seed=None):
+            return unshifted([seed, shift] if isinstance(seed, int | np.integer) else seed)
+
+        np.random.default_rng = shifted

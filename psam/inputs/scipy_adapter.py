@@ -23,7 +23,7 @@ def as_distribution(value: object) -> Distribution:
             raise InputError(f"scipy's {getattr(value, 'name', '')} needs its parameters: call it, to freeze it.")
         value = value.freeze()
     if not isinstance(value, type) and (hasattr(value, "ppf") or hasattr(value, "icdf")):
-        return Frozen(value)
+        return ScipyDistribution(value)
     raise InputError(f"expected a distribution, such as psam.Normal(10, 1), but got {reprlib.repr(value)}.")
 
 
@@ -32,7 +32,7 @@ def _has_atoms(frozen: Any) -> bool:
     return hasattr(frozen, "pmf") and bool(np.any(frozen.pmf(frozen.median()) > 0))
 
 
-class Frozen(Distribution):
+class ScipyDistribution(Distribution):
     """A frozen scipy distribution, optionally stretched by `scale` and then moved by `shift`."""
 
     def __init__(self, frozen: Any, *, shift: float = 0.0, scale: float = 1.0, unit: str = "") -> None:
@@ -105,4 +105,4 @@ class Frozen(Distribution):
             raise InputError(f"{self.family}: cannot go from a std of {self.std:g} to one of {std:g}.")
         stretch = std / self.std
         shift = mean + (self._shift - self.mean) * stretch
-        return Frozen(self._frozen, shift=shift, scale=self._scale * stretch, unit=self.unit)
+        return ScipyDistribution(self._frozen, shift=shift, scale=self._scale * stretch, unit=self.unit)

@@ -15,7 +15,7 @@ from psam.life import arguments
 
 
 @dataclass(frozen=True)
-class Source:
+class DataSource:
     """The file that data came from, the row of each record in it, and how it was understood."""
 
     path: str
@@ -45,7 +45,7 @@ class LifeData:
         covariates: Mapping[str, ArrayLike] | None = None,
         name: str = "",
         unit: str = "",
-        _source: Source | None = None,
+        _source: DataSource | None = None,
     ) -> None:
         self.name, self.unit, self._source = str(name), str(unit), _source
         self.lower: Floats = arguments.column("lower", lower)

@@ -3,7 +3,7 @@
 from psam.methods.sampling.crosscheck import compared
 from psam.methods.sampling.estimator import Estimate
 from psam.methods.sampling.importance import sample_regions
-from psam.methods.sampling.run import DEFAULT_COV, Analysis, ExploredResult
+from psam.methods.sampling.run import DEFAULT_COV, ExploredResult, SamplingRun
 from psam.methods.sampling.subset import simulate_subsets, subset_runs
 from psam.methods.surrogates.active_learning import learn
 from psam.response.response import LimitState
@@ -28,7 +28,7 @@ def failure_probability(
     >>> round(failure_probability(hidden, seed=1).beta, 1)
     4.0
     """
-    analysis = Analysis("failure_probability", limit_state, cov=cov, budget=budget, seed=seed)
+    analysis = SamplingRun("failure_probability", limit_state, cov=cov, budget=budget, seed=seed)
     usual = _sampling_runs(analysis)
     if analysis.remaining >= usual or analysis.dimension > _MOST_KRIGING_INPUTS:
         analysis.note("Chose importance sampling, which assumes least about the model.")
@@ -37,12 +37,12 @@ def failure_probability(
     return analysis.conclude(_by_kriging(analysis))
 
 
-def _sampling_runs(analysis: Analysis) -> int:
+def _sampling_runs(analysis: SamplingRun) -> int:
     """The runs within which exploring and sampling nearly always meet the target."""
     return round(min((2500 + 60 * analysis.dimension) * analysis.effort + 4 / analysis.cov**2, 100_000))
 
 
-def _by_kriging(analysis: Analysis) -> Estimate:
+def _by_kriging(analysis: SamplingRun) -> Estimate:
     spare = analysis.remaining - round(_KRIGING_RUNS * analysis.effort)
     if spare < _LEAST_SAMPLING_RUNS:
         return learn(analysis, last_survey=True)
@@ -54,7 +54,7 @@ def _by_kriging(analysis: Analysis) -> Estimate:
     return learnt if _width(learnt) < _width(sampled) and learnt.agrees_with(sampled) else sampled
 
 
-def _by_sampling(analysis: Analysis) -> Estimate:
+def _by_sampling(analysis: SamplingRun) -> Estimate:
     exploration = analysis.explore()
     rival = subset_runs(exploration.estimate or 1.0, analysis.cov)
     estimate = sample_regions(analysis, exploration, cov=analysis.cov, patience=rival)

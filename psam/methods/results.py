@@ -12,12 +12,12 @@ from psam.base.results import Result
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError, ModelError
 from psam.inputs import Inputs
-from psam.methods.sampling.failure_samples import Failures
+from psam.methods.sampling.failure_samples import FailureSamples
 from psam.methods.sensitivity.derivatives import Derivatives, sampled_derivatives
 from psam.response.evaluator import Evaluator
 from psam.response.failed_runs import FailedRuns
 from psam.response.response import LimitState
-from psam.response.run_counter import Ledger
+from psam.response.run_counter import RunCounter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +90,7 @@ class SampledResult(ProbabilityResult):
     seed: int
     #: If runs failed, pf with them all counted as safe and as failures. `pf` is the latter, and `interval` spans both.
     pf_bounds: tuple[float, float] | None = None
-    failures: Failures | None = field(default=None, repr=False, compare=False)
+    failures: FailureSamples | None = field(default=None, repr=False, compare=False)
 
     _derived: ClassVar[tuple[str, ...]] = (*ProbabilityResult._derived, "dpf_dmean_error", "dpf_dstd_error")
 
@@ -144,7 +144,13 @@ def _failed_runs_warning(failed: FailedRuns, runs: int, bounds: tuple[float, flo
 
 
 def sampled(
-    kind: type[S], evaluator: Evaluator, *, pf: float, failures: Failures | None, unknown: float = 0.0, **fields: Any
+    kind: type[S],
+    evaluator: Evaluator,
+    *,
+    pf: float,
+    failures: FailureSamples | None,
+    unknown: float = 0.0,
+    **fields: Any,
 ) -> S:
     """A sampled result, with beta, alpha and the design point taken from its own samples.
 
@@ -178,4 +184,4 @@ def limit_state_evaluator(method: str, limit_state: object, budget: int | None =
             f"{method} needs a LimitState, not a {type(limit_state).__name__}. "
             "A response becomes one through .above(limit) or .below(limit)."
         )
-    return Evaluator(limit_state, Ledger(budget))
+    return Evaluator(limit_state, RunCounter(budget))

@@ -8,7 +8,7 @@ from psam.base.arrays import Floats, floats
 from psam.errors import InputError
 from psam.response.finite_differences import Differences
 from psam.response.response import Quantity
-from psam.response.run_counter import Ledger
+from psam.response.run_counter import RunCounter
 
 
 class Evaluator:
@@ -20,8 +20,8 @@ class Evaluator:
     (array([2., 0.]), array([ 1. , -0.5]), 3)
     """
 
-    def __init__(self, quantity: Quantity, ledger: Ledger | None = None) -> None:
-        self.quantity, self.inputs, self.ledger = quantity, quantity.inputs, ledger or Ledger()
+    def __init__(self, quantity: Quantity, ledger: RunCounter | None = None) -> None:
+        self.quantity, self.inputs, self.ledger = quantity, quantity.inputs, ledger or RunCounter()
         self.dimension = self.inputs.dimension
         if not self.dimension:
             raise InputError(f'"{quantity.name}" has only constants for inputs, so nothing scatters.')

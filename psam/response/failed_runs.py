@@ -8,7 +8,7 @@ from psam.base.arrays import Bools, Floats, floats
 from psam.base.tables import Table, cell_text
 from psam.errors import ModelError
 from psam.inputs import Inputs
-from psam.response.model import Model, Part
+from psam.response.model import BatchResult, Model
 
 _MOST_LISTED, _MOST_SHOWN = 100, 5
 
@@ -63,7 +63,9 @@ class FailureLog:
         self._crashes: dict[bytes, ModelError] = {}
         self._search_points: set[bytes] = set()
 
-    def note(self, model: Model, inputs: Inputs, x: Floats, gaps: Bools, parts: list[Part], *, remember: bool) -> None:
+    def note(
+        self, model: Model, inputs: Inputs, x: Floats, gaps: Bools, parts: list[BatchResult], *, remember: bool
+    ) -> None:
         """Add the points x at which the model left gaps. A search point counts once, however often it is asked for."""
         if not gaps.any():
             return

@@ -16,7 +16,7 @@ from psam.base.arrays import Bools, Floats, floats
 from psam.inputs import Inputs
 from psam.response.function import FunctionModel
 from psam.response.model import Output
-from psam.response.run_counter import Ledger
+from psam.response.run_counter import RunCounter
 
 _MOST_QUANTA = 300
 
@@ -80,7 +80,7 @@ FINEST_STEP, CENTRAL_STEP, COARSEST_STEP = 0.004, 0.2, 1.0
 class Differences:
     """The derivatives of some outputs by the inputs' normal variables z, at a run for each input that is read."""
 
-    def __init__(self, inputs: Inputs, outputs: list[Output], ledger: Ledger) -> None:
+    def __init__(self, inputs: Inputs, outputs: list[Output], ledger: RunCounter) -> None:
         self.inputs, self.outputs, self.ledger = inputs, outputs, ledger
         grain = input_grain(inputs, outputs, np.zeros((1, inputs.dimension)))
         self.step = max(FINEST_STEP, 4 * math.sqrt(grain.max()))

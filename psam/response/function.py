@@ -12,7 +12,7 @@ import numpy as np
 from psam.base import checks
 from psam.base.arrays import Floats
 from psam.errors import InputError, ModelError
-from psam.response.model import Model, Outputs, Part, as_outputs
+from psam.response.model import BatchResult, Model, Outputs, as_outputs
 
 if TYPE_CHECKING:
     from psam.inputs import Inputs
@@ -36,11 +36,11 @@ class FunctionModel(Model):
     def definition(self) -> object:
         return self.function
 
-    def run(self, points: Floats) -> Iterator[Part]:
+    def run(self, points: Floats) -> Iterator[BatchResult]:
         """The outcomes at the points, here and in order, each tried once: all that a function without options needs."""
         return self._run_arrays(points, 0, len(points)) if self.vectorized else self._run_singly(points)
 
-    def _run_singly(self, points: Floats) -> Iterator[Part]:
+    def _run_singly(self, points: Floats) -> Iterator[BatchResult]:
         # Bare numbers are passed on in groups, or the bookkeeping would cost more than a quick function does.
         numbers: list[float] = []
         due = 0.0
@@ -50,27 +50,27 @@ class FunctionModel(Model):
                 if isinstance(returned := self._returned(points[rows]), float):
                     numbers.append(returned)
                 else:
-                    other = Part(rows, self._checked(returned, points[rows]))
+                    other = BatchResult(rows, self._checked(returned, points[rows]))
             except ModelError as error:
-                other = Part(rows, {}, error)
+                other = BatchResult(rows, {}, error)
             if numbers and (other or rows.stop == len(points) or time.monotonic() > due):
                 stop = row if other else rows.stop
-                yield Part(slice(stop - len(numbers), stop), {"": np.array(numbers)})
+                yield BatchResult(slice(stop - len(numbers), stop), {"": np.array(numbers)})
                 numbers, due = [], time.monotonic() + _SECONDS_A_GROUP
             if other:
                 yield other
 
-    def _run_arrays(self, points: Floats, start: int, stop: int) -> Iterator[Part]:
+    def _run_arrays(self, points: Floats, start: int, stop: int) -> Iterator[BatchResult]:
         rows = slice(start, stop)
         try:
             returned = self._returned(points[rows])
         except ModelError as error:
             failure = error
         else:
-            yield Part(rows, self._checked(returned, points[rows]))
+            yield BatchResult(rows, self._checked(returned, points[rows]))
             return
         if stop - start == 1:
-            yield Part(rows, {}, failure)
+            yield BatchResult(rows, {}, failure)
             return
         middle, blamed = (start + stop + 1) // 2, False
         for half in ((start, middle), (middle, stop)):  # Halving finds the points that are to blame, if any are.

@@ -84,7 +84,7 @@ def _store_path(given: object) -> Path:
 Outputs: TypeAlias = dict[str, NDArray[Any]]
 
 
-class Part(NamedTuple):
+class BatchResult(NamedTuple):
     """What came of some points of a batch. A run that crashed has an error, and one that gave NaN has outputs too."""
 
     rows: Ints | slice
@@ -95,7 +95,7 @@ class Part(NamedTuple):
 
 
 class Model(ABC):
-    """A black box. Only a `Ledger` runs it."""
+    """A black box. Only a `RunCounter` runs it."""
 
     name: str
     #: The inputs that it reads, random or constant.

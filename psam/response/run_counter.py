@@ -12,10 +12,10 @@ from psam.base import checks, progress
 from psam.base.arrays import Bools, Floats
 from psam.errors import ConvergenceError, InputError, ModelError
 from psam.inputs import Inputs
-from psam.response.execution.scheduler import Order
+from psam.response.execution.scheduler import RunRequest
 from psam.response.failed_runs import FailureLog
 from psam.response.function import FunctionModel
-from psam.response.model import PLAIN, Model, Output, Outputs, Part, describe_point, detached
+from psam.response.model import PLAIN, BatchResult, Model, Output, Outputs, describe_point, detached
 from psam.response.response import Quantity
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class BudgetSpentError(ConvergenceError):
     """A batch was refused, whole, because it would have taken the runs past the budget."""
 
 
-class Ledger:
+class RunCounter:
     """Runs models in batches for one analysis, counts the runs, and repeats none that it was told to remember.
 
     Only a store remembers from one analysis to the next, because only a store can tell that a function has changed.
@@ -41,7 +41,7 @@ class Ledger:
         self.failed = FailureLog()
         #: The runs that the analysis plans, where it knows: for progress bars.
         self.planned: int | None = self.budget
-        self._memory: dict[Model, dict[bytes, Part]] = {}
+        self._memory: dict[Model, dict[bytes, BatchResult]] = {}
         self._kinds: dict[tuple[Model, str], np.dtype[Any]] = {}
         self._runners: dict[Model, Runner] = {}
         self._tolerant = False
@@ -110,7 +110,7 @@ class Ledger:
         """Whether the runs so far gave this output as true or false."""
         return self._kinds.get((output.model, output.key)) == np.dtype(bool)
 
-    def _recall(self, model: Model, points: Floats, wanted: list[Output], fatal: Sequence[Output]) -> list[Part]:
+    def _recall(self, model: Model, points: Floats, wanted: list[Output], fatal: Sequence[Output]) -> list[BatchResult]:
         memory = self._memory.setdefault(model, {})
         keys = [point.tobytes() for point in points + 0.0]  # Adding 0 makes -0.0 the same point as 0.0.
         new = {key: i for i, key in enumerate(keys) if key not in memory}
@@ -118,15 +118,17 @@ class Ledger:
         for part in self._run(model, points[order], wanted, fatal):
             for i, row in enumerate(order[part.rows].tolist()):
                 outputs = {name: values[i : i + 1] for name, values in part.outputs.items()}
-                memory[keys[row]] = Part(part.rows, outputs, part.error)
-        return [Part(slice(row, row + 1), memory[key].outputs, memory[key].error) for row, key in enumerate(keys)]
+                memory[keys[row]] = BatchResult(part.rows, outputs, part.error)
+        return [
+            BatchResult(slice(row, row + 1), memory[key].outputs, memory[key].error) for row, key in enumerate(keys)
+        ]
 
-    def _run(self, model: Model, points: Floats, wanted: list[Output], fatal: Sequence[Output]) -> list[Part]:
+    def _run(self, model: Model, points: Floats, wanted: list[Output], fatal: Sequence[Output]) -> list[BatchResult]:
         self._admit(len(points))
-        parts: list[Part] = []
+        parts: list[BatchResult] = []
         keys = {output.key for output in wanted}
 
-        def take(part: Part) -> None:
+        def take(part: BatchResult) -> None:
             if part.outputs and not keys <= part.outputs.keys():  # A misspelt output should cost one run, not a batch.
                 _require(wanted, part.outputs)
             parts.append(part)
@@ -142,7 +144,7 @@ class Ledger:
                 take(part._replace(error=detached(part.error)) if part.error else part)
         elif len(points):
             doomed = {output.key for output in fatal if output.model is model}
-            self._runner(model).run(Order(points, keys, stops, doomed, take))
+            self._runner(model).run(RunRequest(points, keys, stops, doomed, take))
         return parts
 
     def _runner(self, model: Model) -> Runner:
@@ -152,7 +154,7 @@ class Ledger:
             self._runners[model] = Runner(model)
         return self._runners[model]
 
-    def _column(self, output: Output, parts: list[Part], count: int) -> Floats:
+    def _column(self, output: Output, parts: list[BatchResult], count: int) -> Floats:
         model, key, as_margin = output
         column, kind = np.empty(count), self._kinds.get((model, key))
         for part in parts:

@@ -5,7 +5,7 @@ import pytest
 
 from psam import InputError, Inputs, LimitState, Lognormal, ModelError, Normal, Response
 from psam.response.evaluator import Evaluator
-from psam.response.run_counter import BudgetSpentError, Ledger
+from psam.response.run_counter import BudgetSpentError, RunCounter
 
 INPUTS = Inputs({"a": Normal(10, 1), "b": Lognormal(mean=5, cov=0.01), "c": Normal(3, 1), "k": 2}, {("a", "c"): 0.5})
 POINTS = np.random.default_rng(0).standard_normal((5, 3))
@@ -27,7 +27,7 @@ def test_a_formula_a_function_and_a_vectorized_function_agree():
 def test_one_run_serves_every_output_and_no_search_point_runs_twice():
     calls = []
     model = Response(lambda a, b: calls.append(a) or {"sum": a + b, "ratio": a / b}, INPUTS)
-    ledger = Ledger()
+    ledger = RunCounter()
     first, second = Evaluator(model["sum"], ledger), Evaluator(model["ratio"].above("c"), ledger)
     first.probe(POINTS)
     for evaluator in (first, second):
@@ -71,7 +71,7 @@ def test_the_difference_step_follows_the_rounding(rounded):
 
 
 def test_a_batch_past_the_budget_is_refused_before_it_runs():
-    g = Evaluator(Response(lambda a: a, INPUTS), Ledger(budget=7))
+    g = Evaluator(Response(lambda a: a, INPUTS), RunCounter(budget=7))
     g.values(POINTS)
     with pytest.raises(BudgetSpentError):
         g.values(POINTS)

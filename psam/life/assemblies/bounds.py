@@ -13,7 +13,7 @@ from psam.life.assemblies.distributions import AtMost, Remaining
 from psam.life.fitting.result import LifeFit
 from psam.life.likelihood.confidence import Bounds, Confidence
 from psam.life.likelihood.maximise import Solution
-from psam.life.likelihood.quantities import Quantities
+from psam.life.likelihood.quantities import LifeQuantities
 
 # With this many slices, a bound falls short of the true one by under 0.1% of its distance from the estimate.
 _SLICES = 41
@@ -72,7 +72,7 @@ class RemainingBounds:
         solution, z = self.fit._solution, self.sure.z
         if self.fit._known_spread:
             return [solution.sigma]
-        low, high = (solution.likelihood_bound(Quantities.log_sigma, end) for end in (-z, z))
+        low, high = (solution.likelihood_bound(LifeQuantities.log_sigma, end) for end in (-z, z))
         if high - low > 5:
             return []
         return list(np.exp(low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, _SLICES))) / 2).tolist())

@@ -24,7 +24,7 @@ from psam.life.likelihood.families import family_named
 from psam.life.results import b_life
 from psam.response.model import describe_point
 from psam.response.response import Response
-from psam.response.run_counter import Ledger
+from psam.response.run_counter import RunCounter
 
 DESIGNS = ("full_factorial", "central_composite", "box_behnken")
 _MOST_FACTORS = {"full_factorial": 7, "central_composite": 11, "box_behnken": 11}
@@ -174,7 +174,7 @@ class _Simulator:
             raise InputError(f"The study needs {planned:,} runs, more than the limit of {MOST_RUNS:,}.")
         self._response, self._ranges = response, ranges
         self.runout = np.inf if runout is None else checks.positive("runout", runout)
-        self.generator, self.ledger = np.random.default_rng(seed), Ledger()
+        self.generator, self.ledger = np.random.default_rng(seed), RunCounter()
         self.ledger.planned = planned
         # A range that an input's distribution cannot take should cost no runs.
         for end in (-1, 1):

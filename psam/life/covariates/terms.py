@@ -23,7 +23,7 @@ _TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {r"(?:log|ln)\((.+)\)": np.
 
 
 @dataclass(frozen=True)
-class Factor:
+class TermFactor:
     """A column as a term uses it. One of text has a coefficient for each of its levels but the first."""
 
     column: str
@@ -124,7 +124,7 @@ class Terms:
             ]
 
 
-def _parse(data: LifeData, text: str) -> tuple[Factor, ...]:
+def _parse(data: LifeData, text: str) -> tuple[TermFactor, ...]:
     if text in data.covariates:
         return (_factor(data, text),)
     factors = []
@@ -134,14 +134,14 @@ def _parse(data: LifeData, text: str) -> tuple[Factor, ...]:
     return tuple(factors)
 
 
-def _factor(data: LifeData, text: str) -> Factor:
+def _factor(data: LifeData, text: str) -> TermFactor:
     if text not in data.covariates:
         for pattern, transform in _TRANSFORMS.items():
             if match := re.fullmatch(pattern, text):
                 if _levels(data, match[1].strip()):
                     raise InputError(f'"{text}" needs a column of numbers, but "{match[1]}" holds text.')
-                return Factor(match[1].strip(), text, transform)
-    return Factor(text, text, levels=_levels(data, text))
+                return TermFactor(match[1].strip(), text, transform)
+    return TermFactor(text, text, levels=_levels(data, text))
 
 
 def _levels(data: LifeData, column: str) -> tuple[str, ...]:
@@ -173,7 +173,7 @@ def _range(data: LifeData, column: str) -> tuple[float, float]:
     return float(values.min()), float(values.max())
 
 
-def _labels(term: tuple[Factor, ...]) -> list[str]:
+def _labels(term: tuple[TermFactor, ...]) -> list[str]:
     return [_product(labels) for labels in itertools.product(*(factor.labels() for factor in term))]
 
 

@@ -21,7 +21,7 @@ from psam.life.fitting.ratio_tests import RatioTest, term_tests
 from psam.life.likelihood.families import Family
 from psam.life.likelihood.maximise import Solution
 from psam.life.likelihood.no_failures import NoFailures
-from psam.life.likelihood.quantities import Quantities, Question
+from psam.life.likelihood.quantities import LifeQuantities, Question
 from psam.life.results import LifeCurve
 
 Condition: TypeAlias = Mapping[str, Any] | None
@@ -142,8 +142,8 @@ class Estimates(LifeCurve):
         if name == self._family.centre:
             return self._coefficient("intercept"), exp_or_inf if self._family.weibull else float
         if name == self._family.spread:
-            return Quantities.log_shape if self._family.weibull else Quantities.log_sigma, exp_or_inf
-        return Quantities.threshold, float
+            return LifeQuantities.log_shape if self._family.weibull else LifeQuantities.log_sigma, exp_or_inf
+        return LifeQuantities.threshold, float
 
     def _coefficient(self, name: str) -> Question:
         index = list(self.coefficients).index(checks.choice("name", name, self.coefficients))

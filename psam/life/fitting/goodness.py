@@ -13,7 +13,7 @@ from psam.errors import InputError
 from psam.life.fitting.pearson import pearson_test
 from psam.life.fitting.ratio_tests import RatioTest
 from psam.life.fitting.result import LifeFit
-from psam.life.likelihood.kernels import Gaussian, Kernel, SmallestExtreme
+from psam.life.likelihood.kernels import Kernel, NormalKernel, SmallestExtreme
 
 # By this size the statistics, as scaled here, have their limiting distributions to within the simulation's error.
 _LARGEST_SIMULATED = 200
@@ -119,7 +119,7 @@ def simulated_tests(fit: LifeFit, samples: int, seed: int) -> tuple[SimulatedTes
     observed = _statistics(family.kernel, z[order], fit.data.count[fit.data.count > 0][order])
 
     # Both statistics are the same for a distribution and its mirror image.
-    kernel = Gaussian() if isinstance(family.kernel, Gaussian) else SmallestExtreme()
+    kernel = NormalKernel() if isinstance(family.kernel, NormalKernel) else SmallestExtreme()
     size, generator = min(units, _LARGEST_SIMULATED), np.random.default_rng(seed)
     fixed = fit._known_spread
     batches = (
@@ -149,7 +149,7 @@ def _statistics(kernel: Kernel, z: Floats, count: Floats) -> Floats:
 
 def _refitted(kernel: Kernel, generator: np.random.Generator, shape: tuple[int, int], fixed: bool) -> Floats:
     """Ordered samples, one a row, each standardised by its own maximum-likelihood estimates."""
-    gaussian = isinstance(kernel, Gaussian)
+    gaussian = isinstance(kernel, NormalKernel)
     y = np.sort(generator.standard_normal(shape) if gaussian else -generator.gumbel(size=shape))
     y -= y.mean(axis=1, keepdims=True)
     if not fixed:

@@ -19,7 +19,7 @@ from psam.life.likelihood.confidence import Confidence
 from psam.life.likelihood.families import Family, family_named
 from psam.life.likelihood.maximise import Solution
 from psam.life.likelihood.no_failures import NoFailures
-from psam.life.likelihood.quantities import Quantities
+from psam.life.likelihood.quantities import LifeQuantities
 from psam.life.results import PROBABILITIES
 
 # Under these many failures, likelihood-ratio bounds fall well short of their confidence.
@@ -180,7 +180,10 @@ def _late_entry_cautions(result: LifeFit) -> Iterator[str]:
             f"No unit was watched before the age {first:.6g}, and the fit has at least {unseen:.0%} failed by each "
             "unit's entry. Lives shorter than that rest on the form of the distribution alone."
         )
-    if not result._known_spread and result._solution.likelihood_bound(Quantities.log_sigma, result._sure.z) == np.inf:
+    if (
+        not result._known_spread
+        and result._solution.likelihood_bound(LifeQuantities.log_sigma, result._sure.z) == np.inf
+    ):
         yield OPEN_BOUNDS
 
 

@@ -19,7 +19,7 @@ from psam.errors import InputError
 from psam.life.fitting.estimates import Condition, Estimates, exp_or_inf
 from psam.life.fitting.ratio_tests import RatioTest
 from psam.life.likelihood.confidence import Bounds, Confidence
-from psam.life.likelihood.quantities import Quantities, Question
+from psam.life.likelihood.quantities import LifeQuantities, Question
 from psam.life.results import Reading, b_life
 
 
@@ -177,7 +177,7 @@ class LifeFit(Estimates):
         """The lower and upper bounds of one of `parameters`."""
         question, natural = self._parameter(checks.choice("name", name, self.parameters))
         lower, upper = self._bounds(question, self._sure.but(confidence, bounds, side))
-        return natural(max(lower, 0) if question is Quantities.threshold else lower), natural(upper)
+        return natural(max(lower, 0) if question is LifeQuantities.threshold else lower), natural(upper)
 
     def coefficient_bounds(
         self, name: str, confidence: float | None = None, *, bounds: str | None = None, side: str | None = None

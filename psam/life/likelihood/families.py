@@ -8,7 +8,7 @@ import numpy as np
 from psam.base import checks
 from psam.base.arrays import Floats
 from psam.inputs import Distribution, Exponential, Gumbel, GumbelMin, Lognormal, Normal, Weibull
-from psam.life.likelihood.kernels import Gaussian, Kernel, LargestExtreme, SmallestExtreme
+from psam.life.likelihood.kernels import Kernel, LargestExtreme, NormalKernel, SmallestExtreme
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ FAMILIES = {
     for each in (
         Family("weibull", "Weibull", Weibull, SmallestExtreme(), True, "scale", "shape"),
         Family("weibull3", "Three-parameter Weibull", Weibull, SmallestExtreme(), True, "scale", "shape"),
-        Family("lognormal", "Lognormal", Lognormal, Gaussian(), True, "mu", "sigma"),
-        Family("normal", "Normal", Normal, Gaussian(), False, "mean", "std"),
+        Family("lognormal", "Lognormal", Lognormal, NormalKernel(), True, "mu", "sigma"),
+        Family("normal", "Normal", Normal, NormalKernel(), False, "mean", "std"),
         Family("exponential", "Exponential", Exponential, SmallestExtreme(), True, "mean", None),
         Family("gumbel_min", "Smallest extreme value", GumbelMin, SmallestExtreme(), False, "location", "scale"),
         Family("gumbel", "Largest extreme value", Gumbel, LargestExtreme(), False, "location", "scale"),

@@ -53,7 +53,7 @@ class Kernel(ABC):
         return np.where(width * (1 + np.abs(slope)) < 1e-3, narrow, whole + np.log(-np.expm1(part - whole)))
 
 
-class Gaussian(Kernel):
+class NormalKernel(Kernel):
     limits = (-38.5, 38.5)
 
     def density(self, z: Floats) -> Curve:

@@ -14,7 +14,7 @@ from psam.life.likelihood.families import Family
 from psam.life.likelihood.log_likelihood import Likelihood, Observations
 from psam.life.likelihood.newton import Point, climb, free_directions, inverse_curvature
 from psam.life.likelihood.profile import Profile
-from psam.life.likelihood.quantities import Quantities, Quantity, Question
+from psam.life.likelihood.quantities import LifeQuantities, LifeQuantity, Question
 from psam.life.likelihood.scaling import Frame
 
 
@@ -49,16 +49,16 @@ class Solution:
         natural = frame.to_natural @ self._peak.theta
         self.sigma = float(1 / natural[-1]) if sigma is None else sigma
         self.coefficients: Floats = -natural[:-1] * self.sigma
-        self._quantities = Quantities(family, frame.to_natural, self.sigma, sigma is not None, threshold)
+        self._quantities = LifeQuantities(family, frame.to_natural, self.sigma, sigma is not None, threshold)
 
     def estimate(self, question: Question) -> float:
         quantity = question(self._quantities)
-        return quantity.report(quantity.value(self._peak.theta)) if isinstance(quantity, Quantity) else quantity
+        return quantity.report(quantity.value(self._peak.theta)) if isinstance(quantity, LifeQuantity) else quantity
 
     def error(self, question: Question) -> float:
         """The standard error of the reported value."""
         quantity = question(self._quantities)
-        if not isinstance(quantity, Quantity):
+        if not isinstance(quantity, LifeQuantity):
             return 0.0
         value, error = quantity.value(self._peak.theta), quantity.error(self._peak.theta, self._covariance)
         if not self.threshold:
@@ -68,7 +68,7 @@ class Solution:
     def likelihood_bound(self, question: Question, z: float) -> float:
         """The likelihood-ratio bound that answers to the normal score `z`: a lower one where that is negative."""
         quantity = question(self._quantities)
-        if not isinstance(quantity, Quantity):
+        if not isinstance(quantity, LifeQuantity):
             return quantity
         profile = Profile(self._likelihood, self._peak, self._held, quantity)
         try:
@@ -118,7 +118,7 @@ class Solution:
             raise ConvergenceError("The likelihood has a ridge, not a peak.")
         if len(self._held):
             return
-        precision = Quantity(*np.eye(len(peak.theta) + 1)[-2:])
+        precision = LifeQuantity(*np.eye(len(peak.theta) + 1)[-2:])
         if Profile(self._likelihood, peak, self._held, precision).root(peak.theta[-1] / 1.001) < 1e-6:
             raise ConvergenceError("The likelihood has a ridge, not a peak.")
 

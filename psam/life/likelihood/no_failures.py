@@ -9,7 +9,7 @@ from psam.errors import NoEstimateError
 from psam.life.data import LifeData
 from psam.life.likelihood.families import Family
 from psam.life.likelihood.maximise import observations
-from psam.life.likelihood.quantities import Quantities, Quantity, Question
+from psam.life.likelihood.quantities import LifeQuantities, LifeQuantity, Question
 
 
 class NoFailures:
@@ -30,18 +30,18 @@ class NoFailures:
         self.family, self.sigma, self.coefficients = family, sigma, np.array([math.nan])
         watched = -np.expm1((rows.entry - rows.lower) / sigma)
         self._log_exposure = float(logsumexp(rows.lower / sigma, b=rows.count * watched))
-        self._quantities = Quantities(family, np.eye(2), sigma, fixed=True)
+        self._quantities = LifeQuantities(family, np.eye(2), sigma, fixed=True)
 
     def estimate(self, question: Question) -> float:
         quantity = question(self._quantities)
-        return math.nan if isinstance(quantity, Quantity) else quantity
+        return math.nan if isinstance(quantity, LifeQuantity) else quantity
 
     def error(self, question: Question) -> float:
-        return math.nan if isinstance(question(self._quantities), Quantity) else 0.0
+        return math.nan if isinstance(question(self._quantities), LifeQuantity) else 0.0
 
     def likelihood_bound(self, question: Question, z: float) -> float:
         quantity = question(self._quantities)
-        if not isinstance(quantity, Quantity):
+        if not isinstance(quantity, LifeQuantity):
             return quantity
         # A life rises with the scale, and a probability of failure falls.
         rising = quantity.value(np.array([-1.0, 1.0])) > quantity.value(np.array([0.0, 1.0]))

@@ -7,7 +7,7 @@ import numpy as np
 from psam.base.arrays import Floats, floats
 from psam.errors import ConvergenceError
 from psam.life.likelihood.newton import Objective, Point, climb, free_directions, inverse_curvature
-from psam.life.likelihood.quantities import Quantity
+from psam.life.likelihood.quantities import LifeQuantity
 
 _MOST_POINTS = 1000
 # A start whose log-likelihood is this far under its neighbour's is approached in shorter strides.
@@ -17,7 +17,7 @@ _STEEPEST_DROP = 30
 class Profile:
     """The greatest likelihood at each value of a quantity, each found from the nearest one already known."""
 
-    def __init__(self, likelihood: Objective, peak: Point, held: Floats, quantity: Quantity) -> None:
+    def __init__(self, likelihood: Objective, peak: Point, held: Floats, quantity: LifeQuantity) -> None:
         self._likelihood, self._peak, self._held, self._quantity = likelihood, peak, held, quantity
         self._estimate = quantity.value(peak.theta)
         self._known = {self._estimate: peak}

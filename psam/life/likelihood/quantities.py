@@ -17,7 +17,7 @@ _FLAT = 12
 
 
 @dataclass(frozen=True)
-class Quantity:
+class LifeQuantity:
     """A ratio of two linear functions of (theta, 1), or its logarithm: a life, a probability, a coefficient."""
 
     numerator: Floats
@@ -43,7 +43,7 @@ class Quantity:
         return math.sqrt(max(gradient @ covariance @ gradient, 0))
 
 
-class Quantities:
+class LifeQuantities:
     """The quantities of a model, where `to_natural` turns its parameters into the coefficients of (1, x, y) in z."""
 
     def __init__(self, family: Family, to_natural: Floats, sigma: float, fixed: bool, threshold: float = 0.0) -> None:
@@ -52,47 +52,49 @@ class Quantities:
         self._natural = np.eye(len(to_natural) + 1)
         self._natural[:-1, :-1] = to_natural
 
-    def coefficient(self, index: int) -> Quantity:
+    def coefficient(self, index: int) -> LifeQuantity:
         return self.location(np.eye(len(self._natural) - 2)[index])
 
-    def location(self, terms: Floats) -> Quantity:
+    def location(self, terms: Floats) -> LifeQuantity:
         """mu, where `terms` is (1, x)."""
-        return Quantity(-terms @ self._natural[:-2], self._natural[-2])
+        return LifeQuantity(-terms @ self._natural[:-2], self._natural[-2])
 
-    def hazard_coefficient(self, index: int) -> Quantity:
-        return Quantity(self._natural[index], self._natural[-1])
+    def hazard_coefficient(self, index: int) -> LifeQuantity:
+        return LifeQuantity(self._natural[index], self._natural[-1])
 
-    def log_shape(self) -> Quantity | float:
+    def log_shape(self) -> LifeQuantity | float:
         estimate = -math.log(self._sigma)
         if self._fixed:
             return estimate
-        return Quantity(self._natural[-2], self._natural[-1], logarithm=True, limits=(estimate - _FLAT, 700))
+        return LifeQuantity(self._natural[-2], self._natural[-1], logarithm=True, limits=(estimate - _FLAT, 700))
 
-    def log_sigma(self) -> Quantity:
+    def log_sigma(self) -> LifeQuantity:
         limits = -700, math.log(self._sigma) + _FLAT
-        return Quantity(self._natural[-1], self._natural[-2], logarithm=True, limits=limits)
+        return LifeQuantity(self._natural[-1], self._natural[-2], logarithm=True, limits=limits)
 
-    def life(self, terms: Floats, probability: float) -> Quantity:
+    def life(self, terms: Floats, probability: float) -> LifeQuantity:
         """The life by which that fraction fails, on the family's axis."""
         z = self._family.kernel.quantile(np.asarray(probability))
         numerator = z * self._natural[-1] - terms @ self._natural[:-2]
         if not self._family.logarithmic:
-            return Quantity(numerator, self._natural[-2])
+            return LifeQuantity(numerator, self._natural[-2])
         log_threshold = math.log(self._threshold) if self._threshold else -math.inf
-        return Quantity(
+        return LifeQuantity(
             numerator, self._natural[-2], limits=_LOG_TIMES, report=lambda y: float(np.logaddexp(y, log_threshold))
         )
 
-    def score(self, terms: Floats, time: float) -> Quantity | float:
+    def score(self, terms: Floats, time: float) -> LifeQuantity | float:
         """z at that age, from which the probability of failure follows."""
         y = float(self._family.to_axis(np.asarray(time - self._threshold)))
         if math.isinf(y):
             return y
-        return Quantity(np.append(terms, y) @ self._natural[:-1], self._natural[-1], limits=self._family.kernel.limits)
+        return LifeQuantity(
+            np.append(terms, y) @ self._natural[:-1], self._natural[-1], limits=self._family.kernel.limits
+        )
 
     def threshold(self) -> float:
         return self._threshold
 
 
 #: Picks a quantity. A plain number stands for one that the parameters do not change.
-Question: TypeAlias = Callable[[Quantities], Quantity | float]
+Question: TypeAlias = Callable[[LifeQuantities], LifeQuantity | float]

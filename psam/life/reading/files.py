@@ -12,7 +12,7 @@ from psam.base import checks
 from psam.base.arrays import Bools, Floats
 from psam.base.files import PathLike, decode, read_bytes
 from psam.errors import InputError
-from psam.life.data import LifeData, Source, inspected_sets
+from psam.life.data import DataSource, LifeData, inspected_sets
 from psam.life.reading import columns as headings
 from psam.life.reading import status as statuses
 from psam.life.reading import unused_columns as overlooked
@@ -79,7 +79,7 @@ def read(
         columns = _inspected_sets(table, roles, numbers, columns, size)
         kept, rows = {name: np.tile(values, 2) for name, values in kept.items()}, np.tile(rows, 2)
     unit = _unit(table, roles) if unit is None else unit
-    source = Source(table.path, rows, tuple(table.notes))
+    source = DataSource(table.path, rows, tuple(table.notes))
     table.columns.clear()
     return LifeData(**columns, covariates=kept, name=Path(path).stem, unit=unit, _source=source)
 

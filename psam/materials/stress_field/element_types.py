@@ -10,7 +10,7 @@ from psam.base.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Cell:
+class ElementType:
     """A kind of element, with its nodes in the order of meshio and VTK."""
 
     #: The corners of the reference element, each as the digits of its coordinates.
@@ -71,15 +71,15 @@ _HEXAHEDRON = "000 100 110 010 001 101 111 011", "0321 4567 0154 1265 2376 3047"
 _HEXAHEDRON_EDGES = "01 12 23 30 45 56 67 74 04 15 26 37"
 
 CELLS = {
-    "triangle": Cell(*_TRIANGLE, simplex=2),
-    "triangle6": Cell(*_TRIANGLE, "01 12 20", simplex=2),
-    "quad": Cell(*_QUAD),
-    "quad8": Cell(*_QUAD, "01 12 23 30"),
-    "quad9": Cell(*_QUAD, "01 12 23 30 02"),
-    "tetra": Cell(*_TETRA, simplex=3),
-    "tetra10": Cell(*_TETRA, "01 12 20 03 13 23", simplex=3),
-    "wedge": Cell("000 100 010 001 101 011", "021 345 0143 1254 2035", simplex=2),
-    "hexahedron": Cell(*_HEXAHEDRON),
-    "hexahedron20": Cell(*_HEXAHEDRON, _HEXAHEDRON_EDGES),
-    "hexahedron27": Cell(*_HEXAHEDRON, f"{_HEXAHEDRON_EDGES} 07 16 05 27 02 46 06"),
+    "triangle": ElementType(*_TRIANGLE, simplex=2),
+    "triangle6": ElementType(*_TRIANGLE, "01 12 20", simplex=2),
+    "quad": ElementType(*_QUAD),
+    "quad8": ElementType(*_QUAD, "01 12 23 30"),
+    "quad9": ElementType(*_QUAD, "01 12 23 30 02"),
+    "tetra": ElementType(*_TETRA, simplex=3),
+    "tetra10": ElementType(*_TETRA, "01 12 20 03 13 23", simplex=3),
+    "wedge": ElementType("000 100 010 001 101 011", "021 345 0143 1254 2035", simplex=2),
+    "hexahedron": ElementType(*_HEXAHEDRON),
+    "hexahedron20": ElementType(*_HEXAHEDRON, _HEXAHEDRON_EDGES),
+    "hexahedron27": ElementType(*_HEXAHEDRON, f"{_HEXAHEDRON_EDGES} 07 16 05 27 02 46 06"),
 }

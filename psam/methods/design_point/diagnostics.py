@@ -73,7 +73,9 @@ class Findings:
         return doubts
 
 
-def examine(evaluator: Evaluator, point: DesignPoint, *, known: Floats | None = None, bend: float = 1.0) -> Findings:
+def check_design_point(
+    evaluator: Evaluator, point: DesignPoint, *, known: Floats | None = None, bend: float = 1.0
+) -> Findings:
     """Probe around a design point. A point `known` to be on or beyond the limit state counts too, if near enough.
 
     Where `bend` is known to shrink the point's own probability, regions matter that are further out.

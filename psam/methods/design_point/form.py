@@ -15,7 +15,7 @@ from psam.base.tables import Table
 from psam.errors import ConvergenceError, InputError
 from psam.inputs import Inputs
 from psam.inputs.distribution import normal_density
-from psam.methods.design_point.diagnostics import Findings, examine
+from psam.methods.design_point.diagnostics import Findings, check_design_point
 from psam.methods.design_point.sqp import DesignPoint, find_design_point
 from psam.methods.results import ProbabilityResult, finished, limit_state_evaluator
 from psam.methods.sensitivity.derivatives import Derivatives, beta_derivatives
@@ -99,12 +99,12 @@ def locate(evaluator: Evaluator, *, check: bool, start: Floats | None) -> tuple[
     checks.flag("check", check)
     point = _found_from(evaluator, start) if start is not None else None
     point = point or find_design_point(evaluator)
-    findings = examine(evaluator, point) if check else Findings()
+    findings = check_design_point(evaluator, point) if check else Findings()
     for _ in range(_MOST_RESTARTS):
         nearer = _found_from(evaluator, findings.nearer) if findings.nearer is not None else None
         if nearer is None or abs(nearer.beta) > abs(point.beta) - 1e-3 or nearer.beta * point.beta < 0:
             break
-        point, findings = nearer, examine(evaluator, nearer, known=point.u)
+        point, findings = nearer, check_design_point(evaluator, nearer, known=point.u)
     return point, findings
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from psam.base.arrays import Bools, Floats, floats
-from psam.methods.sampling.mixture import squares
+from psam.methods.sampling.mixture import squared_norms
 
 #: A long difference step: an anchor need not be exact, and must not be thrown by noise in the model's last digits.
 _STEP = 0.05
@@ -17,7 +17,7 @@ _LONGEST_STEP = 6.0
 _FARTHEST = 37.0
 
 
-def find_anchors(g: Callable[[Floats], Floats], starts: Floats, known: Floats) -> tuple[Floats, Bools]:
+def approximate_design_points(g: Callable[[Floats], Floats], starts: Floats, known: Floats) -> tuple[Floats, Bools]:
     """The design points that are not yet known, and for each start whether it reached one by failed points alone.
 
     Each search takes the step of Hasofer and Lind (1974), and halves its stride whenever that doubles back.
@@ -32,13 +32,13 @@ def find_anchors(g: Callable[[Floats], Floats], starts: Floats, known: Floats) -
         strayed[going] |= heights > 0
         feet = normals * (np.einsum("ij,ij->i", normals, u[going]) + heights)[:, None]
         steps = feet + _DEPTH * normals - u[going]
-        lengths = np.sqrt(squares(steps))
-        strides[going[np.einsum("ij,ij->i", steps, last[going]) < -0.5 * squares(last[going])]] /= 2
+        lengths = np.sqrt(squared_norms(steps))
+        strides[going[np.einsum("ij,ij->i", steps, last[going]) < -0.5 * squared_norms(last[going])]] /= 2
         last[going] = steps
-        reach = np.maximum(_LONGEST_STEP, np.sqrt(squares(u[going])))
+        reach = np.maximum(_LONGEST_STEP, np.sqrt(squared_norms(u[going])))
         u[going] += steps * (strides[going] * reach / np.maximum(lengths, reach))[:, None]
         for search, foot, length in zip(going, feet, lengths, strict=True):
-            if len(found) and squares(found - u[search]).min() < 0.8**2:
+            if len(found) and squared_norms(found - u[search]).min() < 0.8**2:
                 settled[search] = True
             elif length < 0.2:
                 settled[search], found = True, np.vstack([found, foot])

@@ -15,7 +15,7 @@ Aim: TypeAlias = Callable[[float, Floats, float, Floats], Floats]
 
 
 @dataclass
-class Summits:
+class InverseFormPoints:
     """For each beta, a point at that distance where the response is greatest, or least if beta is negative."""
 
     betas: Floats
@@ -26,19 +26,21 @@ class Summits:
     settled: Bools
 
 
-def climb(
+def inverse_form(
     betas: Floats,
     start: Floats,
     values: Callable[[Floats], Floats],
     gradients: Callable[[Floats], Floats],
     aim: Aim | None = None,
     tolerance: Callable[[], float] = lambda: 1e-5,
-) -> Summits:
+) -> InverseFormPoints:
     """Move each point toward `aim(beta, u, value, gradient)`, by default along the gradient, until it stays.
 
     Each call of `values` or `gradients` covers every sphere that is still at work. The tolerance is an angle.
     """
-    summits = Summits(betas, start.copy(), values(start), np.zeros_like(start), np.zeros(len(betas), dtype=bool))
+    summits = InverseFormPoints(
+        betas, start.copy(), values(start), np.zeros_like(start), np.zeros(len(betas), dtype=bool)
+    )
     active = np.flatnonzero(np.isfinite(summits.values))
     for _ in range(_MOST_ITERATIONS):
         if not len(active):
@@ -63,7 +65,7 @@ def _target(aim: Aim | None, beta: float, u: Floats, value: float, gradient: Flo
 
 
 def _advance(
-    summits: Summits, active: Ints, targets: Floats, values: Callable[[Floats], Floats], tolerance: float
+    summits: InverseFormPoints, active: Ints, targets: Floats, values: Callable[[Floats], Floats], tolerance: float
 ) -> Bools:
     """Take each point along the arc to its target, for as far as that pays. True where it has next to no way to go."""
     settled = np.ones(len(active), dtype=bool)

@@ -13,7 +13,7 @@ from psam.base.arrays import Bools, Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table
 from psam.errors import ConvergenceError
-from psam.methods.design_point.diagnostics import examine
+from psam.methods.design_point.diagnostics import check_design_point
 from psam.methods.design_point.form import distrust
 from psam.methods.design_point.geometry import length
 from psam.methods.design_point.sqp import DesignPoint, find_design_point
@@ -153,7 +153,7 @@ def _doubts(evaluator: Evaluator, points: list[DesignPoint]) -> Iterator[str]:
 
     for number, point in enumerate(points, 1):
         if log_ndtr(-abs(point.beta)) > log_ndtr(-abs(points[0].beta)) + math.log(0.2):
-            found = examine(evaluator, point)
+            found = check_design_point(evaluator, point)
             found.nearer, found.elsewhere = unexplained(found.nearer), unexplained(found.elsewhere)
             yield from (f"at point {number}, {doubt}" for doubt in found.doubts(evaluator.inputs, point.beta))
 

@@ -11,7 +11,7 @@ from psam.base.arrays import Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table
 from psam.errors import ConvergenceError
-from psam.methods.design_point.diagnostics import Findings, examine
+from psam.methods.design_point.diagnostics import Findings, check_design_point
 from psam.methods.design_point.form import FormResult, distrust, locate, standard_start
 from psam.methods.design_point.geometry import tangents
 from psam.methods.design_point.paraboloid import generalised_beta, tail_ratio
@@ -95,7 +95,7 @@ def _doubts(evaluator: Evaluator, point: DesignPoint, findings: Findings, curvat
         doubts.append("the limit state closes on itself just behind the design point, as no paraboloid does")
     if doubts or not 0 < bend < 0.5:
         return doubts
-    further = examine(evaluator, point, bend=bend)
+    further = check_design_point(evaluator, point, bend=bend)
     return replace(further, bend=findings.bend).doubts(evaluator.inputs, point.beta, allowed_bend=bend)
 
 

@@ -68,7 +68,7 @@ class _Plane(NamedTuple):
     gap: float
 
 
-def descend(surface: Surface, start: Floats) -> DesignPoint:
+def sqp_design_point(surface: Surface, start: Floats) -> DesignPoint:
     here = _linearised(surface, start)
     hessian, reach, corners_left = np.eye(len(start)), _FIRST_REACH, 3
     for _ in range(_MOST_ITERATIONS):
@@ -212,7 +212,7 @@ def find_design_point(evaluator: Evaluator, start: Floats | None = None) -> Desi
     surface = _Watched(evaluator)
     for u in _starts(evaluator.dimension) if start is None else [start]:
         try:
-            found = descend(surface, _leap(surface, u) if start is None else u)
+            found = sqp_design_point(surface, _leap(surface, u) if start is None else u)
             return _nearest_crossing(surface, found, surface.seen[0] if start is None else surface.value(0 * u))
         except StalledError:
             if evaluator.pass_fail:
@@ -261,7 +261,7 @@ def _leap(surface: _Watched, u: Floats) -> Floats:
         return u
     gradient, g = surface.gradient(u), surface.value(u)
     try:
-        target = descend(Expansion.linear(surface.evaluator.inputs, u, g, gradient), u).u
+        target = sqp_design_point(Expansion.linear(surface.evaluator.inputs, u, g, gradient), u).u
     except StalledError:
         return u
     plausible = 0.02 < length(target - u) < min(2 * abs(g) / length(gradient), 12)
@@ -277,7 +277,7 @@ def _nearest_crossing(surface: _Watched, found: DesignPoint, at_origin: float) -
     for _ in range(6):
         middle = (near + far) / 2
         near, far = (middle, far) if surface.value(middle * found.u) * side > 0 else (near, middle)
-    again = descend(surface, near * found.u)
+    again = sqp_design_point(surface, near * found.u)
     if side * again.beta < 0:
         raise StalledError
     return again

@@ -16,9 +16,9 @@ from psam.base.arrays import Bools, Floats, floats
 from psam.base.results import announce
 from psam.base.tables import cell_text
 from psam.errors import ConvergenceError, InputError
-from psam.methods.design_point.diagnostics import examine
+from psam.methods.design_point.diagnostics import check_design_point
 from psam.methods.design_point.geometry import length, sign_patterns, tangents
-from psam.methods.design_point.inverse_form import Summits, climb
+from psam.methods.design_point.inverse_form import InverseFormPoints, inverse_form
 from psam.methods.design_point.paraboloid import tail_ratio
 from psam.methods.design_point.sqp import DesignPoint, require_continuous
 from psam.methods.mean_value.result import FpiResult, Levels
@@ -30,7 +30,7 @@ from psam.response.response import Quantity, Response
 _ADVICE = "Use monte_carlo, or failure_probability at a limit."
 
 
-def doubts_from_runs(stencil: Stencil, summits: Summits, bends: Floats, levels: Levels) -> Iterator[str]:
+def doubts_from_runs(stencil: Stencil, summits: InverseFormPoints, bends: Floats, levels: Levels) -> Iterator[str]:
     """What the runs say against first order."""
     betas = summits.betas
     if stencil.flat:
@@ -45,7 +45,7 @@ def doubts_from_runs(stencil: Stencil, summits: Summits, bends: Floats, levels: 
         yield f"The response curves so that the tail may be off by a factor of 1.5 or more at {where}. {_ADVICE}"
 
 
-def twice_off(summits: Summits, better: Floats) -> Bools:
+def twice_off(summits: InverseFormPoints, better: Floats) -> Bools:
     """The levels whose tail probability is out by a factor of two, if the response is really `better` there."""
     with np.errstate(all="ignore"):
         shift = np.abs(better - summits.values) / np.linalg.norm(summits.gradients, axis=1)
@@ -56,7 +56,7 @@ def named(betas: Floats, which: Bools) -> str:
     return "p = " + ", ".join(cell_text(float(p)) for p in ndtr(betas[which]))
 
 
-def probed_bends(evaluator: Evaluator, summits: Summits) -> Floats:
+def probed_bends(evaluator: Evaluator, summits: InverseFormPoints) -> Floats:
     """The effect of the mean curvature at the outermost levels, from four runs across the tangent plane of each."""
     betas, bends, count = summits.betas, np.ones(len(summits.betas)), evaluator.dimension - 1
     ends = _outermost(summits)
@@ -70,18 +70,20 @@ def probed_bends(evaluator: Evaluator, summits: Summits) -> Floats:
     return bends
 
 
-def doubts_from_check(evaluator: Evaluator, summits: Summits) -> Iterator[str]:
+def doubts_from_check(evaluator: Evaluator, summits: InverseFormPoints) -> Iterator[str]:
     response = Response(evaluator.quantity)
     for i in _outermost(summits):
         beta, u = summits.betas[i], summits.u[i]
         beyond = Evaluator((response.above if beta > 0 else response.below)(summits.values[i]), evaluator.ledger)
         beyond.noise = evaluator.noise
         point = DesignPoint(u, abs(beta), u / abs(beta), length(summits.gradients[i]))
-        if doubts := examine(beyond, point).doubts(evaluator.inputs, abs(beta), words=("tail", "the tail probability")):
+        if doubts := check_design_point(beyond, point).doubts(
+            evaluator.inputs, abs(beta), words=("tail", "the tail probability")
+        ):
             yield f"First order cannot be trusted at p = {cell_text(float(ndtr(beta)))}: {'; '.join(doubts)}. {_ADVICE}"
 
 
-def _outermost(summits: Summits) -> list[int]:
+def _outermost(summits: InverseFormPoints) -> list[int]:
     ends = dict.fromkeys((0, len(summits.betas) - 1))
     return [i for i in ends if summits.betas[i] and summits.settled[i] and summits.gradients[i].any()]
 
@@ -148,11 +150,13 @@ def fpi(
 
 
 # Each method gives the levels; what curvature would multiply each one's tail probability by; and its own doubts.
-_Found = tuple[Summits, Floats, list[str]]
+_Found = tuple[InverseFormPoints, Floats, list[str]]
 _Method = Callable[[Stencil, Floats], _Found]
 
 
-def _bridged(method: _Method, stencil: Stencil, betas: Floats, *, may_add: bool) -> tuple[Summits, Levels, list[str]]:
+def _bridged(
+    method: _Method, stencil: Stencil, betas: Floats, *, may_add: bool
+) -> tuple[InverseFormPoints, Levels, list[str]]:
     """The levels, with more put in wherever the curve between two would be a guess. No run is made twice."""
     summits, levels, doubts = _solved(method, stencil, betas)
     while (rough := levels.curve.rough).any():
@@ -167,7 +171,7 @@ def _bridged(method: _Method, stencil: Stencil, betas: Floats, *, may_add: bool)
     return summits, levels, doubts
 
 
-def _solved(method: _Method, stencil: Stencil, betas: Floats) -> tuple[Summits, Levels, list[str]]:
+def _solved(method: _Method, stencil: Stencil, betas: Floats) -> tuple[InverseFormPoints, Levels, list[str]]:
     summits, bends, doubts = method(stencil, betas)
     if not (found := summits.settled & np.isfinite(summits.values)).all():
         place, runs = named(betas, ~found), stencil.evaluator.runs
@@ -217,14 +221,14 @@ def _iterated(stencil: Stencil, betas: Floats) -> _Found:
     def tolerance() -> float:
         return 1e-3 if evaluator.exact else max(0.05, evaluator.step / 5)
 
-    summits = climb(betas, start.u, evaluator.probe, evaluator.gradients, aim, tolerance)
+    summits = inverse_form(betas, start.u, evaluator.probe, evaluator.gradients, aim, tolerance)
     return summits, probed_bends(evaluator, summits), []
 
 
 _METHODS = {"mv": _mean_value, "amv": _advanced, "amv+": _iterated}
 
 
-def _corrected(stencil: Stencil, betas: Floats) -> tuple[Summits, Quadratic]:
+def _corrected(stencil: Stencil, betas: Floats) -> tuple[InverseFormPoints, Quadratic]:
     """The quadratic's levels, with a run at each. One goes first, to tell which quadratic predicts better."""
     evaluator, quadratics = stencil.evaluator, sorted(stencil.quadratics(), key=lambda each: each.crookedness)
     # Near the median the quadratics agree, and far from it the worse one would cost the most.
@@ -239,7 +243,7 @@ def _corrected(stencil: Stencil, betas: Floats) -> tuple[Summits, Quadratic]:
     return summits, quadratic
 
 
-def _levels(summits: Summits) -> Levels:
+def _levels(summits: InverseFormPoints) -> Levels:
     betas, median = summits.betas, int(np.searchsorted(summits.betas, 0))
     values = summits.values.copy()
     values[median:] = np.maximum.accumulate(values[median:])

@@ -12,7 +12,7 @@ from psam.base.arrays import Bools, Floats, floats
 from psam.errors import ModelError
 from psam.inputs import Inputs
 from psam.methods.design_point.geometry import length, skew_direction, tangents
-from psam.methods.design_point.inverse_form import Summits, climb
+from psam.methods.design_point.inverse_form import InverseFormPoints, inverse_form
 from psam.methods.design_point.paraboloid import tail_ratio
 from psam.response.evaluator import Evaluator
 
@@ -153,7 +153,7 @@ class Quadratic:
             return replace(self, series=self.series.moved(u, math.log(w), gradient / w))
         return Quadratic(Expansion.linear(self.series.inputs, u, w, gradient), logarithmic=False)
 
-    def summits(self, betas: Floats, start: Floats | None = None) -> Summits:
+    def summits(self, betas: Floats, start: Floats | None = None) -> InverseFormPoints:
         """Its extremes on the spheres, with values and gradients in the response's own units."""
         series = self.series
         if start is None:
@@ -161,7 +161,7 @@ class Quadratic:
             # Slightly askew, so as not to stay on a ridge that symmetry makes.
             way = skew_direction(len(gradient)) * (1e-3 * length(gradient) or 1) + gradient
             start = np.outer(betas, way / length(way))
-        found = climb(betas, start, series.values, lambda u: floats([*map(series.gradient, u)]))
+        found = inverse_form(betas, start, series.values, lambda u: floats([*map(series.gradient, u)]))
         if self.logarithmic:
             found.values = self.predict(found.u)
             with np.errstate(all="ignore"):

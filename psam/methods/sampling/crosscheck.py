@@ -7,10 +7,10 @@ from psam.base.tables import cell_text
 from psam.methods.sampling.estimator import Estimate
 from psam.methods.sampling.exploration.search import Exploration
 from psam.methods.sampling.importance import sample_regions
-from psam.methods.sampling.run import DEFAULT_COV, Analysis
+from psam.methods.sampling.run import DEFAULT_COV, SamplingRun
 
 
-def cross_checked(analysis: Analysis, method: Callable[[Analysis, Exploration], Estimate], name: str) -> Estimate:
+def cross_checked(analysis: SamplingRun, method: Callable[[SamplingRun, Exploration], Estimate], name: str) -> Estimate:
     """Explore, take a quick estimate by importance sampling, then run the method and compare the two."""
     exploration = analysis.explore(share=0.5)
     if not exploration.found:
@@ -23,7 +23,7 @@ def cross_checked(analysis: Analysis, method: Callable[[Analysis, Exploration], 
     return estimate
 
 
-def compared(analysis: Analysis, estimate: Estimate, name: str, check: Estimate) -> Estimate:
+def compared(analysis: SamplingRun, estimate: Estimate, name: str, check: Estimate) -> Estimate:
     """A method's estimate, in doubt unless that of importance sampling bears it out."""
     if not estimate.probability:
         return check.doubted(f"No failure was reached by {name}, so this is importance sampling's pf.", check.interval)

@@ -10,14 +10,14 @@ import numpy as np
 from scipy.special import betaincinv, stdtrit
 
 from psam.base.arrays import Floats, Ints, floats
-from psam.methods.sampling.failure_samples import Failures
+from psam.methods.sampling.failure_samples import FailureSamples
 
 
 @dataclass
-class Tally:
+class WeightedEstimator:
     """Scores whose mean is a probability, such as weights where a sample failed and 0 where it did not.
 
-    >>> tally = Tally()
+    >>> tally = WeightedEstimator()
     >>> tally.add(np.array([0.0, 2e-200] * 200))
     >>> print(f"{tally.mean:.3g} {tally.cov:.2f}")
     1e-200 0.05
@@ -100,7 +100,7 @@ class Estimate:
     probability: float
     interval: tuple[float, float]
     cov: float
-    points: Failures | None = None
+    points: FailureSamples | None = None
     flipped: bool = False
     #: The probability of the runs that gave no value.
     unknown: float = 0.0
@@ -138,7 +138,7 @@ class Scores:
     """The scores of independent samples, and the points that earned them."""
 
     def __init__(self, *, flipped: bool) -> None:
-        self.tally, self.flipped = Tally(), flipped
+        self.tally, self.flipped = WeightedEstimator(), flipped
         self._u: list[Floats] = []
         self._weights: list[Floats] = []
         self._unknown = 0.0
@@ -175,7 +175,7 @@ class Scores:
         if not tally.mean:
             return Estimate(0.0, (0.0, 1.0), math.inf, flipped=self.flipped)
         probability, weights = min(tally.mean, 1.0), np.concatenate(self._weights)
-        points = Failures(np.vstack(self._u), weights / weights.sum() * probability, safe=self.flipped)
+        points = FailureSamples(np.vstack(self._u), weights / weights.sum() * probability, safe=self.flipped)
         return Estimate(probability, tally.interval, tally.cov, points, self.flipped, self._unknown / tally.count)
 
 

@@ -13,7 +13,7 @@ from psam.methods.sampling.exploration.clustering import significant, split_regi
 
 
 @dataclass(frozen=True)
-class Failures:
+class FailureSamples:
     """Points u (a row each) with weights, such that sum(weights * f(u)) estimates E[f(u); failure].
 
     The weights sum to pf. Where failure is the rule, give the safe points instead, with `safe` set and weights that sum
@@ -42,7 +42,7 @@ class Failures:
 _MOST_SPLIT = 3000
 
 
-def failure_direction(failures: Failures) -> tuple[Floats, bool]:
+def failure_direction(failures: FailureSamples) -> tuple[Floats, bool]:
     """The mean failure, and whether it is that of the heaviest region alone because the regions cancel out."""
     u, weights = significant(failures.u, failures.weights)
     few = slice(None, None, 1 + len(u) // _MOST_SPLIT)

@@ -8,7 +8,7 @@ from psam.base.tables import cell_text
 from psam.methods.sampling.estimator import Estimate, Scores
 from psam.methods.sampling.exploration.search import PLAIN_RUNS, Exploration
 from psam.methods.sampling.monte_carlo import count_failures, plain_counts
-from psam.methods.sampling.run import Analysis, ExploredResult
+from psam.methods.sampling.run import ExploredResult, SamplingRun
 from psam.response.response import LimitState
 
 _LEAST_BATCH = 128
@@ -33,13 +33,18 @@ def importance_sampling(
     >>> print(f"{importance_sampling(either_way, cov=0.01, seed=1).pf:.0e}")
     6e-05
     """
-    analysis = Analysis("importance_sampling", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
+    analysis = SamplingRun("importance_sampling", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
     exploration = analysis.explore()
     return analysis.conclude(sample_regions(analysis, exploration, cov=analysis.cov, samples=analysis.samples))
 
 
 def sample_regions(
-    analysis: Analysis, exploration: Exploration, *, cov: float, samples: int | None = None, patience: float = math.inf
+    analysis: SamplingRun,
+    exploration: Exploration,
+    *,
+    cov: float,
+    samples: int | None = None,
+    patience: float = math.inf,
 ) -> Estimate:
     """Sample the regions that were found. Give up once `cov` looks like taking more runs than `patience`."""
     if not exploration.found or analysis.remaining < 10:
@@ -64,7 +69,7 @@ def sample_regions(
 class _Sampler:
     """Draws batches, each from a mixture that is fitted to all the runs before it, so that no score is biased."""
 
-    def __init__(self, analysis: Analysis, exploration: Exploration, cov: float) -> None:
+    def __init__(self, analysis: SamplingRun, exploration: Exploration, cov: float) -> None:
         self.analysis, self.exploration, self.pool, self.cov = analysis, exploration, exploration.pool, cov
         self.scores, self.proposal = Scores(flipped=self.pool.flipped), exploration.proposal()
         #: The share of the probability found so far that lies where so many samples would seldom land.
@@ -122,7 +127,7 @@ class _Sampler:
         return pooled[found] / total, self.proposal.weights(self.pool.u[found]) / total
 
 
-def _without_regions(analysis: Analysis, exploration: Exploration) -> Estimate:
+def _without_regions(analysis: SamplingRun, exploration: Exploration) -> Estimate:
     """What plain samples show or, if they meet no failure though exploring did, its rough pf within their bounds."""
     pool = exploration.pool
     plain = count_failures(analysis, plain_counts(pool, exploration.plain), PLAIN_RUNS)

@@ -17,10 +17,10 @@ from psam.base.arrays import Floats, Ints, floats
 from psam.base.tables import cell_text
 from psam.methods.sampling.crosscheck import cross_checked
 from psam.methods.sampling.estimator import Estimate, Scores, log_interval, unseen_cov
-from psam.methods.sampling.exploration.archive import Pool
+from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.exploration.search import Exploration
-from psam.methods.sampling.mixture import squares
-from psam.methods.sampling.run import Analysis, ExploredResult
+from psam.methods.sampling.mixture import squared_norms
+from psam.methods.sampling.run import ExploredResult, SamplingRun
 from psam.response.response import LimitState
 
 MOST_TRIES = 16
@@ -77,11 +77,11 @@ class _Stretches(NamedTuple):
 class Lines:
     """`count` lines, each toward one of the `centers` and counting only where that is the nearest of them."""
 
-    def __init__(self, pool: Pool, centers: Floats, masses: Floats, count: int) -> None:
+    def __init__(self, pool: SampleArchive, centers: Floats, masses: Floats, count: int) -> None:
         self.pool, self.generator, self.all = pool, pool.generator, np.arange(count)
         shares = 0.7 * masses + 0.3 / len(masses)
         regions = self.generator.choice(len(shares), count, p=shares)
-        self.shares, self.distances = shares[regions], np.sqrt(squares(centers))[regions]
+        self.shares, self.distances = shares[regions], np.sqrt(squared_norms(centers))[regions]
         self.directions = centers[regions] / self.distances[:, None]
         self.feet = self.generator.standard_normal(self.directions.shape)
         self.feet -= self.directions * np.einsum("ij,ij->i", self.feet, self.directions)[:, None]
@@ -102,7 +102,7 @@ class Lines:
     def _cells(self, centers: Floats, regions: Ints) -> tuple[Floats, Floats]:
         """Where each line enters and leaves the cell of its center, short of where too little probability is left."""
         far = max(-float(ndtri(1e-4 * self.pool.weights().sum())), self.distances.max() + 2)
-        nearness, paces = self.feet @ centers.T - squares(centers) / 2, self.directions @ centers.T
+        nearness, paces = self.feet @ centers.T - squared_norms(centers) / 2, self.directions @ centers.T
         # The own center is the nearer where pace * t >= lead.
         leads, paces = nearness - nearness[self.all, regions, None], paces[self.all, regions, None] - paces
         limits = np.divide(leads, paces, out=np.where(leads > 0, far, -far), where=paces != 0)
@@ -171,11 +171,11 @@ def line_sampling(
     >>> round(line_sampling(psam.LimitState("R - S", inputs), seed=1).beta, 2)
     4.0
     """
-    analysis = Analysis("line_sampling", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
+    analysis = SamplingRun("line_sampling", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
     return analysis.conclude(cross_checked(analysis, _sample_lines, "line sampling"))
 
 
-def _sample_lines(analysis: Analysis, exploration: Exploration) -> Estimate:
+def _sample_lines(analysis: SamplingRun, exploration: Exploration) -> Estimate:
     before, scores = analysis.evaluator.runs, Scores(flipped=exploration.pool.flipped)
     centers, masses = exploration.regions()
     tally, wanted = scores.tally, max(_FIRST_LINES, 2 / analysis.cov) if analysis.cov else math.inf

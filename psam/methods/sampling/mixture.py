@@ -12,7 +12,7 @@ from psam.base.arrays import Floats, floats
 _CHUNK = 100_000
 
 
-def squares(u: Floats) -> Floats:
+def squared_norms(u: Floats) -> Floats:
     """The squared length of each row."""
     return floats(np.einsum("ij,ij->i", u, u))
 
@@ -108,7 +108,7 @@ class Mixture:
         peaks = np.log(self.shares) + [part.log_peak for part in parts]
         densities = []
         for rows in np.array_split(u, 1 + len(u) * (len(parts) + len(owners)) // _CHUNK):
-            logs = (squares(centers)[:, None] - 2 * centers @ rows.T + squares(rows)) * roundness[:, None]
+            logs = (squared_norms(centers)[:, None] - 2 * centers @ rows.T + squared_norms(rows)) * roundness[:, None]
             logs += by_part @ (axes.T @ rows.T - origins[:, None]) ** 2 + peaks[:, None]
             largest = logs.max(axis=0)
             densities.append(largest + np.log(np.exp((logs - largest).clip(-50)).sum(axis=0)))
@@ -116,4 +116,4 @@ class Mixture:
 
     def weights(self, u: Floats) -> Floats:
         """The inputs' own density over this one."""
-        return floats(np.exp(-squares(u) / 2 - self.log_density(u)))
+        return floats(np.exp(-squared_norms(u) / 2 - self.log_density(u)))

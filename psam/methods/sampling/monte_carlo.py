@@ -20,15 +20,15 @@ from psam.base.tables import cell_text
 from psam.errors import InputError
 from psam.methods.results import SampledResult, sampled
 from psam.methods.sampling.estimator import Counts, Estimate
-from psam.methods.sampling.exploration.archive import Pool
-from psam.methods.sampling.failure_samples import Failures
+from psam.methods.sampling.exploration.archive import SampleArchive
+from psam.methods.sampling.failure_samples import FailureSamples
 from psam.methods.sampling.mixture import Mixture
-from psam.methods.sampling.run import Analysis
+from psam.methods.sampling.run import SamplingRun
 from psam.methods.sampling.statistics import ResponseSample, Statistics
 from psam.methods.sampling.streams import Blocks, Design
 from psam.response.evaluator import Evaluator
 from psam.response.response import LimitState, Response
-from psam.response.run_counter import Ledger
+from psam.response.run_counter import RunCounter
 
 #: How many numbers are kept, from the first samples of each kind, for the sensitivity factors.
 _KEPT_NUMBERS = 500_000
@@ -102,7 +102,7 @@ class Tally:
         failures = None
         if self._points[safe]:
             u = evaluator.inputs.to_standard(np.concatenate(self._points[safe]))
-            failures = Failures(np.clip(u, -9, 9), np.full(len(u), min(self.pf, 1 - self.pf) / len(u)), safe)
+            failures = FailureSamples(np.clip(u, -9, 9), np.full(len(u), min(self.pf, 1 - self.pf) / len(u)), safe)
         advice = "failure_probability reaches smaller probabilities in fewer runs."
         if not self.pf:
             warnings = [
@@ -129,14 +129,14 @@ class Tally:
 _FORMULA_SAMPLES = 10**6
 
 
-def plain_counts(pool: Pool, rows: Ints | None = None) -> Counts:
+def plain_counts(pool: SampleArchive, rows: Ints | None = None) -> Counts:
     """The count of failures among those rows of a pool that are plain samples: by default, all."""
     counts, plain = Counts(flipped=pool.flipped), slice(None) if rows is None else rows
     counts.count(pool.u[plain], pool.values[plain])
     return counts
 
 
-def count_failures(analysis: Analysis, counts: Counts, enough: int) -> Estimate:
+def count_failures(analysis: SamplingRun, counts: Counts, enough: int) -> Estimate:
     """Add plain samples until the target is met or, while none has failed, until there are `enough`."""
     everywhere = Mixture.centered(analysis.dimension)
     enough = analysis.samples or (_FORMULA_SAMPLES if analysis.evaluator.exact else enough)
@@ -188,7 +188,7 @@ def monte_carlo(  # type: ignore[misc]
     if samples is None and cov is None:
         samples, cov = (None, 0.05) if isinstance(model, LimitState) else (_RESPONSE_SAMPLES, None)
     checks.choice("design", design, ("random", "lhs", "sobol"))
-    evaluator = Evaluator(model, Ledger(budget))
+    evaluator = Evaluator(model, RunCounter(budget))
     if samples is None:
         wanted = evaluator.ledger.budget or (10**8 if evaluator.exact else 10**6)
     else:

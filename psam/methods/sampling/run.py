@@ -16,8 +16,8 @@ from psam.errors import InputError, ModelError
 from psam.methods.results import SampledResult, limit_state_evaluator, sampled
 from psam.methods.sampling.estimator import Estimate
 from psam.methods.sampling.exploration.search import Exploration, explore
-from psam.methods.sampling.failure_samples import Failures, failure_direction
-from psam.methods.sampling.mixture import squares
+from psam.methods.sampling.failure_samples import FailureSamples, failure_direction
+from psam.methods.sampling.mixture import squared_norms
 from psam.response.model import describe_point
 from psam.response.response import LimitState
 
@@ -41,7 +41,7 @@ class ExploredResult(SampledResult):
         return [*super().tables(), Table("What was done", ["", "step"], list(enumerate(self.steps, 1)))]
 
 
-class Analysis:
+class SamplingRun:
     """One call of a sampler: its limit state, its target, its runs, and the account that it will give."""
 
     def __init__(
@@ -144,23 +144,23 @@ class Analysis:
             result = replace(result, beta=float(ndtri(estimate.probability)))
         return announce(replace(result, steps=tuple(self.steps)))
 
-    def _alpha(self, failures: Failures) -> dict[str, float]:
+    def _alpha(self, failures: FailureSamples) -> dict[str, float]:
         direction, cancel = failure_direction(failures)
         if cancel:
             self.note("The regions lie in opposite directions, so alpha is that of the heaviest one alone.")
         return self.evaluator.inputs.by_name(self.evaluator.inputs.importance(direction))
 
-    def _likeliest(self, failures: Failures) -> dict[str, float]:
+    def _likeliest(self, failures: FailureSamples) -> dict[str, float]:
         """The likeliest of the failures and the anchors. A sample strays in every input, even those of no effect."""
         u, inputs = np.vstack([failures.likeliest, self._anchors]), self.evaluator.inputs
-        return inputs.by_name(inputs.from_standard(u[squares(u).argmin()]))
+        return inputs.by_name(inputs.from_standard(u[squared_norms(u).argmin()]))
 
     def _account_for_undefined(self, estimate: Estimate) -> None:
         """Raise if runs that gave no value bear on pf, unless the user asked to go on past them."""
         if not len(self._undefined) or self.evaluator.quantity._goes_on:
             return
         inputs = self.evaluator.inputs
-        nearest = inputs.from_standard(self._undefined[squares(self._undefined).argmin(), None])[0]
+        nearest = inputs.from_standard(self._undefined[squared_norms(self._undefined).argmin(), None])[0]
         point = describe_point(inputs.by_name(nearest) | inputs.constants)
         if estimate.unknown > _TOLERATED_UNKNOWN * max(estimate.pf, _LEAST_OF_BOUND * estimate.pf_interval[1]):
             raise self.evaluator.ledger.failed.error_at(nearest) or ModelError(

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from psam.base import progress
 from psam.base.arrays import Floats, floats
 from psam.response.evaluator import Evaluator
-from psam.response.run_counter import Ledger
+from psam.response.run_counter import RunCounter
 
 Design: TypeAlias = Literal["random", "lhs", "sobol"]
 T = TypeVar("T")
@@ -61,7 +61,7 @@ class Blocks:
 
         def work(number: int) -> T:
             x = self._points(number)
-            return digest(x, Ledger().values([self.evaluator.quantity], x)[0])
+            return digest(x, RunCounter().values([self.evaluator.quantity], x)[0])
 
         cores = min(_cores(), len(numbers))
         with ThreadPoolExecutor(cores) as pool:

@@ -8,9 +8,9 @@ from psam.base.arrays import Floats, Ints
 from psam.base.tables import cell_text
 from psam.methods.sampling.crosscheck import cross_checked
 from psam.methods.sampling.estimator import Estimate, Scores
-from psam.methods.sampling.exploration.archive import Pool
+from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.exploration.search import Exploration
-from psam.methods.sampling.run import Analysis, ExploredResult
+from psam.methods.sampling.run import ExploredResult, SamplingRun
 from psam.response.response import LimitState
 
 #: The share of one level's samples that seed the next.
@@ -40,7 +40,7 @@ def subset_simulation(
     >>> print(f"{result.pf:.0e}")
     3e-05
     """
-    analysis = Analysis("subset_simulation", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
+    analysis = SamplingRun("subset_simulation", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
     return analysis.conclude(cross_checked(analysis, simulate_subsets, "subset simulation"))
 
 
@@ -49,7 +49,7 @@ def subset_runs(probability: float, cov: float) -> float:
     return 30 * (_levels(probability) / cov) ** 2
 
 
-def simulate_subsets(analysis: Analysis, exploration: Exploration) -> Estimate:
+def simulate_subsets(analysis: SamplingRun, exploration: Exploration) -> Estimate:
     """Independent passes through the levels, each sized from the error so far."""
     pool, before = exploration.pool, analysis.evaluator.runs
     scores, passes = Scores(flipped=pool.flipped), 0
@@ -75,7 +75,7 @@ def _levels(probability: float) -> int:
     return max(math.ceil(math.log(probability) / math.log(_KEPT)), 1)
 
 
-def _descend(analysis: Analysis, pool: Pool, size: int, scores: Scores) -> bool:
+def _descend(analysis: SamplingRun, pool: SampleArchive, size: int, scores: Scores) -> bool:
     """Score one pass. False if the runs ended first, or the margin stopped falling.
 
     Each first sample scores the probability of its failed descendants. Those scores are all but independent, so their
@@ -109,7 +109,7 @@ def _next_level(g: Floats) -> float:
 
 
 def _grow_chains(
-    analysis: Analysis, pool: Pool, u: Floats, values: Floats, level: float, size: int, stride: float
+    analysis: SamplingRun, pool: SampleArchive, u: Floats, values: Floats, level: float, size: int, stride: float
 ) -> tuple[Floats, Floats, Ints, float]:
     """Fill a level from its seeds by adaptive conditional sampling (Papaioannou and others, 2015), all chains in step.
 

@@ -11,7 +11,7 @@ from psam.base.arrays import Floats, Ints, floats
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs
 from psam.inputs.nataf import correlation_shift
-from psam.methods.sampling.failure_samples import Failures
+from psam.methods.sampling.failure_samples import FailureSamples
 
 _STEP = 1e-5
 
@@ -73,7 +73,7 @@ def beta_derivatives(inputs: Inputs, u: Floats, direction: Floats) -> Derivative
     return Derivatives(found["mean"], found["std"])
 
 
-def sampled_derivatives(inputs: Inputs, failures: Failures, cov: float) -> Derivatives:
+def sampled_derivatives(inputs: Inputs, failures: FailureSamples, cov: float) -> Derivatives:
     """The derivatives of pf by the score function (Rubinstein, 1986), plus the flow through any end that moves."""
     z, pull = inputs._correlated(failures.u), inputs._gradient_in_normal(failures.u)
     precision = inputs._gradient_in_normal(inputs._independent(np.eye(inputs.dimension)))

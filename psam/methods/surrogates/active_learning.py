@@ -6,10 +6,10 @@ from dataclasses import replace
 from psam.base import checks
 from psam.base.tables import cell_text
 from psam.methods.sampling.estimator import Counts, Estimate
-from psam.methods.sampling.exploration.archive import Pool
+from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.monte_carlo import count_failures, plain_counts
-from psam.methods.sampling.run import Analysis, ExploredResult
-from psam.methods.surrogates.correction import Audit
+from psam.methods.sampling.run import ExploredResult, SamplingRun
+from psam.methods.surrogates.correction import DifferenceEstimator
 from psam.methods.surrogates.enrichment import Candidates, Learner
 from psam.response.response import LimitState
 
@@ -46,11 +46,11 @@ def active_learning(
     >>> round(result.beta, 1), result.runs < 250
     (6.0, True)
     """
-    analysis = Analysis("active_learning", limit_state, cov=cov, budget=budget, seed=seed)
+    analysis = SamplingRun("active_learning", limit_state, cov=cov, budget=budget, seed=seed)
     return analysis.conclude(learn(analysis, checks.count("batch", batch)))
 
 
-def learn(analysis: Analysis, batch: int = 16, *, spare: int = 0, last_survey: bool = False) -> Estimate:
+def learn(analysis: SamplingRun, batch: int = 16, *, spare: int = 0, last_survey: bool = False) -> Estimate:
     """Kriging's estimate, from all but `spare` of the runs. A `last_survey` draws on all that is left."""
     allowed = analysis.remaining - spare
     if allowed < _LEAST_BUDGET:
@@ -72,9 +72,9 @@ def learn(analysis: Analysis, batch: int = 16, *, spare: int = 0, last_survey: b
         return _reported(analysis, learner, audit, allowed)
 
 
-def _surveyed(analysis: Analysis, batch: int, audit_size: int) -> Learner:
+def _surveyed(analysis: SamplingRun, batch: int, audit_size: int) -> Learner:
     """A learner that has surveyed, learnt from that, and surveyed again for what it could not foresee."""
-    allowed, pool = analysis.remaining, Pool(analysis.margin, analysis.dimension, analysis.generator)
+    allowed, pool = analysis.remaining, SampleArchive(analysis.margin, analysis.dimension, analysis.generator)
     learner = Learner(pool, analysis.evaluator.inputs, size=min(max(80, batch), allowed // 3))
     _teach(analysis, learner, batch, reserve=audit_size + min(allowed // 6, 100), least_rounds=_LEAST_ROUNDS)
     learner.look_around(min(allowed // 6, 100))
@@ -83,11 +83,11 @@ def _surveyed(analysis: Analysis, batch: int, audit_size: int) -> Learner:
     return learner
 
 
-def _audited(analysis: Analysis, learner: Learner, batch: int, audit_size: int) -> Audit:
+def _audited(analysis: SamplingRun, learner: Learner, batch: int, audit_size: int) -> DifferenceEstimator:
     """Learn and audit in turn, until an audit meets the target or the runs allow no further turn."""
     while True:
         _teach(analysis, learner, batch, reserve=audit_size)
-        audit = Audit(_many_candidates(analysis, learner), learner.pool)
+        audit = DifferenceEstimator(_many_candidates(analysis, learner), learner.pool)
         audit.run(audit_size)
         # A near miss is mended sooner by a longer audit than by learning and auditing afresh.
         if audit.estimate().cov <= 1.3 * analysis.cov or _room(analysis, learner, audit_size) < 0:
@@ -98,12 +98,12 @@ def _audited(analysis: Analysis, learner: Learner, batch: int, audit_size: int) 
     return audit
 
 
-def _room(analysis: Analysis, learner: Learner, reserve: int) -> int:
+def _room(analysis: SamplingRun, learner: Learner, reserve: int) -> int:
     """The runs that may still go to learning."""
     return min(analysis.remaining - reserve, _MOST_LEARNT - len(learner.u))
 
 
-def _teach(analysis: Analysis, learner: Learner, batch: int, *, reserve: int, least_rounds: int = 0) -> None:
+def _teach(analysis: SamplingRun, learner: Learner, batch: int, *, reserve: int, least_rounds: int = 0) -> None:
     """Run the most telling points, until the process has little doubt and no run surprises it."""
     rounds = 0
     while (count := min(batch, _room(analysis, learner, reserve))) > 0:
@@ -115,13 +115,13 @@ def _teach(analysis: Analysis, learner: Learner, batch: int, *, reserve: int, le
         rounds += 1
 
 
-def _many_candidates(analysis: Analysis, learner: Learner) -> Candidates:
+def _many_candidates(analysis: SamplingRun, learner: Learner) -> Candidates:
     """Enough that their own scatter adds little to the error."""
     count = min(max(50 / analysis.cov**2, 10_000), 1_000_000, 20_000_000 / analysis.dimension)
     return Candidates(learner.process, learner.source, analysis.generator, round(count))
 
 
-def _audit_further(analysis: Analysis, audit: Audit) -> None:
+def _audit_further(analysis: SamplingRun, audit: DifferenceEstimator) -> None:
     most = len(audit.candidates.u) // 4
     while analysis.cov < (reached := audit.estimate().cov) < math.inf:
         wanted = len(audit.rows) * min(max((reached / analysis.cov) ** 2 - 1, 0.25), 2)
@@ -130,7 +130,7 @@ def _audit_further(analysis: Analysis, audit: Audit) -> None:
         audit.run(count)
 
 
-def _reported(analysis: Analysis, learner: Learner, audit: Audit, allowed: int) -> Estimate:
+def _reported(analysis: SamplingRun, learner: Learner, audit: DifferenceEstimator, allowed: int) -> Estimate:
     estimate, counts = audit.estimate(), plain_counts(learner.pool)
     analysis.note(
         f"Fitted kriging to {len(learner.process.u):,} runs: a survey, then those that settled most doubt. It put the "

@@ -5,20 +5,20 @@ import math
 import numpy as np
 
 from psam.base.arrays import Floats, floats
-from psam.methods.sampling.estimator import Estimate, Tally, log_interval, unseen_cov
-from psam.methods.sampling.exploration.archive import Pool
-from psam.methods.sampling.failure_samples import Failures
+from psam.methods.sampling.estimator import Estimate, WeightedEstimator, log_interval, unseen_cov
+from psam.methods.sampling.exploration.archive import SampleArchive
+from psam.methods.sampling.failure_samples import FailureSamples
 from psam.methods.surrogates.enrichment import Candidates, spread_choice
 
 
-class Audit:
+class DifferenceEstimator:
     """Runs a random choice of the candidates, and scales up what the process got wrong among them.
 
     This is the difference estimator of survey sampling. It has no bias however poor the process, and little variance
     when the process is good.
     """
 
-    def __init__(self, candidates: Candidates, pool: Pool) -> None:
+    def __init__(self, candidates: Candidates, pool: SampleArchive) -> None:
         self.candidates, self.pool = candidates, pool
         self.rows, self.values = np.empty(0, int), np.empty(0)
         self._chances = _chances(candidates)
@@ -67,15 +67,17 @@ class Audit:
         )
 
     def _sampling_cov(self) -> float:
-        tally = Tally()
+        tally = WeightedEstimator()
         tally.add(self.candidates.weights * self.candidates.failing)
         return tally.cov if tally.mean else 0.0
 
-    def _points(self, probability: float, worth: Floats) -> Failures:
+    def _points(self, probability: float, worth: Floats) -> FailureSamples:
         weights = self.candidates.weights * self.candidates.failing
         weights[self.rows] += worth * (self.errors > 0)
         kept = weights > 0
-        return Failures(self.candidates.u[kept], weights[kept] * (probability / weights.sum()), safe=self.pool.flipped)
+        return FailureSamples(
+            self.candidates.u[kept], weights[kept] * (probability / weights.sum()), safe=self.pool.flipped
+        )
 
 
 def _chances(candidates: Candidates) -> Floats:

@@ -12,11 +12,11 @@ from scipy.special import ndtr, ndtri
 
 from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.inputs import Inputs
-from psam.methods.sampling.exploration.archive import Pool
+from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.exploration.clustering import behind, significant, split_regions
 from psam.methods.sampling.exploration.search import explore
-from psam.methods.sampling.mixture import Mixture, squares
-from psam.methods.surrogates.gaussian_process import Process, Trends, fit_process
+from psam.methods.sampling.mixture import Mixture, squared_norms
+from psam.methods.surrogates.gaussian_process import GaussianProcess, Trends, fit_process
 
 #: How many standard deviations below its mean the margin is thought able to lie.
 _CAUTION = 2.5
@@ -25,7 +25,7 @@ _MOST_PREDICTIONS = 8000
 _SHORTLIST = 300
 
 
-def plausible_failures(process: Process, generator: np.random.Generator) -> Mixture:
+def plausible_failures(process: GaussianProcess, generator: np.random.Generator) -> Mixture:
     """A density over where the process expects failure, and over where it only cannot rule that out."""
 
     def cautious(u: Floats) -> Floats:
@@ -41,7 +41,7 @@ def plausible_failures(process: Process, generator: np.random.Generator) -> Mixt
 class Candidates:
     """Points that might be run, whose weights make them a sample of the inputs. The least safe come first."""
 
-    def __init__(self, process: Process, source: Mixture, generator: np.random.Generator, count: int) -> None:
+    def __init__(self, process: GaussianProcess, source: Mixture, generator: np.random.Generator, count: int) -> None:
         self.process, self.generator = process, generator
         u = source.draw(generator, count)
         parts = [process.predict(each) for each in np.array_split(u, math.ceil(count / 1000))]
@@ -94,7 +94,7 @@ def spread_choice(generator: np.random.Generator, chances: Floats, count: int) -
 def shell(generator: np.random.Generator, dimension: int, scale: float, count: int) -> Floats:
     """Points about as far out as `scale` times the scatter puts them, each in the direction least covered so far."""
     directions = generator.standard_normal((8 * count, dimension))
-    directions /= np.sqrt(squares(directions))[:, None]
+    directions /= np.sqrt(squared_norms(directions))[:, None]
     chosen, nearest = list[int](), np.full(len(directions), -1.0)
     for _ in range(count):
         chosen.append(int(nearest.argmin()))
@@ -111,7 +111,7 @@ _MOST_SURPRISES = 16
 class Learner:
     """Starts from a survey of about `size` runs, and learns from whatever is run after."""
 
-    def __init__(self, pool: Pool, inputs: Inputs, size: int) -> None:
+    def __init__(self, pool: SampleArchive, inputs: Inputs, size: int) -> None:
         self.pool, self._trends = pool, _trends(inputs)
         pool.sample(Mixture.centered(pool.dimension), max(size // 5, 2))
         pool.flipped = bool(np.mean(pool.g <= 0) > 0.7)
@@ -144,7 +144,7 @@ class Learner:
         u = Mixture.centered(self.pool.dimension, self._rival_scale()).draw(self.pool.generator, count)
         g = self.pool.probe(u)
         rows = np.flatnonzero(self._surprising(u, g, *self.process.predict(u)))
-        kept = rows[np.argsort(squares(u[rows]))[:_MOST_SURPRISES]]
+        kept = rows[np.argsort(squared_norms(u[rows]))[:_MOST_SURPRISES]]
         self.add(u[kept], g[kept])
         return bool(len(kept))
 
@@ -160,7 +160,7 @@ class Learner:
     def next_points(self, count: int, surprises: Floats) -> Floats:
         """The most telling points, with some beside any surprises, to show the process which way their region runs."""
         generator, beside = self.pool.generator, min(3 * len(surprises), (count + 1) // 2)
-        starts = surprises[np.argsort(squares(surprises))][np.arange(beside) // 3]
+        starts = surprises[np.argsort(squared_norms(surprises))][np.arange(beside) // 3]
         nearby = starts * generator.uniform(0.6, 1.0, (beside, 1)) + 0.7 * generator.standard_normal(starts.shape)
         return np.vstack([nearby, self.candidates.most_telling(count - beside)])
 
@@ -191,6 +191,6 @@ def _trends(inputs: Inputs) -> Trends:
     def trends(u: Floats) -> list[Floats]:
         with np.errstate(all="ignore"):
             x = np.nan_to_num((inputs.from_standard(u) - middle) / unit).clip(-300, 300)
-        return [np.ones((len(u), 1)), u, x, u**2, squares(u)[:, None]]
+        return [np.ones((len(u), 1)), u, x, u**2, squared_norms(u)[:, None]]
 
     return trends

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from psam.base.arrays import Bools, Floats, floats
-from psam.methods.sampling.mixture import squares
+from psam.methods.sampling.mixture import squared_norms
 
 #: The spread of the logarithms of the length scales, about their mean, that is expected beforehand.
 _LENGTH_SPREAD = 1.5
@@ -38,7 +38,7 @@ class Settings(NamedTuple):
 
 def matern(u: Floats, v: Floats) -> tuple[Floats, Floats]:
     """Matern's 5/2 kernel between the rows of u and of v, and minus its derivative by half the squared distance."""
-    r = np.sqrt(np.maximum(5 * (squares(u)[:, None] + squares(v)) - 10 * u @ v.T, 0))
+    r = np.sqrt(np.maximum(5 * (squared_norms(u)[:, None] + squared_norms(v)) - 10 * u @ v.T, 0))
     decay = np.exp(-r)
     linear = (1 + r) * decay
     return linear + r * r * decay / 3, 5 / 3 * linear
@@ -50,7 +50,7 @@ def inverse(factor: Floats) -> Floats:
     return floats(lower + np.tril(lower, -1).T)
 
 
-class Likelihood:
+class MarginalLikelihood:
     """Of values g at points u, with trends of these Gram matrices (Rasmussen and Williams, 2006, chapters 5 and 9)."""
 
     def __init__(self, u: Floats, g: Floats, grams: Sequence[Floats]) -> None:
@@ -104,15 +104,15 @@ class Likelihood:
 Trends: TypeAlias = Callable[[Floats], Sequence[Floats]]
 
 
-class Process:
+class GaussianProcess:
     """Kriging with trends, and a length scale along each axis of a `frame`. Make one with `fit_process`."""
 
     def __init__(self, u: Floats, g: Floats, trends: Trends, frame: Floats, start: Settings | None) -> None:
         self.u, self.frame, self._trends = u, frame, trends
         groups = trends(u)
-        self._sizes = floats([max(float(np.median(squares(each))), 1e-12) for each in groups])
+        self._sizes = floats([max(float(np.median(squared_norms(each))), 1e-12) for each in groups])
         grams = [each @ each.T / size for each, size in zip(groups, self._sizes, strict=True)]
-        likelihood = Likelihood(u @ frame, _tamed(g), grams)
+        likelihood = MarginalLikelihood(u @ frame, _tamed(g), grams)
         self.misfit, self.settings = likelihood.best(start)
         self._y = np.arcsinh(likelihood.g / np.exp(self.settings.knee))
         self._factor = likelihood.factored(self.settings)[0]
@@ -128,8 +128,8 @@ class Process:
         """The mean and the standard deviation."""
         seen = self._seen(u)
         kernel = _kernel(seen, self._runs)
-        explained = squares(solve_triangular(self._factor, kernel.T, lower=True, check_finite=False).T)
-        left = np.maximum(1 + squares(seen[1]) - explained, 0) + np.exp(self.settings.noise)
+        explained = squared_norms(solve_triangular(self._factor, kernel.T, lower=True, check_finite=False).T)
+        left = np.maximum(1 + squared_norms(seen[1]) - explained, 0) + np.exp(self.settings.noise)
         return kernel @ self._coefficients, np.sqrt(self._variance * left)
 
     def correlation(self, u: Floats) -> Floats:
@@ -156,7 +156,7 @@ class Process:
         """The principal axes of the mean's slopes at the runs (Constantine, Dow and Wang, 2014)."""
         u = self.u[-100:]
         slopes = np.column_stack([self.mean(u + step) - self.mean(u - step) for step in 0.05 * self.frame.T])
-        slopes /= np.sqrt(squares(slopes) + np.median(squares(slopes)) + 1e-300)[:, None]
+        slopes /= np.sqrt(squared_norms(slopes) + np.median(squared_norms(slopes)) + 1e-300)[:, None]
         return floats(self.frame @ np.linalg.eigh(slopes.T @ slopes).eigenvectors)
 
     def _seen(self, u: Floats) -> tuple[Floats, Floats]:
@@ -166,7 +166,7 @@ class Process:
         return u @ self.frame / np.exp(self.settings.lengths), features
 
 
-def fit_process(u: Floats, g: Floats, trends: Trends, earlier: Process | None = None) -> Process:
+def fit_process(u: Floats, g: Floats, trends: Trends, earlier: GaussianProcess | None = None) -> GaussianProcess:
     """A process of the margin's values or, where those mislead, as at a jump or with pass or fail, of its sign alone.
 
     >>> u = np.linspace(-3, 3, 12)[:, None]
@@ -181,20 +181,22 @@ def fit_process(u: Floats, g: Floats, trends: Trends, earlier: Process | None = 
     return min(valued, signed, key=lambda each: each.misjudged)
 
 
-def _fit_framed(u: Floats, g: Floats, trends: Trends, earlier: Process | None) -> Process:
+def _fit_framed(u: Floats, g: Floats, trends: Trends, earlier: GaussianProcess | None) -> GaussianProcess:
     """The likelier of a process along the inputs' own axes, and one along the directions in which g varies."""
     dimension = u.shape[1]
-    upright = Process(u, g, trends, np.eye(dimension), None)
+    upright = GaussianProcess(u, g, trends, np.eye(dimension), None)
     if dimension == 1 or len(u) < 4 * dimension:
         return upright
-    turned = Process(u, g, trends, (earlier or upright).active_frame(), None)
+    turned = GaussianProcess(u, g, trends, (earlier or upright).active_frame(), None)
     # The turn was itself chosen to suit the runs, which flatters its likelihood.
     return turned if turned.misfit + 2 * dimension < upright.misfit else upright
 
 
 def _signed_distances(u: Floats, failed: Bools) -> Floats:
     """How far each run is from the boundary, taken to lie half way between failed and safe neighbours."""
-    gaps = np.sqrt(np.maximum(squares(u[failed])[:, None] + squares(u[~failed]) - 2 * u[failed] @ u[~failed].T, 1e-12))
+    gaps = np.sqrt(
+        np.maximum(squared_norms(u[failed])[:, None] + squared_norms(u[~failed]) - 2 * u[failed] @ u[~failed].T, 1e-12)
+    )
     g = np.empty(len(u))
     g[failed] = -(gaps - gaps.min(axis=0) / 2).min(axis=1)
     g[~failed] = (gaps - gaps.min(axis=1)[:, None] / 2).min(axis=0)

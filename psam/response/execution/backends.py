@@ -11,16 +11,16 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any, TypeAlias
 
 from psam.base.arrays import Floats, Ints
-from psam.response.execution.serialization import Parcel, perform
+from psam.response.execution.serialization import SerializedModel, perform
 from psam.response.external import process
-from psam.response.model import Part
+from psam.response.model import BatchResult
 
-Task: TypeAlias = Future[list[Part]]
+Task: TypeAlias = Future[list[BatchResult]]
 
 _UNKNOWN_SIZE, _LARGE_MODEL = 256, 10**6
 
 
-class Crew(ABC):
+class Backend(ABC):
     """The workers of one batch."""
 
     #: How many runs they can do at once.
@@ -28,7 +28,7 @@ class Crew(ABC):
     #: Whether the runs happen in this process, and so may change the model.
     at_home = False
 
-    def __init__(self, parcel: Parcel, needed: Collection[str]) -> None:
+    def __init__(self, parcel: SerializedModel, needed: Collection[str]) -> None:
         self._parcel, self._needed = parcel, needed
         self._batch = uuid.uuid4().hex
 
@@ -51,7 +51,7 @@ class Crew(ABC):
         """End the batch, and with it these tasks."""
 
 
-class Alone(Crew):
+class SerialBackend(Backend):
     """This process, which does each task as it is submitted."""
 
     at_home = True
@@ -62,10 +62,10 @@ class Alone(Crew):
         return task
 
 
-class Hired(Crew):
+class ExecutorBackend(Backend):
     """The user's executor, which is theirs to shut down."""
 
-    def __init__(self, parcel: Parcel, needed: Collection[str], executor: Executor, size: int | None) -> None:
+    def __init__(self, parcel: SerializedModel, needed: Collection[str], executor: Executor, size: int | None) -> None:
         super().__init__(parcel, needed)
         self._executor, self._stated = executor, size
         self.size = size or getattr(executor, "_max_workers", _UNKNOWN_SIZE)
@@ -90,10 +90,10 @@ class Hired(Crew):
         process.abandon(self._batch)
 
 
-class Cluster(Hired):
+class Cluster(ExecutorBackend):
     """Dask's executor. Its scheduler moves the tasks of a dead worker to others, and its size may change."""
 
-    def __init__(self, parcel: Parcel, needed: Collection[str], executor: Any, size: int | None) -> None:
+    def __init__(self, parcel: SerializedModel, needed: Collection[str], executor: Any, size: int | None) -> None:
         super().__init__(parcel, needed, executor, size)
         self._client, self._counted = executor._client, -float("inf")
         self._sent: Any = parcel.packed

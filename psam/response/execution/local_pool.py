@@ -21,8 +21,8 @@ import psutil
 from loky.process_executor import TerminatedWorkerError
 
 from psam.base.arrays import Floats, Ints
-from psam.response.execution.backends import Crew, Task
-from psam.response.execution.serialization import THREAD_VARIABLES, Parcel, perform
+from psam.response.execution.backends import Backend, Task
+from psam.response.execution.serialization import THREAD_VARIABLES, SerializedModel, perform
 from psam.response.external import guard
 from psam.response.user_code import own_modules
 
@@ -35,10 +35,10 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle.clear)
 
 
-class Pool(Crew):
+class LocalPool(Backend):
     """Up to `size` workers, started as they are needed and kept for later batches."""
 
-    def __init__(self, parcel: Parcel, needed: Collection[str], size: int) -> None:
+    def __init__(self, parcel: SerializedModel, needed: Collection[str], size: int) -> None:
         super().__init__(parcel, needed)
         self.size, self._packed, self._threads = size, parcel.packed, _threads_each(size)
         self._kind = (_surroundings(), self._threads)

@@ -20,15 +20,15 @@ import numpy as np
 
 from psam.base.arrays import Floats, Ints
 from psam.errors import ModelError, PsamError
-from psam.response.execution.backends import Alone, Cluster, Crew, Hired, Task
-from psam.response.execution.serialization import Parcel
-from psam.response.model import Model, Part, undefined
+from psam.response.execution.backends import Backend, Cluster, ExecutorBackend, SerialBackend, Task
+from psam.response.execution.serialization import SerializedModel
+from psam.response.model import BatchResult, Model, undefined
 
 if TYPE_CHECKING:
-    from psam.response.store.cache import Shelf
+    from psam.response.store.cache import RunCache
 
 
-class Order(NamedTuple):
+class RunRequest(NamedTuple):
     points: Floats
     #: The outputs that will be looked at. A run has failed if one of them is NaN.
     needed: Collection[str]
@@ -37,7 +37,7 @@ class Order(NamedTuple):
     #: The outputs in which a NaN stops it as a crash does.
     fatal: Collection[str]
     #: Is given every point's outcome, in any order.
-    take: Callable[[Part], None]
+    take: Callable[[BatchResult], None]
 
 
 #: A worker may die for reasons that are not the run's, so a run gets at least this many more tries after one does.
@@ -45,7 +45,7 @@ _RETRIES_AFTER_A_DEATH = 2
 _SECONDS_A_TASK = 0.05
 
 
-class Pace:
+class ChunkSizer:
     """How many points to put in a task, so that quick runs do not drown in the cost of sending them."""
 
     def __init__(self, model: Model) -> None:
@@ -58,12 +58,12 @@ class Pace:
         # With a store, every run comes back alone, to be committed as it ends.
         return 1 if self._stored else max(min(self._size, waiting // (2 * workers)), 1)
 
-    def observe(self, parts: list[Part]) -> None:
+    def observe(self, parts: list[BatchResult]) -> None:
         each = sum(part.seconds for part in parts) / len(parts) + 1e-5
         self._size = min(int(_SECONDS_A_TASK / each), 2 * self._size + 1)
 
 
-class Lot(NamedTuple):
+class Chunk(NamedTuple):
     """Rows that go out together, and how often they have failed."""
 
     rows: Ints
@@ -73,12 +73,14 @@ class Lot(NamedTuple):
 class Batch:
     """Only a few more tasks are out than there are workers, so an analysis that must stop does so soon."""
 
-    def __init__(self, model: Model, order: Order, crew: Crew, pace: Pace, shelf: Shelf | None) -> None:
+    def __init__(
+        self, model: Model, order: RunRequest, crew: Backend, pace: ChunkSizer, shelf: RunCache | None
+    ) -> None:
         self._model, self._order, self._points = model, order, order.points
         self._crew, self._pace, self._shelf = crew, pace, shelf
         self._retries = model.usual_retries if model.options.retries is None else model.options.retries
-        self._again: deque[Lot] = deque()
-        self._out: dict[Task, Lot] = {}
+        self._again: deque[Chunk] = deque()
+        self._out: dict[Task, Chunk] = {}
         self._done: queue.SimpleQueue[Task] = queue.SimpleQueue()
 
     def run(self, rows: Ints) -> None:
@@ -99,13 +101,13 @@ class Batch:
             if (self._again or len(fresh)) and self._done.empty() and len(self._out) < self._crew.room():
                 if not self._again:
                     size = self._pace.size(len(fresh), in_all, self._crew.size)
-                    self._again.append(Lot(fresh[:size]))
+                    self._again.append(Chunk(fresh[:size]))
                     fresh = fresh[size:]
                 self._hand_out(self._again.popleft())
             elif task := self._next_done():
                 self._receive(task)
 
-    def _hand_out(self, lot: Lot) -> None:
+    def _hand_out(self, lot: Chunk) -> None:
         task = self._crew.submit(lot.rows, self._points[lot.rows])
         self._out[task] = lot
         task.add_done_callback(self._done.put)
@@ -127,18 +129,18 @@ class Batch:
         elif self._crew.lost_worker(error):
             cause = f"{self._model.name} lost its worker, which crashed or was killed"
             death = ModelError(f"{cause}\n  at {self._model.describe(self._points[lot.rows[0]])}")
-            self._settle(Part(lot.rows, {}, death), lot.failures, max(self._retries, _RETRIES_AFTER_A_DEATH))
+            self._settle(BatchResult(lot.rows, {}, death), lot.failures, max(self._retries, _RETRIES_AFTER_A_DEATH))
         else:
             raise error
 
-    def _settle(self, part: Part, failures: int, retries: int) -> None:
+    def _settle(self, part: BatchResult, failures: int, retries: int) -> None:
         """Take an outcome as final, or send its points out again."""
         rows = np.asarray(part.rows)
         if part.error and not part.outputs and len(rows) > 1:  # Halving finds the points that are to blame.
-            self._again.extendleft(Lot(half, failures) for half in reversed(np.array_split(rows, 2)))
+            self._again.extendleft(Chunk(half, failures) for half in reversed(np.array_split(rows, 2)))
             return
         if part.error and failures < retries:
-            self._again.appendleft(Lot(rows, failures + 1))
+            self._again.appendleft(Chunk(rows, failures + 1))
             return
         if self._shelf:
             self._shelf.keep(self._points, part)
@@ -159,7 +161,7 @@ class Batch:
                         if part.outputs:
                             self._shelf.keep(self._points, part)
 
-    def _stop(self, part: Part, tries: int) -> ModelError:
+    def _stop(self, part: BatchResult, tries: int) -> ModelError:
         advice = f"It was tried {tries} times. " * (tries > 1) + prospects(self._model)
         error = ModelError(f'{part.error}\n{advice} To go on past failed runs, set on_failure="continue".')
         for note in getattr(part.error, "__notes__", ()):
@@ -182,14 +184,14 @@ class Runner:
     def __init__(self, model: Model) -> None:
         self._options, self._model = model.options, model.refreshed()
         self._model.options = model.options
-        self._parcel, self._pace, self._shelf = Parcel(self._model), Pace(self._model), None
+        self._parcel, self._pace, self._shelf = SerializedModel(self._model), ChunkSizer(self._model), None
         self._proven = False
         if model.options.store:
-            from psam.response.store.cache import Shelf
+            from psam.response.store.cache import RunCache
 
-            self._shelf = Shelf(model.options.store, self._model)
+            self._shelf = RunCache(model.options.store, self._model)
 
-    def run(self, order: Order) -> None:
+    def run(self, order: RunRequest) -> None:
         if self._options.goes_on and not self._proven:
             order = order._replace(take=self._on_probation(order))
         missing = np.ones(len(order.points), dtype=bool)
@@ -206,11 +208,11 @@ class Runner:
             message = f"The workers could not run {self._model.name}: {cause}.\n{prospects(self._model)}"
             raise ModelError(message) from error
 
-    def _on_probation(self, order: Order) -> Callable[[Part], None]:
+    def _on_probation(self, order: RunRequest) -> Callable[[BatchResult], None]:
         """`order.take`, but stopping if the model's first points all crash: going on would only waste time."""
         first = set(range(_FIRST_POINTS))
 
-        def take(part: Part) -> None:
+        def take(part: BatchResult) -> None:
             self._proven |= bool(part.outputs)
             if not self._proven:
                 first.difference_update(np.asarray(part.rows).tolist())
@@ -222,7 +224,7 @@ class Runner:
 
         return take
 
-    def _run_afresh(self, order: Order, rows: Ints) -> None:
+    def _run_afresh(self, order: RunRequest, rows: Ints) -> None:
         crew, start = self._crew(order.needed), time.perf_counter()
         try:
             Batch(self._model, order, crew, self._pace, self._shelf).run(rows)
@@ -230,13 +232,13 @@ class Runner:
             if self._shelf and crew.at_home:
                 self._shelf.follow(time.perf_counter() - start)
 
-    def _crew(self, needed: Collection[str]) -> Crew:
+    def _crew(self, needed: Collection[str]) -> Backend:
         executor, workers = self._options.executor, self._options.workers
         if executor is not None:
             is_dask = type(executor).__module__ == "distributed.cfexecutor"
-            return (Cluster if is_dask else Hired)(self._parcel, needed, executor, workers)
+            return (Cluster if is_dask else ExecutorBackend)(self._parcel, needed, executor, workers)
         if workers is None or workers == 1:
-            return Alone(self._parcel, needed)
-        from psam.response.execution.local_pool import Pool
+            return SerialBackend(self._parcel, needed)
+        from psam.response.execution.local_pool import LocalPool
 
-        return Pool(self._parcel, needed, workers)
+        return LocalPool(self._parcel, needed, workers)

@@ -23,7 +23,7 @@ import numpy as np
 from psam.base.arrays import Floats, Ints
 from psam.errors import InputError, ModelError
 from psam.response.external import process
-from psam.response.model import PLAIN, Model, Part, UndefinedRunError, detached, undefined
+from psam.response.model import PLAIN, BatchResult, Model, UndefinedRunError, detached, undefined
 from psam.response.user_code import imported_by, is_own_file, own_modules
 
 THREAD_VARIABLES = (
@@ -37,7 +37,7 @@ _checked = {""}
 _originals: weakref.WeakValueDictionary[bytes, Model] = weakref.WeakValueDictionary()
 
 
-class Parcel:
+class SerializedModel:
     """A model on its way to workers. It is pickled only if it must leave this process, and then only once."""
 
     def __init__(self, model: Model) -> None:
@@ -160,9 +160,11 @@ def _cached(function: Callable[..., Any], settings: dict[str, Any]) -> Callable[
     return functools.lru_cache(**settings)(function)  # type: ignore[no-any-return]
 
 
-def perform(sent: Parcel | bytes, rows: Ints, points: Floats, needed: Collection[str], batch: str) -> list[Part]:
+def perform(
+    sent: SerializedModel | bytes, rows: Ints, points: Floats, needed: Collection[str], batch: str
+) -> list[BatchResult]:
     """Run some points, which are these rows of a batch."""
-    model = sent.model if isinstance(sent, Parcel) else unpacked(sent)
+    model = sent.model if isinstance(sent, SerializedModel) else unpacked(sent)
     token = process.batch.set(batch)
     try:
         if model.vectorized:
@@ -172,19 +174,21 @@ def perform(sent: Parcel | bytes, rows: Ints, points: Floats, needed: Collection
         process.batch.reset(token)
 
 
-def _attempt(model: Model, rows: Ints, points: Floats, needed: Collection[str]) -> list[Part]:
+def _attempt(model: Model, rows: Ints, points: Floats, needed: Collection[str]) -> list[BatchResult]:
     start = time.perf_counter()
     try:
         outputs = model.call(points, needed)
     except ModelError as error:
         outputs = error.outputs if isinstance(error, UndefinedRunError) else {}
-        return [Part(rows, outputs, detached(error), time.perf_counter() - start)]
+        return [BatchResult(rows, outputs, detached(error), time.perf_counter() - start)]
     seconds, bad = time.perf_counter() - start, undefined(outputs, needed)
     if not bad.any():
-        return [Part(rows, outputs, None, seconds)]
+        return [BatchResult(rows, outputs, None, seconds)]
     fault = ModelError(f"{model.name} returned NaN\n  at {model.describe(points[bad.argmax()])}")
     return [
-        Part(rows[which], {key: values[which] for key, values in outputs.items()}, error, seconds * np.mean(which))
+        BatchResult(
+            rows[which], {key: values[which] for key, values in outputs.items()}, error, seconds * np.mean(which)
+        )
         for which, error in ((~bad, None), (bad, fault))
         if which.any()
     ]

@@ -145,7 +145,7 @@ class Formula:
         """This formula with some leaves replaced by formulas."""
         if not formulas:
             return self
-        builder = Builder()
+        builder = ExpressionBuilder()
         return builder.formula(builder.include(self, formulas), condition=self.condition)
 
     def _loaded(self, leaves: Mapping[Any, Any]) -> list[Any]:
@@ -166,7 +166,7 @@ class Formula:
         return plan
 
 
-class Builder:
+class ExpressionBuilder:
     """Collects steps, each only once. Every method returns the number of the step that holds its result."""
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from psam.base import checks
 from psam.errors import InputError
-from psam.response.formula.autodiff import FUNCTIONS, Builder, Formula
+from psam.response.formula.autodiff import FUNCTIONS, ExpressionBuilder, Formula
 
 LONGEST_FORMULA = 100_000
 
@@ -56,7 +56,7 @@ class _Term(NamedTuple):
 
 class _Translator:
     def __init__(self, source: str) -> None:
-        self.source, self.builder = source, Builder()
+        self.source, self.builder = source, ExpressionBuilder()
         self.terms: dict[ast.expr, _Term] = {}
 
     def translate(self, root: ast.expr) -> Formula:

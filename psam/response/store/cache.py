@@ -11,7 +11,7 @@ from psam.base import checks
 from psam.base.arrays import Floats
 from psam.base.results import caution
 from psam.errors import InputError
-from psam.response.model import Model, Part
+from psam.response.model import BatchResult, Model
 from psam.response.store.database import Database, Values
 from psam.response.store.fingerprint import fingerprint
 
@@ -21,7 +21,7 @@ _BLOCK = 4096
 _earlier: dict[str, str] = {}
 
 
-class Shelf:
+class RunCache:
     """The runs of a model as it was when an analysis began."""
 
     def __init__(self, path: Path, model: Model) -> None:
@@ -35,7 +35,7 @@ class Shelf:
         self._id = self._database.model_id(self._print, model.name, model.reads)
         self._intact = True
 
-    def lookup(self, points: Floats, needed: Collection[str]) -> Iterator[Part]:
+    def lookup(self, points: Floats, needed: Collection[str]) -> Iterator[BatchResult]:
         """The runs that the store has. Those that failed are not among them, so they get another chance."""
         for start in range(0, len(points), _BLOCK):
             alike: dict[tuple[object, ...], dict[int, Values]] = {}
@@ -44,9 +44,9 @@ class Shelf:
                     alike.setdefault((*found, *map(type, found.values())), {})[row] = found
             for runs in alike.values():
                 outputs = {key: np.array([run[key] for run in runs.values()]) for key in next(iter(runs.values()))}
-                yield Part(np.array(list(runs)), outputs, reused=True)
+                yield BatchResult(np.array(list(runs)), outputs, reused=True)
 
-    def keep(self, points: Floats, part: Part) -> None:
+    def keep(self, points: Floats, part: BatchResult) -> None:
         points, columns = points[part.rows], {key: values.tolist() for key, values in part.outputs.items()}
         outputs = ({key: values[i] for key, values in columns.items()} for i in range(len(points)))
         if edited := self._intact and self._model.edited():

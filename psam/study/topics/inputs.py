@@ -10,7 +10,7 @@ from psam.base import checks
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs
 from psam.inputs.constant import Constant
-from psam.inputs.scipy_adapter import Frozen
+from psam.inputs.scipy_adapter import ScipyDistribution
 from psam.study.entries import NotYet
 from psam.study.namespace import Study
 from psam.study.registry import inline, section, setting
@@ -103,7 +103,7 @@ def _from_scipy(dist: str, parameters: dict[str, Any]) -> Distribution:
     if missing := [shown(shape) for shape in shapes if shape not in parameters]:
         raise InputError(f"{dist} needs its shape: {', '.join(missing)}.")
     unit = parameters.pop("unit", "")
-    return Frozen(family(**{key: checks.number(key, value) for key, value in parameters.items()}), unit=unit)
+    return ScipyDistribution(family(**{key: checks.number(key, value) for key, value in parameters.items()}), unit=unit)
 
 
 @setting("correlation", short="pairs")

@@ -123,12 +123,12 @@ def check_tree(path: Path) -> str:
 
 def _tree(study: Study, name: str, check_at: Mapping[str, Any] | None = None) -> systems.FaultTree:
     """The tree with this name or this top. Validation goes as far as the events' probabilities at the time."""
-    from psam.systems.tree.evaluate import Mission
+    from psam.systems.tree.evaluate import MissionTimes
 
     thing = study.get(name) if name in study else None
     found = thing if isinstance(thing, systems.FaultTree) else systems.FaultTree(*_members(study, [name]))
     if check_at is not None and study.rehearsing():
-        Mission(found._structure, check_at.get("time"))
+        MissionTimes(found._structure, check_at.get("time"))
         raise NotYet
     return found
 

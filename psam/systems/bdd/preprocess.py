@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from psam.systems.tree.graph import Structure, bottom_up
+from psam.systems.tree.graph import TreeStructure, bottom_up
 from psam.systems.tree.nodes import Gate, Node
 
 # A literal is twice a node's number, plus 1 if it is negated. Node 0 is false, and the events come next.
@@ -35,7 +35,7 @@ class Logic:
     With `every_gate`, each gate of the tree keeps a literal that lies under the top, and house events stay variables.
     """
 
-    def __init__(self, structure: Structure, *, every_gate: bool = False) -> None:
+    def __init__(self, structure: TreeStructure, *, every_gate: bool = False) -> None:
         self.votes: dict[int, Vote] = {}
         self.events = len(structure.events)
         self._numbers: dict[Vote, int] = {}

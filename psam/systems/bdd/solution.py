@@ -7,14 +7,14 @@ from psam.errors import ConvergenceError
 from psam.systems.bdd.bounds import Bounds
 from psam.systems.bdd.build import Limits, compile_modules
 from psam.systems.bdd.preprocess import Logic, split
-from psam.systems.bdd.zbdd import Family, minimal_sets
-from psam.systems.tree.graph import Structure
+from psam.systems.bdd.zbdd import SetFamily, minimal_sets
+from psam.systems.tree.graph import TreeStructure
 
 
-class Solution:
+class BddSolution:
     """The diagram of a tree's top and, with `every_gate`, of its other gates too."""
 
-    def __init__(self, structure: Structure, limits: Limits, *, every_gate: bool = False) -> None:
+    def __init__(self, structure: TreeStructure, limits: Limits, *, every_gate: bool = False) -> None:
         self.logic, self.limits = Logic(structure, every_gate=every_gate), limits
         self.top = self.logic.top
         wanted = {literal >> 1 for literal in self.logic.outputs}
@@ -33,10 +33,10 @@ class Solution:
         return Bounds(self.logic, self.diagram, Limits(self.limits.nodes, self.limits.seconds / 4))
 
     @cached_property
-    def cut_sets(self) -> Family:
+    def cut_sets(self) -> SetFamily:
         self.require("Its cut sets")
         sets = minimal_sets(self.diagram, coherent=self.logic.coherent(), most_nodes=self.limits.nodes)
-        return Family(sets, self.top)
+        return SetFamily(sets, self.top)
 
     @property
     def excuse(self) -> str:

@@ -69,7 +69,7 @@ def _rebuilt(diagram: Diagram, kind: Any, convert: Callable[[Diagram, Any], list
 Chain: TypeAlias = Any
 
 
-class Family:
+class SetFamily:
     """The minimal cut sets of a top, which is a literal of the logic."""
 
     def __init__(self, diagram: Diagram, top: int) -> None:

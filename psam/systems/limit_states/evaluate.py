@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.base.tables import cell_text
-from psam.methods.sampling.mixture import squares
+from psam.methods.sampling.mixture import squared_norms
 from psam.systems.limit_states.control_variates import LEAST_SUPPORT, Estimate, Samples
 from psam.systems.limit_states.importance_sampling import Sampler
 from psam.systems.limit_states.results import Answer, Interval, Problem, SystemResult
@@ -186,7 +186,7 @@ def _likeliest(sampler: Sampler, samples: Samples, values: Floats) -> Floats | N
     if (cell := sampler.linear.leading) and 0.2 < sampler.linear.mass / np.mean(samples.weights * moves) < 100:
         return cell.point
     rows = np.flatnonzero(moves)
-    return floats(samples.u[rows[np.argmax(np.log(moves[rows]) - squares(samples.u[rows]) / 2)]])
+    return floats(samples.u[rows[np.argmax(np.log(moves[rows]) - squared_norms(samples.u[rows]) / 2)]])
 
 
 def _gates(problem: Problem, samples: Samples, integrals: Integrals, chances: Floats) -> dict[str, float]:

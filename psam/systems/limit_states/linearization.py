@@ -8,7 +8,7 @@ import numpy as np
 from psam.base import checks
 from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.errors import ConvergenceError
-from psam.methods.design_point.hlrf import find_anchors
+from psam.methods.design_point.hlrf import approximate_design_points
 from psam.methods.design_point.sqp import DesignPoint, find_design_point
 from psam.methods.sampling.mixture import Gaussian
 from psam.response.run_counter import BudgetSpentError
@@ -144,7 +144,9 @@ def _further_point(planes: Planes, mode: int, lead: Floats, modes: Modes) -> Flo
         flipped = (evaluator.value(middle * lead) <= 0) != modes.at_origin[mode]
         near, far = (near, middle) if flipped else (middle, far)
     own = planes.owners == mode
-    found, settled = find_anchors(evaluator.probe, far * lead[None], planes.normals[own] * planes.distances[own, None])
+    found, settled = approximate_design_points(
+        evaluator.probe, far * lead[None], planes.normals[own] * planes.distances[own, None]
+    )
     if settled[0]:
         return found[0] if len(found) and np.linalg.norm(found[0]) > 0.1 else None
     # Plain steps stall where a margin levels off, as it does with a bounded input. If the sturdier search does too,

@@ -13,11 +13,11 @@ from psam.base import checks
 from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.errors import InputError, ModelError
 from psam.inputs import Inputs
-from psam.methods.sampling.mixture import squares
+from psam.methods.sampling.mixture import squared_norms
 from psam.response.evaluator import Evaluator
 from psam.response.model import describe_point
-from psam.response.run_counter import BudgetSpentError, Ledger
-from psam.systems.tree.evaluate import Mission, Solver
+from psam.response.run_counter import BudgetSpentError, RunCounter
+from psam.systems.tree.evaluate import MissionTimes, TreeSolver
 from psam.systems.tree.nodes import Event
 
 
@@ -28,7 +28,7 @@ class Modes:
         self.names = [event.name for event in events]
         given = {event.name: event._limit_state for event in events if event._limit_state is not None}
         self.inputs = joined_inputs({name: limit_state.inputs for name, limit_state in given.items()})
-        self.dimension, self.ledger = self.inputs.dimension, Ledger(budget)
+        self.dimension, self.ledger = self.inputs.dimension, RunCounter(budget)
         self._limit_states = [limit_state.with_inputs(self.inputs) for limit_state in given.values()]
         self.evaluators = [Evaluator(limit_state, self.ledger) for limit_state in self._limit_states]
         models = {output.model for limit_state in self._limit_states for output in limit_state._outputs}
@@ -57,8 +57,8 @@ class Modes:
             margins = self.ledger.values(self._limit_states, x, allow_nan=True).T
         rows, modes = np.nonzero(np.isnan(margins) & [not each._goes_on for each in self._limit_states])
         if len(rows):
-            first = squares(u[rows]).argmin()
-            if (distance := float(squares(u)[rows[first]])) < self._undefined[0]:
+            first = squared_norms(u[rows]).argmin()
+            if (distance := float(squared_norms(u)[rows[first]])) < self._undefined[0]:
                 self._undefined = distance, x[rows[first]], self.names[modes[first]]
         return margins
 
@@ -130,7 +130,7 @@ _MOST_VALUES = 2**21
 class Outcomes:
     """Numbers the patterns that are met. The origin's is number 0."""
 
-    def __init__(self, solver: Solver, mission: Mission, at_origin: Bools) -> None:
+    def __init__(self, solver: TreeSolver, mission: MissionTimes, at_origin: Bools) -> None:
         self._solution, self._mission = solver.solution, mission
         self._rows = [row for row, event in enumerate(solver.structure.events) if event._limit_state is not None]
         self._numbers: dict[bytes, int] = {}

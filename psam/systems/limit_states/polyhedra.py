@@ -20,7 +20,7 @@ _MOST_STEPS = 8
 
 
 @dataclass(frozen=True)
-class Cell:
+class Polyhedron:
     planes: Planes
     #: For each plane, 1 if the cell lies beyond it, -1 if short of it, and 0 if on both sides.
     sides: Ints
@@ -30,12 +30,12 @@ class Cell:
     multipliers: Floats
 
     @classmethod
-    def whole(cls, planes: Planes) -> "Cell":
+    def whole(cls, planes: Planes) -> "Polyhedron":
         """All of the space."""
         return cls(planes, np.zeros(len(planes), dtype=int), np.zeros(planes.normals.shape[1]), np.zeros(len(planes)))
 
     @classmethod
-    def of(cls, planes: Planes, sides: Ints) -> "Cell | None":
+    def of(cls, planes: Planes, sides: Ints) -> "Polyhedron | None":
         """The cell, or None if it is empty, by least-distance programming (Lawson and Hanson, 1974)."""
         faces, multipliers = np.flatnonzero(sides), np.zeros(len(planes))
         # The gap keeps a cell from lying on both sides of two planes that are the same.
@@ -52,13 +52,13 @@ class Cell:
     def distance(self) -> float:
         return float(np.linalg.norm(self.point))
 
-    def halves(self, plane: int) -> list["Cell"]:
+    def halves(self, plane: int) -> list["Polyhedron"]:
         """The parts on each side of a plane that are not empty."""
         height, halves = self.planes.heights(self.point)[plane], []
         for side in (1, -1):
             sides = self.sides.copy()
             sides[plane] = side
-            halves.append(replace(self, sides=sides) if side * height > 1e-6 else Cell.of(self.planes, sides))
+            halves.append(replace(self, sides=sides) if side * height > 1e-6 else Polyhedron.of(self.planes, sides))
         return [half for half in halves if half is not None]
 
     def contents(self, u: Floats) -> tuple[Ints, Bools]:
@@ -101,12 +101,12 @@ class Cell:
         broad = Gaussian(self.point, axes, np.ones(len(spreads)), 1 + min(2 / math.sqrt(len(self.point)), 0.8))
         return Mixture.of([(0.5, close), (0.3, Gaussian.round(self.point)), (0.2, broad)])
 
-    def refined(self, modes: Modes) -> "Cell":
+    def refined(self, modes: Modes) -> "Polyhedron":
         """The cell with its modes linearised at its joint design point (Hohenbichler and others, 1987)."""
         cell, faces = self, np.flatnonzero(self.sides > 0)
         for step in range(_MOST_STEPS):
             planes = _laid_at(cell.point, cell.planes, faces, modes)
-            if planes is None or (moved := Cell.of(planes, self.sides)) is None:
+            if planes is None or (moved := Polyhedron.of(planes, self.sides)) is None:
                 break
             cell, stride = moved, np.linalg.norm(moved.point - cell.point)
             if stride < 0.05 * (1 + step):

@@ -15,7 +15,7 @@ from psam.inputs import Inputs
 from psam.methods.design_point.sqp import DesignPoint
 from psam.response.failed_runs import FailedRuns
 from psam.systems.limit_states.modes import Modes, Outcomes
-from psam.systems.tree.evaluate import Mission, Solver
+from psam.systems.tree.evaluate import MissionTimes, TreeSolver
 from psam.systems.tree.results import TreeResult, reliability_index
 
 
@@ -98,13 +98,13 @@ Interval: TypeAlias = tuple[float, float]
 class Problem:
     """A tree with limit states, at the times asked for."""
 
-    solver: Solver
-    mission: Mission
+    solver: TreeSolver
+    mission: MissionTimes
     modes: Modes
     outcomes: Outcomes
 
     @classmethod
-    def of(cls, solver: Solver, mission: Mission, budget: int | None) -> "Problem":
+    def of(cls, solver: TreeSolver, mission: MissionTimes, budget: int | None) -> "Problem":
         solver.solution.require("The probability with limit states")
         modes = Modes(solver.structure.limit_states, budget)
         return cls(solver, mission, modes, Outcomes(solver, mission, modes.at_origin))

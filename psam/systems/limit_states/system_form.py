@@ -14,13 +14,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from psam.base.arrays import Floats, Ints, floats
-from psam.methods.design_point.diagnostics import examine
+from psam.methods.design_point.diagnostics import check_design_point
 from psam.methods.design_point.sqp import DesignPoint
 from psam.methods.sampling.mixture import Mixture
 from psam.methods.sampling.streams import stratified
 from psam.systems.limit_states.linearization import Planes, every_design_point
 from psam.systems.limit_states.modes import Modes, Outcomes
-from psam.systems.limit_states.polyhedra import FARTHEST, MOST_FACES, Cell
+from psam.systems.limit_states.polyhedra import FARTHEST, MOST_FACES, Polyhedron
 from psam.systems.limit_states.results import Answer, Problem, SystemResult
 
 _MOST_CELLS, _MOST_REFINED, _MOST_CANDIDATES = 1500, 16, 64
@@ -57,7 +57,7 @@ class _Judged(NamedTuple):
     bound: Floats
     #: Whether that probability is all but the same across the cell.
     even: bool
-    cell: Cell
+    cell: Polyhedron
 
 
 class LinearSystem:
@@ -71,7 +71,7 @@ class LinearSystem:
         columns = MOST_FACES + planes.normals.shape[1]
         points = max(min(points, _MOST_VALUES // columns), _FEWEST_POINTS)
         self._normal = _even_points(2 ** (points.bit_length() - 1), columns)
-        self.cells: list[Cell] = []
+        self.cells: list[Polyhedron] = []
         #: For each cell, about how much it moves the top's probability, at each time aimed at.
         self._masses: list[Floats] = []
         #: Whether the cutting was finished.
@@ -89,7 +89,7 @@ class LinearSystem:
         return floats((self._masses / np.where(totals > 0, totals, 1.0)).mean(axis=1))
 
     @property
-    def leading(self) -> Cell | None:
+    def leading(self) -> Polyhedron | None:
         """The cell that moves the top most, if any moves it."""
         return self.cells[int(self.shares.argmax())] if self.mass else None
 
@@ -130,20 +130,20 @@ class LinearSystem:
         )
         return Integrals.of(parts, len(outcomes.top), floats(np.linalg.lstsq(normals, normals @ moment, rcond=1e-6)[0]))
 
-    def _sample(self, cell: Cell, count: int) -> tuple[Floats, Floats, Ints]:
+    def _sample(self, cell: Polyhedron, count: int) -> tuple[Floats, Floats, Ints]:
         """Points inside a cell, weights that add up to its probability, and their patterns' numbers."""
         u, weights = cell.draw(self._normal[:count])
         rows, patterns = cell.contents(u)
         return u[rows], weights[rows] / count, self._outcomes.number(patterns)
 
-    def _mass(self, cell: Cell) -> Floats:
+    def _mass(self, cell: Polyhedron) -> Floats:
         _, weights, numbers = self._sample(cell, _FEWEST_POINTS)
         return weights @ self._outcomes.excess(numbers)
 
     def _cut(self) -> bool:
         """Branch and bound: take the cell that may matter most, and follow its likelier half to the end."""
         tickets, found, complete = itertools.count(1), np.zeros(len(self._outcomes.aims)), True
-        queue = [(0.0, 0, self._judged(Cell.whole(self.planes)))]
+        queue = [(0.0, 0, self._judged(Polyhedron.whole(self.planes)))]
         while queue:
             bound, even, cell = heapq.heappop(queue)[2]
             wanted = not even and (bound > _NEGLIGIBLE * found).any()
@@ -159,7 +159,7 @@ class LinearSystem:
                 complete &= not (wanted and crowded)
         return complete
 
-    def _judged(self, cell: Cell) -> _Judged:
+    def _judged(self, cell: Polyhedron) -> _Judged:
         outcomes = self._outcomes
         least, most = (each[outcomes.aims] for each in outcomes.extremes(self._states(cell)))
         origin = outcomes.top[0, outcomes.aims]
@@ -168,12 +168,12 @@ class LinearSystem:
             ndtr(-cell.distance) * excess, bool((most - least <= 0.1 * np.minimum(excess, most)).all()), cell
         )
 
-    def _states(self, cell: Cell) -> Floats:
+    def _states(self, cell: Polyhedron) -> Floats:
         """For each mode, 1 if it has failed throughout the cell, 0 if nowhere, and 0.5 if that is open."""
         surely, possibly = self.planes.patterns(np.array([cell.sides > 0, cell.sides >= 0]))
         return floats(np.mean([surely, possibly], axis=0))
 
-    def _halves(self, cell: Cell) -> list[Cell]:
+    def _halves(self, cell: Polyhedron) -> list[Polyhedron]:
         """The cell cut along the plane of the mode that it is best to know, or among equals the farthest."""
         states, owners = self._states(cell), self.planes.owners
         open_planes = np.flatnonzero((cell.sides == 0) & (states[owners] == 0.5))
@@ -238,6 +238,6 @@ def _mode_doubts(points: dict[int, DesignPoint], chances: Floats, problem: Probl
     shares = masses @ (outcomes.patterns ^ modes.at_origin)
     for mode in np.flatnonzero(shares > _MINOR * masses.sum()).tolist():
         with modes.spending(1.0):
-            found = examine(modes.evaluators[mode], points[mode]).doubts(modes.inputs, points[mode].beta)
+            found = check_design_point(modes.evaluators[mode], points[mode]).doubts(modes.inputs, points[mode].beta)
             doubts += [f'for "{modes.names[mode]}", {doubt}' for doubt in found]
     return [*doubts, *["the budget left no runs to check the modes' planes"] * modes.pinched]

@@ -17,7 +17,7 @@ from psam.systems.tree.nodes import Event, Gate, Node
 Uses: TypeAlias = dict[Element, Definition]
 
 
-class Builder:
+class TreeBuilder:
     """Builds definitions, each after all that it uses."""
 
     def __init__(self, documents: Documents) -> None:

@@ -7,7 +7,7 @@ from psam.base import checks
 from psam.base.files import PathLike
 from psam.errors import InputError
 from psam.systems.bdd.build import MOST_NODES, MOST_SECONDS
-from psam.systems.openpsa.builder import Builder, Uses
+from psam.systems.openpsa.builder import TreeBuilder, Uses
 from psam.systems.openpsa.definitions import Definition, Definitions
 from psam.systems.openpsa.documents import Documents
 from psam.systems.openpsa.grammar import EVENT_KINDS
@@ -30,7 +30,7 @@ def read_tree(
     for path in paths:
         definitions.collect(documents.open(Path(path)))
     uses = {definition: _uses(definition, definitions) for definition in definitions.all}
-    builder = Builder(documents)
+    builder = TreeBuilder(documents)
     for definition in _in_order(uses, documents):
         builder.build(definition, uses[definition])
     with checks.located(", ".join(map(str, paths))):

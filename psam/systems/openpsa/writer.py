@@ -18,7 +18,7 @@ from psam.systems.openpsa.documents import Element
 from psam.systems.openpsa.equivalents import as_deviate, as_law
 from psam.systems.openpsa.grammar import OWN_NAME
 from psam.systems.tree.fault_tree import FaultTree
-from psam.systems.tree.graph import Structure
+from psam.systems.tree.graph import TreeStructure
 from psam.systems.tree.nodes import Event, Gate, Node
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -40,7 +40,7 @@ def write_tree(tree: FaultTree, path: PathLike) -> None:
 
 
 class _Writer:
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: TreeStructure) -> None:
         self._structure, self._names = structure, _Identifiers()
         self._tree, self._data = etree.Element("define-fault-tree"), etree.Element("model-data")
         self._parameters: set[int] = set()

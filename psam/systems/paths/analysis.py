@@ -15,11 +15,11 @@ from psam.base.arrays import Floats
 from psam.base.results import announce
 from psam.errors import InputError
 from psam.inputs import Inputs
-from psam.methods.sampling.failure_samples import Failures
+from psam.methods.sampling.failure_samples import FailureSamples
 from psam.systems.paths.branch_and_bound import search
-from psam.systems.paths.cascade import Fates, follow
+from psam.systems.paths.cascade import SampleOutcomes, follow
 from psam.systems.paths.member_margins import State, Structure
-from psam.systems.paths.proposal import Aim, adapted
+from psam.systems.paths.proposal import ProposalDensity, adapted
 from psam.systems.paths.results import Path, PathsResult, Tally
 
 _BATCH = 1000
@@ -79,7 +79,7 @@ class Analysis:
     def run(self, structure: Structure) -> PathsResult:
         self._structure, tally = structure, self._tally
         tree = search(structure, self._prune, self._paths, lambda: self._within(0.5))
-        aim = Aim.at(tree, self._paths)
+        aim = ProposalDensity.at(tree, self._paths)
         if tree.cut_short and not tree.collapse_is_usual:
             rounds = int(min(10, self._budget / (4 * _BATCH * len(structure.members))))
             aim = adapted(aim, lambda trial: self._sample(trial, _BATCH), rounds)
@@ -95,13 +95,13 @@ class Analysis:
             rare = ~(fates.collapsed | fates.pruned) if tree.collapse_is_usual else fates.collapsed
             kept.append((u[rare], weights[rare]))
         u, weights = map(np.concatenate, zip(*kept, strict=True))
-        failures = Failures(u, weights / tally.samples, tree.collapse_is_usual) if weights.any() else None
+        failures = FailureSamples(u, weights / tally.samples, tree.collapse_is_usual) if weights.any() else None
         return self._result(heaviest, failures)
 
     def _within(self, share: float) -> bool:
         return self._structure.runs < share * self._budget and len(self._structure.solved) < share * self._states
 
-    def _sample(self, aim: Aim, count: int) -> tuple[Floats, Floats, Fates]:
+    def _sample(self, aim: ProposalDensity, count: int) -> tuple[Floats, Floats, SampleOutcomes]:
         def may_enter(state: State) -> bool:
             return state in self._structure.solved or len(self._structure.solved) < self._states
 
@@ -124,7 +124,7 @@ class Analysis:
     def _precise(self) -> bool:
         return self._tally.collapsed.hits >= 100 and self._tally.cov(self._tally.collapsed) <= self._cov
 
-    def _result(self, heaviest: float, failures: Failures | None) -> PathsResult:
+    def _result(self, heaviest: float, failures: FailureSamples | None) -> PathsResult:
         structure, tally, inputs = self._structure, self._tally, self._structure.inputs
         pf, unseen = tally.probability(tally.collapsed), 3 * heaviest / tally.samples
         pruned = tally.probability(tally.undecided) - pf

@@ -12,7 +12,7 @@ from psam.systems.paths.member_margins import INTACT, State, Structure
 
 
 @dataclass(frozen=True)
-class Fates:
+class SampleOutcomes:
     """What became of each sample. Its member of least margin always fails first, so it takes exactly one path."""
 
     #: The members that failed, in order.
@@ -22,12 +22,14 @@ class Fates:
     pruned: Bools
 
 
-def follow(structure: Structure, u: Floats, weights: Floats, prune: float, may_enter: Callable[[State], bool]) -> Fates:
+def follow(
+    structure: Structure, u: Floats, weights: Floats, prune: float, may_enter: Callable[[State], bool]
+) -> SampleOutcomes:
     """Follow the samples through the states that they reach, the likeliest state first.
 
     A state that has not been solved yet is pruned once all that wait weigh less than `prune` times those collapsed.
     """
-    fates = Fates([()] * len(u), np.zeros(len(u), dtype=bool), np.zeros(len(u), dtype=bool))
+    fates = SampleOutcomes([()] * len(u), np.zeros(len(u), dtype=bool), np.zeros(len(u), dtype=bool))
     waiting: dict[State, list[Ints]] = defaultdict(list, {INTACT: [np.arange(len(u))]})
     mass: dict[State, float] = defaultdict(float, {INTACT: weights.sum()})
     undecided, found = weights.copy(), 0.0

@@ -8,13 +8,13 @@ from scipy.special import softmax
 
 from psam.base.arrays import Floats, floats
 from psam.systems.paths.branch_and_bound import Branch, Tree
-from psam.systems.paths.cascade import Fates
+from psam.systems.paths.cascade import SampleOutcomes
 
 _MOST_CENTRES = 1000
 
 
 @dataclass(frozen=True)
-class Aim:
+class ProposalDensity:
     """Normal densities, each with a centre, a standard deviation and a share of the samples."""
 
     centres: Floats
@@ -22,7 +22,7 @@ class Aim:
     shares: Floats
 
     @classmethod
-    def at(cls, tree: Tree, wanted: int) -> "Aim":
+    def at(cls, tree: Tree, wanted: int) -> "ProposalDensity":
         """Most samples go to the leaves. Some go to each depth, to each wanted path, and everywhere, for surprises."""
         leaves = sorted(tree.complete + tree.pruned)[:_MOST_CENTRES]
         radius, dimension = min(leaves or tree.inner).distance, len(tree.inner[0].point)
@@ -41,13 +41,13 @@ class Aim:
             aim = aim.blended(_on(sorted(tree.complete)[:wanted], evenly=True), 1 / 3)
         return aim.blended(_on(leaves), 0.5)
 
-    def blended(self, other: "Aim", share: float) -> "Aim":
+    def blended(self, other: "ProposalDensity", share: float) -> "ProposalDensity":
         shares = np.append((1 - share) * self.shares, share * other.shares)
         terms = np.vstack([np.column_stack([each.centres, each.spreads]) for each in (self, other)])
         # Terms that both have are merged, and those that would never be drawn are dropped.
         terms, places = np.unique(terms[shares > 1e-8], axis=0, return_inverse=True)
         merged = np.bincount(places.ravel(), shares[shares > 1e-8])
-        return Aim(terms[:, :-1], terms[:, -1], merged / merged.sum())
+        return ProposalDensity(terms[:, :-1], terms[:, -1], merged / merged.sum())
 
     def draw(self, generator: np.random.Generator, count: int) -> Floats:
         chosen = generator.choice(len(self.shares), count, p=self.shares)
@@ -65,7 +65,9 @@ class Aim:
         return 1 / floats(np.concatenate([np.exp(part.clip(-690, 690)).sum(axis=1) for part in parts]))
 
 
-def adapted(aim: Aim, trial: Callable[[Aim], tuple[Floats, Floats, Fates]], rounds: int) -> Aim:
+def adapted(
+    aim: ProposalDensity, trial: Callable[[ProposalDensity], tuple[Floats, Floats, SampleOutcomes]], rounds: int
+) -> ProposalDensity:
     """The aim with one more centre, moved in rounds to the mean of the samples that go farthest (cross-entropy).
 
     It serves a structure with so many equally likely paths, such as a bundle of many bars, that no search lists them.
@@ -77,16 +79,18 @@ def adapted(aim: Aim, trial: Callable[[Aim], tuple[Floats, Floats, Fates]], roun
         farthest = depth >= np.quantile(depth, 0.9, method="higher")
         # Capped, so that one heavy sample cannot carry the centre off alone.
         capped = np.minimum(weights[farthest], np.quantile(weights[farthest], 0.9)) + 1e-300
-        best = aim.blended(Aim(np.average(u[farthest], axis=0, weights=capped)[None], np.ones(1), np.ones(1)), 0.6)
+        best = aim.blended(
+            ProposalDensity(np.average(u[farthest], axis=0, weights=capped)[None], np.ones(1), np.ones(1)), 0.6
+        )
         arrivals += fates.collapsed[farthest].all()
         if arrivals == 2:
             break
     return best
 
 
-def _on(branches: list[Branch], *, evenly: bool = False) -> Aim:
+def _on(branches: list[Branch], *, evenly: bool = False) -> ProposalDensity:
     """A density on each design point, in proportion to the inputs' density there unless `evenly`."""
     centres = np.array([branch.point for branch in branches])
-    return Aim(
+    return ProposalDensity(
         centres, np.ones(len(centres)), softmax([0.0 if evenly else -branch.distance / 2 for branch in branches])
     )

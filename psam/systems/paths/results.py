@@ -12,7 +12,7 @@ from typing import ClassVar
 from psam.base.arrays import Floats
 from psam.base.tables import Table, cell_text
 from psam.methods.results import SampledResult
-from psam.systems.paths.cascade import Fates
+from psam.systems.paths.cascade import SampleOutcomes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +103,7 @@ class Tally:
         self._all: dict[tuple[int, ...], float] = defaultdict(float)
         self._unstopped: dict[tuple[int, ...], float] = defaultdict(float)
 
-    def add(self, weights: Floats, fates: Fates) -> None:
+    def add(self, weights: Floats, fates: SampleOutcomes) -> None:
         self.samples += len(weights)
         for weight, path, collapsed, pruned in zip(
             weights.tolist(), fates.paths, fates.collapsed, fates.pruned, strict=True

@@ -12,7 +12,7 @@ from psam.base.arrays import Floats
 from psam.base.results import Result
 from psam.base.tables import Table
 from psam.errors import InputError
-from psam.systems.bdd.zbdd import Family
+from psam.systems.bdd.zbdd import SetFamily
 
 if TYPE_CHECKING:
     from psam.systems.tree.fault_tree import FaultTree
@@ -64,7 +64,7 @@ class CutSetsResult(Result):
 
 
 def leading_sets(
-    family: Family, names: Sequence[str], failed: Floats, *, by: str, max_order: int | None, limit: int | None
+    family: SetFamily, names: Sequence[str], failed: Floats, *, by: str, max_order: int | None, limit: int | None
 ) -> list[CutSet]:
     """The leading sets. `failed` holds each event's probability, or NaN."""
     if (limit is None or limit > MOST_LISTED) and (count := family.count(max_order)) > MOST_LISTED:

@@ -16,19 +16,19 @@ from psam.base.tables import cell_text
 from psam.errors import InputError
 from psam.systems.bdd.build import Limits
 from psam.systems.bdd.importance import Importance, importances
-from psam.systems.bdd.solution import Solution
+from psam.systems.bdd.solution import BddSolution
 from psam.systems.events.expressions import Expression, Valuation
-from psam.systems.tree.graph import Structure
+from psam.systems.tree.graph import TreeStructure
 from psam.systems.tree.results import ByTime, TreeResult, reliability_index
 
 if TYPE_CHECKING:
     from psam.inputs.distribution import Distribution
 
 
-class Mission:
+class MissionTimes:
     """No time, one time or several. `failed` and `working` have a row for each event and a column for each time."""
 
-    def __init__(self, structure: Structure, time: object) -> None:
+    def __init__(self, structure: TreeStructure, time: object) -> None:
         self._structure = structure
         self._listed = isinstance(time, Iterable) and not isinstance(time, str) and getattr(time, "ndim", 1) > 0
         given = list(time) if self._listed else [time]  # type: ignore[call-overload]
@@ -80,21 +80,21 @@ class Mission:
         return {life.unit: name for _, name, life in self._lives() if life.unit}
 
 
-class Solver:
+class TreeSolver:
     """A tree's diagrams, each built when it is first needed."""
 
-    def __init__(self, structure: Structure, limits: Limits) -> None:
+    def __init__(self, structure: TreeStructure, limits: Limits) -> None:
         self.structure, self._limits = structure, limits
 
     @cached_property
-    def solution(self) -> Solution:
-        return Solution(self.structure, self._limits)
+    def solution(self) -> BddSolution:
+        return BddSolution(self.structure, self._limits)
 
     @cached_property
-    def _solution_by_gate(self) -> Solution:
-        return Solution(self.structure, self._limits, every_gate=True)
+    def _solution_by_gate(self) -> BddSolution:
+        return BddSolution(self.structure, self._limits, every_gate=True)
 
-    def evaluate(self, mission: Mission) -> TreeResult:
+    def evaluate(self, mission: MissionTimes) -> TreeResult:
         """The result for a tree of ordinary events."""
         structure, shaped = self.structure, mission.shaped
         last = mission.failed[:, [mission.latest]], mission.working[:, [mission.latest]]

@@ -12,8 +12,8 @@ from psam.base.results import announce
 from psam.errors import InputError
 from psam.systems.bdd.build import MOST_NODES, MOST_SECONDS, Limits
 from psam.systems.tree.cut_sets import CutSet, leading_sets
-from psam.systems.tree.evaluate import Mission, Solver
-from psam.systems.tree.graph import Structure
+from psam.systems.tree.evaluate import MissionTimes, TreeSolver
+from psam.systems.tree.graph import TreeStructure
 from psam.systems.tree.nodes import Member, checked_member
 from psam.systems.tree.results import TreeResult
 
@@ -37,10 +37,10 @@ class FaultTree:
     """
 
     def __init__(self, top: Member, *, max_nodes: int = MOST_NODES, max_seconds: float = MOST_SECONDS) -> None:
-        self._structure = Structure(checked_member("FaultTree", top))
+        self._structure = TreeStructure(checked_member("FaultTree", top))
         if checks.count("max_nodes", max_nodes, least=16) > 2**31:
             raise InputError(f"max_nodes must not be above {2**31:,}.")
-        self._solver = Solver(self._structure, Limits(int(max_nodes), checks.positive("max_seconds", max_seconds)))
+        self._solver = TreeSolver(self._structure, Limits(int(max_nodes), checks.positive("max_seconds", max_seconds)))
         #: What the reader of a file had to say of it. Every result repeats it.
         self._cautions: tuple[str, ...] = ()
 
@@ -77,7 +77,7 @@ class FaultTree:
         Without limit states the answer is exact. With them it is sampled until its coefficient of variation is `cov`
         or the `budget` of runs is spent. `first_order` gives the quick answer from their design points instead.
         """
-        mission, leading = Mission(self._structure, time), checks.count("cut_sets", cut_sets, least=0)
+        mission, leading = MissionTimes(self._structure, time), checks.count("cut_sets", cut_sets, least=0)
         cov, seed = checks.probability("cov", cov), checks.seed(seed)
         budget = None if budget is None else checks.count("budget", budget)
         if not isinstance(gates, bool) or not isinstance(first_order, bool):
@@ -145,7 +145,7 @@ class FaultTree:
         return tuple(sets)
 
     def _with_limit_states(
-        self, mission: Mission, quick: bool, cov: float, budget: int | None, seed: int
+        self, mission: MissionTimes, quick: bool, cov: float, budget: int | None, seed: int
     ) -> TreeResult:
         # These bring in scipy, which a tree of ordinary events never needs.
         from psam.systems.limit_states.evaluate import sampled

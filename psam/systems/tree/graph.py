@@ -49,7 +49,7 @@ def bottom_up(roots: Iterable[T], children: Callable[[T], Iterable[T]]) -> list[
     return list(finished)
 
 
-class Structure:
+class TreeStructure:
     """Everything below a top, with each bare limit state made an event and each unnamed gate named."""
 
     def __init__(self, top: Member) -> None:

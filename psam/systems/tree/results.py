@@ -13,7 +13,7 @@ from psam.base.results import Result
 from psam.base.tables import Table, cell_text
 from psam.systems.bdd.importance import Importance
 from psam.systems.tree.cut_sets import CutSet, cut_set_table
-from psam.systems.tree.graph import Structure
+from psam.systems.tree.graph import TreeStructure
 
 #: A number or, where the times were given as a list, an array with one for each.
 ByTime: TypeAlias = Any
@@ -45,7 +45,7 @@ class TreeResult(Result):
     gates: dict[str, float] = field(default_factory=dict)
     cut_sets: tuple[CutSet, ...] = ()
     cut_set_count: int | None = None
-    _structure: Structure = field(repr=False, compare=False)
+    _structure: TreeStructure = field(repr=False, compare=False)
     #: Gives the gates' probabilities when they are first wanted, and whether that is quick enough for a drawing.
     _gates: Callable[[], dict[str, float]] = field(repr=False, compare=False)
     _quick: bool = field(repr=False, compare=False)

@@ -11,7 +11,7 @@ from psam.base.results import Result
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError
 from psam.systems.events.expressions import Expression, Valuation
-from psam.systems.tree.evaluate import Mission, Solver
+from psam.systems.tree.evaluate import MissionTimes, TreeSolver
 
 LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 MOST_SAMPLES = 10**8
@@ -57,10 +57,10 @@ class UncertaintyResult(Result):
         return [Table("Uncertainty in pf", ["", "pf"], rows)]
 
 
-def propagate(solver: Solver, time: float | None, samples: int, seed: int) -> UncertaintyResult:
+def propagate(solver: TreeSolver, time: float | None, samples: int, seed: int) -> UncertaintyResult:
     """Draw the uncertain numbers, and evaluate the tree exactly for each draw."""
     structure = solver.structure
-    mission = Mission(structure, None if time is None else checks.non_negative("time", time))
+    mission = MissionTimes(structure, None if time is None else checks.non_negative("time", time))
     _check(solver, samples)
     generator, values, clipped = np.random.default_rng(seed), np.empty(samples), 0
     for start in range(0, samples, block := max(_MOST_VALUES // len(structure.events), 1)):
@@ -97,7 +97,7 @@ def propagate(solver: Solver, time: float | None, samples: int, seed: int) -> Un
     )
 
 
-def _check(solver: Solver, samples: int) -> None:
+def _check(solver: TreeSolver, samples: int) -> None:
     structure = solver.structure
     if samples > MOST_SAMPLES:
         raise InputError(f"samples must not be above {MOST_SAMPLES:,}.")

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from psam.methods.sampling.estimator import Tally, binomial_interval
-from psam.methods.sampling.exploration.archive import OutOfRunsError, Pool
+from psam.methods.sampling.estimator import WeightedEstimator, binomial_interval
+from psam.methods.sampling.exploration.archive import OutOfRunsError, SampleArchive
 from psam.methods.sampling.exploration.mixture_fit import fit_mixture
 from psam.methods.sampling.line import find_crossings
 from psam.methods.sampling.mixture import Gaussian, Mixture
-from psam.methods.surrogates.gaussian_process import Likelihood
+from psam.methods.surrogates.gaussian_process import MarginalLikelihood
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def test_a_mixture_has_the_density_and_moments_of_its_parts(generator):
 
 
 def test_a_pool_weighs_samples_of_several_densities_as_one(generator):
-    pool = Pool(lambda u: 3 - u[:, 0], 2, generator, limit=30_000)
+    pool = SampleArchive(lambda u: 3 - u[:, 0], 2, generator, limit=30_000)
     for source in (Mixture.centered(2), Mixture.centered(2, 3), Mixture.of([(1, Gaussian.round(np.array([3.0, 0])))])):
         pool.sample(source, 10_000)
     assert pool.weights().sum() == pytest.approx(stats.norm.sf(3), rel=0.07)
@@ -51,7 +51,7 @@ def test_a_fit_stays_on_a_slot(generator):
 
 
 def test_a_tally_in_parts_is_the_mean_and_standard_error(generator):
-    scores, tally = generator.exponential(size=1000) ** 3, Tally()
+    scores, tally = generator.exponential(size=1000) ** 3, WeightedEstimator()
     for part in np.split(np.sort(scores), 4):
         tally.add(1e-200 * part)
     assert (tally.mean * 1e200, tally.cov) == pytest.approx((scores.mean(), stats.sem(scores) / scores.mean()))
@@ -77,7 +77,7 @@ def test_a_crossing_is_found_on_curves_and_at_jumps(g):
 
 def test_the_likelihoods_gradient_matches_differences(generator):
     u = generator.standard_normal((25, 3))
-    likelihood = Likelihood(u, np.exp(u[:, 0]) - u[:, 1] ** 2, [np.ones((25, 25)), u @ u.T])
+    likelihood = MarginalLikelihood(u, np.exp(u[:, 0]) - u[:, 1] ** 2, [np.ones((25, 25)), u @ u.T])
     at = np.array([0.3, -4, 0.1, -1, 0.5, 1, 1.5])
     differences = optimize.approx_fprime(at, lambda packed: likelihood.misfit(packed)[0], 1e-6)
     assert likelihood.misfit(at)[1] == pytest.approx(differences, abs=1e-3)

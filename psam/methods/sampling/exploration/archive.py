@@ -8,7 +8,7 @@ import numpy as np
 
 from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.methods.sampling.exploration.clustering import behind
-from psam.methods.sampling.mixture import Mixture, squares
+from psam.methods.sampling.mixture import Mixture, squared_norms
 
 #: The values at a batch of points u, a row each. A point has failed unless its value is above 0, so a NaN has failed.
 Margin: TypeAlias = Callable[[Floats], Floats]
@@ -30,7 +30,7 @@ class Target(NamedTuple):
 FAILURE = Target()
 
 
-class Pool:
+class SampleArchive:
     """Samples from several densities, weighted as one sample from their mixture (Veach and Guibas, 1995).
 
     Where failure is the rule, the pool is `flipped`: it then seeks the safe points, which are the rare ones. Either
@@ -77,7 +77,7 @@ class Pool:
 
     def weights(self, target: Target = FAILURE) -> Floats:
         """The weight of each sample. They sum to an estimate of the target's probability."""
-        log_target = -squares(self.u) / (2 * target.scale**2) - self.dimension * math.log(target.scale)
+        log_target = -squared_norms(self.u) / (2 * target.scale**2) - self.dimension * math.log(target.scale)
         within = self.g <= target.level
         if target.apart_from is not None:
             within &= ~behind(self.u, target.apart_from)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from psam.base.arrays import Bools, Floats, Ints
-from psam.methods.sampling.mixture import squares
+from psam.methods.sampling.mixture import squared_norms
 
 _MOST_SPLITS = 32
 
@@ -26,7 +26,7 @@ def significant(u: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 def behind(u: Floats, anchors: Floats, depth: float = 0.75) -> Bools:
     """Whether each point lies at least `depth` of the way to the tangent plane at one of the anchors."""
-    return np.asarray((u @ anchors.T > depth * squares(anchors)).any(axis=1))
+    return np.asarray((u @ anchors.T > depth * squared_norms(anchors)).any(axis=1))
 
 
 def chance_variance(dimension: int, weights: Floats) -> float:
@@ -45,7 +45,7 @@ def split_regions(u: Floats, weights: Floats, anchors: Floats) -> list[Ints]:
     >>> len(split_regions(u, np.ones(len(u)), np.empty((0, 3))))
     2
     """
-    nearest = (u @ anchors.T - squares(anchors) / 2).argmax(axis=1) if len(anchors) else 0
+    nearest = (u @ anchors.T - squared_norms(anchors) / 2).argmax(axis=1) if len(anchors) else 0
     labels = np.where(behind(u, anchors, depth=0.5), nearest, -1)
     waiting = [np.flatnonzero(labels == each) for each in np.unique(labels)]
     most, regions = len(waiting) + _MOST_SPLITS, list[Ints]()

@@ -7,7 +7,7 @@ from scipy.special import chdtri
 
 from psam.base.arrays import Floats, floats
 from psam.methods.sampling.exploration.clustering import chance_variance, effective_count, significant, split_regions
-from psam.methods.sampling.mixture import Gaussian, Mixture, squares
+from psam.methods.sampling.mixture import Gaussian, Mixture, squared_norms
 
 #: The share of a region's samples that keep the inputs' full scatter, so that no weight in its tail grows unbounded.
 _WIDE_SHARE = 0.3
@@ -67,7 +67,7 @@ def _denoised(mean: Floats, count: float, anchors: Floats) -> Floats:
     """
     known = np.zeros_like(mean)
     if len(anchors):
-        anchor = anchors[squares(anchors - mean).argmin()]
+        anchor = anchors[squared_norms(anchors - mean).argmin()]
         known = anchor * (anchor @ mean) / max(anchor @ anchor, 1e-24)
     left = mean - known
     clear = left**2 * count > chdtri(1, 0.05 / len(mean))

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from psam.base.arrays import Floats, floats
-from psam.methods.sampling.exploration.archive import FAILURE, Pool, Target
+from psam.methods.sampling.exploration.archive import FAILURE, SampleArchive, Target
 from psam.methods.sampling.exploration.clustering import behind, effective_count, significant, split_regions
 from psam.methods.sampling.exploration.mixture_fit import fit_mixture
-from psam.methods.sampling.mixture import Gaussian, Mixture, squares
+from psam.methods.sampling.mixture import Gaussian, Mixture, squared_norms
 
 #: How many batches in a row may bring no progress.
 PATIENCE = 8
@@ -17,7 +17,7 @@ PATIENCE = 8
 class Exploration:
     """The samples in `pool`, the design points in `anchors`, and the `centers` of regions that have no design point."""
 
-    def __init__(self, pool: Pool, effort: float) -> None:
+    def __init__(self, pool: SampleArchive, effort: float) -> None:
         self.pool = pool
         self.anchors = self.centers = np.empty((0, pool.dimension))
         #: The survey's failures that have not been followed to a region.
@@ -66,7 +66,7 @@ class Exploration:
         centers = floats([np.average(u[rows], axis=0, weights=weights[rows]) for rows in regions])
         masses = floats([weights[rows].sum() for rows in regions])
         for center in centers if len(self.anchors) else ():
-            anchor = self.anchors[squares(self.anchors - center).argmin()]
+            anchor = self.anchors[squared_norms(self.anchors - center).argmin()]
             if anchor @ center > 0.9 * np.linalg.norm(anchor) * np.linalg.norm(center) and anchor @ anchor > 1e-6:
                 center[:] = anchor
         centers, same = np.unique(centers, axis=0, return_inverse=True)
@@ -80,7 +80,7 @@ class Exploration:
         )
         if not self.found:
             return f"{how} met no {sought}."
-        distances = np.sort(np.sqrt(squares(relevant(self.landmarks))))
+        distances = np.sort(np.sqrt(squared_norms(relevant(self.landmarks))))
         listed = ", ".join(f"{each:.2f}" for each in distances[:6]) + ", ..." * (len(distances) > 6)
         where = f", in regions at {listed} standard deviations from the median" if listed else ""
         return f"{how} met {sought}s with a probability near {self.estimate:.1g}{where}."
@@ -119,11 +119,11 @@ class Exploration:
 
 def relevant(points: Floats) -> Floats:
     """The points whose half-spaces hold at least about a thousandth as much as the likeliest's."""
-    distances = squares(points)
+    distances = squared_norms(points)
     return floats(points[distances < distances.min(initial=np.inf) + 14])
 
 
 def around(points: Floats) -> Mixture:
     """The inputs' own density moved to each point, with shares as the square roots of their probabilities."""
-    distances = squares(points)
+    distances = squared_norms(points)
     return Mixture.of(zip(np.exp((distances.min() - distances) / 4), map(Gaussian.round, points), strict=True))

@@ -15,11 +15,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from psam.base.arrays import Bools, Floats, floats
-from psam.methods.design_point.hlrf import find_anchors
-from psam.methods.sampling.exploration.archive import FAILURE, Margin, OutOfRunsError, Pool, Target
+from psam.methods.design_point.hlrf import approximate_design_points
+from psam.methods.sampling.exploration.archive import FAILURE, Margin, OutOfRunsError, SampleArchive, Target
 from psam.methods.sampling.exploration.clustering import behind, effective_count
 from psam.methods.sampling.exploration.regions import PATIENCE, Exploration, around, relevant
-from psam.methods.sampling.mixture import squares
+from psam.methods.sampling.mixture import squared_norms
 
 _MOST_ANCHORS = 128
 
@@ -58,20 +58,20 @@ def _search_from_leads(known: Exploration) -> Floats:
 
 def _search_from(known: Exploration, starts: Floats) -> Bools:
     """Add the anchors that these starts lead to, and say of each start whether it surely led to one."""
-    new, settled = find_anchors(known.pool.probe, starts, known.anchors)
+    new, settled = approximate_design_points(known.pool.probe, starts, known.anchors)
     if not len(new):
         return settled
     # An anchor stands for the half-space behind it, which the edge of a slot or of a small ball does not have.
-    solid = known.pool.probe(new * (1 + 0.3 / np.sqrt(squares(new) + 1e-24))[:, None]) <= 0
+    solid = known.pool.probe(new * (1 + 0.3 / np.sqrt(squared_norms(new) + 1e-24))[:, None]) <= 0
     known.anchors = np.vstack([known.anchors, new[solid]])
     return settled & solid.all()
 
 
 def _strangest(leads: Floats, anchors: Floats, count: int) -> list[int]:
     """Up to `count` rows in different directions: first those that are near the origin, yet far from every anchor."""
-    lengths = np.sqrt(squares(leads))
+    lengths = np.sqrt(squared_norms(leads))
     directions = leads / lengths[:, None]
-    depths = floats((leads @ anchors.T / (squares(anchors) + 1e-24)).max(axis=1, initial=0.25))
+    depths = floats((leads @ anchors.T / (squared_norms(anchors) + 1e-24)).max(axis=1, initial=0.25))
     chosen: list[int] = []
     for row in np.lexsort([lengths, depths]):
         if len(chosen) < count and not (directions[chosen] @ directions[row] > 0.8).any():
@@ -107,7 +107,7 @@ def explore(
     >>> sorted(found.anchors[:, 0].round(1).tolist()), found.complete
     ([-4.0, 4.0], True)
     """
-    pool = Pool(margin, dimension, generator, runs)
+    pool = SampleArchive(margin, dimension, generator, runs)
     known, exhausted = Exploration(pool, effort), True
     with suppress(OutOfRunsError):
         known.sample_plainly(known.survey_size)
@@ -195,7 +195,7 @@ def _narrow_scatter(known: Exploration) -> Target:
     reached = known.reach(target, target)
     while reached and target.scale > 1 and _share(known, target) > _MATTERS:
         fit = known.fit(target)
-        distance = math.sqrt(fit.shares @ squares(floats([part.center for part in fit.parts])))
+        distance = math.sqrt(fit.shares @ squared_norms(floats([part.center for part in fit.parts])))
         # A step puts the failures about one more standard deviation away.
         scale = 1 / (1 / target.scale + min(1 / max(distance, 1e-9), 0.5 / target.scale))
         previous, target = target, target._replace(scale=scale if scale > 1.05 else 1.0)
@@ -208,6 +208,6 @@ def _mark_regions(known: Exploration, target: Target) -> None:
     count = effective_count(known.pool.weights(target))
     if count:
         centers, shares = known.regions(target)
-        broad = ndtr(-np.sqrt(squares(centers))) < 300 * known.estimate
+        broad = ndtr(-np.sqrt(squared_norms(centers))) < 300 * known.estimate
         new = broad & (shares * count > known.needed / 4) & ~behind(centers, known.landmarks)
         known.centers = np.vstack([known.centers, centers[new]])
