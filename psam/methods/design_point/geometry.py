@@ -8,6 +8,9 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 
+#: The greatest distance from the origin that is worth searching: ndtr(-37) is 6e-300, just short of underflow.
+FARTHEST = 37.0
+
 
 def length(vector: Floats) -> float:
     """The Euclidean length, which neither overflows nor underflows whatever the units."""
@@ -16,6 +19,11 @@ def length(vector: Floats) -> float:
 
 def unit(vector: Floats) -> Floats:
     return vector / length(vector)
+
+
+def shortened(vector: Floats, longest: float) -> Floats:
+    """The vector, scaled down to the length `longest` if it is longer."""
+    return vector * (longest / max(longest, length(vector)))
 
 
 def skew_direction(dimension: int) -> Floats:

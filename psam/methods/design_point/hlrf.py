@@ -1,59 +1,121 @@
-"""Rough design points, sought from several starts at once so that the model gets large batches."""
+"""The iteration of Hasofer, Lind, Rackwitz and Fiessler (HL-RF): step to the nearest point of the tangent planes.
+
+It gives approximate design points, which are good enough to centre samples on. `sqp` gives accurate ones.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from psam.base.arrays import Bools, Floats, floats
+from psam.methods.design_point.geometry import FARTHEST, shortened
 from psam.methods.sampling.mixture import squared_norms
 
-#: A long difference step: an anchor need not be exact, and must not be thrown by noise in the model's last digits.
-_STEP = 0.05
-#: A search keeps this far inside the failure region. On its very edge, another mode's margin may be the lesser.
+# Lengths are in standard deviations, and were chosen by trial on benchmarks/failure_probability.py.
+#: The finite-difference step. It is long, so that noise in the model's last digits does not matter.
+_DIFFERENCE_STEP = 0.05
+#: How far inside the failure region a search aims. On the very edge, another mode's margin may be the lesser.
 _DEPTH = 0.2
-_MOST_STEPS = 10
+#: A search has converged once its step is shorter than this.
+_TOLERANCE = 0.2
+#: A search stops once it comes this close to a design point that is known.
+_SAME_POINT = 0.8
 _LONGEST_STEP = 6.0
-#: Beyond this distance the probability underflows.
-_FARTHEST = 37.0
+_MOST_STEPS = 10
 
 
-def approximate_design_points(g: Callable[[Floats], Floats], starts: Floats, known: Floats) -> tuple[Floats, Bools]:
-    """The design points that are not yet known, and for each start whether it reached one by failed points alone.
+def least_distance(normals: Floats, limits: Floats) -> tuple[Floats, Floats] | None:
+    """The point u nearest the origin with `normals @ u >= limits`, and the Lagrange multiplier of each condition.
 
-    Each search takes the step of Hasofer and Lind (1974), and halves its stride whenever that doubles back.
+    The normals are unit rows. Returns None if no such point lies within `FARTHEST`. This is least-distance programming
+    (Lawson and Hanson, Solving Least Squares Problems, chapter 23).
+
+    >>> point, multipliers = least_distance(np.eye(2), np.array([3.0, -1.0]))
+    >>> point.round(6).tolist(), multipliers.round(6).tolist()
+    ([3.0, 0.0], [3.0, 0.0])
+    """
+    from scipy.optimize import nnls
+
+    if not (limits > 0).any():
+        return np.zeros(normals.shape[1]), np.zeros(len(limits))
+    target = np.append(np.zeros(normals.shape[1]), 1.0)
+    weights, residual = nnls(np.vstack([normals.T, limits]), target, maxiter=100 * (len(limits) + 1))
+    if residual < 1 / FARTHEST:  # The residual is 1 / hypot(1, distance), or 0 if the conditions contradict each other.
+        return None
+    multipliers = floats(weights / residual**2)
+    return multipliers @ normals, multipliers
+
+
+def hlrf_point(values: Floats, gradients: Floats, at: Floats) -> Floats | None:
+    """The next HL-RF iterate: the point nearest the origin where several margins, linearised `at` u, are all <= 0.
+
+    `gradients` has a row for each margin. One that is not finite is left out. Returns None if there is no such point.
+
+    >>> hlrf_point(np.array([10.0]), np.array([[-3.0, -4.0]]), np.zeros(2)).round(6).tolist()
+    [1.2, 1.6]
+    """
+    slopes = np.hypot.reduce(np.abs(gradients), axis=1)
+    if (values[slopes == 0] > 0).any():
+        return None
+    usable = (slopes > 0) & np.isfinite(slopes) & np.isfinite(values)
+    normals = -gradients[usable] / slopes[usable, None]
+    found = least_distance(normals, values[usable] / slopes[usable] + normals @ at)
+    return None if found is None else found[0]
+
+
+def damped_step(step: Floats, previous: Floats, damping: float, longest: float) -> tuple[Floats, float]:
+    """The part of an HL-RF step to take, and the damping for the next, which halves whenever a step doubles back."""
+    if step @ previous < -0.5 * (previous @ previous):
+        damping /= 2
+    return damping * shortened(step, longest), damping
+
+
+def approximate_design_points(
+    g: Callable[[Floats], Floats],
+    starts: Floats,
+    known: Floats,
+    gradients: Callable[[Floats], Floats] | None = None,
+) -> tuple[Floats, Bools]:
+    """Search from several starts at once, so that the model gets large batches.
+
+    Returns the design points that are not among the `known`, and for each start whether its search reached a design
+    point without leaving the failure region. Without `gradients`, it takes finite differences of `g`.
     """
     u, found = starts.copy(), known
-    strides, last = np.ones(len(u)), np.zeros_like(u)
-    settled, strayed, going = np.zeros(len(u), bool), np.zeros(len(u), bool), np.arange(len(u))
+    damping, previous = np.ones(len(u)), np.zeros_like(u)
+    converged, left_region, active = np.zeros(len(u), bool), np.zeros(len(u), bool), np.arange(len(u))
     for _ in range(_MOST_STEPS):
-        heights, normals = _tangent_planes(g, u[going])
-        usable = np.isfinite(heights) & np.isfinite(normals).all(axis=1)
-        going, heights, normals = going[usable], heights[usable], normals[usable]
-        strayed[going] |= heights > 0
-        feet = normals * (np.einsum("ij,ij->i", normals, u[going]) + heights)[:, None]
-        steps = feet + _DEPTH * normals - u[going]
-        lengths = np.sqrt(squared_norms(steps))
-        strides[going[np.einsum("ij,ij->i", steps, last[going]) < -0.5 * squared_norms(last[going])]] /= 2
-        last[going] = steps
-        reach = np.maximum(_LONGEST_STEP, np.sqrt(squared_norms(u[going])))
-        u[going] += steps * (strides[going] * reach / np.maximum(lengths, reach))[:, None]
-        for search, foot, length in zip(going, feet, lengths, strict=True):
-            if len(found) and squared_norms(found - u[search]).min() < 0.8**2:
-                settled[search] = True
-            elif length < 0.2:
-                settled[search], found = True, np.vstack([found, foot])
-        going = going[~settled[going] & (np.abs(u[going]).max(axis=1) < _FARTHEST)]
-        if not len(going):
+        distances, normals = _tangent_planes(g, gradients, u[active])
+        usable = np.isfinite(distances) & np.isfinite(normals).all(axis=1)
+        active = active[usable]
+        for i, distance, normal in zip(active, distances[usable], normals[usable], strict=True):
+            left_region[i] |= distance > 0
+            nearest = normal * (normal @ u[i] + distance)
+            step = nearest + _DEPTH * normal - u[i]
+            move, damping[i] = damped_step(step, previous[i], damping[i], max(_LONGEST_STEP, np.sqrt(u[i] @ u[i])))
+            u[i], previous[i] = u[i] + move, step
+            if len(found) and squared_norms(found - u[i]).min() < _SAME_POINT**2:
+                converged[i] = True
+            elif step @ step < _TOLERANCE**2:
+                converged[i], found = True, np.vstack([found, nearest])
+        active = active[~converged[active] & (np.abs(u[active]).max(axis=1) < FARTHEST)]
+        if not len(active):
             break
-    return found[len(known) :], settled & ~strayed
+    return found[len(known) :], converged & ~left_region
 
 
-def _tangent_planes(g: Callable[[Floats], Floats], u: Floats) -> tuple[Floats, Floats]:
-    """At each point, the distance to where its tangent plane is 0, and the way downhill. Not finite with no slope."""
+def _tangent_planes(
+    g: Callable[[Floats], Floats], gradients: Callable[[Floats], Floats] | None, u: Floats
+) -> tuple[Floats, Floats]:
+    """At each point, the signed distance to the linearised limit state, and the unit vector along which g falls.
+
+    They are not finite where g has no slope.
+    """
     count, dimension = u.shape
-    offsets = np.vstack([np.zeros(dimension), _STEP * np.eye(dimension)])
+    offsets = np.vstack([np.zeros(dimension), _DIFFERENCE_STEP * np.eye(dimension)])[: 1 if gradients else None]
+    exact = gradients(u) if gradients else None
     values = g((u[:, None] + offsets).reshape(-1, dimension)).reshape(count, -1)
     with np.errstate(all="ignore"):
-        falls = (values[:, :1] - values[:, 1:]) / _STEP
+        falls = (values[:, :1] - values[:, 1:]) / _DIFFERENCE_STEP if exact is None else -exact
         slopes = np.hypot.reduce(np.abs(falls), axis=1)
         return floats(values[:, 0] / slopes), floats(falls / slopes[:, None])

@@ -30,8 +30,16 @@ class WeightedEstimator:
     _second: float = 0.0
     _fourth: float = 0.0
 
-    def add(self, scores: Floats) -> None:
-        self.count += len(scores)
+    @classmethod
+    def of(cls, scores: Floats, count: int | None = None) -> "WeightedEstimator":
+        """The estimator for these scores. Given the `count` of all samples, scores of 0 may be left out."""
+        estimator = cls()
+        estimator.add(scores, count)
+        return estimator
+
+    def add(self, scores: Floats, count: int | None = None) -> None:
+        """Add the scores of `count` more samples. Those that `scores` leaves out are 0."""
+        self.count += len(scores) if count is None else count
         if largest := max(self._largest, float(np.abs(scores).max(initial=0.0))):
             shrink, relative = self._largest / largest, scores / largest
             self._first = self._first * shrink + float(relative.sum())

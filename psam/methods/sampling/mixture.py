@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from psam.base.arrays import Floats, floats
 
-#: The numbers that are worked on at once, few enough to stay in the cache.
+#: How many numbers are worked on at once: 800 kB, which stays in the processor's cache.
 _CHUNK = 100_000
 
 
@@ -74,9 +75,23 @@ class Mixture:
         return cls(floats(shares) / sum(shares), tuple(parts))
 
     @classmethod
+    def round(cls, centers: Floats, shares: Floats, spreads: Floats | float = 1.0) -> "Mixture":
+        """A round Gaussian at each row of `centers`, in proportion to `shares`."""
+        parts = map(Gaussian.round, centers, np.broadcast_to(spreads, len(centers)).tolist())
+        return cls.of(zip(shares.tolist(), parts, strict=True))
+
+    @classmethod
     def centered(cls, dimension: int, scale: float = 1.0) -> "Mixture":
         """The inputs' own density, with its scatter multiplied by `scale`."""
         return cls.of([(1.0, Gaussian.round(np.zeros(dimension), scale))])
+
+    def merged(self, least: float = 0.0) -> "Mixture":
+        """This mixture with equal parts joined, and without those whose share is at most `least`."""
+        joined: dict[tuple[bytes | float, ...], tuple[float, Gaussian]] = {}
+        for share, part in zip(self.shares.tolist(), self.parts, strict=True):
+            key = part.center.tobytes(), part.axes.tobytes(), part.spreads.tobytes(), part.rest
+            joined[key] = share + joined.get(key, (0.0,))[0], part
+        return Mixture.of(each for each in joined.values() if each[0] > least)
 
     def scaled(self, factor: float) -> "Mixture":
         return Mixture(self.shares, tuple(part.scaled(factor) for part in self.parts))
@@ -88,32 +103,47 @@ class Mixture:
         )
 
     def draw(self, generator: np.random.Generator, count: int) -> Floats:
-        """Random points, of which each part gets its share as nearly as whole numbers allow."""
+        """Random points, of which each part gets its share as nearly as whole numbers allow, in the parts' order."""
         u = generator.standard_normal((count, len(self.parts[0].center)))
         ends = np.minimum(np.cumsum(self.shares) * count + generator.random(), count).astype(int)
-        for part, rows in zip(self.parts, np.split(u, ends[:-1]), strict=True):
-            rows[:] = part.place(rows)
+        for part, start, end in zip(self.parts, [0, *ends[:-1]], [*ends[:-1], count], strict=True):
+            if end > start:
+                u[start:end] = part.place(u[start:end])
         return u
 
     def log_density(self, u: Floats) -> Floats:
-        """Without the constant that all Gaussians share."""
-        parts = self.parts
-        centers, axes = floats([part.center for part in parts]), np.hstack([part.axes for part in parts])
-        origins = np.concatenate([part.center @ part.axes for part in parts])
-        # Minus half a squared distance: as if each part were round, then corrected along each of its axes.
-        roundness = floats([-0.5 / part.rest**2 for part in parts])
-        corrections = np.concatenate([0.5 / part.rest**2 - 0.5 / part.spreads**2 for part in parts])
-        owners = np.repeat(np.arange(len(parts)), [len(part.spreads) for part in parts])
-        by_part = csr_array((corrections, (owners, np.arange(len(owners)))), shape=(len(parts), len(owners)))
-        peaks = np.log(self.shares) + [part.log_peak for part in parts]
+        """The logarithm of the density at each point, without the constant that all Gaussians share."""
+        axes, origins, by_part = self._axis_terms
         densities = []
-        for rows in np.array_split(u, 1 + len(u) * (len(parts) + len(owners)) // _CHUNK):
-            logs = (squared_norms(centers)[:, None] - 2 * centers @ rows.T + squared_norms(rows)) * roundness[:, None]
-            logs += by_part @ (axes.T @ rows.T - origins[:, None]) ** 2 + peaks[:, None]
+        for rows in np.array_split(u, 1 + len(u) * (len(self.parts) + len(origins)) // _CHUNK):
+            logs = self._round_terms @ np.vstack([rows.T, squared_norms(rows), np.ones(len(rows))])
+            if len(origins):
+                logs += by_part @ (axes @ rows.T - origins[:, None]) ** 2
             largest = logs.max(axis=0)
-            densities.append(largest + np.log(np.exp((logs - largest).clip(-50)).sum(axis=0)))
+            logs -= largest
+            # A term below exp(-50) adds nothing, and exp is slow where it underflows.
+            densities.append(largest + np.log(np.exp(np.maximum(logs, -50, out=logs), out=logs).sum(axis=0)))
         return np.concatenate(densities)
 
     def weights(self, u: Floats) -> Floats:
-        """The inputs' own density over this one."""
+        """The importance weight of each point: the standard normal density over this one."""
         return floats(np.exp(-squared_norms(u) / 2 - self.log_density(u)))
+
+    @cached_property
+    def _round_terms(self) -> Floats:
+        """For each part, taken as round, the coefficients of u, |u|**2 and 1 in the logarithm of its term."""
+        centers = floats([part.center for part in self.parts])
+        precisions = floats([part.rest for part in self.parts]) ** -2
+        peaks = np.log(self.shares) + [part.log_peak for part in self.parts]
+        constants = peaks - precisions * squared_norms(centers) / 2
+        return np.column_stack([centers * precisions[:, None], -precisions / 2, constants])
+
+    @cached_property
+    def _axis_terms(self) -> tuple[Floats, Floats, csr_array]:
+        """All the parts' axes as rows, the center's place on each, and what a squared offset adds to each part."""
+        parts = self.parts
+        owners = np.repeat(np.arange(len(parts)), [len(part.spreads) for part in parts])
+        corrections = np.concatenate([0.5 / part.rest**2 - 0.5 / part.spreads**2 for part in parts])
+        by_part = csr_array((corrections, (owners, np.arange(len(owners)))), shape=(len(parts), len(owners)))
+        origins = np.concatenate([part.center @ part.axes for part in parts])
+        return np.vstack([part.axes.T for part in parts]), origins, by_part

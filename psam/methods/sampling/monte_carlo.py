@@ -11,7 +11,7 @@ from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betaincinv, stdtrit
+from scipy.special import stdtrit
 
 from psam.base import checks
 from psam.base.arrays import Floats, Ints, floats
@@ -19,7 +19,7 @@ from psam.base.results import announce
 from psam.base.tables import cell_text
 from psam.errors import InputError
 from psam.methods.results import SampledResult, sampled
-from psam.methods.sampling.estimator import Counts, Estimate
+from psam.methods.sampling.estimator import Counts, Estimate, binomial_interval
 from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.failure_samples import FailureSamples
 from psam.methods.sampling.mixture import Mixture
@@ -41,7 +41,7 @@ class MonteCarloResult(SampledResult):
     _title = "Monte Carlo"
 
 
-class Tally:
+class FailureCount:
     """The running totals behind a `MonteCarloResult`."""
 
     def __init__(self, blocks: Blocks) -> None:
@@ -92,9 +92,7 @@ class Tally:
         if self._replicated():
             half = float(stdtrit(len(self._failed) - 1, 0.975)) * self._error()
             return max(self.pf - half, 0.0), min(self.pf + half, 1.0)
-        # Clopper and Pearson (1934).
-        lower = float(betaincinv(failed, count - failed + 1, 0.025)) if failed else 0.0
-        return lower, float(betaincinv(failed + 1, count - failed, 0.975)) if failed < count else 1.0
+        return binomial_interval(failed, count)
 
     def result(self, warnings: list[str], **fields: Any) -> MonteCarloResult:
         evaluator, count, interval = self.blocks.evaluator, self.blocks.drawn, self._interval()
@@ -194,7 +192,7 @@ def monte_carlo(  # type: ignore[misc]
     else:
         wanted = checks.count("samples", samples, most=10**12)
     blocks = Blocks(evaluator, design, checks.seed(seed))
-    totals = Tally(blocks) if isinstance(model, LimitState) else Statistics(blocks)
+    totals = FailureCount(blocks) if isinstance(model, LimitState) else Statistics(blocks)
     # A point costs a run of each model that is read.
     models = len({output.model for output in model._outputs}) or 1
     most_points = math.inf if budget is None else checks.count("budget", budget, least=models) // models
@@ -211,12 +209,12 @@ def monte_carlo(  # type: ignore[misc]
         shortfall = f"{most:,} samples reached a cov of {totals.cov():.2g}, not {cov:g}. Allow more." if missed else ""
     fields = {"method": "monte_carlo", "design": design, "seed": blocks.seed, "converged": not shortfall}
     warnings = [shortfall] if shortfall else []
-    if isinstance(totals, Tally):
+    if isinstance(totals, FailureCount):
         return announce(totals.result(warnings, **fields))
     return announce(totals.result(levels, warnings, **fields))
 
 
-def _draw_until(totals: Tally | Statistics, cov: float, first: int, most: int) -> None:
+def _draw_until(totals: FailureCount | Statistics, cov: float, first: int, most: int) -> None:
     """Draw in rounds, each sized from the error so far, and never more than doubling the samples."""
     totals.draw(min(first, most))
     while (drawn := totals.blocks.drawn) < most and not (reached := totals.cov()) <= cov:
