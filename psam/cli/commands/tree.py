@@ -72,7 +72,7 @@ def _analyse(
     samples: int | None,
     seed: int | None,
 ) -> list[Result]:
-    from psam.systems.tree.cut_sets import cut_sets_result
+    from psam.systems.tree.fault_tree import cut_sets_result
 
     latest = max(times, default=None)
     if cut_sets is None:

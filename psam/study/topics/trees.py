@@ -99,7 +99,7 @@ def uncertainty(study: Study, *, of: str, **options: Any) -> Result:
 
 @analysis("cut_sets", like=lambda: systems.FaultTree.cut_sets)
 def cut_sets(study: Study, *, of: str, **options: Any) -> Result:
-    from psam.systems.tree.cut_sets import cut_sets_result
+    from psam.systems.tree.fault_tree import cut_sets_result
 
     return cut_sets_result(_tree(study, of), **options)
 

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from psam.base.results import Result
 from psam.base.tables import Table
 from psam.errors import InputError
 from psam.systems.bdd.zbdd import SetFamily
-
-if TYPE_CHECKING:
-    from psam.systems.tree.fault_tree import FaultTree
 
 MOST_LISTED = 10**6
 # The logarithm of any positive float is above this.
@@ -85,12 +82,6 @@ def leading_sets(
         return len(cut_set) * (by == "order"), -(cut_set.probability or 0.0), len(cut_set), sorted(cut_set)
 
     return sorted(sets, key=rank)
-
-
-def cut_sets_result(tree: "FaultTree", **options: Any) -> CutSetsResult:
-    """What `tree.cut_sets` lists, with the number of sets that it chose among."""
-    sets, count = tuple(tree.cut_sets(**options)), tree.count_cut_sets(options.get("max_order"))
-    return CutSetsResult(method="cut_sets", of=tree.name, cut_sets=sets, cut_set_count=count)
 
 
 def cut_set_table(sets: Sequence[CutSet], count: int | None) -> Table:

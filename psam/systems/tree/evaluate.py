@@ -85,6 +85,7 @@ class TreeSolver:
 
     def __init__(self, structure: TreeStructure, limits: Limits) -> None:
         self.structure, self._limits = structure, limits
+        self.name = structure.name(structure.top)
 
     @cached_property
     def solution(self) -> BddSolution:

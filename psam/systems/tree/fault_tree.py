@@ -11,7 +11,7 @@ from psam.base import checks
 from psam.base.results import announce
 from psam.errors import InputError
 from psam.systems.bdd.build import MOST_NODES, MOST_SECONDS, Limits
-from psam.systems.tree.cut_sets import CutSet, leading_sets
+from psam.systems.tree.cut_sets import CutSet, CutSetsResult, leading_sets
 from psam.systems.tree.evaluate import MissionTimes, TreeSolver
 from psam.systems.tree.graph import TreeStructure
 from psam.systems.tree.nodes import Member, checked_member
@@ -159,6 +159,12 @@ class FaultTree:
         return (
             f"<FaultTree {self.name!r}: {len(self._structure.gates):,} gates, {len(self._structure.events):,} events>"
         )
+
+
+def cut_sets_result(tree: FaultTree, **options: Any) -> CutSetsResult:
+    """What `tree.cut_sets` lists, with the number of sets that it chose among."""
+    sets, count = tuple(tree.cut_sets(**options)), tree.count_cut_sets(options.get("max_order"))
+    return CutSetsResult(method="cut_sets", of=tree.name, cut_sets=sets, cut_set_count=count)
 
 
 def _checked_order(max_order: object) -> int | None:

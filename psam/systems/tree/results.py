@@ -1,7 +1,7 @@
 """What the evaluation of a fault tree gives."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import astuple, dataclass, field
 from statistics import NormalDist
 from typing import Any, TypeAlias
@@ -49,6 +49,8 @@ class TreeResult(Result):
     #: Gives the gates' probabilities when they are first wanted, and whether that is quick enough for a drawing.
     _gates: Callable[[], dict[str, float]] = field(repr=False, compare=False)
     _quick: bool = field(repr=False, compare=False)
+    #: The probability that all of the named limit states have failed, or NaN where it is not known.
+    _joint: Callable[[Collection[str]], float] | None = field(default=None, repr=False, compare=False)
     _time_unit: str = field(default="", repr=False, compare=False)
 
     def heading(self) -> str:
