@@ -1,32 +1,50 @@
-"""Keeping BLAS to one thread, for linear algebra too small to share out.
+"""Limiting BLAS to one thread for psam's own linear algebra, and not for the user's model.
 
-On a part's small matrices its threads mostly wait for each other, and on a busy machine that is many times slower.
+psam's matrices are too small to gain from threads. The threads mostly wait for each other, which is many times slower
+on a busy machine, and they change the order of sums, so that a seed would not repeat a result.
 """
 
 import threading
-from contextlib import ContextDecorator
+from collections.abc import Iterator
+from contextlib import ContextDecorator, contextmanager
 from functools import cache
 from importlib import import_module
 from typing import Any
 
 
 class _OneThread(ContextDecorator):
-    """A context or a decorator. The limit is the whole process's, so the last to leave lifts it."""
+    """A context or a decorator. The setting is process-wide, so the last Python thread to leave restores it."""
 
     def __init__(self) -> None:
-        self._lock, self._inside = threading.Lock(), 0
+        self._lock, self._local = threading.Lock(), threading.local()
+        self._depth_in_all_threads = 0
         self._limits: Any = None
 
     def __enter__(self) -> None:
-        with self._lock:
-            if not self._inside:
-                self._limits = _libraries().limit(limits=1, user_api="blas")
-            self._inside += 1
+        self._deepen(1)
 
     def __exit__(self, *error: object) -> None:
+        self._deepen(-1)
+
+    @contextmanager
+    def lifted(self) -> Iterator[None]:
+        """Inside, BLAS has the user's own setting again."""
+        depth = getattr(self._local, "depth", 0)
+        self._deepen(-depth)
+        try:
+            yield
+        finally:
+            self._deepen(depth)
+
+    def _deepen(self, change: int) -> None:
+        if not change:
+            return
         with self._lock:
-            self._inside -= 1
-            if not self._inside:
+            if not self._depth_in_all_threads:
+                self._limits = _libraries().limit(limits=1)
+            self._local.depth = getattr(self._local, "depth", 0) + change
+            self._depth_in_all_threads += change
+            if not self._depth_in_all_threads:
                 self._limits.restore_original_limits()
 
 
@@ -34,8 +52,9 @@ class _OneThread(ContextDecorator):
 def _libraries() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    import_module("scipy.linalg")  # It brings a BLAS of its own, and only those already loaded are found.
-    return ThreadpoolController()
+    # scipy has a BLAS apart from numpy's, and only libraries already loaded are found. This is its quickest loader.
+    import_module("scipy.special")
+    return ThreadpoolController().select(user_api="blas")
 
 
 one_blas_thread = _OneThread()

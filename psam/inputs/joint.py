@@ -119,6 +119,25 @@ class Inputs(Mapping[str, Distribution | float]):
     def _repr_html_(self) -> str:
         return "".join(table._repr_html_() for table in self.tables)
 
+    def _point(self, values: Mapping[str, object]) -> tuple["Inputs", Floats]:
+        """These inputs with any constants among the values changed, and the point x, at the means where not given."""
+        for name in values:
+            if name not in self:
+                raise InputError(f'"{name}" is not an input. {checks.suggestion(str(name), self)}')
+        constants = {name: value for name, value in values.items() if name not in self.distributions}
+        inputs = self.replace(constants) if constants else self
+        if inputs.names != self.names:
+            raise InputError("A single run needs a value for each input, not a distribution.")
+        x = [
+            checks.number(name, values[name])
+            if name in values
+            else each.mean
+            if np.isfinite(each.mean)
+            else each.ppf(0.5)
+            for name, each in self.distributions.items()
+        ]
+        return inputs, floats(x)
+
     def _correlated(self, u: Floats) -> Floats:
         if self._factor is None:
             return u

@@ -9,6 +9,7 @@ from psam.errors import InputError
 from psam.response.finite_differences import Differences
 from psam.response.response import Quantity
 from psam.response.run_counter import RunCounter
+from psam.response.supplied_gradients import SuppliedGradients
 
 
 class Evaluator:
@@ -26,7 +27,10 @@ class Evaluator:
         if not self.dimension:
             raise InputError(f'"{quantity.name}" has only constants for inputs, so nothing scatters.')
         self._outputs = quantity._outputs
-        self._differences = Differences(self.inputs, self._outputs, self.ledger) if self._outputs else None
+        supplied = [output for output in self._outputs if output.model.gradient]
+        others = [output for output in self._outputs if not output.model.gradient]
+        self._differences = Differences(self.inputs, others, self.ledger) if others else None
+        self._supplied = SuppliedGradients(self.inputs, supplied, self.ledger) if supplied else None
         self._constants = {name: np.float64(value) for name, value in self.inputs.constants.items()}
         self._traces: dict[bytes, tuple[Floats, Floats, list[float]]] = {}
         #: How far rounding may have moved a value, as seen at the last gradient.
@@ -37,9 +41,23 @@ class Evaluator:
         return self.ledger.runs
 
     @property
-    def exact(self) -> bool:
-        """Whether this is a pure formula: cheap, and with exact gradients that cost no runs."""
+    def cheap(self) -> bool:
+        """Whether runs cost almost nothing: this is a pure formula, and the user has not called it slow."""
+        return not (self._outputs or self.slow)
+
+    @property
+    def slow(self) -> bool:
+        """Whether runs are the main cost, so that much computing is worth doing to save one."""
+        return self.quantity.slow
+
+    @property
+    def has_gradient(self) -> bool:
+        """Whether the gradient is exact, and comes with the run that gives the value at a search point."""
         return self._differences is None
+
+    @property
+    def exact(self) -> bool:
+        return not self._outputs
 
     @property
     def pass_fail(self) -> bool:
@@ -66,21 +84,23 @@ class Evaluator:
 
     def value(self, u: Floats) -> float:
         """The value at one search point."""
-        return self._traced(u)[2][-1] if self.exact else float(self.probe(u[None])[0])
+        return float(self.probe(u[None])[0]) if self._outputs else self._traced(u)[2][-1]
 
     def gradient(self, u: Floats) -> Floats:
         """The gradient at one search point. Ask for it before the value, and both come from one batch."""
-        if not self.exact:
+        if self._outputs:
             return floats(self.gradients(u[None])[0])
         z, x, trace = self._traced(u)
         return self.inputs._gradient_in_standard(self._direct(z, x, self.quantity._formula.partials(trace)))
 
     def gradients(self, u: Floats) -> Floats:
-        """The gradients at a batch of search points: exact through the formula, by differences through any model."""
-        if self._differences is None:
+        """The gradients at a batch of search points: by differences only through a model that supplies none."""
+        if not self._outputs:
             return floats([*map(self.gradient, u)]).reshape(u.shape)
         formula, z = self.quantity._formula, self.inputs._correlated(u)
-        x, jacobians = self.inputs._from_normal(z), self._differences.jacobians(z)
+        sources = [each for each in (self._differences, self._supplied) if each]
+        outputs = [output for each in sources for output in each.outputs]
+        x, jacobians = self.inputs._from_normal(z), np.concatenate([each.jacobians(z) for each in sources], axis=2)
         leaves = self.ledger.leaves(self.inputs, self._outputs, x, remember=True)
         by_z = np.empty_like(z)
         with np.errstate(all="ignore"):
@@ -88,10 +108,17 @@ class Evaluator:
                 partials = formula.partials(
                     formula.trace({key: at[i] if at.ndim else at for key, at in leaves.items()})
                 )
-                weights = floats([partials[output] for output in self._outputs])
+                weights = floats([partials[output] for output in outputs])
                 by_z[i] = self._direct(z[i], x[i], partials) + jacobian[:, weights != 0] @ weights[weights != 0]
-                self.noise = float(np.abs(weights) @ self._differences.quanta)
+                if self._differences:
+                    quanta = self._differences.quanta
+                    self.noise = float(np.abs(weights[: len(quanta)]) @ quanta)
             return self.inputs._gradient_in_standard(by_z)
+
+    def values_and_gradients(self, u: Floats) -> tuple[Floats, Floats]:
+        """Both at a batch of search points, at one run a point if `has_gradient`. NaN where the model is undefined."""
+        gradients = self.gradients(u)
+        return self.probe(u) if self._outputs else floats([*map(self.value, u)]), gradients
 
     def _direct(self, z: Floats, x: Floats, partials: dict[Hashable, float]) -> Floats:
         """The derivatives by z through the inputs that the formula itself names."""

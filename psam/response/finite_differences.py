@@ -77,6 +77,11 @@ def input_grain(inputs: Inputs, outputs: Sequence[Output], z: Floats) -> Floats:
 FINEST_STEP, CENTRAL_STEP, COARSEST_STEP = 0.004, 0.2, 1.0
 
 
+def irrational_steps(count: int) -> Floats:
+    """Step lengths near 1 in irrational ratios, so that differences share a unit only if the output was rounded."""
+    return floats(0.8 + 0.4 * np.modf(np.sqrt(np.arange(count) + math.pi) * math.e**2)[0])
+
+
 class Differences:
     """The derivatives of some outputs by the inputs' normal variables z, at a run for each input that is read."""
 
@@ -88,8 +93,7 @@ class Differences:
         self.quanta = np.zeros(len(outputs))
         self._live = np.array([[name in output.model.reads for output in outputs] for name in inputs.names], dtype=bool)
         self._tried_wide = ~self._live
-        # Steps in irrational ratios, which is what lets rounding show.
-        self._jitter = 0.8 + 0.4 * np.modf(np.sqrt(np.arange(inputs.dimension) + math.pi) * math.e**2)[0]
+        self._jitter = irrational_steps(inputs.dimension)
 
     def coarsen(self) -> bool:
         """Take a larger step from now on, if there is one to take."""

@@ -6,8 +6,7 @@ Where a model runs, where its runs are kept, and what happens when one fails.
 from __future__ import annotations
 
 import os
-
-# Workers import this module, and start in half the time without the inputs' scipy.
+import re
 import reprlib
 import traceback
 from abc import ABC, abstractmethod
@@ -24,7 +23,7 @@ from psam.base import checks
 from psam.base.arrays import Bools, Floats, Ints
 from psam.errors import InputError, ModelError
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # Workers import this module, and start in half the time without the inputs' scipy.
     from psam.inputs import Inputs
 
 
@@ -102,6 +101,10 @@ class Model(ABC):
     reads: tuple[str, ...]
     options: RunOptions = PLAIN
     vectorized = False
+    #: Whether its runs are the main cost of an analysis, unless the user says otherwise.
+    slow = False
+    #: Whether analyses use the derivatives that it returns. They are among its outputs, under `gradient_key`.
+    gradient = False
     #: How often a failed run is tried again, unless the user says.
     usual_retries = 0
 
@@ -167,11 +170,38 @@ def undefined(outputs: Outputs, needed: Collection[str]) -> Bools:
 
 
 def as_outputs(returned: object, count: int) -> Outputs:
-    """What a model returned for `count` points, checked."""
+    """What a model returned for `count` points, checked. A pair is the value or values, and their gradient."""
+    if isinstance(returned, tuple) and len(returned) == 2 and isinstance(returned[1], Mapping):
+        return as_outputs(returned[0], count) | _derivatives(*returned, count)
     named = returned if isinstance(returned, Mapping) else {"": returned}
     if not named:
         raise ModelError("returned an empty dict.")
     return {str(key): _as_array(value, count, f' for "{key}"' if key else "") for key, value in named.items()}
+
+
+def gradient_key(output: str, name: str) -> str:
+    """The key, among a model's outputs, of the derivative of one of them by an input."""
+    return f"d({output})/d({name})"
+
+
+def split_gradient_key(key: str) -> tuple[str, str] | None:
+    """The output and the input, if this is the key of a derivative."""
+    match = re.fullmatch(r"d\((.*)\)/d\((.*)\)", key, flags=re.DOTALL)
+    return (match[1], match[2]) if match else None
+
+
+def _derivatives(values: object, gradient: Mapping[Any, Any], count: int) -> Outputs:
+    by_output = gradient if isinstance(values, Mapping) else {"": gradient}
+    if not all(isinstance(each, Mapping) for each in by_output.values()):
+        raise ModelError('returned several outputs, so its gradient needs a dict for each, as in {"sag": {"E": ...}}.')
+    return {
+        # A vectorized model may give one number for a derivative that is the same at every point.
+        gradient_key(output, name): _as_array(
+            np.full(count, each) if np.isscalar(each) else each, count, f' for the derivative by "{name}"'
+        )
+        for output, derivatives in by_output.items()
+        for name, each in derivatives.items()
+    }
 
 
 def _as_array(value: Any, count: int, which: str) -> NDArray[Any]:

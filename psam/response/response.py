@@ -16,6 +16,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from psam.base import checks
+from psam.base.analysis import analysis
 from psam.base.files import PathLike
 from psam.errors import InputError
 from psam.inputs import Inputs
@@ -24,6 +25,7 @@ from psam.response.formula.autodiff import Formula
 from psam.response.formula.parser import parse, shortened
 from psam.response.function import FunctionModel
 from psam.response.model import PLAIN, Model, Output, RunOptions, run_options
+from psam.response.run_counter import RunCounter
 
 
 class Quantity:
@@ -32,6 +34,7 @@ class Quantity:
     inputs: Inputs
     name: str
     unit: str
+    slow = False
     _formula: Formula
 
     def __init__(
@@ -40,6 +43,8 @@ class Quantity:
         inputs: Inputs | Mapping[str, object] | None = None,
         *,
         vectorized: bool = False,
+        slow: bool | None = None,
+        gradient: bool = False,
         using: "Mapping[str, Quantity] | None" = None,
         name: str | None = None,
         unit: str | None = None,
@@ -53,6 +58,7 @@ class Quantity:
         if not all(isinstance(label, str | None) for label in (name, unit)):
             raise InputError(f"name and unit must be text, not {name!r} and {unit!r}.")
         checks.flag("vectorized", vectorized)
+        checks.flag("gradient", gradient)
         using = {} if using is None else checks.named("using", using)
         self.inputs = _common_inputs(inputs, [model] if isinstance(model, Quantity) else [*using.values()])
         self.unit = ""
@@ -61,17 +67,23 @@ class Quantity:
         )
         if isinstance(model, Quantity):
             formula, self.name, self.unit = model._formula, model.name, model.unit
+            is_slow = model.slow
         elif isinstance(model, str):
             self.name = shortened(model)
             with checks.located(f'formula "{self.name}"'):
                 formula = _bound(parse(model), self.inputs, using)
+            named = {leaf[0] if isinstance(leaf, tuple) else leaf for leaf in parse(model).leaves}
+            is_slow = any(part.slow for key, part in using.items() if unicodedata.normalize("NFKC", key) in named)
         else:
             output = Output(_black_box(model, self.inputs, vectorized, options))
             formula, self.name = Formula.of_leaf(output), output.model.name
+            output.model.gradient, is_slow = bool(gradient), output.model.slow or isinstance(model, Program)
+        if slow := is_slow if slow is None else checks.flag("slow", slow):
+            self.slow = slow
         self.name, self.unit = name or self.name, self.unit if unit is None else unit
         self._formula = self._admitted(formula)
         if isinstance(model, Quantity | str):
-            self._refuse_misplaced(options)
+            self._refuse_misplaced(options, gradient)
 
     def __getitem__(self, key: str) -> Self:
         """One output of a model that returns a dict. A run serves all of them."""
@@ -86,6 +98,36 @@ class Quantity:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"
+
+    @analysis
+    def at(self, point: Mapping[str, object] | None = None, /, **values: object) -> Any:
+        """Run the model once, through its store and workers if it has any.
+
+        Parameters
+        ----------
+        point
+            Values of inputs by name, such as a result's `design_point`.
+        **values
+            More values, of random inputs or of constants. Random inputs that are left out are at their means.
+
+        Returns
+        -------
+        float or dict
+            The response, or a limit state's margin. For a model with several outputs, a dict of them all.
+
+        Examples
+        --------
+        >>> import psam
+        >>> psam.Response("force / area", {"force": psam.Normal(100, 10), "area": 2.0}).at(area=4)
+        25.0
+        """
+        inputs, x = self.inputs._point({**checks.named("point", {} if point is None else point), **values})
+        quantity, counter = self if inputs is self.inputs else self.with_inputs(inputs), RunCounter()
+        if (output := lone_output(quantity._formula)) and not output.key:
+            outputs = counter.outputs_at(output.model, inputs, x)
+            if "" not in outputs:
+                return outputs
+        return float(counter.values([quantity], x[None], remember=True)[0, 0])
 
     def with_inputs(self, inputs: Inputs) -> Self:
         """The same model under other distributions or constants."""
@@ -114,12 +156,12 @@ class Quantity:
         """Whether the formula can have a value where one of its leaves has none."""
         return any(kind == "where" for kind, _ in self._formula.steps)
 
-    def _refuse_misplaced(self, options: RunOptions) -> None:
+    def _refuse_misplaced(self, options: RunOptions, gradient: bool) -> None:
         """A pure formula is quicker than workers or a store, and so ignores them. Nothing else may go unheeded."""
-        if self._outputs and options != PLAIN:
+        if self._outputs and (options != PLAIN or gradient):
             raise InputError(
-                f'"{self.name}" is made from other responses. Give workers, executor, store, version, retries and '
-                "on_failure to the response that has the function or the program."
+                f'"{self.name}" is made from other responses. Give gradient, workers, executor, store, version, '
+                "retries and on_failure to the response that has the function or the program."
             )
         if options.goes_on:
             raise InputError(
@@ -245,6 +287,7 @@ class Response(Quantity):
             bound, label = Formula([("constant", np.float64(value))]), f"{value:.12g}"
         failure = LimitState(self, name=name or f"{self.name} {sign} {label}")
         failure._formula = parse(f"response {sign} limit").substituted({"response": self._formula, "limit": bound})
+        failure.slow = self.slow or getattr(limit, "slow", False)
         return failure
 
     def _admitted(self, formula: Formula) -> Formula:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -9,17 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from psam.base import checks, progress
+from psam.base.analysis import user_code, warn
 from psam.base.arrays import Bools, Floats
 from psam.errors import ConvergenceError, InputError, ModelError
 from psam.inputs import Inputs
 from psam.response.execution.scheduler import RunRequest
 from psam.response.failed_runs import FailureLog
 from psam.response.function import FunctionModel
-from psam.response.model import PLAIN, BatchResult, Model, Output, Outputs, describe_point, detached
-from psam.response.response import Quantity
+from psam.response.model import PLAIN, BatchResult, Model, Output, Outputs, describe_point, detached, split_gradient_key
 
 if TYPE_CHECKING:
     from psam.response.execution.scheduler import Runner
+    from psam.response.response import Quantity
 
 
 class BudgetSpentError(ConvergenceError):
@@ -41,6 +43,8 @@ class RunCounter:
         self.failed = FailureLog()
         #: The runs that the analysis plans, where it knows: for progress bars.
         self.planned: int | None = self.budget
+        #: The outputs, as (model, key), whose supplied gradient has passed its check.
+        self.checked_gradients: set[tuple[Model, str]] = set()
         self._memory: dict[Model, dict[bytes, BatchResult]] = {}
         self._kinds: dict[tuple[Model, str], np.dtype[Any]] = {}
         self._runners: dict[Model, Runner] = {}
@@ -106,6 +110,14 @@ class RunCounter:
         finally:
             self._tolerant = before
 
+    def outputs_at(self, model: Model, inputs: Inputs, x: Floats) -> dict[str, float]:
+        """Every output of one run of a model, but for its derivatives."""
+        values = inputs.by_name(x) | inputs.constants
+        (run,) = self._recall(model, np.array([[values[name] for name in model.reads]], dtype=float), [], [])
+        if not run.outputs:
+            raise ModelError(str(run.error))
+        return {key: each.item() for key, each in run.outputs.items() if not split_gradient_key(key)}
+
     def is_boolean(self, output: Output) -> bool:
         """Whether the runs so far gave this output as true or false."""
         return self._kinds.get((output.model, output.key)) == np.dtype(bool)
@@ -138,13 +150,17 @@ class RunCounter:
 
         stops = not (model.options.goes_on or self._tolerant)
         if len(points) and isinstance(model, FunctionModel) and model.options == PLAIN:
-            for part in model.run(points):
-                if part.error and stops:
-                    raise part.error
-                take(part._replace(error=detached(part.error)) if part.error else part)
+            with user_code():
+                for part in model.run(points):
+                    if part.error and stops:
+                        raise part.error
+                    take(part._replace(error=detached(part.error)) if part.error else part)
         elif len(points):
-            doomed = {output.key for output in fatal if output.model is model}
-            self._runner(model).run(RunRequest(points, keys, stops, doomed, take))
+            doomed, runner = {output.key for output in fatal if output.model is model}, self._runner(model)
+            with user_code():
+                runner.run(RunRequest(points, keys, stops, doomed, take))
+            for text in getattr(runner, "warnings", ()):
+                warn(text)
         return parts
 
     def _runner(self, model: Model) -> Runner:
@@ -191,11 +207,27 @@ def _require(wanted: Sequence[Output], returned: Outputs) -> None:
     for model, key, _ in wanted if returned else ():
         if key in returned or ("" in returned and np.isnan(returned[""]).all()):  # A lone NaN stands for them all.
             continue
+        if derivative := split_gradient_key(key):
+            raise ModelError(_missing_derivative(model, *derivative, returned))
         if "" in returned:
             raise InputError(f'{model.name} returns one value, not a dict, so it has no output "{key}".')
         if not key:
-            names = list(returned)
+            names = [name for name in returned if not split_gradient_key(name)]
             raise InputError(
                 f'{model.name} returns several outputs ({", ".join(names)}). Pick one, as in ["{names[0]}"].'
             )
         raise InputError(f'{model.name} returned no output "{key}". {checks.suggestion(key, returned)}')
+
+
+def _missing_derivative(model: Model, output: str, name: str, returned: Outputs) -> str:
+    given = [pair[1] for pair in map(split_gradient_key, returned) if pair and pair[0] == output]
+    what = f'"{output}"' if output else "its value"
+    if not given:
+        return (
+            f"{model.name} returned no gradient of {what}. "
+            f'With gradient=True it must return a pair, as in (value, {{"{name}": derivative, ...}}).'
+        )
+    return (
+        f'{model.name} returned no derivative of {what} by "{name}", only by {reprlib.repr(given)}. '
+        "Give one for every random input that it takes, even if that is 0."
+    )
