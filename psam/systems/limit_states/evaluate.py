@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
+from psam.base.analysis import analysis
 from psam.base.arrays import Bools, Floats, floats
 from psam.base.tables import cell_text
 from psam.methods.sampling.mixture import squared_norms
@@ -18,6 +19,8 @@ from psam.systems.limit_states.control_variates import LEAST_SUPPORT, Estimate, 
 from psam.systems.limit_states.importance_sampling import Sampler
 from psam.systems.limit_states.results import Answer, Interval, Problem, SystemResult
 from psam.systems.limit_states.system_form import Integrals
+from psam.systems.limit_states.system_form import first_order as system_form
+from psam.systems.tree.evaluate import MissionTimes, TreeSolver
 
 _SWEEPS = 30
 #: The estimates disagree by the noise of the patterns that were sampled, so the others must not take it all.
@@ -71,6 +74,15 @@ def calibrated(chances: Floats, errors: Floats, flipped: Bools, flips: Floats, t
 _TOLERATED_UNKNOWN = 0.005
 #: A gate's probability is left undefined if its standard error is above this share of it.
 _WORST_GATE_COV = 0.3
+
+
+@analysis
+def evaluate_system(
+    solver: TreeSolver, mission: MissionTimes, *, first_order: bool, cov: float, budget: int | None, seed: int
+) -> SystemResult:
+    """The probability of the top of a tree with limit states."""
+    problem = Problem.of(solver, mission, budget)
+    return system_form(problem) if first_order else sampled(problem, cov, seed)
 
 
 def sampled(problem: Problem, cov: float, seed: int) -> SystemResult:

@@ -4,12 +4,14 @@ What the evaluation of a tree with limit states gives.
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Bools, Floats, floats
 from psam.base.tables import Table, cell_text
 from psam.inputs import Inputs
 from psam.methods.design_point.sqp import DesignPoint
@@ -20,7 +22,7 @@ from psam.systems.tree.results import TreeResult, reliability_index
 
 
 @dataclass(frozen=True)
-class Mode:
+class ModeResult:
     """One limit state of a tree."""
 
     pf: float
@@ -38,7 +40,7 @@ class Mode:
 class SystemResult(TreeResult):
     """The probability of a top event that depends on limit states."""
 
-    modes: dict[str, Mode]
+    modes: dict[str, ModeResult]
     #: Between each two modes' margins, at first order: correlation["creep"]["burst"].
     correlation: dict[str, dict[str, float]]
     #: The system's sensitivity factors: a unit vector, positive where raising the input moves toward failure.
@@ -147,7 +149,7 @@ class Answer:
             importance[name] = replace(importance[name], probability=modes[name].pf, diagnostic=share)
         return SystemResult(
             method="evaluate",
-            of=structure.name(structure.top),
+            of=problem.solver.name,
             pf=mission.shaped(self.pf),
             beta=mission.shaped(reliability_index(self.pf, 1 - self.pf)),
             interval=(mission.shaped(self.interval[0]), mission.shaped(self.interval[1])),
@@ -165,16 +167,17 @@ class Answer:
             context=inputs.tables,
             warnings=tuple(warnings),
             _structure=structure,
+            _joint=partial(_joint, problem.modes.names, problem.outcomes.patterns, self.chances),
             _quick=problem.solver.solution.small,
             **fields,
         )
 
-    def _mode(self, number: int, share: float, problem: Problem) -> Mode:
+    def _mode(self, number: int, share: float, problem: Problem) -> ModeResult:
         inputs, point = problem.modes.inputs, self.points.get(number)
         if point is None:
-            return Mode(*self.modes[number], share, math.nan, {}, {})
+            return ModeResult(*self.modes[number], share, math.nan, {}, {})
         place, alpha = inputs.from_standard(point.u), inputs.importance(point.direction)
-        return Mode(*self.modes[number], share, point.beta, inputs.by_name(place), inputs.by_name(alpha))
+        return ModeResult(*self.modes[number], share, point.beta, inputs.by_name(place), inputs.by_name(alpha))
 
     def _correlation(self, names: list[str]) -> dict[str, dict[str, float]]:
         matrix, known = np.full((len(names), len(names)), np.nan), list(self.points)
@@ -194,3 +197,7 @@ class Answer:
             direction = self.likeliest * np.sign(self.chances @ (top - top[0]))
         inputs = problem.modes.inputs
         return inputs.by_name(inputs.importance(direction / (np.abs(direction).max() or 1.0)))
+
+
+def _joint(names: list[str], patterns: Bools, chances: Floats, failed: Collection[str]) -> float:
+    return float(chances @ patterns[:, [name in failed for name in names]].all(axis=1)) or math.nan
