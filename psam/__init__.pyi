@@ -25,6 +25,8 @@ from .inputs import Truncated as Truncated
 from .inputs import Uniform as Uniform
 from .inputs import Weibull as Weibull
 from .methods.automatic import failure_probability as failure_probability
+from .methods.design.target import DesignResult as DesignResult
+from .methods.design.target import design as design
 from .methods.design_point.form import form as form
 from .methods.design_point.multiple import design_points as design_points
 from .methods.design_point.sorm import sorm as sorm
@@ -33,9 +35,10 @@ from .methods.sampling.importance import importance_sampling as importance_sampl
 from .methods.sampling.line import line_sampling as line_sampling
 from .methods.sampling.monte_carlo import monte_carlo as monte_carlo
 from .methods.sampling.subset import subset_simulation as subset_simulation
+from .methods.sensitivity.sobol import SobolResult as SobolResult
 from .methods.sensitivity.sobol import sobol as sobol
+from .methods.sensitivity.sweep import SweepResult as SweepResult
 from .methods.sensitivity.sweep import sweep as sweep
-from .methods.sensitivity.target_design import design as design
 from .methods.surrogates.active_learning import active_learning as active_learning
 from .report.chart import Chart as Chart
 from .report.figures import plot as plot

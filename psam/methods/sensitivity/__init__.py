@@ -1,1 +1,1 @@
-"""Sensitivity studies: Sobol' indices, derivatives of pf, sweeps and design to a target."""
+"""Sensitivity studies: Sobol' indices, Shapley shares, derivatives of pf, and sweeps."""

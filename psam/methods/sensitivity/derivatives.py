@@ -1,4 +1,4 @@
-"""Derivatives by each input's mean and std, at no further runs."""
+"""Derivatives of beta and pf with respect to each input's mean and std. They take no further runs."""
 
 import math
 from collections.abc import Iterator
@@ -13,12 +13,16 @@ from psam.inputs import Distribution, Inputs
 from psam.inputs.nataf import correlation_shift
 from psam.methods.sampling.failure_samples import FailureSamples
 
-_STEP = 1e-5
+#: Steps of the central differences, in standard deviations: of an input's moment, and of its normal variable.
+_STEP, _NORMAL_STEP = 1e-5, 1e-3
+#: The strip at a moving end of an input's range holds at most these shares of the failures and of the input's
+#: probability. A wider strip has more bias and less noise; both were chosen by trial on uniform inputs.
+_STRIP_FAILURES, _STRIP_PROBABILITY = 0.1, 0.05
 
 
 @dataclass(frozen=True)
 class Derivatives:
-    """By input name. NaN where an input has no mean or std to change."""
+    """Derivatives and their standard errors by input name. NaN where an input has no mean or std to change."""
 
     by_mean: dict[str, float]
     by_std: dict[str, float]
@@ -32,7 +36,7 @@ class Derivatives:
 
 
 @dataclass(frozen=True)
-class _Change:
+class _Perturbation:
     """An input with one moment a little lower and a little higher."""
 
     index: int
@@ -47,7 +51,7 @@ class _Change:
         return self.lower.support[end] != self.higher.support[end]
 
     def speed(self, own: Distribution, z: Floats) -> Floats:
-        """The rate at which the change carries the input's value along, in terms of its normal variable."""
+        """dz/d(moment): how fast a fixed quantile of the input moves, measured in its original normal variable z."""
         shift = self.higher.from_standard(z) - self.lower.from_standard(z)
         with np.errstate(all="ignore"):
             return floats(np.nan_to_num(shift / self.span / own._slope(z, own.from_standard(z)), posinf=0, neginf=0))
@@ -66,7 +70,7 @@ def beta_derivatives(inputs: Inputs, u: Floats, direction: Floats) -> Derivative
     """The derivatives of beta at a design point where g falls along `direction` (Hohenbichler and Rackwitz, 1986)."""
     z, gamma, beta = inputs._correlated(u), inputs._gradient_in_normal(direction), float(u @ direction)
     found = _undefined(inputs)
-    for change in _changes(inputs):
+    for change in _perturbations(inputs):
         i, (others, rates) = change.index, change.correlation_rates(inputs)
         speed = change.speed(inputs.distributions[change.name], z[i]) + beta * (rates @ gamma[others])
         found[change.moment][change.name] = -float(gamma[i] * speed) + 0.0
@@ -74,13 +78,13 @@ def beta_derivatives(inputs: Inputs, u: Floats, direction: Floats) -> Derivative
 
 
 def sampled_derivatives(inputs: Inputs, failures: FailureSamples, cov: float) -> Derivatives:
-    """The derivatives of pf by the score function (Rubinstein, 1986), plus the flow through any end that moves."""
+    """The derivatives of pf by the score function (Rubinstein, 1986), plus a term for any end of a range that moves."""
     z, pull = inputs._correlated(failures.u), inputs._gradient_in_normal(failures.u)
     precision = inputs._gradient_in_normal(inputs._independent(np.eye(inputs.dimension)))
     total = float(failures.weights.sum())
     shares = failures.weights / total
     found, errors = _undefined(inputs), _undefined(inputs)
-    for change in _changes(inputs):
+    for change in _perturbations(inputs):
         i, (others, rates) = change.index, change.correlation_rates(inputs)
         terms = _score(inputs.distributions[change.name], change, z[:, i], pull[:, i], shares)
         terms += pull[:, i] * (pull[:, others] @ rates) - precision[i, others] @ rates
@@ -92,30 +96,30 @@ def sampled_derivatives(inputs: Inputs, failures: FailureSamples, cov: float) ->
     return Derivatives(found["mean"], found["std"], errors["mean"], errors["std"])
 
 
-def _score(own: Distribution, change: _Change, z: Floats, pull: Floats, shares: Floats) -> Floats:
-    """At each failure, a term whose mean is the derivative of ln pf. `pull` is minus that of ln(density) by z.
+def _score(own: Distribution, change: _Perturbation, z: Floats, pull: Floats, shares: Floats) -> Floats:
+    """The score at each failed sample, whose mean is the derivative of ln pf. `pull` is -d ln(density) / dz.
 
-    The change carries the input's normal variable along at some speed, and pf grows by what that sweeps into the
-    failure region: minus the divergence of (density * speed), over the density. At an end of the range that moves, the
-    speed is unbounded and the flow crosses the end unseen. So there the speed is faded to zero, over a strip that holds
-    a tenth of the failures at most. That counts the flow through the end, and is exact where the strip fails alike.
+    Changing a moment moves probability along z at a speed v, so the score is -div(density * v) / density. Where an end
+    of the input's range moves, v is unbounded and the score misses the probability that crosses that end. So v is
+    tapered to zero over a narrow strip at the end. This counts the missing part, and is exact if the chance of failure
+    is constant across the strip.
     """
     strips = [(side, _strip(side * z, shares)) for side, end in ((1, 0), (-1, 1)) if change.moves(end)]
 
-    def faded(at: Floats) -> Floats:
-        fading = math.prod(np.minimum(ndtr(side * at) / strip, 1) for side, strip in strips)
-        return floats(change.speed(own, at) * fading)
+    def tapered(at: Floats) -> Floats:
+        taper = math.prod(np.minimum(ndtr(side * at) / strip, 1) for side, strip in strips)
+        return floats(change.speed(own, at) * taper)
 
-    return pull * faded(z) - (faded(z + 1e-3) - faded(z - 1e-3)) / 2e-3
+    return pull * tapered(z) - (tapered(z + _NORMAL_STEP) - tapered(z - _NORMAL_STEP)) / (2 * _NORMAL_STEP)
 
 
 def _strip(z: Floats, shares: Floats) -> float:
-    """The input's probability, from its lower end, within which the first few of the failures lie."""
-    share = min(0.1, 2 * math.sqrt(shares @ shares))
-    return min(float(ndtr(np.quantile(z, share, weights=shares, method="inverted_cdf"))), 0.05)
+    """The width of the strip at the input's lower end, as a probability."""
+    share = min(_STRIP_FAILURES, 2 * math.sqrt(shares @ shares))
+    return min(float(ndtr(np.quantile(z, share, weights=shares, method="inverted_cdf"))), _STRIP_PROBABILITY)
 
 
-def _changes(inputs: Inputs) -> Iterator[_Change]:
+def _perturbations(inputs: Inputs) -> Iterator[_Perturbation]:
     for index, (name, distribution) in enumerate(inputs.distributions.items()):
         mean, std = distribution._adjustable_moments()
         for moment, value in (("mean", mean), ("std", std)) if distribution.continuous and math.isfinite(std) else ():
@@ -124,7 +128,7 @@ def _changes(inputs: Inputs) -> Iterator[_Change]:
                 lower, higher = (distribution.with_moments(**{moment: value + side * step}) for side in (-1, 1))
             except InputError:
                 continue
-            yield _Change(index, name, moment, lower, higher, 2 * step)
+            yield _Perturbation(index, name, moment, lower, higher, 2 * step)
 
 
 def _undefined(inputs: Inputs) -> dict[str, dict[str, float]]:

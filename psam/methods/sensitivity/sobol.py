@@ -1,128 +1,226 @@
-"""Sobol' indices: each input's share of a response's variance."""
+"""Sobol' indices and Shapley shares: each input's part in a response's variance."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from psam.base import checks
-from psam.base.arrays import Floats, floats
+from psam.base.analysis import analysis, warn
+from psam.base.arrays import Bools, Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table
 from psam.errors import InputError, ModelError
+from psam.inputs import Inputs
 from psam.methods.results import RunResult, finished
-from psam.methods.sampling.streams import stratified
+from psam.methods.sampling.exploration.clustering import effective_count
+from psam.methods.sensitivity.pick_freeze import BLOCK, PickFreeze, Shares
 from psam.response.evaluator import Evaluator
 from psam.response.response import LimitState, Quantity, Response
 
+Interval: TypeAlias = tuple[float, float]
+
+#: Enough bootstrap samples to place the ends of a 95% interval to about a twentieth of its width.
 _RESAMPLES = 200
+#: The most coordinates in one batch of runs, which bounds the memory at 32 MB.
 _BATCH_NUMBERS = 2**22
+#: An interval wider than this cannot rank the inputs, and gets a warning.
+_WIDEST = 0.3
+#: The bootstrap's intervals are too narrow if the variance rests on fewer samples than this. Chosen by trial on
+#: products of lognormal inputs.
+_LEAST_SUPPORT = 30
 
 
 @dataclass(frozen=True, kw_only=True)
 class SobolResult(RunResult):
-    """Shares of the variance, by input name, with 95% intervals."""
+    """Shares of a response's variance, by the name of an input or of a group.
 
-    #: What an input explains alone.
+    Attributes
+    ----------
+    first_order : dict
+        The share that knowing the input would remove. With correlation it includes what the input tells of others.
+    total : dict
+        The share that would be left if all the other inputs were known.
+    shapley : dict or None
+        For correlated inputs, shares that sum to 1.
+    mean, std : float
+        The response's moments.
+    first_order_interval, total_interval, shapley_interval, mean_interval, std_interval
+        The 95% intervals of these.
+    samples, seed : int
+        The size of the base sample, and the seed that repeats the analysis.
+    """
+
     first_order: dict[str, float]
-    #: What it explains alone and together with others.
     total: dict[str, float]
-    first_order_interval: dict[str, tuple[float, float]]
-    total_interval: dict[str, tuple[float, float]]
+    first_order_interval: dict[str, Interval]
+    total_interval: dict[str, Interval]
+    shapley: dict[str, float] | None
+    shapley_interval: dict[str, Interval] | None
+    mean: float
+    mean_interval: Interval
+    std: float
+    std_interval: Interval
     samples: int
     seed: int
 
     _title = "Sobol' indices"
 
     def headline(self) -> str:
-        leader = max(self.total, key=self.total.__getitem__)
-        return f"{leader} leads, with a part in {self.total[leader]:.0%} of the variance, from {self.runs:,} runs"
+        shares = self.shapley or self.total
+        leader, words = max(shares, key=shares.__getitem__), "a Shapley share of" if self.shapley else "a part in"
+        return f"{leader} leads, with {words} {shares[leader]:.0%} of the variance, from {self.runs:,} runs"
 
     def tables(self) -> list[Table]:
-        columns = (self.first_order, self.first_order_interval, self.total, self.total_interval)
-        rows = [
-            [name, *(each[name] for each in columns)] for name in sorted(self.total, key=lambda name: -self.total[name])
-        ]
+        columns: list[Mapping[str, Any]] = [self.first_order, self.first_order_interval]
+        columns += [self.total, self.total_interval, *filter(None, [self.shapley, self.shapley_interval])]
+        headings = ["input", "first order", "95% interval", "total", "95% interval", "Shapley", "95% interval"]
+        shares = self.shapley or self.total
+        rows = [[name, *(each[name] for each in columns)] for name in sorted(shares, key=lambda name: -shares[name])]
+        moments = [["mean", self.mean, self.mean_interval], ["std", self.std, self.std_interval]]
         return [
-            Table("Sobol' indices", ["input", "first order", "95% interval", "total", "95% interval"], rows),
+            Table("Sobol' indices", headings[: 1 + len(columns)], rows),
+            Table("Moments", ["", self.of, "95% interval"], moments),
             *super().tables(),
         ]
 
 
-def sobol(response: Response | LimitState, *, samples: int = 4096, seed: int | None = None) -> SobolResult:
-    """First-order and total indices by Saltelli's (2010) estimators, in samples * (n + 2) runs.
+@analysis
+def sobol(
+    response: Response | LimitState,
+    *,
+    samples: int = 4096,
+    groups: Mapping[str, Sequence[str]] | None = None,
+    seed: int | None = None,
+) -> SobolResult:
+    """Share out a response's variance among its inputs.
 
-    The intervals are bootstrapped. That treats the points as random, so on a Sobol' sequence they err on the wide side.
-    For a limit state, the indices are those of its margin.
+    Parameters
+    ----------
+    response
+        A response, or a limit state, whose margin is then the response.
+    samples
+        The size of the base sample, a power of two. For n inputs or groups the analysis takes ``samples * (n + 2)``
+        runs, or ``samples * (3 n + 1)`` if any inputs are correlated.
+    groups
+        Lists of inputs by a name for each list. A group gets one share, and so does each input that is in none.
+    seed
+        Makes the result repeatable.
 
+    Returns
+    -------
+    SobolResult
+        Its intervals are bootstrapped. That treats a Sobol' sequence as random, so they err on the wide side.
+
+    References
+    ----------
+    Saltelli et al. (2010), Variance based sensitivity analysis of model output.
+    Song, Nelson and Staum (2016), Shapley effects for global sensitivity analysis.
+
+    Examples
+    --------
     >>> import psam
-    >>> total = Response("a + b", {"a": psam.Normal(0, 1), "b": psam.Normal(0, 2)})
-    >>> round(sobol(total, seed=1).first_order["b"], 2)
+    >>> total = psam.Response("a + b", {"a": psam.Normal(0, 1), "b": psam.Normal(0, 2)})
+    >>> round(psam.sobol(total, seed=1).first_order["b"], 1)
     0.8
     """
     if not isinstance(response, Quantity):
         raise InputError(f"sobol needs a Response, not a {type(response).__name__}.")
-    if pairs := "; ".join(f'"{first}" with "{second}"' for first, second in response.inputs.correlation):
-        raise InputError(
-            f"Sobol' indices need independent inputs, and these are correlated: {pairs}. Use alpha from fpi."
-        )
-    samples, seed = checks.count("samples", samples, least=16, most=2**26), checks.seed(seed)
+    samples, seed = checks.count("samples", samples, least=BLOCK, most=2**26), checks.seed(seed)
     if samples & (samples - 1):
         raise InputError(f"samples must be a power of two, such as {2 ** samples.bit_length()}, not {samples}.")
     evaluator, generator = Evaluator(response), np.random.default_rng(seed)
-    values, warnings = _usable(_pick_and_freeze(evaluator, samples, generator), response.name)
-    count = values.shape[1]
-    # scipy's own bootstrap takes no seed.
-    resampled = [_indices(values[:, generator.integers(count, size=count)]) for _ in range(_RESAMPLES)]
-    indices, bounds = _indices(values), np.clip(np.quantile(resampled, [0.025, 0.975], axis=0), 0, 1)
-    if (widest := float((bounds[1] - bounds[0]).max())) > 0.3:
-        warnings.append(f"An index is known only to within {widest / 2:.2f} either way. Draw more samples.")
-    names = evaluator.inputs.names
-    first, total = (dict(zip(names, map(tuple, bounds[:, kind].T.tolist()), strict=True)) for kind in (0, 1))
-    result = finished(
-        SobolResult,
-        evaluator,
-        method="sobol",
-        first_order=evaluator.inputs.by_name(indices[0]),
-        total=evaluator.inputs.by_name(indices[1]),
-        first_order_interval=first,
-        total_interval=total,
-        samples=samples,
-        seed=seed,
-        warnings=warnings,
+    names, members = _grouped(evaluator.inputs, {} if groups is None else checks.named("groups", groups))
+    design = PickFreeze(evaluator.inputs, members, samples, generator)
+    found = _by_sampling(evaluator, design, generator)
+    fields = _fields(names, *found, advice="Draw more samples.")
+    return announce(finished(SobolResult, evaluator, method="sobol", samples=samples, seed=seed, **fields))
+
+
+def _grouped(inputs: Inputs, groups: Mapping[str, Sequence[str]]) -> tuple[list[str], Bools]:
+    """The name of each group, and a row that marks its inputs. An input that is in no group is a group of its own."""
+    owners: dict[str, str] = {}
+    for group, listed in groups.items():
+        with checks.located(f'group "{checks.text("The name of a group", group)}"'):
+            if not (members := checks.listed("its inputs", listed)):
+                raise InputError("it has no inputs.")
+            for name in members:
+                if owners.setdefault(checks.choice("a random input", name, inputs.names), group) != group:
+                    raise InputError(f'"{name}" is also in the group "{owners[name]}".')
+    if clash := next((name for name in inputs.names if name in groups and name not in owners), None):
+        raise InputError(f'"{clash}" names both a group and an input that is in no group. Rename the group.')
+    labels = [owners.get(name, name) for name in inputs.names]
+    names = list(dict.fromkeys(labels))
+    return names, np.array(names)[:, None] == np.array(labels)
+
+
+def _by_sampling(
+    evaluator: Evaluator, design: PickFreeze, generator: np.random.Generator
+) -> tuple[Shares, Shares, Shares]:
+    """The estimates and the ends of their intervals, from runs of the model at every point of the design."""
+    evaluator.ledger.planned = design.samples * design.rows
+    values = _values(lambda x: evaluator.ledger.values([evaluator.quantity], x)[0], design)
+    kept = ~np.isnan(values).any(axis=0)
+    if lost := np.count_nonzero(~kept):
+        warn(f"{lost:,} samples were left out for a failed run.")
+    values, unit = _rescaled(values, kept, evaluator.quantity.name)
+    counts = (generator.multinomial(kept.sum(), kept / kept.sum()) for _ in range(_RESAMPLES))
+    resampled = [design.shares(values, floats(each)) for each in counts]
+    ends = [np.quantile(each, [0.025, 0.975], axis=0) for each in zip(*resampled, strict=True)]
+    found = (
+        design.shares(values, floats(kept)),
+        Shares(*(each[0] for each in ends)),
+        Shares(*(each[1] for each in ends)),
     )
-    return announce(result)
+    for each in found:
+        each.moments[:] *= unit
+    return found
 
 
-def _pick_and_freeze(evaluator: Evaluator, samples: int, generator: np.random.Generator) -> Floats:
-    """Rows of values: at the points A, at the points B, and at A with each input in turn taken from B."""
-    count = evaluator.dimension
-    evaluator.ledger.planned = samples * (count + 2)
-    a, b = map(evaluator.inputs.from_standard, np.hsplit(stratified("sobol", samples, 2 * count, generator), 2))
-    from_b = np.concatenate([[np.zeros(count), np.ones(count)], np.eye(count)]).astype(bool)
-    batches = np.array_split(from_b, min(len(from_b), 1 + len(from_b) * a.size // _BATCH_NUMBERS))
-    points = (np.where(batch[:, None], b, a).reshape(-1, count) for batch in batches)
-    return np.concatenate([evaluator.ledger.values([evaluator.quantity], x)[0] for x in points]).reshape(-1, samples)
+def _values(function: Callable[[Floats], Floats], design: PickFreeze) -> Floats:
+    """The function at the design's points, a row for each array of them. Batches are large, to keep workers busy."""
+    values, batch = [], []
+    for number, x in enumerate(design.points(), 1):
+        batch.append(x)
+        if number == design.rows or (len(batch) + 1) * x.size > _BATCH_NUMBERS:
+            values.append(function(np.vstack(batch)))
+            batch = []
+    return np.concatenate(values).reshape(design.rows, design.samples)
 
 
-def _usable(values: Floats, name: str) -> tuple[Floats, list[str]]:
-    """The samples whose runs all gave a value, on a scale that squares safely."""
-    kept = values[:, ~np.isnan(values).any(axis=0)]
-    if not kept.size or not np.isfinite(kept).all():
+def _rescaled(values: Floats, kept: Bools, name: str) -> tuple[Floats, float]:
+    """The values in a unit whose squares cannot overflow, with 0 in the samples that are not kept; and that unit."""
+    usable = values[:, kept]
+    if not usable.size or not np.isfinite(usable).all():
         raise ModelError(f"{name} is infinite or undefined in the samples, so it has no variance to share out.")
-    if not np.ptp(kept):
-        raise InputError(f"{name} is {kept[0, 0]:g} in every sample, so it has no variance to share out.")
-    lost = values.shape[1] - kept.shape[1]
-    return (kept - kept.mean()) / np.ptp(kept), [f"{lost:,} samples were left out for a failed run."] if lost else []
+    if not (unit := float(np.ptp(usable))):
+        raise InputError(f"{name} is {usable[0, 0]:g} in every sample, so it has no variance to share out.")
+    support = effective_count(((usable[:2] - usable[:2].mean()).ravel() / unit) ** 2)
+    if support < min(_LEAST_SUPPORT, usable.shape[1] / 8):
+        warn(
+            f"The variance of {name} comes from about {max(support, 1):.0f} extreme sample(s), so the indices may be "
+            "further off than their intervals say. Draw more samples, or analyse its logarithm."
+        )
+    return np.where(kept, values / unit, 0.0), unit
 
 
-def _indices(values: Floats) -> Floats:
-    from scipy.stats import sobol_indices
-
-    # scipy wants a power of two, and pairs of equal values add nothing to its sums.
-    count = values.shape[1]
-    padded = 2 ** (count - 1).bit_length()
-    values = np.pad(values - values[:2].mean(), [(0, 0), (0, padded - count)])
-    # Two copies of the output keep scipy's arrays two-dimensional when there is a single input.
-    twice = np.stack([values, values], axis=1)
-    found = sobol_indices(func={"f_A": twice[0], "f_B": twice[1], "f_AB": twice[2:]}, n=padded)
-    return floats([np.reshape(found.first_order, (2, -1))[0], np.reshape(found.total_order, (2, -1))[0]])
+def _fields(names: list[str], found: Shares, lower: Shares, upper: Shares, *, advice: str) -> dict[str, Any]:
+    """A result's estimates and intervals. Shares are limited to [0, 1] only after their error has been judged."""
+    fields: dict[str, Any] = {}
+    widest = 0.0
+    for kind, value, low, high in zip(Shares._fields, found, lower, upper, strict=True):
+        low, high = np.minimum(low, value), np.maximum(high, value)
+        if kind == "moments":
+            for i, moment in enumerate(("mean", "std")):
+                fields |= {moment: float(value[i]), f"{moment}_interval": (float(low[i]), float(high[i]))}
+        elif len(value):
+            widest = max(widest, float((np.maximum(high, 0) - np.minimum(low, 1)).max()))
+            fields[kind] = dict(zip(names, value.clip(0, 1).tolist(), strict=True))
+            ends = np.column_stack([low, high]).clip(0, 1).tolist()
+            fields[f"{kind}_interval"] = dict(zip(names, map(tuple, ends), strict=True))
+        else:
+            fields[kind] = fields[f"{kind}_interval"] = None
+    if widest > _WIDEST:
+        warn(f"An index is known only to within {min(widest / 2, 1):.2f} either way. {advice}")
+    return fields

@@ -19,10 +19,11 @@ from psam.report.registry import comparison, figures
 from psam.report.style import BLUE, COLOURS, GREY, MARKERS, RED, new_figure
 
 if TYPE_CHECKING:
+    from psam.methods.design.target import DesignResult
     from psam.methods.design_point.multiple import DesignPointsResult
     from psam.methods.sensitivity.sobol import SobolResult
-    from psam.methods.sensitivity.sweep import SweepResult, VariedResult
-    from psam.methods.sensitivity.target_design import DesignResult
+    from psam.methods.sensitivity.sweep import SweepResult
+    from psam.methods.sensitivity.variation import VariedResult
 
 _MOST_SERIES = 5
 
@@ -30,12 +31,14 @@ _MOST_SERIES = 5
 @figures("SobolResult")
 def sobol_indices(result: SobolResult) -> Iterator[Figure]:
     alone, together = "First order: the input alone", "Total: with its interactions"
-    yield ranked_bars(
-        {alone: result.first_order, together: result.total},
-        f"Shares of the variance of {result.of}",
-        x="Sobol' index, with its 95% interval",
-        intervals={alone: result.first_order_interval, together: result.total_interval},
-    )
+    series = {alone: result.first_order, together: result.total}
+    intervals = {alone: result.first_order_interval, together: result.total_interval}
+    if result.shapley and result.shapley_interval:
+        labels = ("First order, with correlation", "Total, without correlation", "Shapley share")
+        series = dict(zip(labels, [*series.values(), result.shapley], strict=True))
+        intervals = dict(zip(labels, [*intervals.values(), result.shapley_interval], strict=True))
+    title = f"Shares of the variance of {result.of}"
+    yield ranked_bars(series, title, x="Sobol' index, with its 95% interval", intervals=intervals)
 
 
 @figures("DesignPointsResult")

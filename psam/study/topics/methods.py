@@ -1,8 +1,6 @@
-"""The engine's analyses."""
+"""The analyses of `psam.methods`."""
 
+from psam.methods.analyses import ANALYSES
 from psam.study.registry import offer
 
-offer("form", "design_points", "sorm", "fpi", "monte_carlo", "sobol", "sweep", "design", rehearse=True)
-offer(
-    "failure_probability", "importance_sampling", "line_sampling", "subset_simulation", "active_learning", rehearse=True
-)
+offer(*ANALYSES, rehearse=True)
