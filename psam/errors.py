@@ -1,12 +1,16 @@
-"""Everything that psam raises or warns with."""
+"""The exceptions and the warning of psam."""
 
 
 class PsamError(Exception):
-    """The root of psam's errors."""
+    """The base class of psam's errors."""
 
 
 class InputError(PsamError, ValueError):
-    """An argument or a file is wrong. The message names the place, the cause and the mend."""
+    """An argument or a file is wrong. The message names the place, the cause and how to correct it."""
+
+
+class CallError(InputError, TypeError):
+    """Arguments or operators are used in a way that Python itself would refuse with a TypeError."""
 
 
 class ModelError(PsamError):

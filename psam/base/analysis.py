@@ -2,10 +2,10 @@
 
 import copy
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 from psam.base.results import Result, caution
 from psam.base.threads import one_blas_thread
@@ -14,7 +14,10 @@ from psam.errors import PsamError
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_warnings: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+#: Gives any warnings about a result. It is asked when the analysis ends, and given None if that ended in an error.
+Check: TypeAlias = Callable[[Any], Iterable[str]]
+
+_warnings: ContextVar[list[str | Check] | None] = ContextVar("warnings", default=None)
 
 
 def analysis(function: Callable[P, T]) -> Callable[P, T]:
@@ -28,13 +31,14 @@ def analysis(function: Callable[P, T]) -> Callable[P, T]:
     def run(*arguments: P.args, **keywords: P.kwargs) -> T:
         if _warnings.get() is not None:
             return function(*arguments, **keywords)
-        texts: list[str] = []
-        token = _warnings.set(texts)
+        found: list[str | Check] = []
+        token = _warnings.set(found)
         try:
             with one_blas_thread:
                 result = function(*arguments, **keywords)
+                texts = _texts(found, result)
         except PsamError as error:
-            for text in texts:
+            for text in _texts(found, None):
                 error.add_note(text)
             raise
         finally:
@@ -52,6 +56,12 @@ def warn(text: str) -> None:
         texts.append(text)
 
 
+def check_at_end(check: Check) -> None:
+    """Have the analysis under way, if there is one, call `check` with its result for any more warnings."""
+    if (found := _warnings.get()) is not None:
+        found.append(check)
+
+
 @contextmanager
 def user_code() -> Iterator[None]:
     """Around calls of the user's model, which has the user's BLAS threads and may run analyses of its own."""
@@ -61,6 +71,10 @@ def user_code() -> Iterator[None]:
             yield
     finally:
         _warnings.reset(token)
+
+
+def _texts(found: list[str | Check], result: object) -> list[str]:
+    return list(dict.fromkeys(text for each in found for text in ([each] if isinstance(each, str) else each(result))))
 
 
 def _with_warnings(result: T, texts: list[str]) -> T:

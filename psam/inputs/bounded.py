@@ -9,7 +9,7 @@ from scipy import special
 from psam.base.arrays import Floats
 from psam.errors import InputError
 from psam.inputs.distribution import Distribution, normal_density
-from psam.inputs.parameters import MOMENTS, specified
+from psam.inputs.parameters import MOMENTS, family_constructor, specified
 
 
 class _Bounded(Distribution):
@@ -32,6 +32,7 @@ class Uniform(_Bounded):
     20.0
     """
 
+    @family_constructor
     def __init__(
         self,
         lower: float | None = None,
@@ -41,11 +42,12 @@ class Uniform(_Bounded):
         std: float | None = None,
         cov: float | None = None,
         unit: str = "",
+        label: str = "",
     ) -> None:
         given = specified("Uniform", ("lower upper", MOMENTS), lower=lower, upper=upper, mean=mean, std=std, cov=cov)
         self._span(*_ends(given, stds=math.sqrt(3)))
         self._define(
-            self.lower + self._width / 2, self._width / math.sqrt(12), unit, lower=self.lower, upper=self.upper
+            self.lower + self._width / 2, self._width / math.sqrt(12), unit, label, lower=self.lower, upper=self.upper
         )
 
     def _pdf(self, x: Floats) -> Any:
@@ -88,6 +90,7 @@ class Triangular(_Bounded):
     2.0
     """
 
+    @family_constructor
     def __init__(
         self,
         *,
@@ -98,6 +101,7 @@ class Triangular(_Bounded):
         std: float | None = None,
         cov: float | None = None,
         unit: str = "",
+        label: str = "",
     ) -> None:
         forms = ("lower mode? upper", MOMENTS)
         given = specified("Triangular", forms, lower=lower, mode=mode, upper=upper, mean=mean, std=std, cov=cov)
@@ -108,7 +112,7 @@ class Triangular(_Bounded):
         self._rise, self._fall = (self.mode - self.lower) / self._width, (self.upper - self.mode) / self._width
         mean = (self.lower + self.mode + self.upper) / 3
         std = self._width * math.sqrt((1 - self._rise * self._fall) / 18)
-        self._define(mean, std, unit, lower=self.lower, mode=self.mode, upper=self.upper)
+        self._define(mean, std, unit, label, lower=self.lower, mode=self.mode, upper=self.upper)
 
     def _pdf(self, x: Floats) -> Any:
         return 2 / self._width * np.fmin(self._above_lower(x) / self._rise, self._below_upper(x) / self._fall)
@@ -137,6 +141,7 @@ class Beta(_Bounded):
     Beta(a=12, b=12, lower=0, upper=10)
     """
 
+    @family_constructor
     def __init__(
         self,
         *,
@@ -148,6 +153,7 @@ class Beta(_Bounded):
         lower: float = 0.0,
         upper: float = 1.0,
         unit: str = "",
+        label: str = "",
     ) -> None:
         forms = ("mean std lower? upper?", "a b lower? upper?")
         given = specified("Beta", forms, mean=mean, std=std, cov=cov, a=a, b=b, lower=lower, upper=upper)
@@ -156,7 +162,7 @@ class Beta(_Bounded):
         total = self.a + self.b
         mean = self.lower + self._width * self.a / total
         std = self._width / total * math.sqrt(self.a * self.b / (total + 1))
-        self._define(mean, std, unit, a=self.a, b=self.b, lower=self.lower, upper=self.upper)
+        self._define(mean, std, unit, label, a=self.a, b=self.b, lower=self.lower, upper=self.upper)
 
     def _shapes_for(self, mean: float, std: float) -> tuple[float, float]:
         if not self.lower < mean < self.upper:

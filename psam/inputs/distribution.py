@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from psam.base import checks
 from psam.base.arrays import Floats, checked_floats, checked_probabilities, floats
+from psam.errors import InputError
 
 # The trapezoid rule converges geometrically on smooth functions under a normal density.
 QUADRATURE_POINTS = np.linspace(-9, 9, 721)
@@ -30,14 +31,20 @@ class Distribution(ABC):
     mean: float
     std: float
     unit: str
+    #: What the input is, in words, for tables and plots.
+    label: str = ""
+    #: Whether its scatter was stated as a coefficient of variation.
+    stated_by_cov: bool = False
     #: What defines the distribution within its family, by name.
     parameters: dict[str, float]
     #: The least and the greatest value that it can take.
     support: tuple[float, float] = (-math.inf, math.inf)
     continuous: bool = True
 
-    def _define(self, mean: float, std: float, unit: str, **parameters: float) -> None:
+    def _define(self, mean: float, std: float, unit: str, label: str = "", /, **parameters: float) -> None:
         checks.text(f"{self.family}: unit", unit)
+        if checks.text(f"{self.family}: label", label):
+            self.label = label
         self.mean, self.std, self.unit, self.parameters = float(mean), float(std), unit, parameters
 
     @property
@@ -74,10 +81,40 @@ class Distribution(ABC):
         below, above = self.cdf(x), self.sf(x)
         return floats(np.where(below < above, ndtri(below), -ndtri(above)))[()]
 
-    def with_moments(self, *, mean: float | None = None, std: float | None = None) -> "Distribution":
-        """The same kind of distribution with another mean or std, the other one held."""
+    def with_moments(
+        self, *, mean: float | None = None, std: float | None = None, hold: Literal["std", "cov"] = "std"
+    ) -> "Distribution":
+        """The same kind of distribution with another mean or standard deviation.
+
+        Parameters
+        ----------
+        mean, std
+            The new values. The mean stays as it is unless it is given.
+        hold
+            What stays as it is when only the mean is given: the std, or the coefficient of variation.
+
+        Returns
+        -------
+        Distribution
+            One of the same family, with the same unit and label.
+
+        Examples
+        --------
+        >>> from psam import Normal
+        >>> Normal(10, 2).with_moments(mean=20), Normal(10, 2).with_moments(mean=20, hold="cov")
+        (Normal(mean=20, std=2), Normal(mean=20, std=4))
+        """
         own_mean, own_std = self._adjustable_moments()
-        return self._with_moments(own_mean if mean is None else mean, own_std if std is None else std)
+        mean = own_mean if mean is None else checks.number("mean", mean)
+        by_cov = checks.choice("hold", hold, ("std", "cov")) == "cov" and std is None
+        if by_cov and not own_mean * mean > 0:
+            raise InputError(f"{self.family}: the cov cannot be held from a mean of {own_mean:g} to one of {mean:g}.")
+        other = self._with_moments(mean, own_std * (mean / own_mean if by_cov else 1) if std is None else std)
+        if self.label:
+            other.label = self.label
+        if by_cov:
+            other.stated_by_cov = True
+        return other
 
     def __repr__(self) -> str:
         return f"{self.family}({', '.join(f'{name}={value:.6g}' for name, value in self.parameters.items())})"

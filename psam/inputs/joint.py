@@ -1,7 +1,7 @@
 """All of a model's inputs together, and their map to and from standard normal space."""
 
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from psam.base import checks
 from psam.base.arrays import Floats, checked_floats, floats
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError
-from psam.inputs.constant import Constant
+from psam.inputs.constant import Constant, is_fixed, is_integer, same_value
 from psam.inputs.distribution import Distribution
 from psam.inputs.nataf import cholesky_factor
 from psam.inputs.scipy_adapter import as_distribution
@@ -20,7 +20,7 @@ from psam.inputs.scipy_adapter import as_distribution
 MOST_INPUTS = 10_000
 
 
-class Inputs(Mapping[str, Distribution | float]):
+class Inputs(Mapping[str, Any]):
     """Distributions and constants by name, with Pearson's correlation between any pairs of the former.
 
     In arrays, the last axis runs over the random inputs in the order of `names`. A point is `x` in the inputs' own
@@ -32,6 +32,11 @@ class Inputs(Mapping[str, Distribution | float]):
     (('load',), {'width': 2.0}, array([130.]))
     """
 
+    #: The constants that are not numbers, such as text and arrays.
+    fixed: Mapping[str, Any] = {}
+    #: The names of the constants that were stated as an int.
+    integers: frozenset[str] = frozenset()
+
     def __init__(
         self, values: Mapping[str, object], correlation: Mapping[tuple[str, str], float] | None = None
     ) -> None:
@@ -42,8 +47,12 @@ class Inputs(Mapping[str, Distribution | float]):
         self._values = {name: _checked_input(name, value) for name, value in values.items()}
         self.distributions = {name: each for name, each in self._values.items() if isinstance(each, Distribution)}
         self.constants = {
-            name: float(each) for name, each in self._values.items() if not isinstance(each, Distribution)
+            name: float(each) for name, each in self._values.items() if type(each) in (int, float, Constant)
         }
+        if fixed := {name: each for name, each in self._values.items() if is_fixed(each)}:
+            self.fixed = fixed
+        if integers := frozenset(name for name in self.constants if is_integer(self._values[name])):
+            self.integers = integers
         self.names = tuple(self.distributions)
         if correlation is None and isinstance(values, Inputs):
             correlation = values.correlation
@@ -52,7 +61,7 @@ class Inputs(Mapping[str, Distribution | float]):
         )
         self._factor = cholesky_factor(self.distributions, self.correlation) if self.correlation else None
 
-    def __getitem__(self, name: str) -> Distribution | float:
+    def __getitem__(self, name: str) -> Any:
         return self._values[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -62,7 +71,11 @@ class Inputs(Mapping[str, Distribution | float]):
         return len(self._values)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Inputs) and (self._values, self.correlation) == (other._values, other.correlation)
+        return (
+            isinstance(other, Inputs)
+            and (self._values.keys(), self.correlation) == (other._values.keys(), other.correlation)
+            and all(same_value(value, other[name]) for name, value in self.items())
+        )
 
     def __hash__(self) -> int:
         return hash(frozenset(self._values))
@@ -82,6 +95,15 @@ class Inputs(Mapping[str, Distribution | float]):
         values = self._values | {name: _checked_input(name, value) for name, value in changes.items()}
         random = {name for name, value in values.items() if isinstance(value, Distribution)}
         return Inputs(values, {pair: value for pair, value in self.correlation.items() if random.issuperset(pair)})
+
+    def label(self, name: str) -> str:
+        """An input's label, or its name if it has none."""
+        label = getattr(self.get(name), "label", "")
+        return label if label and isinstance(label, str) else name
+
+    def unit(self, name: str) -> str:
+        """An input's unit, or "" if it has none."""
+        return "" if name in self.fixed else getattr(self.get(name), "unit", "")
 
     def from_standard(self, u: ArrayLike) -> Floats:
         """The points x for points u."""
@@ -112,7 +134,12 @@ class Inputs(Mapping[str, Distribution | float]):
     def tables(self) -> tuple[Table, ...]:
         """The inputs, and any correlations, for a report."""
         columns = ["input", "unit", "distribution", "mean", "std", "parameters"]
-        inputs = Table("Inputs", columns, [[name, *_described(value)] for name, value in self.items()])
+        rows = [[name, self.unit(name), *_described(value)] for name, value in self.items()]
+        if any(self.label(name) != name for name in self):
+            columns.insert(1, "label")
+            for name, row in zip(self, rows, strict=True):
+                row.insert(1, "" if self.label(name) == name else self.label(name))
+        inputs = Table("Inputs", columns, rows)
         pairs = [[*pair, value] for pair, value in self.correlation.items()]
         return (inputs, Table("Correlation", ["input", "with", "Pearson"], pairs)) if pairs else (inputs,)
 
@@ -137,6 +164,13 @@ class Inputs(Mapping[str, Distribution | float]):
             for name, each in self.distributions.items()
         ]
         return inputs, floats(x)
+
+    def _correlated_with(self, names: Iterable[str]) -> set[str]:
+        """These names, with every input that a chain of correlations ties to one of them."""
+        found = set(names)
+        while more := {name for pair in self.correlation if not found.isdisjoint(pair) for name in pair} - found:
+            found |= more
+        return found
 
     def _correlated(self, u: Floats) -> Floats:
         if self._factor is None:
@@ -197,7 +231,7 @@ class Inputs(Mapping[str, Distribution | float]):
                 for name in (first, second):
                     if name not in self:
                         raise InputError(f'"{name}" is not an input. {checks.suggestion(str(name), self.names)}')
-                    if name in self.constants:
+                    if name not in self.distributions:
                         raise InputError(f'"{name}" is a constant, so nothing is correlated with it.')
                 pair = f'the value for "{first}" and "{second}"'
                 if first == second:
@@ -210,18 +244,31 @@ class Inputs(Mapping[str, Distribution | float]):
         return {pair: value for pair, value in checked.items() if value}
 
 
-def _checked_input(name: object, value: object) -> Distribution | float:
+def _checked_input(name: object, value: object) -> Any:
     if not isinstance(name, str) or not name:
         raise InputError(f"An input's name must be text, not {name!r}.")
     with checks.located(f'input "{name}"'):
+        if is_fixed(value):
+            return _checked_fixed(value)
         if not (np.isscalar(value) or getattr(value, "ndim", None) == 0):
             return as_distribution(value)
         number = checks.number("a constant", value)
-    return value if isinstance(value, Constant) else number
+    return value if isinstance(value, Constant) else int(number) if is_integer(value) else number
 
 
-def _described(value: Distribution | float) -> list[object]:
+def _checked_fixed(value: Any) -> Any:
+    if isinstance(value, list | tuple) and any(
+        isinstance(each, Distribution) or hasattr(each, "cdf") for each in value
+    ):
+        raise InputError("a list cannot hold distributions. Give each a name of its own, or use psam.Field.")
+    return value
+
+
+def _described(value: Any) -> list[object]:
+    if is_fixed(value):
+        shape = getattr(value, "shape", ())
+        return ["constant", None, None, f"array of shape {shape}" if shape else reprlib.repr(value)]
     if not isinstance(value, Distribution):
-        return [getattr(value, "unit", ""), "constant", float(value), None, ""]
+        return ["constant", float(value), None, ""]
     others = (f"{name} {cell_text(each)}" for name, each in value.parameters.items() if name not in ("mean", "std"))
-    return [value.unit, value.family, value.mean, value.std, ", ".join(others)]
+    return [value.family, value.mean, value.std, ", ".join(others)]

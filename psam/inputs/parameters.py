@@ -1,13 +1,45 @@
 """The ways in which a family of distributions may be specified, and the checks on them."""
 
+import functools
+import inspect
 import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 from psam.base import checks
-from psam.errors import InputError
+from psam.errors import CallError, InputError
 
 MOMENTS = "mean std"
 
 _POSITIVE = {"std", "cov", "sigma", "shape", "scale", "rate", "a", "b"}
+
+
+F = TypeVar("F", bound=Callable[..., None])
+
+
+def family_constructor(init: F) -> F:
+    """Decorate a family's `__init__`, to explain a call with the wrong arguments and to record a stated cov."""
+    parameters = list(inspect.signature(init).parameters.values())[1:]
+    names = [each.name for each in parameters]
+    positional = sum(each.kind is each.POSITIONAL_OR_KEYWORD for each in parameters)
+
+    @functools.wraps(init)
+    def construct(self: Any, *arguments: Any, **keywords: Any) -> None:
+        if len(arguments) > positional:
+            raise CallError(
+                f"{self.family}: name each parameter, as in {self.family}(mean=10, std=1), since books differ on "
+                f"their order. It takes {', '.join(names)}."
+            )
+        for key in (each for each in keywords if each not in names):
+            advice = checks.suggestion(key, names)
+            if key in ("location", "loc", "shift") and self.family == "Lognormal":
+                advice = "For a shifted one, use scipy.stats.lognorm with loc=."
+            raise CallError(f'{self.family} has no parameter "{key}". {advice}')
+        init(self, *arguments, **keywords)
+        if keywords.get("cov") is not None:
+            self.stated_by_cov = True
+
+    return cast(F, construct)
 
 
 def specified(family: str, forms: tuple[str, ...], **arguments: float | None) -> dict[str, float]:
@@ -19,6 +51,9 @@ def specified(family: str, forms: tuple[str, ...], **arguments: float | None) ->
     {'mean': -10.0, 'std': 1.0}
     """
     with checks.located(family):
+        for name in ("std", "cov"):
+            if isinstance(value := arguments.get(name), int | float) and value == 0:
+                raise InputError(f"{name} must be positive, not 0. For no scatter, give the input as a constant.")
         given = {
             name: (checks.positive if name in _POSITIVE else checks.number)(name, value)
             for name, value in arguments.items()

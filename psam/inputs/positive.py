@@ -11,7 +11,7 @@ from scipy import special
 from psam.base.arrays import Floats, checked_floats, floats
 from psam.errors import InputError
 from psam.inputs.distribution import Distribution, normal_density
-from psam.inputs.parameters import MOMENTS, mean_above, specified
+from psam.inputs.parameters import MOMENTS, family_constructor, mean_above, specified
 
 _SHAPED = ("mean std location?", "shape scale location?")
 
@@ -25,6 +25,7 @@ class Lognormal(Distribution):
 
     support = (0.0, math.inf)
 
+    @family_constructor
     def __init__(
         self,
         *,
@@ -34,6 +35,7 @@ class Lognormal(Distribution):
         mu: float | None = None,
         sigma: float | None = None,
         unit: str = "",
+        label: str = "",
     ) -> None:
         given = specified("Lognormal", (MOMENTS, "mu sigma"), mean=mean, std=std, cov=cov, mu=mu, sigma=sigma)
         if "mu" in given:
@@ -47,7 +49,7 @@ class Lognormal(Distribution):
         else:
             self.sigma = math.sqrt(_log_moment_ratio("Lognormal", given))
             self.mu = math.log(given["mean"]) - self.sigma**2 / 2
-        self._define(given["mean"], given["std"], unit, mu=self.mu, sigma=self.sigma)
+        self._define(given["mean"], given["std"], unit, label, mu=self.mu, sigma=self.sigma)
 
     def to_standard(self, x: ArrayLike) -> Floats:
         with np.errstate(divide="ignore"):
@@ -87,6 +89,7 @@ class Lognormal(Distribution):
 class _Shaped(Distribution):
     """A family with a shape, a scale and a location."""
 
+    @family_constructor
     def __init__(
         self,
         *,
@@ -97,6 +100,7 @@ class _Shaped(Distribution):
         scale: float | None = None,
         location: float | None = None,
         unit: str = "",
+        label: str = "",
     ) -> None:
         given = specified(
             self.family, _SHAPED, mean=mean, std=std, cov=cov, shape=shape, scale=scale, location=location
@@ -108,7 +112,7 @@ class _Shaped(Distribution):
         self.scale = given["scale"] if "scale" in given else mean_above(self.family, given) / unit_mean
         self.support = (self.location, math.inf)
         mean, std = given.get("mean", self.location + self.scale * unit_mean), given.get("std", self.scale * unit_std)
-        self._define(mean, std, unit, shape=self.shape, scale=self.scale, location=self.location)
+        self._define(mean, std, unit, label, shape=self.shape, scale=self.scale, location=self.location)
 
     @abstractmethod
     def _shape_for(self, log_moment_ratio: float) -> float:
@@ -177,6 +181,7 @@ class Exponential(Weibull):
     Exponential(rate=0.02, location=0)
     """
 
+    @family_constructor
     def __init__(
         self,
         *,
@@ -186,6 +191,7 @@ class Exponential(Weibull):
         rate: float | None = None,
         location: float | None = None,
         unit: str = "",
+        label: str = "",
     ) -> None:
         forms = ("mean location?", "rate location?", MOMENTS)
         given = specified("Exponential", forms, mean=mean, std=std, cov=cov, rate=rate, location=location)
@@ -194,7 +200,7 @@ class Exponential(Weibull):
         scale = given.get("std") or (1 / given["rate"] if "rate" in given else mean_above("Exponential", given))
         super().__init__(shape=1, scale=scale, location=given.get("location"), unit=unit)
         self.rate = given.get("rate", 1 / scale)
-        self._define(self.location + scale, scale, unit, rate=self.rate, location=self.location)
+        self._define(self.location + scale, scale, unit, label, rate=self.rate, location=self.location)
 
     def _with_moments(self, mean: float, std: float) -> Distribution:
         return Exponential(mean=mean, std=std, unit=self.unit)

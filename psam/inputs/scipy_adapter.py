@@ -24,18 +24,20 @@ def as_distribution(value: object) -> Distribution:
         value = value.freeze()
     if not isinstance(value, type) and (hasattr(value, "ppf") or hasattr(value, "icdf")):
         return ScipyDistribution(value)
+    if isinstance(value, type) and hasattr(value, "cdf"):
+        raise InputError(f"expected a distribution, but got the class {value.__name__}. Call it with its parameters.")
     raise InputError(f"expected a distribution, such as psam.Normal(10, 1), but got {reprlib.repr(value)}.")
 
 
 def _has_atoms(frozen: Any) -> bool:
-    """scipy's newer objects have both a pdf and a pmf, whether they are discrete or not."""
-    return hasattr(frozen, "pmf") and bool(np.any(frozen.pmf(frozen.median()) > 0))
+    """Whether one of scipy's newer objects is discrete. All have a pdf and a pmf, so only the class tells."""
+    return any(kind.__name__ == "DiscreteDistribution" for kind in type(frozen).__mro__)
 
 
 class ScipyDistribution(Distribution):
     """A frozen scipy distribution, optionally stretched by `scale` and then moved by `shift`."""
 
-    def __init__(self, frozen: Any, *, shift: float = 0.0, scale: float = 1.0, unit: str = "") -> None:
+    def __init__(self, frozen: Any, *, shift: float = 0.0, scale: float = 1.0, unit: str = "", label: str = "") -> None:
         self._frozen, self._shift, self._scale = frozen, shift, scale
         self.continuous = hasattr(frozen, "pdf") and not _has_atoms(frozen)
         with np.errstate(all="ignore"):
@@ -44,7 +46,7 @@ class ScipyDistribution(Distribution):
                 raise InputError(f"scipy's {self.family} has parameters that are invalid, or are arrays.")
             lower, upper = shift + scale * self._scipy("support")
             self.support = float(lower), float(upper)
-            self._define(shift + scale * float(self._scipy("mean")), scale * float(self._scipy("std")), unit)
+            self._define(shift + scale * float(self._scipy("mean")), scale * float(self._scipy("std")), unit, label)
         family = getattr(frozen, "dist", None)
         names = [*(getattr(family, "shapes", None) or "").replace(",", " ").split(), "loc", "scale"]
         stated = dict(zip(names, getattr(frozen, "args", ()), strict=False)) | getattr(frozen, "kwds", {})
@@ -54,7 +56,10 @@ class ScipyDistribution(Distribution):
 
     @property
     def family(self) -> str:
-        return getattr(getattr(self._frozen, "dist", None), "name", None) or type(self._frozen).__name__
+        kind = type(self._frozen).__name__
+        if kind.endswith("Distribution") and hasattr(self._frozen, "icdf"):  # Such as truncate(...) and exp(...).
+            return " ".join(str(self._frozen).split())
+        return getattr(getattr(self._frozen, "dist", None), "name", None) or kind
 
     def _identity(self) -> Hashable:
         # The parameters alone would not tell two histograms apart.
@@ -62,7 +67,13 @@ class ScipyDistribution(Distribution):
 
     def _scipy(self, name: str, *arguments: object) -> Floats:
         method = getattr(self._frozen, name if hasattr(self._frozen, name) else _RENAMED[name])
-        return floats(method(*arguments))
+        try:
+            return floats(method(*arguments))
+        except TypeError:
+            if name not in ("ppf", "isf") or hasattr(self._frozen, name):
+                raise
+            # scipy 1.17 fails as it changes to this method for the far tail of some distributions.
+            return floats(method(*arguments, method="inversion"))
 
     def _pdf(self, x: Floats) -> Any:
         if not self.continuous:

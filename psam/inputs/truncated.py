@@ -24,7 +24,7 @@ class Truncated(Distribution):
     """
 
     def __init__(
-        self, parent: object, *, lower: float | None = None, upper: float | None = None, unit: str = ""
+        self, parent: object, *, lower: float | None = None, upper: float | None = None, unit: str = "", label: str = ""
     ) -> None:
         with checks.located("Truncated"):
             self.parent = parent = as_distribution(parent)
@@ -39,7 +39,9 @@ class Truncated(Distribution):
                 raise InputError(f"{parent} has no probability between {self.lower:g} and {self.upper:g}.")
         self.support = max(self.lower, parent.support[0]), min(self.upper, parent.support[1])
         cuts = {name: cut for name, cut in (("cut_below", self.lower), ("cut_above", self.upper)) if math.isfinite(cut)}
-        self._define(*self._moments(), unit or parent.unit)
+        self._define(*self._moments(), unit or parent.unit, label or parent.label)
+        if parent.stated_by_cov:
+            self.stated_by_cov = True
         self.parameters = parent.parameters | cuts
 
     @property

@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from psam.base.arrays import Floats, checked_floats
 from psam.inputs.distribution import Distribution, normal_density
-from psam.inputs.parameters import MOMENTS, specified
+from psam.inputs.parameters import MOMENTS, family_constructor, specified
 
 
 class Normal(Distribution):
@@ -19,11 +19,18 @@ class Normal(Distribution):
     Normal(mean=-10, std=1)
     """
 
+    @family_constructor
     def __init__(
-        self, mean: float | None = None, std: float | None = None, *, cov: float | None = None, unit: str = ""
+        self,
+        mean: float | None = None,
+        std: float | None = None,
+        *,
+        cov: float | None = None,
+        unit: str = "",
+        label: str = "",
     ) -> None:
         given = specified("Normal", (MOMENTS,), mean=mean, std=std, cov=cov)
-        self._define(given["mean"], given["std"], unit)
+        self._define(given["mean"], given["std"], unit, label)
         self.parameters = given
 
     def to_standard(self, x: ArrayLike) -> Floats:
@@ -69,6 +76,7 @@ class Gumbel(Distribution):
     # The side of the long tail. The smallest-value distribution is the mirror image.
     _side = 1
 
+    @family_constructor
     def __init__(
         self,
         *,
@@ -78,6 +86,7 @@ class Gumbel(Distribution):
         location: float | None = None,
         scale: float | None = None,
         unit: str = "",
+        label: str = "",
     ) -> None:
         forms = (MOMENTS, "location scale")
         given = specified(self.family, forms, mean=mean, std=std, cov=cov, location=location, scale=scale)
@@ -86,7 +95,7 @@ class Gumbel(Distribution):
         shift = self._side * np.euler_gamma * self.scale
         self.location = given["location"] if "location" in given else given["mean"] - shift
         mean, std = given.get("mean", self.location + shift), given.get("std", self.scale * std_per_scale)
-        self._define(mean, std, unit, location=self.location, scale=self.scale)
+        self._define(mean, std, unit, label, location=self.location, scale=self.scale)
 
     # Both types are logarithms of a unit exponential variable, here called the hazard.
 

@@ -1,6 +1,7 @@
 """A response or limit state as the methods see it: a function on standard normal space."""
 
 from collections.abc import Hashable
+from functools import cached_property
 
 import numpy as np
 
@@ -58,6 +59,11 @@ class Evaluator:
     @property
     def exact(self) -> bool:
         return not self._outputs
+
+    @cached_property
+    def idle(self) -> frozenset[str]:
+        """The random inputs that cannot affect the answer: unread, and not correlated with any that is read."""
+        return frozenset(self.inputs.names) - self.inputs._correlated_with(self.quantity.reads)
 
     @property
     def pass_fail(self) -> bool:

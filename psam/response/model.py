@@ -1,27 +1,26 @@
-"""What every kind of model has in common, and what a run of one gives.
-
-Where a model runs, where its runs are kept, and what happens when one fails.
-"""
+"""What every kind of model has in common: the inputs that it reads, how it is run, and the result of a batch."""
 
 from __future__ import annotations
 
+import copy
 import os
-import re
 import reprlib
 import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from psam.base import checks
-from psam.base.arrays import Bools, Floats, Ints
+from psam.base.arrays import Floats, Ints
 from psam.errors import InputError, ModelError
+from psam.response.outputs import Outputs as Outputs
+from psam.response.outputs import as_outputs as as_outputs
+from psam.response.outputs import gradient_key as gradient_key
+from psam.response.outputs import split_gradient_key as split_gradient_key
+from psam.response.outputs import undefined as undefined
 
 if TYPE_CHECKING:  # Workers import this module, and start in half the time without the inputs' scipy.
     from psam.inputs import Inputs
@@ -29,7 +28,7 @@ if TYPE_CHECKING:  # Workers import this module, and start in half the time with
 
 @dataclass(frozen=True)
 class RunOptions:
-    """The arguments of `Response` that bear on running."""
+    """The arguments of `Response` that say where a model runs, where its runs are kept, and what a failed one does."""
 
     workers: int | None = None
     executor: Executor | None = None
@@ -40,8 +39,140 @@ class RunOptions:
     goes_on: bool = False
 
 
-#: None at all, so that a function is simply called in a loop.
+#: No options, so that a function is simply called in a loop.
 PLAIN = RunOptions()
+
+
+class Model(ABC):
+    """A black box. Only a `RunCounter` runs it."""
+
+    name: str
+    #: The numeric inputs that it reads, random or constant: the columns of its points.
+    reads: tuple[str, ...]
+    #: The constants that it reads which are not numbers, such as text and arrays.
+    fixed: Mapping[str, Any] = {}
+    #: Those of `reads` that were stated as an int.
+    integers: frozenset[str] = frozenset()
+    options: RunOptions = PLAIN
+    vectorized = False
+    #: Whether its runs are the main cost of an analysis, unless the user says otherwise.
+    slow = False
+    #: Whether analyses use the derivatives that it returns. They are among its outputs, under `gradient_key`.
+    gradient = False
+    #: How often a failed run is tried again, unless the user says otherwise.
+    usual_retries = 0
+
+    @abstractmethod
+    def call(self, points: Floats, needed: Collection[str] = ()) -> Outputs:
+        """The outputs at one point, or at many if vectorized: a row each, with a column for each of `reads`.
+
+        A run that fails raises ModelError. `needed` names the outputs that the analysis will look at.
+        """
+
+    @abstractmethod
+    def definition(self) -> object:
+        """Everything that decides the outputs at a point, for a store to take its fingerprint."""
+
+    @property
+    def takes(self) -> tuple[str, ...]:
+        """The names of all the inputs that it is given."""
+        return (*self.reads, *self.fixed)
+
+    @property
+    def uses(self) -> Collection[str]:
+        """Those of `takes` that can affect its outputs, as far as can be seen."""
+        return self.takes
+
+    def bind(self, names: Iterable[str], inputs: Inputs) -> None:
+        """Record that the model takes these inputs, in this order."""
+        names = tuple(names)
+        self.reads = tuple(name for name in names if name not in inputs.fixed)
+        if fixed := {name: inputs.fixed[name] for name in names if name in inputs.fixed}:
+            self.fixed = fixed
+        if integers := frozenset(name for name in self.reads if name in inputs.integers):
+            self.integers = integers
+
+    def bound(self, inputs: Inputs) -> Self:
+        """The model on other inputs: itself, unless a constant that is not a number has changed."""
+        fixed = {name: inputs.fixed[name] for name in self.takes if name in inputs.fixed}
+        if fixed.keys() != self.fixed.keys():
+            name = min(fixed.keys() ^ self.fixed.keys())
+            raise InputError(f'"{name}" has changed from or to a number. Make the response for {self.name} again.')
+        if all(each is self.fixed[name] for name, each in fixed.items()):
+            return self
+        other = copy.copy(self)
+        other.fixed = fixed
+        return other
+
+    def arguments(self, point: Floats) -> dict[str, Any]:
+        """What the model is given at one point, by name."""
+        values: dict[str, Any] = dict(zip(self.reads, point.tolist(), strict=True))
+        for name in self.integers:
+            if values[name].is_integer():
+                values[name] = int(values[name])
+        # Copies, because a model may change its arguments in place.
+        return values | copy.deepcopy(dict(self.fixed)) if self.fixed else values
+
+    def edited(self) -> list[Path]:
+        """The files of its definition that have changed since that was taken, and that runs read as they go."""
+        return []
+
+    def refreshed(self) -> Self:
+        """The model as it stands at the start of an analysis."""
+        return self
+
+    def check(self, inputs: Inputs) -> None:  # noqa: B027
+        """Raise InputError if these inputs cannot be passed to the model accurately."""
+
+    def cautions(self, result: Any) -> list[str]:
+        """Warnings about a result that rests on this model."""
+        return []
+
+    def spacing(self, name: str, value: float) -> float:
+        """The step to which an input of about this value is rounded on its way into the model."""
+        return 0.0
+
+    def describe(self, point: Floats) -> str:
+        """One of its points, for a message."""
+        return describe_point(dict(zip(self.reads, point.tolist(), strict=True)))
+
+
+class Output(NamedTuple):
+    """One output of a model, as a leaf of a formula."""
+
+    model: Model
+    key: str = ""
+    #: Whether a boolean stands for a limit state's margin (-1 where true, else 1), rather than for 1 or 0.
+    as_margin: bool = False
+
+
+class BatchResult(NamedTuple):
+    """The result at some points of a batch. A run that crashed has an error, and one that gave NaN has outputs too."""
+
+    rows: Ints | slice
+    outputs: Outputs
+    error: ModelError | None = None
+    seconds: float = 0.0
+    reused: bool = False
+
+
+class UndefinedRunError(ModelError):
+    """A run ended, but with NaN. A model raises this where it has more to say than that, such as where to look."""
+
+    outputs: Outputs
+
+
+def detached(error: ModelError) -> ModelError:
+    """The error with its cause as text, which can be pickled and keeps none of the model's arrays alive."""
+    bare = ModelError(str(error))
+    if error.__cause__:
+        bare.add_note("".join(traceback.format_exception(error.__cause__)).rstrip())
+    return bare
+
+
+def describe_point(values: Mapping[str, float]) -> str:
+    """Input values in full, so that a run can be repeated."""
+    return ", ".join(f"{name}={value!r}" for name, value in values.items())
 
 
 def run_options(
@@ -77,150 +208,3 @@ def _store_path(given: object) -> Path:
     if not path.parent.is_dir():
         raise InputError(f'store: the folder "{path.parent}" does not exist.')
     return path
-
-
-#: A model's outputs by name, each an array of floats or booleans with an entry a point. A lone output is named "".
-Outputs: TypeAlias = dict[str, NDArray[Any]]
-
-
-class BatchResult(NamedTuple):
-    """What came of some points of a batch. A run that crashed has an error, and one that gave NaN has outputs too."""
-
-    rows: Ints | slice
-    outputs: Outputs
-    error: ModelError | None = None
-    seconds: float = 0.0
-    reused: bool = False
-
-
-class Model(ABC):
-    """A black box. Only a `RunCounter` runs it."""
-
-    name: str
-    #: The inputs that it reads, random or constant.
-    reads: tuple[str, ...]
-    options: RunOptions = PLAIN
-    vectorized = False
-    #: Whether its runs are the main cost of an analysis, unless the user says otherwise.
-    slow = False
-    #: Whether analyses use the derivatives that it returns. They are among its outputs, under `gradient_key`.
-    gradient = False
-    #: How often a failed run is tried again, unless the user says.
-    usual_retries = 0
-
-    @abstractmethod
-    def call(self, points: Floats, needed: Collection[str] = ()) -> Outputs:
-        """The outputs at one point, or at many if vectorized: a row each, with a column for each of `reads`.
-
-        A run that fails raises ModelError. `needed` names the outputs that the analysis will look at.
-        """
-
-    @abstractmethod
-    def definition(self) -> object:
-        """Everything that decides the outputs at a point, for a store to take its fingerprint."""
-
-    def edited(self) -> list[Path]:
-        """The files of its definition that have changed since that was taken, and that runs read as they go."""
-        return []
-
-    def refreshed(self) -> Self:
-        """The model as it stands at the start of an analysis."""
-        return self
-
-    def check(self, inputs: Inputs) -> None:  # noqa: B027
-        """Raise InputError if the model cannot do justice to these inputs."""
-
-    def spacing(self, name: str, value: float) -> float:
-        """The step to which an input of about this value is rounded on its way into the model."""
-        return 0.0
-
-    def describe(self, point: Floats) -> str:
-        return describe_point(dict(zip(self.reads, point.tolist(), strict=True)))
-
-
-class UndefinedRunError(ModelError):
-    """A run ended, but with NaN. A model raises this where it has more to say than that, such as where to look."""
-
-    outputs: Outputs
-
-
-class Output(NamedTuple):
-    """One output of a model, as a leaf of a formula."""
-
-    model: Model
-    key: str = ""
-    #: Whether a boolean stands for a limit state's margin (-1 where true, else 1), rather than for 1 or 0.
-    as_margin: bool = False
-
-
-def detached(error: ModelError) -> ModelError:
-    """The error with its cause as text, which can be pickled and keeps none of the model's arrays alive."""
-    bare = ModelError(str(error))
-    if error.__cause__:
-        bare.add_note("".join(traceback.format_exception(error.__cause__)).rstrip())
-    return bare
-
-
-def undefined(outputs: Outputs, needed: Collection[str]) -> Bools:
-    """For each point, whether an output that is needed is NaN. A lone NaN stands for every output."""
-    found = np.zeros(len(next(iter(outputs.values()))), dtype=bool)
-    for key in needed:
-        found |= np.isnan(outputs.get(key, outputs.get("", 0.0)))
-    return found
-
-
-def as_outputs(returned: object, count: int) -> Outputs:
-    """What a model returned for `count` points, checked. A pair is the value or values, and their gradient."""
-    if isinstance(returned, tuple) and len(returned) == 2 and isinstance(returned[1], Mapping):
-        return as_outputs(returned[0], count) | _derivatives(*returned, count)
-    named = returned if isinstance(returned, Mapping) else {"": returned}
-    if not named:
-        raise ModelError("returned an empty dict.")
-    return {str(key): _as_array(value, count, f' for "{key}"' if key else "") for key, value in named.items()}
-
-
-def gradient_key(output: str, name: str) -> str:
-    """The key, among a model's outputs, of the derivative of one of them by an input."""
-    return f"d({output})/d({name})"
-
-
-def split_gradient_key(key: str) -> tuple[str, str] | None:
-    """The output and the input, if this is the key of a derivative."""
-    match = re.fullmatch(r"d\((.*)\)/d\((.*)\)", key, flags=re.DOTALL)
-    return (match[1], match[2]) if match else None
-
-
-def _derivatives(values: object, gradient: Mapping[Any, Any], count: int) -> Outputs:
-    by_output = gradient if isinstance(values, Mapping) else {"": gradient}
-    if not all(isinstance(each, Mapping) for each in by_output.values()):
-        raise ModelError('returned several outputs, so its gradient needs a dict for each, as in {"sag": {"E": ...}}.')
-    return {
-        # A vectorized model may give one number for a derivative that is the same at every point.
-        gradient_key(output, name): _as_array(
-            np.full(count, each) if np.isscalar(each) else each, count, f' for the derivative by "{name}"'
-        )
-        for output, derivatives in by_output.items()
-        for name, each in derivatives.items()
-    }
-
-
-def _as_array(value: Any, count: int, which: str) -> NDArray[Any]:
-    if isinstance(value, float) and count == 1:
-        return np.array([value])
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        value = np.ma.filled(value.astype(float), np.nan)
-    try:
-        array = np.array(value)
-    except ValueError:
-        array = np.array(None)
-    if array.dtype.kind not in "biuf":
-        raise ModelError(f"returned {reprlib.repr(value)}{which}, where a real number or a boolean is needed.")
-    if array.size != count:
-        needed = f"a value for each of {count} points" if count > 1 else "one number, or a dict of numbers,"
-        raise ModelError(f"returned an array of shape {array.shape}{which}, where {needed} is needed.")
-    return array.reshape(count).astype(bool if array.dtype.kind == "b" else float, copy=False)
-
-
-def describe_point(values: Mapping[str, float]) -> str:
-    """Input values in full, so that a run can be repeated."""
-    return ", ".join(f"{name}={value!r}" for name, value in values.items())

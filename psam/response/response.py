@@ -1,41 +1,37 @@
-"""A response: anything that a model computes from the inputs.
-
-A limit state: the margin that says whether a part has failed.
-
-What responses and limit states share: each is a formula over the inputs and the outputs of any models.
-"""
+"""Responses and limit states: the numbers that a model computes from the inputs, and the failures defined on them."""
 
 import copy
 import math
 import reprlib
 import unicodedata
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from concurrent.futures import Executor
-from typing import Any, Literal, Self
+from typing import Any, Literal, NoReturn, Self
 
 import numpy as np
 
 from psam.base import checks
 from psam.base.analysis import analysis
 from psam.base.files import PathLike
-from psam.errors import InputError
+from psam.errors import CallError, InputError
 from psam.inputs import Inputs
+from psam.response.binding_checks import names_read, names_used
+from psam.response.expression import ModelExpression
 from psam.response.external.program import Program
 from psam.response.formula.autodiff import Formula
-from psam.response.formula.parser import parse, shortened
+from psam.response.formula.parser import LIBRARIES, parse, shortened
 from psam.response.function import FunctionModel
 from psam.response.model import PLAIN, Model, Output, RunOptions, run_options
 from psam.response.run_counter import RunCounter
 
+_PI = Formula([("constant", np.float64(math.pi))])
 
-class Quantity:
+
+class Quantity(ModelExpression):
     """A number that depends on the inputs. See `Response` and `LimitState`."""
 
-    inputs: Inputs
-    name: str
     unit: str
     slow = False
-    _formula: Formula
 
     def __init__(
         self,
@@ -84,6 +80,7 @@ class Quantity:
         self._formula = self._admitted(formula)
         if isinstance(model, Quantity | str):
             self._refuse_misplaced(options, gradient)
+        names_read(self.inputs).update(names_used(self))
 
     def __getitem__(self, key: str) -> Self:
         """One output of a model that returns a dict. A run serves all of them."""
@@ -129,32 +126,49 @@ class Quantity:
                 return outputs
         return float(counter.values([quantity], x[None], remember=True)[0, 0])
 
-    def with_inputs(self, inputs: Inputs) -> Self:
-        """The same model under other distributions or constants."""
-        read = {
-            name for leaf in self._formula.leaves for name in (leaf.model.reads if isinstance(leaf, Output) else [leaf])
-        }
-        if missing := sorted(map(str, read - set(checks.named("inputs", inputs)))):
+    def with_inputs(self, inputs: Inputs | Mapping[str, object]) -> Self:
+        """The same model under other distributions or constants.
+
+        Parameters
+        ----------
+        inputs
+            The new inputs, which must include all that the model reads.
+
+        Returns
+        -------
+        Response or LimitState
+            A copy on those inputs.
+
+        Examples
+        --------
+        >>> import psam
+        >>> stress = psam.Response("force / area", {"force": psam.Normal(100, 10), "area": 2.0})
+        >>> stress.with_inputs(stress.inputs.replace({"area": 5.0})).at()
+        20.0
+        """
+        if missing := sorted(self.reads.difference(checks.named("inputs", inputs))):
             raise InputError(f'"{self.name}" needs inputs that are missing: {", ".join(missing)}.')
         other = copy.copy(self)
         other.inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
-        for output in self._outputs:
-            output.model.check(other.inputs)
+        _require_numbers(self._named_inputs, other.inputs)
+        models = {model: model.bound(other.inputs) for model in self._models}
+        changed = [output for output in self._outputs if models[output.model] is not output.model]
+        other._formula = self._formula.substituted(
+            {output: Formula.of_leaf(output._replace(model=models[output.model])) for output in changed}
+        )
+        for model in models.values():
+            model.check(other.inputs)
+        names_read(other.inputs).update(names_read(self.inputs), names_used(other))
         return other
 
-    @property
-    def _outputs(self) -> list[Output]:
-        return [leaf for leaf in self._formula.leaves if isinstance(leaf, Output)]
+    def _refuse_operator(self, other: object) -> NoReturn:
+        raise CallError(
+            f'"{self.name}" cannot be used with operators. Write response.above(limit) or response.below(limit), or a '
+            'formula such as psam.LimitState("limit - stress", using={"stress": response}).'
+        )
 
-    @property
-    def _goes_on(self) -> bool:
-        """Whether the user asked to go on past the failed runs of all its models."""
-        return bool(self._outputs) and all(output.model.options.goes_on for output in self._outputs)
-
-    @property
-    def _branches(self) -> bool:
-        """Whether the formula can have a value where one of its leaves has none."""
-        return any(kind == "where" for kind, _ in self._formula.steps)
+    __lt__ = __le__ = __gt__ = __ge__ = __or__ = __and__ = _refuse_operator
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _refuse_operator
 
     def _refuse_misplaced(self, options: RunOptions, gradient: bool) -> None:
         """A pure formula is quicker than workers or a store, and so ignores them. Nothing else may go unheeded."""
@@ -185,6 +199,8 @@ def _black_box(given: object, inputs: Inputs, vectorized: bool, options: RunOpti
         if vectorized:
             raise InputError("A program runs one point at a time, so it cannot be vectorized.")
         model = given._model(inputs)
+    elif isinstance(given, Model):
+        model = given
     elif callable(given):
         model = FunctionModel(given, inputs, vectorized=vectorized)
     else:
@@ -217,6 +233,10 @@ def _bound(formula: Formula, inputs: Inputs, using: Mapping[str, Quantity]) -> F
 
     def meaning(leaf: Hashable) -> Formula:
         written, output = leaf if isinstance(leaf, tuple) else (leaf, None)
+        if f"{written}.{output}" in spellings:  # An input may have a dot in its name.
+            written, output = f"{written}.{output}", None
+        elif written in LIBRARIES and output == "pi":
+            return _PI
         name = spellings.get(written)
         if name is not None and name in using:
             return (using[name] if output is None else using[name][output])._formula
@@ -225,10 +245,21 @@ def _bound(formula: Formula, inputs: Inputs, using: Mapping[str, Quantity]) -> F
         if name is not None:
             return Formula.of_leaf(name)
         if written == "pi":
-            return Formula([("constant", np.float64(math.pi))])
+            return _PI
         raise InputError(f'"{written}" is not an input. {checks.suggestion(written, [*inputs, *using])}')
 
-    return formula.substituted({leaf: meaning(leaf) for leaf in formula.leaves if leaf not in inputs})
+    bound = formula.substituted({leaf: meaning(leaf) for leaf in formula.leaves if leaf not in inputs})
+    _require_numbers(bound.leaves, inputs)
+    return bound
+
+
+def _require_numbers(leaves: Iterable[Hashable], inputs: Inputs) -> None:
+    for leaf in leaves:
+        if isinstance(leaf, str) and leaf in inputs.fixed:
+            raise InputError(
+                f'input "{leaf}" is {reprlib.repr(inputs[leaf])}, where a number or a distribution is needed. Only a '
+                "function or a program can take text or an array."
+            )
 
 
 class LimitState(Quantity):
@@ -241,6 +272,8 @@ class LimitState(Quantity):
     >>> LimitState("R - S", inputs), LimitState("S > R", inputs)
     (LimitState('R - S'), LimitState('S > R'))
     """
+
+    _is_margin = True
 
     def _admitted(self, formula: Formula) -> Formula:
         output = lone_output(formula)
@@ -282,12 +315,14 @@ class Response(Quantity):
             bound, label = Response(limit, self.inputs)._formula, limit.name
         elif isinstance(limit, str):
             bound, label = Formula.of_leaf(checks.choice("The limit", limit, self.inputs)), limit
+            _require_numbers([limit], self.inputs)
         else:
             value = checks.number("The limit", limit)
             bound, label = Formula([("constant", np.float64(value))]), f"{value:.12g}"
         failure = LimitState(self, name=name or f"{self.name} {sign} {label}")
         failure._formula = parse(f"response {sign} limit").substituted({"response": self._formula, "limit": bound})
         failure.slow = self.slow or getattr(limit, "slow", False)
+        names_read(self.inputs).update(names_used(failure))
         return failure
 
     def _admitted(self, formula: Formula) -> Formula:

@@ -10,18 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from psam.base import checks, progress
-from psam.base.analysis import user_code, warn
+from psam.base.analysis import check_at_end, user_code, warn
 from psam.base.arrays import Bools, Floats
 from psam.errors import ConvergenceError, InputError, ModelError
 from psam.inputs import Inputs
+from psam.response.binding_checks import MarginWatch, binding_warnings
 from psam.response.execution.scheduler import RunRequest
+from psam.response.expression import ModelExpression
 from psam.response.failed_runs import FailureLog
 from psam.response.function import FunctionModel
-from psam.response.model import PLAIN, BatchResult, Model, Output, Outputs, describe_point, detached, split_gradient_key
+from psam.response.model import PLAIN, BatchResult, Model, Output, describe_point, detached
+from psam.response.outputs import Outputs, split_gradient_key
 
 if TYPE_CHECKING:
     from psam.response.execution.scheduler import Runner
-    from psam.response.response import Quantity
 
 
 class BudgetSpentError(ConvergenceError):
@@ -49,13 +51,14 @@ class RunCounter:
         self._kinds: dict[tuple[Model, str], np.dtype[Any]] = {}
         self._runners: dict[Model, Runner] = {}
         self._tolerant = False
+        self._watches: dict[ModelExpression, MarginWatch | None] = {}
 
     @property
     def remaining(self) -> float:
         return np.inf if self.budget is None else self.budget - self.runs
 
     def values(
-        self, quantities: Sequence[Quantity], x: Floats, *, remember: bool = False, allow_nan: bool = False
+        self, quantities: Sequence[ModelExpression], x: Floats, *, remember: bool = False, allow_nan: bool = False
     ) -> Floats:
         """A row for each quantity, with its value at each point (row) of x. The quantities share their inputs.
 
@@ -72,6 +75,7 @@ class RunCounter:
         values = np.empty((len(quantities), len(x)))
         for row, quantity in zip(values, quantities, strict=True):
             row[:] = quantity._formula(leaves)
+            self.watch(quantity, row)
             if allow_nan or not np.isnan(row).any():
                 continue
             if (stray := np.isnan(row) & ~_excused(quantity, leaves, len(x))).any():
@@ -81,6 +85,19 @@ class RunCounter:
                     "mend the model there, or truncate the inputs."
                 )
         return values
+
+    def watch(self, quantity: ModelExpression, values: Floats) -> None:
+        """Note a quantity's values, and on first sight of it warn of any doubt about how it reads its inputs."""
+        if quantity not in self._watches:
+            for text in binding_warnings(quantity):
+                warn(text)
+            is_margin = quantity._is_margin and not quantity._formula.condition
+            self._watches[quantity] = new = MarginWatch(quantity.name) if is_margin else None
+            if new:
+                check_at_end(new.warnings)
+        if watch := self._watches[quantity]:
+            watch.add(values)
+            watch.boolean = any(output.as_margin and self.is_boolean(output) for output in quantity._outputs)
 
     def leaves(
         self, inputs: Inputs, outputs: Sequence[Output], x: Floats, *, remember: bool, fatal: Sequence[Output] = ()
@@ -151,7 +168,7 @@ class RunCounter:
         stops = not (model.options.goes_on or self._tolerant)
         if len(points) and isinstance(model, FunctionModel) and model.options == PLAIN:
             with user_code():
-                for part in model.run(points):
+                for part in model.run(points, keys):
                     if part.error and stops:
                         raise part.error
                     take(part._replace(error=detached(part.error)) if part.error else part)
@@ -194,7 +211,7 @@ class RunCounter:
         progress.report(self.runs, self.planned)
 
 
-def _excused(quantity: Quantity, leaves: dict[Hashable, Any], count: int) -> Bools:
+def _excused(quantity: ModelExpression, leaves: dict[Hashable, Any], count: int) -> Bools:
     """The points at which runs failed, but only runs of models that the user asked to go on with."""
     failed = np.zeros((2, count), dtype=bool)
     for output in quantity._outputs:
@@ -216,7 +233,9 @@ def _require(wanted: Sequence[Output], returned: Outputs) -> None:
             raise InputError(
                 f'{model.name} returns several outputs ({", ".join(names)}). Pick one, as in ["{names[0]}"].'
             )
-        raise InputError(f'{model.name} returned no output "{key}". {checks.suggestion(key, returned)}')
+        raise InputError(
+            f'{model.name} returned no output "{key}" that is one number. {checks.suggestion(key, returned)}'
+        )
 
 
 def _missing_derivative(model: Model, output: str, name: str, returned: Outputs) -> str:

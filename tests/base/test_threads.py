@@ -1,5 +1,7 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import psam
+from psam.base.analysis import analysis
 from psam.materials import Isotropic
 from psam.structures import Disk
 
@@ -19,3 +21,18 @@ def test_a_part_is_solved_on_one_blas_thread_and_the_users_setting_comes_back():
         before = blas_threads()
         disk.solve(Isotropic(E=1e7, nu=0.3, density=1e-3, expansion=1e-6), rpm=1000, temperature_rise=temperature)
         assert (seen[0], blas_threads()) == ({1}, before)
+
+
+def test_an_analysis_keeps_to_one_blas_thread_and_the_users_model_does_not():
+    seen = {}
+    model = psam.Response(lambda a: seen.update(model=blas_threads()) or a, {"a": psam.Normal(0, 1)})
+
+    @analysis
+    def outer():
+        model.at()
+        seen["analysis"] = blas_threads()
+
+    with threadpool_limits(2):
+        before = blas_threads()
+        outer()
+        assert (seen, blas_threads()) == ({"model": before, "analysis": {1}}, before)

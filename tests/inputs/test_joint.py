@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from psam import Gumbel, InputError, Inputs, Lognormal, Normal, Triangular, Uniform, Weibull
+from psam import Gumbel, InputError, Inputs, Lognormal, Normal, Triangular, Truncated, Uniform, Weibull
 
 
 def normal_correlation(first, second, pearson):
@@ -58,7 +58,17 @@ def test_an_impossible_correlation_is_named(correlation, message):
         Inputs(values, correlation)
 
 
-@pytest.mark.parametrize("value", [math.nan, math.inf, "3", True, None, [1, 2]])
+@pytest.mark.parametrize("value", [math.nan, math.inf, None, {"mean": 1}, [Normal(0, 1)]])
 def test_a_bad_input_is_named(value):
     with pytest.raises(InputError, match='input "load"'):
         Inputs({"load": value})
+
+
+def test_labels_and_a_stated_cov_outlive_a_change_of_mean():
+    load = Lognormal(mean=10, cov=0.2, unit="kN", label="Wind load")
+    moved = Truncated(load, upper=100).with_moments(mean=20, hold="cov")
+    assert (moved.parent.std, moved.stated_by_cov, moved.label, moved.unit) == (4, True, "Wind load", "kN")
+    assert (load.with_moments(mean=20).std, Lognormal(mean=10, std=2).stated_by_cov) == (2, False)
+    inputs = Inputs({"P": load, "k": 2})
+    assert (inputs.label("P"), inputs.label("k"), inputs.unit("P")) == ("Wind load", "k", "kN")
+    assert "Wind load" in str(inputs.tables[0])

@@ -15,6 +15,7 @@ def test_a_formula_a_function_and_a_vectorized_function_agree():
     def function(a, b, k):
         return k * a / b
 
+    Response("c", INPUTS)  # Without a reader of c, the functions would be warned of it.
     x = INPUTS.from_standard(POINTS)
     for response in (
         Response("k*a/b", INPUTS),

@@ -18,6 +18,9 @@ LONGEST_FORMULA = 100_000
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _RESERVED = frozenset(keyword.kwlist) - {"and", "or", "not", "if", "else"}
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
+_ALIASES |= {"minimum": "min", "maximum": "max", "fabs": "abs"}
+#: The prefixes that are passed over, as in np.sqrt. Nothing is taken from these libraries.
+LIBRARIES = ("np", "numpy", "math")
 
 
 @lru_cache(maxsize=1024)
@@ -73,7 +76,7 @@ class _Translator:
 
     def operands(self, node: ast.expr) -> list[ast.expr]:
         match node:
-            case ast.Call(func=ast.Name(), keywords=[]):
+            case ast.Call(func, keywords=[]) if _function_name(func):
                 return node.args
             case ast.BinOp() | ast.UnaryOp() | ast.BoolOp() | ast.Compare() | ast.IfExp():
                 return [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
@@ -92,6 +95,8 @@ class _Translator:
                 return _Term(self.builder.leaf((name, output)))
             case ast.BinOp(op=ast.BitXor()):
                 raise self.refusal(node, "uses ^. Write a power with **")
+            case ast.BinOp(op=ast.BitOr() | ast.BitAnd()) | ast.UnaryOp(op=ast.Invert()):
+                raise self.refusal(node, 'uses |, & or ~. Join conditions with the words "or", "and" and "not"')
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
                 return _Term(apply(_ARITHMETIC[type(op)], self.number(left), self.number(right)))
             case ast.UnaryOp(ast.UAdd(), operand):
@@ -110,7 +115,7 @@ class _Translator:
                 return _Term(self.folded("max", margins), condition=True)
             case ast.IfExp(test, body, orelse):
                 return _Term(apply("where", self.margin(test), self.number(body), self.number(orelse)))
-            case ast.Call(ast.Name(id=name), arguments, keywords=[]):
+            case ast.Call(func, arguments, keywords=[]) if name := _function_name(func):
                 return _Term(self.called(node, _ALIASES.get(name, name), arguments))
         raise self.refusal(
             node, "is not allowed: a formula holds numbers, names, + - * / **, comparisons and functions"
@@ -161,6 +166,15 @@ class _Translator:
 
     def refusal(self, node: ast.expr, reason: str) -> InputError:
         return InputError(f'"{shortened(ast.get_source_segment(self.source, node) or "")}" {reason}.')
+
+
+def _function_name(node: ast.expr) -> str | None:
+    match node:
+        case ast.Name(id=name):
+            return name
+        case ast.Attribute(value=ast.Name(id=library), attr=name) if library in LIBRARIES:
+            return name
+    return None
 
 
 def shortened(text: str) -> str:

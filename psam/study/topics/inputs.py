@@ -7,39 +7,34 @@ from typing import Any
 
 from psam import inputs
 from psam.base import checks
+from psam.base.arrays import checked_floats
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs
 from psam.inputs.constant import Constant
+from psam.inputs.families import FAMILIES
 from psam.inputs.scipy_adapter import ScipyDistribution
 from psam.study.entries import NotYet
 from psam.study.namespace import Study
 from psam.study.registry import inline, section, setting
 from psam.study.schema import Unbounded, shown
 
-_FAMILIES: dict[str, type[Distribution]] = {
-    "normal": inputs.Normal,
-    "lognormal": inputs.Lognormal,
-    "uniform": inputs.Uniform,
-    "weibull": inputs.Weibull,
-    "gumbel": inputs.Gumbel,
-    "gumbel_min": inputs.GumbelMin,
-    "gamma": inputs.Gamma,
-    "exponential": inputs.Exponential,
-    "beta": inputs.Beta,
-    "triangular": inputs.Triangular,
-}
 _SCIPY = "scipy."
 
 
 @section("inputs", short="value")
-def one_input(study: Study, *, value: float | str | None = None, **table: Any) -> float | Distribution:
+def one_input(study: Study, *, value: int | float | str | list[Any] | None = None, **table: Any) -> Any:
     """A constant, a table that describes a distribution, or the name of either, such as a fitted life."""
+    if "text" in table:
+        return study.call(_text, table | ({} if value is None else {"value": value}), what="a text input")
+    if isinstance(value, list):
+        return study.call(lambda: checked_floats("an array", value), table, what="an array")
     if value is None:
         return study.call(distribution, table, what="an input")  # type: ignore[no-any-return]
-    if others := [key for key in table if key != "unit"]:
+    if others := [key for key in table if key not in ("unit", "label")]:
         raise InputError(f"{shown(others[0])} does not go with a value. Write just the value, as in b = 1.0.")
     if isinstance(value, str) and value not in study:
         mend = checks.suggestion(value, study.names()) if value[:1].isalpha() else "Write a number without quotes."
+        mend += ' For text, write { text = "..." }.' * value[:1].isalpha()
         raise InputError(f"{shown(value)} is neither a number nor a name in the study. {mend}")
     found = study.get(value, Distribution, float, int) if isinstance(value, str) else value
     return study.call(_relabelled, table, what="an input", whole=found) if table else found
@@ -56,9 +51,9 @@ def distribution(
 ) -> Distribution:
     """A family by name with its parameters, or the distribution `of` something else in the study."""
     if (dist is None) == (of is None):
-        advice = checks.suggestion("", _FAMILIES) if dist is None else 'Leave out one of "dist" and "of".'
+        advice = checks.suggestion("", FAMILIES) if dist is None else 'Leave out one of "dist" and "of".'
         raise InputError(f'a distribution needs the key "dist", such as dist = "normal". {advice}')
-    family = _FAMILIES.get((dist or "").lower())
+    family = FAMILIES.get((dist or "").lower())
     own = inspect.signature(family).parameters if family else ()
     cuts: dict[str, Any] = {
         end: parameters.pop(end) for end in ("lower", "upper") if end in parameters and end not in own
@@ -75,11 +70,17 @@ def distribution(
     return study.call(_truncated, cuts, what="truncate", whole=whole) if cuts else whole  # type: ignore[no-any-return]
 
 
-def _relabelled(whole: Distribution | float, *, unit: str = "") -> Distribution | float:
+def _text(*, text: str) -> str:
+    return text
+
+
+def _relabelled(whole: Distribution | float, *, unit: str = "", label: str = "") -> Distribution | float:
     if not isinstance(whole, Distribution):
-        return Constant.of(whole, unit)
+        return Constant.of(whole, unit, label)
     labelled = copy.copy(whole)
     labelled.unit = unit or whole.unit
+    if label:
+        labelled.label = label
     return labelled
 
 
@@ -94,16 +95,16 @@ def _from_scipy(dist: str, parameters: dict[str, Any]) -> Distribution:
     kinds = stats.rv_continuous | stats.rv_discrete
     families = {_SCIPY + name: each for name, each in vars(stats).items() if isinstance(each, kinds)}
     meant_scipy = dist.startswith(_SCIPY) or (_SCIPY + dist in families and dist not in ("norm", "lognorm"))
-    family = families[checks.choice("dist", dist, families if meant_scipy else _FAMILIES)]
+    family = families[checks.choice("dist", dist, families if meant_scipy else FAMILIES)]
     shapes = (family.shapes or "").replace(",", " ").split()
-    keys = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else []), "unit"]
+    keys = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else []), "unit", "label"]
     for key in parameters:
         if key not in keys:
             raise InputError(f"{shown(key)} is not a key of {dist}. {checks.suggestion(key, keys)}")
     if missing := [shown(shape) for shape in shapes if shape not in parameters]:
         raise InputError(f"{dist} needs its shape: {', '.join(missing)}.")
-    unit = parameters.pop("unit", "")
-    return ScipyDistribution(family(**{key: checks.number(key, value) for key, value in parameters.items()}), unit=unit)
+    labels = {key: parameters.pop(key, "") for key in ("unit", "label")}
+    return ScipyDistribution(family(**{key: checks.number(key, value) for key, value in parameters.items()}), **labels)
 
 
 @setting("correlation", short="pairs")

@@ -1,12 +1,13 @@
 """`[responses]` and `[failures]`."""
 
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from psam.base import checks
 from psam.errors import InputError
-from psam.response.formula.parser import parse, shortened
+from psam.response.formula.parser import LIBRARIES, parse, shortened
+from psam.response.function import FunctionModel
 from psam.response.response import LimitState, Quantity, Response
 from psam.study.code import stand_in
 from psam.study.namespace import Study
@@ -47,10 +48,19 @@ def _quantity(kind: type[Q], study: Study, name: str, table: dict[str, Any]) -> 
 def _from_formula(study: Study, kind: type[Q], name: str, *, formula: str, unit: str = "") -> Q:
     inputs = all_inputs(study)
     with checks.located(f'formula "{shortened(formula)}"'):
-        written = [leaf[0] if isinstance(leaf, tuple) else str(leaf) for leaf in parse(formula).leaves]
+        written = [_leaf_name(study, leaf) for leaf in parse(formula).leaves]
         names = [_as_defined(study, each) for each in written if each != "pi" or each in study]
     using = {each: study.get(each, Response, LimitState) for each in names if each not in inputs}
     return kind(formula, inputs, using=using, name=name, unit=unit)
+
+
+def _leaf_name(study: Study, leaf: Hashable) -> str:
+    """The name of the input or response that a leaf of a formula refers to."""
+    if not isinstance(leaf, tuple):
+        return str(leaf)
+    if leaf[0] in LIBRARIES and leaf[1] == "pi":
+        return "pi"
+    return dotted if (dotted := ".".join(leaf)) in study.names("inputs") else str(leaf[0])
 
 
 def _as_defined(study: Study, written: str) -> str:
@@ -85,4 +95,8 @@ def _whole_model(study: Study, table: dict[str, Any]) -> Response:
     supplied = {each: value for each, value in study.setting("run").items() if each not in options}
     study.stores_runs |= (supplied | options).get("store") is not None
     whole: Response = study.call(Response, options, what=what, model=model, inputs=all_inputs(study), **supplied)
-    return Response(stand_in(whole.name), whole.inputs) if study.rehearsing() else whole
+    if not study.rehearsing():
+        return whole
+    placeholder = FunctionModel(stand_in(whole.name), whole.inputs, vectorized=False)
+    placeholder.bind(whole._models[0].takes, whole.inputs)
+    return Response(placeholder, whole.inputs, slow=whole.slow)

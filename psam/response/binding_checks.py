@@ -1,0 +1,135 @@
+"""Warnings that a model may not be reading its inputs, or stating its failure, as its author meant."""
+
+import difflib
+import numbers
+import weakref
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from psam.base.arrays import Floats
+from psam.base.tables import cell_text
+from psam.inputs import Distribution, Inputs
+from psam.response.expression import ModelExpression
+from psam.response.function import MISSPELLING, FunctionModel
+
+#: By the id of each distribution, the names that any response reads among the inputs that it belongs to. Several
+#: models often share one set of inputs, so only an input that none of them reads is suspect.
+_names_read: dict[int, set[str]] = {}
+
+#: A default within this many standard deviations of an input's mean looks like that input's nominal value.
+_NOMINAL_STDS = 3
+_MOST_NAMED = 8
+
+
+def names_read(inputs: Inputs) -> set[str]:
+    """The names that responses have been seen to read, among these inputs or any that share a distribution."""
+    # A scipy distribution is wrapped anew for each `Inputs`, so it is known by what is inside.
+    owners = [getattr(each, "_frozen", each) for each in inputs.distributions.values()]
+    names = next((_names_read[id(each)] for each in owners if id(each) in _names_read), set())
+    for each in owners:
+        if id(each) not in _names_read:
+            _names_read[id(each)] = names
+            weakref.finalize(each, _names_read.pop, id(each), None)
+    return names
+
+
+def names_used(quantity: ModelExpression) -> set[str]:
+    """The inputs that can affect a quantity, as far as can be seen."""
+    return set(quantity._named_inputs).union(*(model.uses for model in quantity._models))
+
+
+def binding_warnings(quantity: ModelExpression) -> Iterator[str]:
+    """Doubts about which inputs reach a quantity's models. A pure formula has none, since it shows what it reads."""
+    if not (models := quantity._models):
+        return
+    inputs, used = quantity.inputs, names_used(quantity)
+    unread = set(inputs) - used - names_read(inputs)
+    for model in (each for each in models if isinstance(each, FunctionModel)):
+        yield from _partial_warnings(model, inputs)
+        if constants := [name for name in model.array_of if name in inputs.constants]:
+            yield (
+                f"{model.name} takes one array, which holds the constants as well as the random inputs, in the order "
+                f"in which they were stated. To keep {_listed(constants)} out of it, name each as a further argument."
+            )
+        unread.difference_update(model.bound_instead)
+        spare = [name for name in inputs if name not in model.uses and name not in model.bound_instead]
+        for key, default in model.defaults.items():
+            suspects = [name for name in spare if _resembles(key, default, name, inputs[name])]
+            if suspects := suspects or [name for name in spare if name in unread and name not in inputs.fixed]:
+                unread.difference_update(suspects)
+                yield (
+                    f'{model.name} leaves "{key}" at its default{"" if default is None else f" of {default:g}"}, and '
+                    f"does not read {_listed(suspects)}. If they are the same quantity, give them one name. If not, "
+                    f'give "{key}" its value as an input.'
+                )
+    if random := [name for name in inputs.names if name in unread]:
+        yield (
+            f"No response or limit state reads {_listed(random)}, so that scatter is not in the answer for "
+            f'"{quantity.name}". Pass it to the model, or remove it from the inputs.'
+        )
+
+
+class MarginWatch:
+    """Follows a limit state's values through an analysis, to notice one that is an indicator and not a margin."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._count, self._zeros, self._ones = name, 0, 0, 0
+        self._has_negative = False
+        #: Whether the model returns booleans.
+        self.boolean = False
+
+    def add(self, values: Floats) -> None:
+        if not self._has_negative:
+            self._has_negative = bool((values < 0).any())
+            self._count += len(values) - np.count_nonzero(np.isnan(values))
+            self._zeros += np.count_nonzero(values == 0)
+            self._ones += np.count_nonzero(values == 1)
+
+    def warnings(self, result: object) -> Iterator[str]:
+        if self.boolean:
+            pf = getattr(result, "pf", None)
+            if isinstance(pf, float) and pf > 0.5:
+                yield (
+                    f'"{self._name}" returns True or False, and True counts as failure. If it returns True for a safe '
+                    "part, then pf is 1 minus what is given here."
+                )
+        elif not self._has_negative and self._count > 1 and self._zeros:
+            binary = self._zeros + self._ones == self._count
+            if binary or 2 * self._zeros > self._count:
+                yield (
+                    f'"{self._name}" was never negative, and was {"always 0 or 1" if binary else "mostly exactly 0"}. '
+                    "A margin fails where it is <= 0, so every 0 counts as a failure. If 0 means safe, the answer is "
+                    "reversed. Return True for failure, or better, a margin such as strength - stress."
+                )
+
+
+def _partial_warnings(model: FunctionModel, inputs: Inputs) -> Iterator[str]:
+    for key, value in model.also_bound.items():
+        if isinstance(inputs[key], Distribution) or not np.array_equal(value, inputs[key]):  # type: ignore[arg-type]
+            shown = f" = {cell_text(value)}" if isinstance(value, numbers.Real) else ""
+            yield (
+                f'functools.partial binds "{key}"{shown} for {model.name}, but the input of that name is passed in its '
+                "place. To use the bound value, call the function from a lambda that does not take that input."
+            )
+    for key in model.bound_instead:
+        yield f'functools.partial binds "{key}" by position for {model.name}, so the input of that name is not used.'
+
+
+def _resembles(key: str, default: float | None, name: str, value: object) -> bool:
+    """Whether a parameter looks like another spelling of an input, or its default like that input's nominal value."""
+    first, second = (each.casefold().replace("_", "") for each in (key, name))
+    # Names such as x1 and x2, or E_steel and E_steel_2, are of different quantities.
+    same_digits = [each for each in first if each.isdigit()] == [each for each in second if each.isdigit()]
+    if same_digits and difflib.SequenceMatcher(None, first, second).ratio() >= MISSPELLING:
+        return True
+    # 0 and 1 are the defaults of many an offset and factor, and lie within the range of many an input.
+    if default in (None, 0, 1) or not isinstance(value, Distribution):
+        return False
+    return abs(default - value.mean) <= min(_NOMINAL_STDS * value.std, abs(value.mean) / 4)  # type: ignore[operator]
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = list(names)
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return f"the input{'s' * (len(names) > 1)} " + ", ".join(f'"{name}"' for name in names[:_MOST_NAMED]) + more

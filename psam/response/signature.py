@@ -1,0 +1,124 @@
+"""How a Python function takes its inputs, read from its signature and its compiled code."""
+
+import dis
+import functools
+import inspect
+import numbers
+import types
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+from inspect import Parameter
+from typing import Any
+
+_VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
+#: Through these a function can reach its arguments without naming them.
+_INTROSPECTION = frozenset({"locals", "vars", "eval", "exec", "evaluate", "query", "currentframe", "_getframe"})
+
+
+@dataclass
+class Signature:
+    """A function's parameters, and what it does with them. What cannot be seen is taken to be used."""
+
+    #: All but *args and **kwargs.
+    named: dict[str, Parameter] = field(default_factory=dict)
+    #: The name of its **kwargs.
+    rest: str | None = None
+    #: The values that `functools.partial` has bound by keyword. A keyword in the call replaces them.
+    bound_keywords: dict[str, Any] = field(default_factory=dict)
+    #: The parameters that it has bound by position, which a call cannot replace.
+    bound_positions: tuple[str, ...] = ()
+    code: types.CodeType | None = None
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> "Signature":
+        try:
+            parameters = inspect.signature(function).parameters.values()
+        except (TypeError, ValueError):
+            return cls(rest="inputs")
+        found = cls({each.name: each for each in parameters if each.kind not in _VARIADIC})
+        found.rest = next((each.name for each in parameters if each.kind is Parameter.VAR_KEYWORD), None)
+        while isinstance(function, functools.partial):
+            found.bound_keywords = function.keywords | found.bound_keywords
+            inner = list(inspect.signature(function.func).parameters.values())[: len(function.args)]
+            found.bound_positions += tuple(each.name for each in inner if each.kind < Parameter.VAR_POSITIONAL)
+            function = function.func
+        plain = function if inspect.isroutine(function) else type(function).__call__
+        code = getattr(inspect.unwrap(plain), "__code__", None)
+        if isinstance(code, types.CodeType) and not hasattr(function, "__signature__"):
+            found.code = None if _INTROSPECTION.intersection(code.co_names) else code
+        return found
+
+    def required(self) -> list[str]:
+        """The parameters that have no default."""
+        return [name for name, each in self.named.items() if each.default is Parameter.empty]
+
+    def defaults(self) -> dict[str, float | None]:
+        """The defaults that are numbers or None, by parameter. One in `kwargs.get` is given as None."""
+        lookups = self._lookups(self.rest) if self.rest else None
+        stated = {name: each.default for name, each in self.named.items() if not self.ignores(name)}
+        stated |= {key: None for key, optional in lookups or () if optional}
+        return {
+            name: None if value is None else float(value)
+            for name, value in stated.items()
+            if name not in self.bound_keywords and isinstance(value, numbers.Real | None) and type(value) is not bool
+        }
+
+    def ignores(self, name: str) -> bool:
+        """Whether the code certainly never reads the argument of this name."""
+        if name in self.named:
+            return self._lookups(name) == []
+        keys = self.keys_read(self.rest) if self.rest else ()
+        return keys is not None and name not in keys
+
+    def keys_read(self, parameter: str) -> Collection[str] | None:
+        """The keys that the code looks up in this parameter, if it does nothing else with it."""
+        lookups = self._lookups(parameter)
+        return None if lookups is None else {key for key, _ in lookups}
+
+    def mentions(self, names: Collection[str]) -> bool:
+        """Whether any of these names is text in the code, as the key of a dict would be."""
+        return self.code is not None and any(each in names for each in _texts(self.code))
+
+    def _lookups(self, parameter: str) -> list[tuple[str, bool]] | None:
+        """Each `parameter["key"]` and `parameter.get("key")`, with whether it is the latter. None for any other use."""
+        if self.code is None or parameter not in self.code.co_varnames or parameter in self.code.co_cellvars:
+            return None
+        lookups, steps = [], self._instructions
+        for i in self._places.get(parameter, ()):
+            first, second = steps[i + 1], steps[min(i + 2, len(steps) - 1)]
+            subscript = second.opname == "BINARY_SUBSCR" or second.argrepr == "[]"
+            if subscript and _is_text(first):
+                lookups.append((first.argval, False))
+            elif first.argval in ("get", "pop") and first.opname != "LOAD_CONST" and _is_text(second):
+                if not steps[i + 3].opname.startswith(("LOAD_CONST", "LOAD_SMALL_INT", "PRECALL", "CALL")):
+                    return None
+                lookups.append((second.argval, True))
+            else:
+                return None
+        return lookups
+
+    @functools.cached_property
+    def _instructions(self) -> list[dis.Instruction]:
+        return [each for each in dis.get_instructions(self.code or "") if each.opname != "EXTENDED_ARG"]
+
+    @functools.cached_property
+    def _places(self) -> dict[str, list[int]]:
+        """Where each local variable is loaded. Newer Pythons load two in one instruction."""
+        places: dict[str, list[int]] = {}
+        for i, each in enumerate(self._instructions):
+            if "LOAD_FAST" in each.opname:
+                for name in each.argval if isinstance(each.argval, tuple) else [each.argval]:
+                    places.setdefault(name, []).append(i)
+        return places
+
+
+def _is_text(instruction: dis.Instruction) -> bool:
+    return instruction.opname == "LOAD_CONST" and isinstance(instruction.argval, str)
+
+
+def _texts(code: types.CodeType) -> Iterator[str]:
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _texts(constant)
+        elif isinstance(constant, str):
+            yield constant
