@@ -73,11 +73,15 @@ def binding_warnings(quantity: ModelExpression) -> Iterator[str]:
 class MarginWatch:
     """Follows a limit state's values through an analysis, to notice one that is an indicator and not a margin."""
 
-    def __init__(self, name: str) -> None:
-        self._name, self._count, self._zeros, self._ones = name, 0, 0, 0
+    def __init__(self, quantity: ModelExpression) -> None:
+        self._name, self._count, self._zeros, self._ones = quantity.name, 0, 0, 0
         self._has_negative = False
         #: Whether the model returns booleans.
         self.boolean = False
+        steps = quantity._formula.steps
+        kind, operands = steps[-1]
+        if kind == "where" and all(steps[each][0] == "constant" for each in operands[1:]):
+            self.add(np.array([steps[each][1] for each in operands[1:]]))  # A formula's samples may never come here.
 
     def add(self, values: Floats) -> None:
         if not self._has_negative:

@@ -34,6 +34,7 @@ class Evaluator:
         self._supplied = SuppliedGradients(self.inputs, supplied, self.ledger) if supplied else None
         self._constants = {name: np.float64(value) for name, value in self.inputs.constants.items()}
         self._traces: dict[bytes, tuple[Floats, Floats, list[float]]] = {}
+        self.ledger.watch(quantity, np.empty(0))
         #: How far rounding may have moved a value, as seen at the last gradient.
         self.noise = 0.0
 

@@ -92,7 +92,7 @@ class RunCounter:
             for text in binding_warnings(quantity):
                 warn(text)
             is_margin = quantity._is_margin and not quantity._formula.condition
-            self._watches[quantity] = new = MarginWatch(quantity.name) if is_margin else None
+            self._watches[quantity] = new = MarginWatch(quantity) if is_margin else None
             if new:
                 check_at_end(new.warnings)
         if watch := self._watches[quantity]:
@@ -142,12 +142,17 @@ class RunCounter:
     def _recall(self, model: Model, points: Floats, wanted: list[Output], fatal: Sequence[Output]) -> list[BatchResult]:
         memory = self._memory.setdefault(model, {})
         keys = [point.tobytes() for point in points + 0.0]  # Adding 0 makes -0.0 the same point as 0.0.
-        new = {key: i for i, key in enumerate(keys) if key not in memory}
+
+        def known(run: BatchResult | None) -> bool:
+            # A stored run of a program lacks any output that was added to its readers since.
+            return run is not None and (not run.reused or all(output.key in run.outputs for output in wanted))
+
+        new = {key: i for i, key in enumerate(keys) if not known(memory.get(key))}
         order = np.array(list(new.values()), dtype=int)
         for part in self._run(model, points[order], wanted, fatal):
             for i, row in enumerate(order[part.rows].tolist()):
                 outputs = {name: values[i : i + 1] for name, values in part.outputs.items()}
-                memory[keys[row]] = BatchResult(part.rows, outputs, part.error)
+                memory[keys[row]] = BatchResult(part.rows, outputs, part.error, reused=part.reused)
         return [
             BatchResult(slice(row, row + 1), memory[key].outputs, memory[key].error) for row, key in enumerate(keys)
         ]

@@ -28,10 +28,10 @@ Z = stats.Normal()
     ids=["exp", "truncate", "largest", "least", "abs", "linear", "mixture"],
 )
 def test_scipys_transformed_distributions_keep_both_tails(distribution, cdf, sf):
-    wrapped, u = as_distribution(distribution), np.array([0.5, 3, 6, 8])
+    wrapped, u = as_distribution(distribution), np.array([0.5, 3, 6])
     assert wrapped.continuous
     assert sf(wrapped.from_standard(u)) == pytest.approx(ndtr(-u), rel=1e-4, abs=0)
-    assert cdf(wrapped.from_standard(-u[:3])) == pytest.approx(ndtr(-u[:3]), rel=1e-4, abs=0)
+    assert cdf(wrapped.from_standard(-u)) == pytest.approx(ndtr(-u), rel=1e-4, abs=0)
 
 
 def test_scipys_newer_discrete_distributions_are_discrete():

@@ -5,6 +5,7 @@ import dataclasses
 import fractions
 import functools
 import math
+import re
 import types
 
 import numpy as np
@@ -64,9 +65,12 @@ class Margin:
     ],
 )
 def test_a_doubtful_binding_is_among_the_results_warnings(function, more, message):
-    with pytest.warns(psam.PsamWarning, match=message) as issued:
+    with pytest.warns(
+        psam.PsamWarning,
+    ) as issued:
         result = analysis(psam.monte_carlo)(psam.LimitState(function, inputs(**more)), samples=200, seed=1)
     assert {str(each.message) for each in issued} == set(result.warnings)
+    assert any(re.search(message, each) for each in result.warnings)
 
 
 def test_a_boolean_that_is_true_when_safe_is_warned_of():
