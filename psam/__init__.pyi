@@ -6,6 +6,7 @@ from .base.results import Result as Result
 from .base.results import Summary as Summary
 from .base.tables import Table as Table
 from .errors import ConvergenceError as ConvergenceError
+from .errors import DurationWarning as DurationWarning
 from .errors import InputError as InputError
 from .errors import ModelError as ModelError
 from .errors import NoEstimateError as NoEstimateError

@@ -25,5 +25,9 @@ class NoEstimateError(PsamError):
     """The data admit no estimate of the chosen model."""
 
 
+class DurationWarning(UserWarning):
+    """An analysis will take minutes or more. This says nothing against its result."""
+
+
 class PsamWarning(UserWarning):
     """A result that should not be taken at face value."""

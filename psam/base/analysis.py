@@ -2,22 +2,41 @@
 
 import copy
 import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, ParamSpec, TypeAlias, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 from psam.base.results import Result, caution
 from psam.base.threads import one_blas_thread
 from psam.errors import PsamError
 
+
+class Monitor(Protocol):
+    """Follows something through a whole analysis, with any analyses inside it."""
+
+    def warnings(self, result: Any) -> Iterable[str]:
+        """Any warnings about the result, which is None if the analysis ended in an error."""
+
+
 P = ParamSpec("P")
 T = TypeVar("T")
+M = TypeVar("M", bound=Monitor)
 
-#: Gives any warnings about a result. It is asked when the analysis ends, and given None if that ended in an error.
-Check: TypeAlias = Callable[[Any], Iterable[str]]
 
-_warnings: ContextVar[list[str | Check] | None] = ContextVar("warnings", default=None)
+@dataclass
+class _Running:
+    function: Callable[..., Any]
+    texts: dict[str, None] = field(default_factory=dict)
+    monitors: dict[Hashable, Any] = field(default_factory=dict)
+
+    def warnings(self, result: object) -> list[str]:
+        found = [text for each in list(self.monitors.values()) for text in each.warnings(result)]
+        return list(self.texts | dict.fromkeys(found))
+
+
+_running: ContextVar[_Running | None] = ContextVar("analysis", default=None)
 
 
 def analysis(function: Callable[P, T]) -> Callable[P, T]:
@@ -29,20 +48,19 @@ def analysis(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def run(*arguments: P.args, **keywords: P.kwargs) -> T:
-        if _warnings.get() is not None:
+        if _running.get() is not None:
             return function(*arguments, **keywords)
-        found: list[str | Check] = []
-        token = _warnings.set(found)
+        token = _running.set(running := _Running(function))
         try:
             with one_blas_thread:
                 result = function(*arguments, **keywords)
-                texts = _texts(found, result)
+                texts = running.warnings(result)
         except PsamError as error:
-            for text in _texts(found, None):
+            for text in running.warnings(None):
                 error.add_note(text)
             raise
         finally:
-            _warnings.reset(token)
+            _running.reset(token)
         return _with_warnings(result, texts)
 
     return run
@@ -50,31 +68,34 @@ def analysis(function: Callable[P, T]) -> Callable[P, T]:
 
 def warn(text: str) -> None:
     """Add a warning, once, to the result of the analysis under way. Outside any analysis it is issued at once."""
-    if (texts := _warnings.get()) is None:
+    if running := _running.get():
+        running.texts[text] = None
+    else:
         caution(text)
-    elif text not in texts:
-        texts.append(text)
 
 
-def check_at_end(check: Check) -> None:
-    """Have the analysis under way, if there is one, call `check` with its result for any more warnings."""
-    if (found := _warnings.get()) is not None:
-        found.append(check)
+def monitor(key: Hashable, make: Callable[[], M]) -> M:
+    """The monitor that the analysis under way keeps under this key, made on first use."""
+    monitors = running.monitors if (running := _running.get()) else {}
+    if key not in monitors:
+        monitors[key] = make()
+    return monitors[key]  # type: ignore[no-any-return]
+
+
+def current_analysis() -> Callable[..., Any] | None:
+    """The function of the outermost analysis under way."""
+    return running.function if (running := _running.get()) else None
 
 
 @contextmanager
 def user_code() -> Iterator[None]:
-    """Around calls of the user's model, which has the user's BLAS threads and may run analyses of its own."""
-    token = _warnings.set(None)
+    """Wrap calls of the user's model, which has the user's BLAS threads and may run analyses of its own."""
+    token = _running.set(None)
     try:
         with one_blas_thread.lifted():
             yield
     finally:
-        _warnings.reset(token)
-
-
-def _texts(found: list[str | Check], result: object) -> list[str]:
-    return list(dict.fromkeys(text for each in found for text in ([each] if isinstance(each, str) else each(result))))
+        _running.reset(token)
 
 
 def _with_warnings(result: T, texts: list[str]) -> T:

@@ -1,13 +1,18 @@
 """Progress, reported to whoever listens. The library itself never prints."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeAlias
 
+from psam.base.results import depth_of_user
+from psam.errors import DurationWarning
+
 Listener: TypeAlias = Callable[[int, int | None], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_announcer: ContextVar[Callable[[str], None] | None] = ContextVar("announcer", default=None)
 
 
 def report(done: int, total: int | None = None) -> None:
@@ -24,6 +29,24 @@ def listening(listener: Listener) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+def notice(text: str) -> None:
+    """Tell the user now how long the work will take: by a `DurationWarning`, unless someone takes the notices."""
+    if announcer := _announcer.get():
+        announcer(text)
+    else:
+        warnings.warn(text, DurationWarning, stacklevel=depth_of_user())
+
+
+@contextmanager
+def taking_notices(announcer: Callable[[str], None]) -> Iterator[None]:
+    """Send every notice from inside to `announcer(text)`."""
+    token = _announcer.set(announcer)
+    try:
+        yield
+    finally:
+        _announcer.reset(token)
 
 
 class Stage:

@@ -100,10 +100,11 @@ def announce(result: R) -> R:
 
 def caution(text: str) -> None:
     """Issue a warning, as coming from the user's own line."""
-    warnings.warn(text, PsamWarning, stacklevel=_depth_of_user())
+    warnings.warn(text, PsamWarning, stacklevel=depth_of_user())
 
 
-def _depth_of_user() -> int:
+def depth_of_user() -> int:
+    """The `stacklevel` at which the caller's warning points to the first line outside psam."""
     depth, frame = 0, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("psam."):
         depth, frame = depth + 1, frame.f_back

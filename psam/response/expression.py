@@ -10,6 +10,8 @@ class ModelExpression:
 
     inputs: Inputs
     name: str
+    #: Whether runs are the main cost of an analysis.
+    slow = False
     _formula: Formula
     #: Whether its value is a margin, which fails where it is <= 0.
     _is_margin = False

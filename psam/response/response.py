@@ -31,7 +31,6 @@ class Quantity(ModelExpression):
     """A number that depends on the inputs. See `Response` and `LimitState`."""
 
     unit: str
-    slow = False
 
     def __init__(
         self,

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from psam.base import checks, progress
-from psam.base.analysis import check_at_end, user_code, warn
+from psam.base.analysis import current_analysis, monitor, user_code, warn
 from psam.base.arrays import Bools, Floats
 from psam.errors import ConvergenceError, InputError, ModelError
 from psam.inputs import Inputs
 from psam.response.binding_checks import MarginWatch, binding_warnings
+from psam.response.duration import DurationEstimate
 from psam.response.execution.scheduler import RunRequest
 from psam.response.expression import ModelExpression
 from psam.response.failed_runs import FailureLog
@@ -92,9 +93,8 @@ class RunCounter:
             for text in binding_warnings(quantity):
                 warn(text)
             is_margin = quantity._is_margin and not quantity._formula.condition
-            self._watches[quantity] = new = MarginWatch(quantity) if is_margin else None
-            if new:
-                check_at_end(new.warnings)
+            key = (MarginWatch, quantity.name)
+            self._watches[quantity] = monitor(key, lambda: MarginWatch(quantity)) if is_margin else None
         if watch := self._watches[quantity]:
             watch.add(values)
             watch.boolean = any(output.as_margin and self.is_boolean(output) for output in quantity._outputs)
@@ -161,6 +161,9 @@ class RunCounter:
         self._admit(len(points))
         parts: list[BatchResult] = []
         keys = {output.key for output in wanted}
+        duration = monitor(DurationEstimate, lambda: DurationEstimate(current_analysis()))
+        slow = any(quantity.slow for quantity in self._watches)
+        duration.start_batch()
 
         def take(part: BatchResult) -> None:
             if part.outputs and not keys <= part.outputs.keys():  # A misspelt output should cost one run, not a batch.
@@ -169,6 +172,7 @@ class RunCounter:
             count = part.rows.stop - part.rows.start if isinstance(part.rows, slice) else len(part.rows)
             self.reused += count * part.reused
             self._count(count)
+            duration.add(model, part, count, planned=self.planned, slow=slow)
 
         stops = not (model.options.goes_on or self._tolerant)
         if len(points) and isinstance(model, FunctionModel) and model.options == PLAIN:
