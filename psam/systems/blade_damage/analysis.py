@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from psam.base import checks
+from psam.base.analysis import analysis
 from psam.base.results import announce
 from psam.base.tables import described
 from psam.errors import ConvergenceError, InputError
@@ -17,13 +18,17 @@ from psam.materials.mfim import MFIM, law
 from psam.response.response import LimitState
 from psam.structures.blade import Blade
 from psam.structures.blade.loads import Load
-from psam.systems.blade_damage.regions import LOCAL_SCATTER, STRESS, TEMPERATURE, WEAKEST_CELL, Cell, Cells
+from psam.systems.blade_damage.regions import LOCAL_SCATTER, STRESS, TEMPERATURE, WEAKEST_CELL, BladeCells, Cell
 from psam.systems.blade_damage.results import DamageResult, DamageState
-from psam.systems.paths.analysis import Analysis
-from psam.systems.paths.member_margins import Structure
-from psam.systems.paths.results import Path, PathsResult
+from psam.systems.paths.analysis import PathAnalysis
+from psam.systems.paths.member_margins import MemberMargins
+from psam.systems.paths.results import FailurePath, PathsResult
+
+#: Paths that tolerate less damage than the likeliest get a warning from this share of pf. Chosen by judgement.
+_NOTABLE_SHARE = 0.05
 
 
+@analysis
 def progressive_damage(
     blade: Blade,
     inputs: Inputs | Mapping[str, object],
@@ -49,14 +54,57 @@ def progressive_damage(
 ) -> DamageResult:
     """The likeliest paths by which damage crosses a blade, and the states at which to inspect and retire it.
 
-    The blade is split into `cells` along span and chord. A cell fails when its stress reaches its `strength`, and the
-    blade is solved again without it. The strength reads the inputs, and the cell's "stress" and "temperature", which is
-    `base_temperature` plus its rise. Each cell's strength also has a lognormal factor of its own, whose sigma is
-    `local_scatter`. `load` names an input that multiplies every stress. The blade is retired at the last state from
-    which the probability of fracture is at most `tolerable`. The other arguments are those of `failure_paths` and
-    `Blade.solve`.
+    The blade is split into cells. A cell fails when its stress reaches its strength, and the blade is then solved
+    again without it. The blade has fractured when failed cells reach from one edge to the other, or when it buckles.
+
+    Parameters
+    ----------
+    blade
+        The blade's shape. It is meshed again, with one column of elements for each cell.
+    inputs
+        The random inputs and constants that `strength` and `load` name.
+    material
+        The elastic material.
+    strength
+        A cell's strength. It may read the inputs, and the cell's own "stress" and "temperature".
+    rpm, pressure, temperature_rise
+        The nominal loads, as `Blade.solve` takes them.
+    base_temperature
+        The temperature from which `temperature_rise` counts. It is needed if the strength reads "temperature".
+    load
+        The name of an input that multiplies every stress.
+    local_scatter
+        The sigma of an independent lognormal factor on each cell's strength.
+    cells
+        The numbers of cells along the span and along the chord.
+    tolerable
+        The blade is retired at the last state from which the probability of fracture is at most this.
+    paths, prune, cov, budget, states, seed
+        As in `failure_paths`.
+    length_unit, stress_unit
+        Labels for the tables and plots.
+
+    Returns
+    -------
+    DamageResult
+        The probability of fracture, its likeliest paths, and the states of damage along the likeliest.
+
+    References
+    ----------
+    Chamis (1999), Damage tolerance and reliability of turbine engine components, NASA/TP-1999-209878.
+
+    Examples
+    --------
+    >>> import psam
+    >>> blade = Blade(root_radius=4.5, span=0.75, chord=1.0, thickness=0.1)
+    >>> steel, inputs = Isotropic(E=30e6, nu=0.3, density=7.3e-4), {"S": psam.Normal(70e3, 7e3)}
+    >>> result = progressive_damage(
+    ...     blade, inputs, material=steel, strength=MFIM("S"), rpm=40_000, cells=(2, 2), seed=1
+    ... )
+    >>> sorted(result.paths[0].members)  # the two cells at the root
+    [(1, 1), (1, 2)]
     """
-    analysis = Analysis(paths=paths, prune=prune, cov=cov, budget=budget, states=states, seed=seed)
+    job = PathAnalysis(paths=paths, prune=prune, cov=cov, budget=budget, states=states, seed=seed)
     if not isinstance(blade, Blade) or not isinstance(strength, MFIM):
         raise InputError(f"blade must be a Blade and strength an MFIM, not {reprlib.repr((blade, strength))}.")
     if not isinstance(cells, list | tuple) or len(cells) != 2:
@@ -66,7 +114,7 @@ def progressive_damage(
             "The strength depends on temperature. Give base_temperature, from which temperature_rise counts."
         )
     tolerable, scatter = checks.probability("tolerable", tolerable), checks.non_negative("local_scatter", local_scatter)
-    shared = _used(inputs if isinstance(inputs, Inputs) else Inputs(inputs), strength, load, scatter)
+    shared = _inputs_read(inputs if isinstance(inputs, Inputs) else Inputs(inputs), strength, load, scatter)
 
     along, across = (checks.count("Each of cells", count, least=2) for count in cells)
     blade = dataclasses.replace(blade, divisions=(along, across, 2), graded=False)
@@ -80,16 +128,16 @@ def progressive_damage(
         length_unit=length_unit,
         stress_unit=stress_unit,
     )
-    parts = Cells(blade, solve, strength, checks.number("base_temperature", base_temperature or 0.0), load)
+    parts = BladeCells(blade, solve, strength, checks.number("base_temperature", base_temperature or 0.0), load)
     local = _with_normals(shared, parts.local_names if scatter else [])
-    found = analysis.run(Structure(parts.margins, local, parts.fractured, vectorized=True))
+    found = job.run(MemberMargins(parts.margins, local, parts.fractured, vectorized=True))
 
     weakest = _with_normals(shared, [WEAKEST_CELL] if scatter else [])
     fields = {each.name: getattr(found, each.name) for each in dataclasses.fields(found)}
     settings = described("Damage", base_temperature=base_temperature, load=load, tolerable=tolerable)
     context = (*shared.tables, law(strength), *parts.intact.context, settings)
     fields |= {"method": "progressive_damage", "of": "fracture", "context": context}
-    fields["warnings"] += (*parts.intact.warnings, *_dissent(found, min(tolerable, 0.5)))
+    fields["warnings"] += (*parts.intact.warnings, *_less_tolerant_paths(found, min(tolerable, 0.5)))
     return announce(
         DamageResult(
             **fields,
@@ -104,7 +152,7 @@ def progressive_damage(
     )
 
 
-def _used(inputs: Inputs, strength: MFIM, load: str | None, scatter: float) -> Inputs:
+def _inputs_read(inputs: Inputs, strength: MFIM, load: str | None, scatter: float) -> Inputs:
     """The inputs that the strength and the load read, and the local scatter as a constant."""
     if taken := {STRESS, TEMPERATURE, LOCAL_SCATTER} & set(inputs):
         raise InputError(f'"{taken.pop()}" is set by the blade itself, so it cannot be an input. Rename that input.')
@@ -124,18 +172,18 @@ def _with_normals(inputs: Inputs, names: list[str]) -> Inputs:
     return Inputs({**inputs, **dict.fromkeys(names, Normal(0, 1))}, inputs.correlation)
 
 
-def _dissent(found: PathsResult, tolerable: float) -> Iterator[str]:
-    """A warning, if advice drawn from the likeliest path comes too late for others that matter."""
+def _less_tolerant_paths(found: PathsResult, tolerable: float) -> Iterator[str]:
+    """A warning, if other likely paths call for retiring the blade at an earlier state than the likeliest does."""
     limits = [next(k for k, chance in enumerate(path.collapse_after) if chance > tolerable) for path in found.paths]
     sooner = sum(path.pf for path, limit in zip(found.paths, limits, strict=True) if limit < limits[0])
-    if sooner > 0.05 * found.pf:
+    if sooner > _NOTABLE_SHARE * found.pf:
         yield (
             f"Paths with {sooner / found.pf:.0%} of the probability of fracture tolerate less damage than the "
             "likeliest. See collapse_after of each before you rely on the state at which to retire."
         )
 
 
-def _states(cells: Cells, path: Path) -> Iterator[DamageState]:
+def _states(cells: BladeCells, path: FailurePath) -> Iterator[DamageState]:
     """The states along a path, under the nominal load. The last is fracture, which has no equilibrium."""
     order: list[Cell] = list(path.members)  # type: ignore[arg-type]
     energy = cells.intact.potential_energy

@@ -19,11 +19,12 @@ Cell: TypeAlias = tuple[int, int]
 
 #: The names under which the blade's own values reach the strength model, and those that it adds to the inputs.
 STRESS, TEMPERATURE, LOCAL_SCATTER, WEAKEST_CELL = "stress", "temperature", "local_scatter", "weakest cell"
-#: The stiffness that a failed cell keeps: too little to carry load, and enough to carry its own mass.
-_RESIDUE = 0.01
+#: The share of its stiffness that a failed cell keeps: too little to carry load, but enough to hold its own mass.
+#: Chosen by trial.
+_RESIDUAL_STIFFNESS = 0.01
 
 
-class Cells:
+class BladeCells:
     """The blade's columns of elements through its thickness. Each fails when its stress reaches its strength."""
 
     def __init__(
@@ -46,8 +47,11 @@ class Cells:
         self.temperature = base_temperature + self._mean(floats(field.temperature_rise), field.volume)
 
     def solution(self, failed: frozenset[Cell]) -> BladeSolution:
-        stiffness = np.where(self._map(failed), _RESIDUE, 1.0)[..., None].repeat(self.blade.divisions[2], axis=2)
-        with warnings.catch_warnings(action="ignore", category=PsamWarning):  # Failed cells strain far, as they should.
+        stiffness = np.where(self._map(failed), _RESIDUAL_STIFFNESS, 1.0)[..., None].repeat(
+            self.blade.divisions[2], axis=2
+        )
+        # Large strains are expected in failed cells, so the warning about them is dropped.
+        with warnings.catch_warnings(action="ignore", category=PsamWarning):
             return self._solve(stiffness=stiffness)
 
     def margins(self, failed: frozenset[Cell], /, **inputs: Any) -> dict[Cell, Floats]:
@@ -62,7 +66,8 @@ class Cells:
     def initiation(self, /, **inputs: Any) -> Floats:
         """The margin of the intact blade against its first failure.
 
-        Given the other inputs the cells are independent, so one normal variable stands exactly for all their own.
+        Given the other inputs the cells are independent, so one normal variable gives exactly the distribution of the
+        weakest.
         """
         strength, stress = self._strength_and_stress(frozenset(), inputs)
         reserve = np.log(np.maximum(strength, 1e-150) / np.maximum(stress, 1e-150))

@@ -1,4 +1,4 @@
-"""What a study of a blade's progressive damage gives."""
+"""The result of `progressive_damage`."""
 
 import math
 from dataclasses import dataclass, field
@@ -14,31 +14,55 @@ from psam.systems.paths.results import PathsResult
 
 @dataclass(frozen=True, kw_only=True)
 class DamageState:
-    """The blade once one more cell has failed."""
+    """The blade once one more cell has failed.
+
+    Attributes
+    ----------
+    cell
+        The cell that has just failed: its place along the span and along the chord, each counted from 1.
+    reached
+        The probability of coming so far along the path.
+    fracture_after
+        The probability that the damage then runs on to fracture, with no more cycles.
+    energy_release_rate
+        The potential energy that the cell's failure releases, over the area of its section. NaN at fracture.
+    frequency_shifts
+        Each natural frequency's change from the intact blade's, as a fraction.
+    """
 
     cell: Cell
-    #: The probability of coming so far along the path.
     reached: float
-    #: The probability that the damage then runs on to fracture, with no more cycles.
     fracture_after: float
-    #: The potential energy that the cell's failure releases, over its section. Undefined at fracture.
     energy_release_rate: float
-    #: Each natural frequency's change from the intact blade's, as a fraction.
     frequency_shifts: tuple[float, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class DamageResult(PathsResult):
-    """Paths to fracture, and the states along the likeliest. State k is the blade with k cells failed."""
+    """A blade's paths to fracture, as `progressive_damage` gives them. State k is the blade with k cells failed.
+
+    It has the attributes of a `PathsResult`, and these.
+
+    Attributes
+    ----------
+    damage
+        The states along the likeliest path.
+    tolerable
+        The greatest probability of going on to fracture at which the blade may stay in service.
+    initiation
+        The failure of any one cell, as a limit state for other analyses, such as `risk_cost`.
+    blade
+        The blade, as it was meshed.
+    stress
+        The intact blade's stress under the nominal load, by cell.
+    """
 
     damage: tuple[DamageState, ...]
     tolerable: float
     length_unit: str
     stress_unit: str
-    #: The failure of any one cell, as a limit state for other analyses, such as `risk_cost`.
     initiation: LimitState = field(repr=False, compare=False)
     blade: Blade = field(repr=False, compare=False)
-    #: The intact blade's stress under the nominal load, by cell.
     stress: Floats = field(repr=False, compare=False)
 
     _loss: ClassVar[str] = "fracture"
@@ -62,7 +86,7 @@ class DamageResult(PathsResult):
 
     @property
     def _release_unit(self) -> str:
-        """Of energy over area."""
+        """The unit of the energy release rate."""
         return f"{self.stress_unit} {self.length_unit}" if self.stress_unit and self.length_unit else ""
 
     def heading(self) -> str:

@@ -1,4 +1,4 @@
-"""The user's structure, seen from standard normal space, with its runs and damage states counted."""
+"""The user's margins as a function on standard normal space, with a count of its runs and damage states."""
 
 import functools
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from psam.base import checks, progress
+from psam.base.analysis import user_code
 from psam.base.arrays import Floats
 from psam.errors import InputError, ModelError
 from psam.inputs import Inputs
@@ -16,11 +17,11 @@ from psam.response.function import FunctionModel
 State: TypeAlias = frozenset[int]
 
 INTACT: State = frozenset()
-#: The step of finite differences, in standard deviations. It is wide because gradients only aim the samples.
+#: The step of finite differences, in standard deviations. It is long, since gradients only place the samples.
 _STEP = 0.05
 
 
-class Structure:
+class MemberMargins:
     """Gives the margins of the surviving members in any state of damage."""
 
     def __init__(
@@ -33,7 +34,7 @@ class Structure:
     ) -> None:
         self.inputs, self.runs = inputs, 0
         self.solved: set[State] = set()
-        #: The members' names or numbers, which the first run reveals.
+        #: The members' names or numbers, as the first run gives them.
         self.members: list[Hashable] = []
         self._margins = margins
         self._collapsed = functools.cache(collapsed or (lambda failed: False))
@@ -44,7 +45,7 @@ class Structure:
             raise InputError("collapsed is true of the intact structure. It must be false while nothing has failed.")
         median = self.margins(INTACT, self.points(np.zeros((1, inputs.dimension))))[0]
         if vectorized:
-            self._check_points_stay_apart(median)
+            self._check_vectorization(median)
 
     def named(self, numbers: Iterable[int]) -> tuple[Hashable, ...]:
         return tuple(self.members[number] for number in numbers)
@@ -56,7 +57,8 @@ class Structure:
         """The margins by point and member. A member that has failed cannot fail again, so its margin is infinite."""
         failed = frozenset(self.named(state))
         self._model.function = lambda **values: self._surviving(failed, self._margins(failed, **values))
-        parts = [self._model.call(part) for part in ([points] if self._model.vectorized else points[:, None])]
+        with user_code():
+            parts = [self._model.call(part) for part in ([points] if self._model.vectorized else points[:, None])]
         if any(each.dtype.kind == "b" for each in parts[0].values()):
             raise ModelError(f"{self.name} returned booleans. It must return margins, to tell which member is next.")
         margins = np.full((len(points), len(self.members)), np.inf)
@@ -73,7 +75,7 @@ class Structure:
         progress.report(self.runs)
         return margins
 
-    def linearised(self, state: State, u: Floats) -> Floats:
+    def tangents(self, state: State, u: Floats) -> Floats:
         """For each member, its margin at a point and then its gradient, which is zero where the margin is infinite."""
         margins = self.margins(state, self.points(u + _STEP * np.eye(len(u) + 1, len(u), k=-1)))
         with np.errstate(invalid="ignore"):
@@ -85,8 +87,8 @@ class Structure:
         values = self.inputs.constants | dict(zip(self.inputs.names, self.inputs.from_standard(u).T, strict=True))
         return np.column_stack([np.broadcast_to(values[name], len(u)) for name in self._model.reads])
 
-    def _check_points_stay_apart(self, median: Floats) -> None:
-        """A slip such as np.max for np.maximum leaves the right shape, and lets one point spoil the rest."""
+    def _check_vectorization(self, median: Floats) -> None:
+        """Raise if one point's margins depend on the other points in the batch, as with np.max for np.maximum."""
         together = self.margins(INTACT, self.points(np.outer([0, -1, 1], np.ones(self.inputs.dimension))))
         sizes = np.abs(together).max(axis=0, where=np.isfinite(together), initial=0)
         if not (alike := np.isclose(together[0], median, rtol=0, atol=1e-6 * sizes)).all():

@@ -1,96 +1,74 @@
-"""Where the samples are drawn: a mixture of normal densities on the branches' design points."""
+"""The importance-sampling density for failure paths: Gaussians at the design points of the branches."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softmax
 
 from psam.base.arrays import Floats, floats
-from psam.systems.paths.branch_and_bound import Branch, Tree
+from psam.methods.sampling.mixture import Mixture
+from psam.systems.paths.branch_and_bound import Branch, SearchTree
 from psam.systems.paths.cascade import SampleOutcomes
 
-_MOST_CENTRES = 1000
+# The numbers in this module were chosen by trial on bundles of brittle bars and on models/blade.
+_MOST_CENTERS = 1000
+#: A Gaussian with a smaller share of the samples than this would never be drawn from.
+_LEAST_SHARE = 1e-8
+#: The defensive part: the inputs' own density, and one widened to reach the likeliest collapse, or at least beta = 3.
+_DEFENSIVE_SHARES, _LEAST_SQUARED_REACH = floats([0.3, 0.7]), 9.0
+#: The share of the paths that the result will list, and then that of all the leaves of the search.
+_LISTED_SHARE, _LEAF_SHARE = 1 / 3, 0.5
+#: In the cross-entropy method: the quantile of depth above which samples are elite, and the share of their Gaussian.
+_ELITE, _ELITE_SHARE = 0.9, 0.6
 
 
-@dataclass(frozen=True)
-class ProposalDensity:
-    """Normal densities, each with a centre, a standard deviation and a share of the samples."""
-
-    centres: Floats
-    spreads: Floats
-    shares: Floats
-
-    @classmethod
-    def at(cls, tree: Tree, wanted: int) -> "ProposalDensity":
-        """Most samples go to the leaves. Some go to each depth, to each wanted path, and everywhere, for surprises."""
-        leaves = sorted(tree.complete + tree.pruned)[:_MOST_CENTRES]
-        radius, dimension = min(leaves or tree.inner).distance, len(tree.inner[0].point)
-        if tree.collapse_is_usual:
-            return cls(np.zeros((1, dimension)), np.ones(1), np.ones(1))
-        spreads = np.sqrt([1, 1 + max(radius, 9) / dimension])
-        aim = cls(np.zeros((2, dimension)), spreads, np.array([0.3, 0.7]))
-        if not leaves:
-            return aim
-        levels: dict[int, list[Branch]] = {}
-        for branch in tree.inner[1:] + leaves:
-            levels.setdefault(len(branch.path), []).append(branch)
-        for count, level in enumerate(levels.values(), 1):
-            aim = aim.blended(_on(level), 1 / (count + 1))
-        if tree.complete:
-            aim = aim.blended(_on(sorted(tree.complete)[:wanted], evenly=True), 1 / 3)
-        return aim.blended(_on(leaves), 0.5)
-
-    def blended(self, other: "ProposalDensity", share: float) -> "ProposalDensity":
-        shares = np.append((1 - share) * self.shares, share * other.shares)
-        terms = np.vstack([np.column_stack([each.centres, each.spreads]) for each in (self, other)])
-        # Terms that both have are merged, and those that would never be drawn are dropped.
-        terms, places = np.unique(terms[shares > 1e-8], axis=0, return_inverse=True)
-        merged = np.bincount(places.ravel(), shares[shares > 1e-8])
-        return ProposalDensity(terms[:, :-1], terms[:, -1], merged / merged.sum())
-
-    def draw(self, generator: np.random.Generator, count: int) -> Floats:
-        chosen = generator.choice(len(self.shares), count, p=self.shares)
-        noise = generator.standard_normal((count, self.centres.shape[1]))
-        return np.asarray(self.centres[chosen] + self.spreads[chosen, None] * noise)
-
-    def weights(self, u: Floats) -> Floats:
-        """The inputs' density over the mixture's."""
-        # The logarithm of each term of the mixture, over the inputs' density, is linear in u and its square.
-        precisions = self.spreads**-2
-        heights = np.log(self.shares) - u.shape[1] * np.log(self.spreads) - precisions * (self.centres**2).sum(1) / 2
-        coefficients = np.vstack([self.centres.T * precisions, (1 - precisions) / 2, heights])
-        features = np.column_stack([u, (u**2).sum(axis=1), np.ones(len(u))])
-        parts = (part @ coefficients for part in np.array_split(features, 1 + len(u) // 50))
-        return 1 / floats(np.concatenate([np.exp(part.clip(-690, 690)).sum(axis=1) for part in parts]))
+def proposal_from(tree: SearchTree, listed: int) -> Mixture:
+    """A density over the leaves of the search, each depth and the `listed` likeliest paths, with a defensive part."""
+    leaves, dimension = sorted(tree.complete + tree.pruned)[:_MOST_CENTERS], len(tree.inner[0].point)
+    if tree.collapses_at_median:
+        return Mixture.centered(dimension)
+    squared_reach = max(min(leaves or tree.inner).squared_distance, _LEAST_SQUARED_REACH)
+    proposal = Mixture.round(np.zeros((2, dimension)), _DEFENSIVE_SHARES, np.sqrt([1, 1 + squared_reach / dimension]))
+    if not leaves:
+        return proposal
+    by_depth: dict[int, list[Branch]] = {}
+    for branch in tree.inner[1:] + leaves:
+        by_depth.setdefault(len(branch.path), []).append(branch)
+    proposal = Mixture.of((1.0, each) for each in (proposal, *map(_at_design_points, by_depth.values())))
+    if tree.complete:
+        centers = floats([branch.point for branch in sorted(tree.complete)[:listed]])
+        proposal = _blend(proposal, Mixture.round(centers, np.ones(len(centers))), _LISTED_SHARE)
+    return _blend(proposal, _at_design_points(leaves), _LEAF_SHARE)
 
 
-def adapted(
-    aim: ProposalDensity, trial: Callable[[ProposalDensity], tuple[Floats, Floats, SampleOutcomes]], rounds: int
-) -> ProposalDensity:
-    """The aim with one more centre, moved in rounds to the mean of the samples that go farthest (cross-entropy).
+def cross_entropy(
+    proposal: Mixture, sample: Callable[[Mixture], tuple[Floats, Floats, SampleOutcomes]], rounds: int
+) -> Mixture:
+    """The proposal plus a Gaussian that each round moves to the mean of the samples in which most members failed.
 
-    It serves a structure with so many equally likely paths, such as a bundle of many bars, that no search lists them.
+    This is the cross-entropy method (Rubinstein, 1997). It is for a structure with so many equally likely paths, such
+    as a bundle of many bars, that the search cannot list them. It ends after two rounds whose elite all collapse.
     """
-    best, arrivals = aim, 0
+    adapted, collapsed_rounds = proposal, 0
     for _ in range(rounds):
-        u, weights, fates = trial(best)
-        depth = np.where(fates.collapsed, np.iinfo(int).max, list(map(len, fates.paths)))
-        farthest = depth >= np.quantile(depth, 0.9, method="higher")
-        # Capped, so that one heavy sample cannot carry the centre off alone.
-        capped = np.minimum(weights[farthest], np.quantile(weights[farthest], 0.9)) + 1e-300
-        best = aim.blended(
-            ProposalDensity(np.average(u[farthest], axis=0, weights=capped)[None], np.ones(1), np.ones(1)), 0.6
-        )
-        arrivals += fates.collapsed[farthest].all()
-        if arrivals == 2:
+        u, weights, outcomes = sample(adapted)
+        depth = np.where(outcomes.collapsed, np.iinfo(int).max, list(map(len, outcomes.paths)))
+        elite = depth >= np.quantile(depth, _ELITE, method="higher")
+        # The weights are capped, so that no single sample decides the mean.
+        capped = np.minimum(weights[elite], np.quantile(weights[elite], _ELITE)) + 1e-300
+        center = np.average(u[elite], axis=0, weights=capped)
+        adapted = _blend(proposal, Mixture.round(center[None], np.ones(1)), _ELITE_SHARE)
+        collapsed_rounds += outcomes.collapsed[elite].all()
+        if collapsed_rounds == 2:
             break
-    return best
+    return adapted
 
 
-def _on(branches: list[Branch], *, evenly: bool = False) -> ProposalDensity:
-    """A density on each design point, in proportion to the inputs' density there unless `evenly`."""
-    centres = np.array([branch.point for branch in branches])
-    return ProposalDensity(
-        centres, np.ones(len(centres)), softmax([0.0 if evenly else -branch.distance / 2 for branch in branches])
-    )
+def _blend(first: Mixture, second: Mixture, share_of_second: float) -> Mixture:
+    return Mixture.of([(1 - share_of_second, first), (share_of_second, second)]).merged(_LEAST_SHARE)
+
+
+def _at_design_points(branches: list[Branch]) -> Mixture:
+    """A Gaussian at each branch's design point, with a share in proportion to the inputs' density there."""
+    shares = softmax([-branch.squared_distance / 2 for branch in branches])
+    return Mixture.round(floats([branch.point for branch in branches]), shares)

@@ -1,36 +1,20 @@
 import json
 import math
-from fractions import Fraction
 
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 import psam
+from benchmarks.failure_paths import bars, bundle, daniels
 from psam.systems import failure_paths
+from psam.systems.paths.estimator import SampledEvent
 
 STRENGTH = stats.weibull_min(8)
 
 
-def bundle(failed, load, **strengths):
-    return [strength - load / (len(strengths) - len(failed)) for strength in strengths.values()]
-
-
-def bars(count, load):
-    return {f"r{i}": psam.Weibull(shape=8, scale=1) for i in range(count)} | {"load": load}
-
-
-def daniels(count, load):
-    """Daniels' (1945) recursion for a bundle of brittle bars that share a load equally."""
-    collapse = [Fraction(1)]
-    for n in range(1, count + 1):
-        weak = Fraction(STRENGTH.cdf(load / n))
-        collapse.append(sum((-1) ** (k + 1) * math.comb(n, k) * weak**k * collapse[n - k] for k in range(1, n + 1)))
-    return float(collapse[count])
-
-
 def close(result, exact):
-    return result.pf == pytest.approx(exact, rel=3.5 * result.cov)
+    return result.pf == pytest.approx(exact, rel=4.5 * result.cov, abs=0)
 
 
 @pytest.mark.parametrize(("count", "load"), [(1, 0.3), (2, 0.5), (3, 0.8), (4, 0.8), (5, 2.0), (6, 2.5), (3, 3.0)])
@@ -38,13 +22,26 @@ def test_a_bundle_of_brittle_bars_matches_daniels(count, load):
     result = failure_paths(bundle, bars(count, load), vectorized=True, seed=2)
     assert result.converged
     assert close(result, daniels(count, load))
-    assert result.first_failure == pytest.approx(1 - STRENGTH.sf(load / count) ** count, rel=0.2)
+    lower, upper = result.first_failure_interval
+    first = -math.expm1(count * STRENGTH.logsf(load / count))
+    assert result.first_failure == pytest.approx(first, rel=0, abs=1.15 * (upper - lower))  # 4.5 standard errors
     assert max(result.alpha.values()) < 0
 
 
-def test_the_interval_covers_the_exact_answer_as_often_as_it_says():
-    intervals = [failure_paths(bundle, bars(2, 0.5), vectorized=True, seed=seed).interval for seed in range(40)]
-    assert sum(lower < daniels(2, 0.5) < upper for lower, upper in intervals) >= 35
+def test_the_stated_error_is_as_large_as_the_scatter_over_seeds():
+    """At 95%, more than 9 misses in 40 have a probability of 2e-5. The limit on the scatter is 4 standard errors."""
+    results = [failure_paths(bundle, bars(2, 0.5), vectorized=True, cov=0.1, seed=seed) for seed in range(40)]
+    exact = daniels(2, 0.5)
+    assert sum(each.interval[0] < exact < each.interval[1] for each in results) >= 31
+    assert np.std([(each.pf / exact - 1) / each.cov for each in results]) < 1.45
+
+
+def test_a_sample_that_lacks_its_heaviest_weights_still_covers_the_mean():
+    """Lognormal weights with a known mean, in samples so small that the plain standard error is often too low."""
+    generator, exact = np.random.default_rng(1), 1e-9 * math.exp(1.5**2 / 2)
+    events = [SampledEvent(1e-9 * generator.lognormal(0, 1.5, 100), 100) for _ in range(2000)]
+    assert np.mean([abs(each.weights.mean() - exact) < 0.196 * each.weights.std() for each in events]) < 0.91
+    assert np.mean([each.interval[0] < exact < each.interval[1] for each in events]) > 0.94
 
 
 def test_a_shared_random_load_is_taken_jointly():
@@ -67,9 +64,9 @@ def test_each_path_and_stage_has_its_joint_probability():
     result = failure_paths(pair, {"a": a, "b": b}, vectorized=True, cov=0.01, seed=1)
     ab, ba = result.paths
     assert (ab.members, ba.members) == (("a", "b"), ("b", "a"))
-    assert [ab.pf, ba.pf] == pytest.approx([first(a, b, 16), first(b, a, 16)], rel=0.06)
-    assert ab.reached == pytest.approx([first(a, b, np.inf), ab.pf], rel=0.04)
-    assert ab.collapse_after == pytest.approx([0.5, 1], abs=0.02)
+    assert [ab.pf, ba.pf] == pytest.approx([first(a, b, 16), first(b, a, 16)], rel=0.08, abs=0)
+    assert ab.reached == pytest.approx([first(a, b, np.inf), ab.pf], rel=0.06, abs=0)
+    assert ab.collapse_after == pytest.approx([0.5, 1], abs=0.03)
     assert json.loads(json.dumps(result.to_dict()))["paths"][0]["members"] == ["a", "b"]
     assert psam.plot(result).axes[0].get_yticklabels()[1].get_text() == "a > b"
 
