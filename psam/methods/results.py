@@ -157,7 +157,7 @@ def sampled(
     `unknown` is the part of pf that comes from runs that gave no value, and were counted as failures.
     """
     inputs = evaluator.inputs
-    if failures and (idle := _idle_inputs(evaluator)):
+    if failures and (idle := idle_inputs(evaluator)):
         failures = replace(failures, u=failures.u * [name not in idle for name in inputs.names], idle=idle)
     alpha = inputs.by_name(inputs.importance(failures.direction)) if failures else {}
     point = inputs.by_name(inputs.from_standard(failures.likeliest)) if failures else {}
@@ -170,7 +170,7 @@ def sampled(
     return finished(kind, evaluator, pf=pf, beta=beta, alpha=alpha, design_point=point, failures=failures, **fields)
 
 
-def _idle_inputs(evaluator: Evaluator) -> frozenset[str]:
+def idle_inputs(evaluator: Evaluator) -> frozenset[str]:
     """The random inputs that the model does not read, and that no correlation ties to another."""
     quantity, inputs = evaluator.quantity, evaluator.inputs
     read = {name for output in quantity._outputs for name in output.model.reads}

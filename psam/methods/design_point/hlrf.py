@@ -4,12 +4,16 @@ It gives approximate design points, which are good enough to centre samples on. 
 """
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.methods.design_point.geometry import FARTHEST, shortened
 from psam.methods.sampling.mixture import squared_norms
+
+#: The values of a margin at a batch of points, and its gradients there.
+Linearisation: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
 # Lengths are in standard deviations, and were chosen by trial on benchmarks/failure_probability.py.
 #: The finite-difference step. It is long, so that noise in the model's last digits does not matter.
@@ -74,18 +78,18 @@ def approximate_design_points(
     g: Callable[[Floats], Floats],
     starts: Floats,
     known: Floats,
-    gradients: Callable[[Floats], Floats] | None = None,
+    linearisation: Linearisation | None = None,
 ) -> tuple[Floats, Bools]:
     """Search from several starts at once, so that the model gets large batches.
 
     Returns the design points that are not among the `known`, and for each start whether its search reached a design
-    point without leaving the failure region. Without `gradients`, it takes finite differences of `g`.
+    point without leaving the failure region. Without a `linearisation`, it takes finite differences of `g`.
     """
     u, found = starts.copy(), known
     damping, previous = np.ones(len(u)), np.zeros_like(u)
     converged, left_region, active = np.zeros(len(u), bool), np.zeros(len(u), bool), np.arange(len(u))
     for _ in range(_MOST_STEPS):
-        distances, normals = _tangent_planes(g, gradients, u[active])
+        distances, normals = _tangent_planes(*linearisation(u[active]) if linearisation else _differenced(g, u[active]))
         usable = np.isfinite(distances) & np.isfinite(normals).all(axis=1)
         active = active[usable]
         for i, distance, normal in zip(active, distances[usable], normals[usable], strict=True):
@@ -104,18 +108,17 @@ def approximate_design_points(
     return found[len(known) :], converged & ~left_region
 
 
-def _tangent_planes(
-    g: Callable[[Floats], Floats], gradients: Callable[[Floats], Floats] | None, u: Floats
-) -> tuple[Floats, Floats]:
-    """At each point, the signed distance to the linearised limit state, and the unit vector along which g falls.
-
-    They are not finite where g has no slope.
-    """
+def _differenced(g: Callable[[Floats], Floats], u: Floats) -> tuple[Floats, Floats]:
+    """The values at the points and their gradients by forward differences, in one batch."""
     count, dimension = u.shape
-    offsets = np.vstack([np.zeros(dimension), _DIFFERENCE_STEP * np.eye(dimension)])[: 1 if gradients else None]
-    exact = gradients(u) if gradients else None
+    offsets = np.vstack([np.zeros(dimension), _DIFFERENCE_STEP * np.eye(dimension)])
     values = g((u[:, None] + offsets).reshape(-1, dimension)).reshape(count, -1)
     with np.errstate(all="ignore"):
-        falls = (values[:, :1] - values[:, 1:]) / _DIFFERENCE_STEP if exact is None else -exact
-        slopes = np.hypot.reduce(np.abs(falls), axis=1)
-        return floats(values[:, 0] / slopes), floats(falls / slopes[:, None])
+        return values[:, 0], floats((values[:, 1:] - values[:, :1]) / _DIFFERENCE_STEP)
+
+
+def _tangent_planes(values: Floats, gradients: Floats) -> tuple[Floats, Floats]:
+    """The signed distance to each linearised limit state, and the unit vector toward it. Not finite with no slope."""
+    with np.errstate(all="ignore"):
+        slopes = np.hypot.reduce(np.abs(gradients), axis=1)
+        return floats(values / slopes), floats(-gradients / slopes[:, None])

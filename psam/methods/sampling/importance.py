@@ -12,7 +12,7 @@ from psam.methods.sampling.run import ExploredResult, SamplingRun
 from psam.response.response import LimitState
 
 _LEAST_BATCH = 128
-#: The mixture is fitted again after each batch, until the pool holds this many samples.
+#: The mixture is fitted again after each batch, until the archive holds this many samples.
 _LARGEST_POOL = 40_000
 
 
@@ -70,14 +70,14 @@ class _Sampler:
     """Draws batches, each from a mixture that is fitted to all the runs before it, so that no score is biased."""
 
     def __init__(self, analysis: SamplingRun, exploration: Exploration, cov: float) -> None:
-        self.analysis, self.exploration, self.pool, self.cov = analysis, exploration, exploration.pool, cov
-        self.scores, self.proposal = Scores(flipped=self.pool.flipped), exploration.proposal()
+        self.analysis, self.exploration, self.archive, self.cov = analysis, exploration, exploration.archive, cov
+        self.scores, self.proposal = Scores(flipped=self.archive.flipped), exploration.proposal()
         #: The share of the probability found so far that lies where so many samples would seldom land.
         self.missed = 0.0
 
     @property
     def learning(self) -> bool:
-        return len(self.pool.u) < _LARGEST_POOL
+        return len(self.archive.u) < _LARGEST_POOL
 
     @property
     def blind(self) -> bool:
@@ -96,15 +96,15 @@ class _Sampler:
     def batch(self, wanted: float, samples: int | None) -> int:
         """As many as are wanted and allowed, but no more than there are already: the mixture may yet get better."""
         drawn = self.scores.tally.count
-        return self.analysis.batch(min(wanted, (samples or math.inf) - drawn, len(self.pool.u) + drawn))
+        return self.analysis.batch(min(wanted, (samples or math.inf) - drawn, len(self.archive.u) + drawn))
 
     def draw(self, count: int) -> None:
         u = self.proposal.draw(self.analysis.generator, count)
         values = self.analysis.margin(u)
-        weights = self.proposal.weights(u) * self.pool.sought(values)
+        weights = self.proposal.weights(u) * self.archive.sought(values)
         self.scores.add(u, weights, values)
         if self.learning:
-            self.pool.add(self.proposal, u, values)
+            self.archive.add(self.proposal, u, values)
         shares, weights = self._failures_in_hand()
         self.missed = float(shares @ (weights > 0.1 * self.scores.tally.count))
 
@@ -116,32 +116,32 @@ class _Sampler:
             afresh = self.needed_afresh()
             # The scores so far came from a worse mixture. If they would hold the estimate back, they have only taught.
             if may_restart and self.analysis.remaining > 2 * drawn and (blind or afresh < needed / 2):
-                self.scores = Scores(flipped=self.pool.flipped)
+                self.scores = Scores(flipped=self.archive.flipped)
                 return max(afresh, 2 * _LEAST_BATCH, 2 * drawn * blind)
         return max(1.05 * needed, drawn / 4, _LEAST_BATCH)
 
     def _failures_in_hand(self) -> tuple[Floats, Floats]:
         """Each one's share of the probability, and what it would score under the mixture, over that probability."""
-        pooled = self.pool.weights()
-        total, found = pooled.sum(), pooled > 0
-        return pooled[found] / total, self.proposal.weights(self.pool.u[found]) / total
+        archived = self.archive.weights()
+        total, found = archived.sum(), archived > 0
+        return archived[found] / total, self.proposal.weights(self.archive.u[found]) / total
 
 
 def _without_regions(analysis: SamplingRun, exploration: Exploration) -> Estimate:
     """What plain samples show or, if they meet no failure though exploring did, its rough pf within their bounds."""
-    pool = exploration.pool
-    plain = count_failures(analysis, plain_counts(pool, exploration.plain), PLAIN_RUNS)
+    archive = exploration.archive
+    plain = count_failures(analysis, plain_counts(archive, exploration.plain), PLAIN_RUNS)
     if plain.probability or not exploration.found:
         return plain
-    scores, weights = Scores(flipped=pool.flipped), pool.weights() * len(pool.u)
-    scores.add(pool.u, weights, pool.values)
+    scores, weights = Scores(flipped=archive.flipped), archive.weights() * len(archive.u)
+    scores.add(archive.u, weights, archive.values)
     return scores.estimate().doubted("Too few failures were seen for more than a rough pf.", plain.interval)
 
 
 def _checked(sampler: _Sampler, estimate: Estimate) -> Estimate:
     """Widen the interval wherever the samples' own scatter understates what is unknown."""
     exploration, missed, (lower, upper) = sampler.exploration, sampler.missed, estimate.interval
-    plain = plain_counts(exploration.pool, exploration.plain).estimate()
+    plain = plain_counts(exploration.archive, exploration.plain).estimate()
     if estimate.flipped:
         estimate = replace(estimate, unknown=plain.unknown)
     if not exploration.complete:

@@ -77,8 +77,8 @@ class _Stretches(NamedTuple):
 class Lines:
     """`count` lines, each toward one of the `centers` and counting only where that is the nearest of them."""
 
-    def __init__(self, pool: SampleArchive, centers: Floats, masses: Floats, count: int) -> None:
-        self.pool, self.generator, self.all = pool, pool.generator, np.arange(count)
+    def __init__(self, archive: SampleArchive, centers: Floats, masses: Floats, count: int) -> None:
+        self.archive, self.generator, self.all = archive, archive.generator, np.arange(count)
         shares = 0.7 * masses + 0.3 / len(masses)
         regions = self.generator.choice(len(shares), count, p=shares)
         self.shares, self.distances = shares[regions], np.sqrt(squared_norms(centers))[regions]
@@ -101,7 +101,7 @@ class Lines:
 
     def _cells(self, centers: Floats, regions: Ints) -> tuple[Floats, Floats]:
         """Where each line enters and leaves the cell of its center, short of where too little probability is left."""
-        far = max(-float(ndtri(1e-4 * self.pool.weights().sum())), self.distances.max() + 2)
+        far = max(-float(ndtri(1e-4 * self.archive.weights().sum())), self.distances.max() + 2)
         nearness, paces = self.feet @ centers.T - squared_norms(centers) / 2, self.directions @ centers.T
         # The own center is the nearer where pace * t >= lead.
         leads, paces = nearness - nearness[self.all, regions, None], paces[self.all, regions, None] - paces
@@ -114,15 +114,15 @@ class Lines:
         stations = np.column_stack([self.starts, inner.clip(self.starts[:, None], self.ends[:, None]), self.ends])
         # Stations that a cell's ends have pressed together are run once.
         distinct = np.diff(stations, axis=1, prepend=-np.inf) > 0
-        values = self.pool.margin(self._at(distinct.nonzero()[0], stations[distinct]))
+        values = self.archive.margin(self._at(distinct.nonzero()[0], stations[distinct]))
         values = values[distinct.cumsum() - 1].reshape(stations.shape)
-        g = self.pool.oriented(values)
+        g = self.archive.oriented(values)
         lines, steps = np.nonzero((g[:, :-1] <= 0) | (g[:, 1:] <= 0))
         pairs = lines[:, None], np.column_stack([steps, steps + 1])
         ends, sought = stations[pairs], g[pairs] <= 0
         crossed = np.flatnonzero(~sought.all(axis=1))
         ends[crossed, sought[crossed].argmin(axis=1)] = find_crossings(
-            lambda rows, t: self.pool.oriented(self.pool.margin(self._at(lines[crossed[rows]], t))),
+            lambda rows, t: self.archive.oriented(self.archive.margin(self._at(lines[crossed[rows]], t))),
             ends[crossed],
             g[pairs][crossed],
             runs=MOST_TRIES * len(self.all),
@@ -135,10 +135,10 @@ class Lines:
         The stations can step over a short stretch. These corrections make up for that on average, so there is no bias.
         """
         t = self.distances + self.generator.standard_normal(len(self.all))
-        values = self.pool.margin(self._at(self.all, t))
+        values = self.archive.margin(self._at(self.all, t))
         on = t[stretches.lines]
         counted = np.bincount(stretches.lines, (stretches.ends[:, 0] <= on) & (on < stretches.ends[:, 1]), len(t))
-        wrong = (self.pool.sought(values) & (self.starts <= t) & (t < self.ends)) - counted
+        wrong = (self.archive.sought(values) & (self.starts <= t) & (t < self.ends)) - counted
         return t, floats(wrong * np.exp(self.distances * (self.distances / 2 - t))), values
 
 
@@ -176,14 +176,14 @@ def line_sampling(
 
 
 def _sample_lines(analysis: SamplingRun, exploration: Exploration) -> Estimate:
-    before, scores = analysis.evaluator.runs, Scores(flipped=exploration.pool.flipped)
+    before, scores = analysis.evaluator.runs, Scores(flipped=exploration.archive.flipped)
     centers, masses = exploration.regions()
     tally, wanted = scores.tally, max(_FIRST_LINES, 2 / analysis.cov) if analysis.cov else math.inf
     while True:
         affordable = analysis.batch(math.inf) // MOST_RUNS_A_LINE
         if (count := math.ceil(min(wanted, (analysis.samples or math.inf) - tally.count, affordable))) < 1:
             break
-        Lines(exploration.pool, centers, masses, count).score(scores)
+        Lines(exploration.archive, centers, masses, count).score(scores)
         cov = math.hypot(tally.cov, unseen_cov(tally.count))
         if (cov <= analysis.cov and scores.meets(analysis.cov)) or (not tally.mean and tally.count > 20 * _FIRST_LINES):
             break

@@ -127,17 +127,17 @@ class FailureCount:
 _FORMULA_SAMPLES = 10**6
 
 
-def plain_counts(pool: SampleArchive, rows: Ints | None = None) -> Counts:
-    """The count of failures among those rows of a pool that are plain samples: by default, all."""
-    counts, plain = Counts(flipped=pool.flipped), slice(None) if rows is None else rows
-    counts.count(pool.u[plain], pool.values[plain])
+def plain_counts(archive: SampleArchive, rows: Ints | None = None) -> Counts:
+    """The count of failures among those rows of a archive that are plain samples: by default, all."""
+    counts, plain = Counts(flipped=archive.flipped), slice(None) if rows is None else rows
+    counts.count(archive.u[plain], archive.values[plain])
     return counts
 
 
 def count_failures(analysis: SamplingRun, counts: Counts, enough: int) -> Estimate:
     """Add plain samples until the target is met or, while none has failed, until there are `enough`."""
     everywhere = Mixture.centered(analysis.dimension)
-    enough = analysis.samples or (_FORMULA_SAMPLES if analysis.evaluator.exact else enough)
+    enough = analysis.samples or (_FORMULA_SAMPLES if analysis.evaluator.cheap else enough)
     while not counts.meets(analysis.cov):
         drawn = counts.tally.count
         most = math.inf if counts.tally.mean and not analysis.samples else enough
@@ -188,7 +188,7 @@ def monte_carlo(  # type: ignore[misc]
     checks.choice("design", design, ("random", "lhs", "sobol"))
     evaluator = Evaluator(model, RunCounter(budget))
     if samples is None:
-        wanted = evaluator.ledger.budget or (10**8 if evaluator.exact else 10**6)
+        wanted = evaluator.ledger.budget or (10**8 if evaluator.cheap else 10**6)
     else:
         wanted = checks.count("samples", samples, most=10**12)
     blocks = Blocks(evaluator, design, checks.seed(seed))
@@ -203,7 +203,7 @@ def monte_carlo(  # type: ignore[misc]
         shortfall = f"The budget ended at {most:,} of the {wanted:,} samples." if most < wanted else ""
     else:
         # A mean can look settled long before a rare, large value has shown, and a formula's samples cost nothing.
-        first = _RESPONSE_SAMPLES if evaluator.exact and isinstance(model, Response) else _FIRST_SAMPLES
+        first = _RESPONSE_SAMPLES if evaluator.cheap and isinstance(model, Response) else _FIRST_SAMPLES
         _draw_until(totals, checks.positive("cov", cov), first, most)
         missed = not totals.cov() <= cov
         shortfall = f"{most:,} samples reached a cov of {totals.cov():.2g}, not {cov:g}. Allow more." if missed else ""

@@ -13,8 +13,9 @@ from psam.base.arrays import Floats
 from psam.base.results import announce
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError, ModelError
-from psam.methods.results import SampledResult, limit_state_evaluator, sampled
+from psam.methods.results import SampledResult, idle_inputs, limit_state_evaluator, sampled
 from psam.methods.sampling.estimator import Estimate
+from psam.methods.sampling.exploration.discrete import discrete_values
 from psam.methods.sampling.exploration.search import Exploration, explore
 from psam.methods.sampling.failure_samples import FailureSamples, failure_direction
 from psam.methods.sampling.mixture import squared_norms
@@ -28,6 +29,10 @@ _LARGEST_BATCH = 4_000_000
 _TOLERATED_UNKNOWN = 0.005
 #: A pf that is a smaller share than this of its own upper bound says nothing of which runs matter.
 _LEAST_OF_BOUND = 1e-12
+#: The most runs that the check of a supplied gradient takes.
+_GRADIENT_CHECK_RUNS = 3
+#: Values of a discrete input that were never run get a warning if they are likelier than this share of pf.
+_TOLERATED_UNVISITED = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,10 +69,15 @@ class SamplingRun:
         self.generator = np.random.default_rng(self.seed)
         self.budget = self.evaluator.ledger.budget
         #: Without a budget there is still an end, as there is for `monte_carlo`.
-        self.limit = self.budget or max(10**8 if self.evaluator.exact else 10**6, 100 * (self.samples or 0))
+        self.limit = self.budget or max(10**8 if self.evaluator.cheap else 10**6, 100 * (self.samples or 0))
         self.steps: list[str] = []
         self._cost = len({output.model for output in limit_state._outputs}) or 1
-        self._undefined = self._anchors = np.empty((0, self.dimension))
+        self._undefined = self._design_points = np.empty((0, self.dimension))
+        self.discrete = discrete_values(
+            self.evaluator.inputs, set(limit_state.inputs.names) - idle_inputs(self.evaluator)
+        )
+        #: For each discrete input, which of its values have been run.
+        self._visited = [np.zeros(len(each.values), bool) for each in self.discrete]
         if not self.remaining:
             raise InputError(f"budget must allow a run of each of the {self._cost} models, but is {budget}.")
 
@@ -83,12 +93,19 @@ class SamplingRun:
 
     def margin(self, u: Floats) -> Floats:
         """The margin at a batch of points. It may be NaN far out, so long as `conclude` finds that of no weight."""
+        for each, visited in zip(self.discrete, self._visited, strict=True):
+            visited[each.index(u)] = True
         if not self.evaluator.runs:  # The first batch is plain Monte Carlo, so whatever goes wrong in it matters.
             return self.evaluator.values(u)
         with self.evaluator.ledger.tolerating():
             values = self.evaluator.values(u, allow_nan=True)
         self._undefined = np.vstack([self._undefined, u[np.isnan(values)][:100]])
         return values
+
+    def linearised(self, u: Floats) -> tuple[Floats, Floats]:
+        """The margin and its gradients at a batch of search points. They are NaN where the model gives no value."""
+        with self.evaluator.ledger.tolerating():
+            return self.evaluator.values_and_gradients(u)
 
     def batch(self, wanted: float) -> int:
         """As many of the runs wanted as the budget and the memory allow."""
@@ -98,9 +115,20 @@ class SamplingRun:
         """Look for the regions that fail, with at most a share of the runs that are left."""
         before = self.evaluator.runs
         runs = max(int(share * self.remaining), 1)
-        found = explore(self.margin, self.dimension, self.generator, runs=runs, effort=self.effort)
+        # A formula's differences are quicker than its gradients, since they go in one batch.
+        supplied = self.evaluator.has_gradient and not self.evaluator.cheap
+        affordable = self.remaining - runs > _GRADIENT_CHECK_RUNS * len(self.evaluator.quantity._outputs)
+        found = explore(
+            self.margin,
+            self.dimension,
+            self.generator,
+            runs=runs,
+            effort=self.effort,
+            discrete=self.discrete,
+            linearisation=self.linearised if supplied and affordable else None,
+        )
         self.note(f"Explored in {self.evaluator.runs - before:,} runs: {found.account()}")
-        self._anchors = found.anchors
+        self._design_points = found.design_points
         return found
 
     @contextmanager
@@ -123,6 +151,7 @@ class SamplingRun:
     def conclude(self, estimate: Estimate) -> ExploredResult:
         """The result, with its warnings issued."""
         self._account_for_undefined(estimate)
+        estimate = replace(estimate, doubts=(*estimate.doubts, *self._unvisited(estimate)))
         met = estimate.pf_cov <= self.cov if self.cov else math.isfinite(estimate.pf_cov) and self.remaining > 0
         result = sampled(
             ExploredResult,
@@ -144,6 +173,19 @@ class SamplingRun:
             result = replace(result, beta=float(ndtri(estimate.probability)))
         return announce(replace(result, steps=tuple(self.steps)))
 
+    def _unvisited(self, estimate: Estimate) -> Iterator[str]:
+        """A warning for each discrete input with values that were never run, and are likely enough to matter."""
+        for each, visited in zip(self.discrete, self._visited, strict=True):
+            missed = ~visited & (each.probabilities > _TOLERATED_UNVISITED * estimate.probability)
+            if missed.any() and estimate.probability:
+                values = each.values[missed][np.argsort(-each.probabilities[missed])]
+                listed = ", ".join(f"{value:g}" for value in values[:4]) + ", ..." * (len(values) > 4)
+                yield (
+                    f"The model was never run with {each.name} = {listed}, which has a probability of "
+                    f"{cell_text(float(each.probabilities[missed].sum()))}. If it fails there, pf is higher. "
+                    "Allow more runs."
+                )
+
     def _alpha(self, failures: FailureSamples) -> dict[str, float]:
         direction, cancel = failure_direction(failures)
         if cancel:
@@ -152,7 +194,7 @@ class SamplingRun:
 
     def _likeliest(self, failures: FailureSamples) -> dict[str, float]:
         """The likeliest of the failures and the anchors. A sample strays in every input, even those of no effect."""
-        u, inputs = np.vstack([failures.likeliest, self._anchors]), self.evaluator.inputs
+        u, inputs = np.vstack([failures.likeliest, self._design_points]), self.evaluator.inputs
         return inputs.by_name(inputs.from_standard(u[squared_norms(u).argmin()]))
 
     def _account_for_undefined(self, estimate: Estimate) -> None:

@@ -38,7 +38,7 @@ class Blocks:
         first = len(self.sizes)
         self.sizes += self._split(count)
         numbers = range(first, len(self.sizes))
-        if self.evaluator.exact:
+        if self.evaluator.cheap:
             yield from self._in_threads(numbers, digest)
             return
         # A black box gets as many blocks at once as fit in one, so that every worker has a share.

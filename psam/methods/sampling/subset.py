@@ -51,13 +51,13 @@ def subset_runs(probability: float, cov: float) -> float:
 
 def simulate_subsets(analysis: SamplingRun, exploration: Exploration) -> Estimate:
     """Independent passes through the levels, each sized from the error so far."""
-    pool, before = exploration.pool, analysis.evaluator.runs
-    scores, passes = Scores(flipped=pool.flipped), 0
+    archive, before = exploration.archive, analysis.evaluator.runs
+    scores, passes = Scores(flipped=archive.flipped), 0
     wanted: float = _FIRST_SIZE if analysis.cov else math.inf
     while not scores.meets(analysis.cov):
         affordable = analysis.remaining // (_levels(exploration.estimate) + 1)
         size = analysis.batch(min(wanted, (analysis.samples or math.inf) - scores.tally.count, affordable))
-        if size < min(_LEAST_SIZE, analysis.samples or math.inf) or not _descend(analysis, pool, size, scores):
+        if size < min(_LEAST_SIZE, analysis.samples or math.inf) or not _descend(analysis, archive, size, scores):
             break
         passes += 1
         needed = scores.tally.needed(analysis.cov) if analysis.cov else math.inf
@@ -75,7 +75,7 @@ def _levels(probability: float) -> int:
     return max(math.ceil(math.log(probability) / math.log(_KEPT)), 1)
 
 
-def _descend(analysis: SamplingRun, pool: SampleArchive, size: int, scores: Scores) -> bool:
+def _descend(analysis: SamplingRun, archive: SampleArchive, size: int, scores: Scores) -> bool:
     """Score one pass. False if the runs ended first, or the margin stopped falling.
 
     Each first sample scores the probability of its failed descendants. Those scores are all but independent, so their
@@ -85,7 +85,7 @@ def _descend(analysis: SamplingRun, pool: SampleArchive, size: int, scores: Scor
     values, founders = analysis.margin(u), np.arange(size)
     probability, stride = 1.0, 0.6
     for _ in range(_MOST_LEVELS):
-        g = pool.oriented(values)
+        g = archive.oriented(values)
         level = _next_level(g)
         if level == 0:
             scores.add_families(u, np.where(g <= 0, probability, 0.0), values, founders, size, analysis.generator)
@@ -94,7 +94,7 @@ def _descend(analysis: SamplingRun, pool: SampleArchive, size: int, scores: Scor
         if not 0 < len(seeds) < size or size - len(seeds) > analysis.remaining:
             return False
         probability *= len(seeds) / size
-        u, values, parents, stride = _grow_chains(analysis, pool, u[seeds], values[seeds], level, size, stride)
+        u, values, parents, stride = _grow_chains(analysis, archive, u[seeds], values[seeds], level, size, stride)
         founders = founders[seeds][parents]
     return False
 
@@ -109,7 +109,7 @@ def _next_level(g: Floats) -> float:
 
 
 def _grow_chains(
-    analysis: SamplingRun, pool: SampleArchive, u: Floats, values: Floats, level: float, size: int, stride: float
+    analysis: SamplingRun, archive: SampleArchive, u: Floats, values: Floats, level: float, size: int, stride: float
 ) -> tuple[Floats, Floats, Ints, float]:
     """Fill a level from its seeds by adaptive conditional sampling (Papaioannou and others, 2015), all chains in step.
 
@@ -122,7 +122,7 @@ def _grow_chains(
         u, values, chains = u[: size - filled], values[: size - filled], chains[: size - filled]
         moved = math.sqrt(1 - stride**2) * u + stride * analysis.generator.standard_normal(u.shape)
         found = analysis.margin(moved)
-        accepted = pool.oriented(found) <= level
+        accepted = archive.oriented(found) <= level
         states.append((np.where(accepted[:, None], moved, u), np.where(accepted, found, values), chains))
         stride = min(stride * math.exp((accepted.mean() - _ACCEPTED) / math.sqrt(step)), 1.0)
     u, values, chains = (np.concatenate(each) for each in zip(*states, strict=True))
