@@ -1,3 +1,4 @@
+from .bdd.importance import Importance as Importance
 from .blade_damage.analysis import progressive_damage as progressive_damage
 from .blade_damage.results import DamageResult as DamageResult
 from .blade_damage.results import DamageState as DamageState
@@ -6,11 +7,16 @@ from .limit_states.results import ModeResult as ModeResult
 from .limit_states.results import SystemResult as SystemResult
 from .openpsa.reader import read_tree as read_tree
 from .openpsa.writer import write_tree as write_tree
+from .paths import failure_paths as failure_paths
 from .paths.analysis import failure_paths as failure_paths
 from .paths.results import FailurePath as FailurePath
 from .paths.results import PathsResult as PathsResult
+from .tree.ccf_gates import common_cause as common_cause
+from .tree.cut_sets import CutSet as CutSet
+from .tree.cut_sets import CutSetsResult as CutSetsResult
 from .tree.fault_tree import FaultTree as FaultTree
 from .tree.nodes import Event as Event
+from .tree.nodes import Gate as Gate
 from .tree.nodes import all_of as all_of
 from .tree.nodes import any_of as any_of
 from .tree.nodes import at_least as at_least
@@ -18,3 +24,5 @@ from .tree.nodes import nand as nand
 from .tree.nodes import nor as nor
 from .tree.nodes import not_ as not_
 from .tree.nodes import xor as xor
+from .tree.results import TreeResult as TreeResult
+from .tree.uncertainty import UncertaintyResult as UncertaintyResult

@@ -14,7 +14,6 @@ from psam.base.tables import cell_text
 from psam.errors import ConvergenceError
 
 if TYPE_CHECKING:
-    from psam.systems.tree.nodes import Gate, Node
     from psam.systems.tree.results import TreeResult
 
 
@@ -27,7 +26,9 @@ class Item:
     label: str = ""
     probability: float = math.nan
     note: str = ""
-    gate: Gate | None = None
+    #: The name of the gate, if the item is one, and the "k/n" of a voting gate.
+    gate: str | None = None
+    vote: str = ""
     children: list[Item] = field(default_factory=list)
 
     @property
@@ -37,10 +38,6 @@ class Item:
     @property
     def chance(self) -> str:
         return "" if math.isnan(self.probability) else cell_text(self.probability)
-
-    @property
-    def vote(self) -> str:
-        return f"{self.gate.k}/{len(self.gate.children)}" if self.gate else ""
 
     def walk(self) -> Iterator[Item]:
         yield self
@@ -52,11 +49,11 @@ class Item:
 
 
 class Outline:
-    """Opens a result's tree. No gate is opened twice, however often it occurs."""
+    """Chooses which gates of a result's tree to expand. No gate is expanded twice, however often it occurs."""
 
     def __init__(self, result: TreeResult, most_children: int) -> None:
         self._structure, self._most_children = result._structure, most_children
-        self.opened: set[Gate] = set()
+        self.opened: set[str] = set()
         self._probabilities = {name: each.probability for name, each in result.importance.items()} | result.gates
         if result._quick and not result.gates:
             with suppress(ConvergenceError):
@@ -67,17 +64,15 @@ class Outline:
     def top(self) -> Item:
         return self.item(self._structure.top)
 
-    def item(self, node: Node) -> Item:
-        from psam.systems.tree.nodes import Event
-
-        name = self._structure.name(node)
-        probability = self._probabilities.get(name, math.nan)
-        if isinstance(node, Event):
-            note = {"house": str(node._state).lower(), "limit state": "limit state"}.get(node._kind, "")
-            return Item(name, node._kind, node.label, probability, note)
-        if node._group:
-            return Item(str(node.children[0].name), "basic", "", probability, f"common cause: {node._group.name}")
-        return Item(name, node.kind, node.label, probability, gate=node)
+    def item(self, name: str) -> Item:
+        data, probability = self._structure.graph.nodes[name], self._probabilities.get(name, math.nan)
+        if event := data.get("event"):
+            note = {"house": str(event._state).lower(), "limit state": "limit state"}.get(data["kind"], "")
+            return Item(name, data["kind"], data["label"], probability, note)
+        if group := data.get("group"):
+            return Item(self._structure.children(name)[0], "basic", "", probability, f"common cause: {group.name}")
+        vote = f"{data['k']}/{len(self._structure.children(name))}" if "k" in data else ""
+        return Item(name, data["kind"], data["label"], probability, gate=name, vote=vote)
 
     def unfold(self, root: Item, fits: Callable[[Item], bool], *, keep_together: bool = False) -> Item:
         """Open the root, and then each gate under it for which the whole still fits.
@@ -102,7 +97,7 @@ class Outline:
 
     def _open_fully(self, branch: Item, fits: Callable[[Item], bool]) -> bool:
         """Open every gate of a branch, and say whether that fits."""
-        seen: set[Gate] = set()
+        seen: set[str] = set()
         # The walk reads an item's children after it has given the item, and so goes on into those just added.
         for item in branch.walk():
             if item.gate and item.gate not in seen and item.gate not in self.opened:
@@ -112,7 +107,7 @@ class Outline:
                     return False
         return True
 
-    def _children(self, gate: Gate) -> list[Item]:
+    def _children(self, gate: str) -> list[Item]:
         children = [self.item(child) for child in self._structure.children(gate)]
         if len(children) <= self._most_children:
             return children

@@ -12,12 +12,11 @@ from psam.report.drawings.tree_outline import Item, Outline, weight
 from psam.report.registry import page_drawing
 
 if TYPE_CHECKING:
-    from psam.systems.tree.nodes import Gate
     from psam.systems.tree.results import TreeResult
 
 _MOST_SHEETS, _MOST_COLUMNS, _MOST_LEVELS = 6, 7, 6
 _COLUMN, _ROW, _BOX_WIDTH, _BOX_HEIGHT, _LINE = 124, 112, 108, 50, 12
-_LETTERS_A_LINE, _MOST_LINES = 18, 4
+_LETTERS_PER_LINE, _MOST_LINES = 18, 4
 _INK, _FAINT, _BLUE = "#1f2933", "#5f6b76", "#0072b2"
 
 # Each symbol hangs from (0, 0), and is about 30 high.
@@ -53,7 +52,7 @@ def sheets(result: TreeResult) -> Iterator[str]:
         yield _Sheet(root, homes).markup(title, f"Numbers are probabilities{result._when()}.")
 
 
-def _unopened(roots: list[Item], outline: Outline) -> Gate | None:
+def _unopened(roots: list[Item], outline: Outline) -> str | None:
     """The gate that is most worth a sheet of its own."""
     waiting = (item for root in roots for item in root.walk() if item.folded and item.gate not in outline.opened)
     best = max(waiting, key=weight, default=None)
@@ -69,7 +68,7 @@ def _columns(item: Item) -> int:
 
 
 class _Sheet:
-    def __init__(self, root: Item, homes: dict[Gate | None, int]) -> None:
+    def __init__(self, root: Item, homes: dict[str | None, int]) -> None:
         self._root, self._homes = root, homes
         self._lines: list[str] = []
         self._shapes: list[str] = []
@@ -152,7 +151,7 @@ def _box(item: Item) -> str:
 def _wrapped(text: str, most: int) -> list[str]:
     """Lines that break at spaces where they can, and otherwise after an underscore or a dot."""
     marked = re.sub(r"[_.](?=\w)", lambda found: f"{found[0]}\ue000 ", text[:200])
-    lines = [line.replace("\ue000 ", "").replace("\ue000", "") for line in textwrap.wrap(marked, _LETTERS_A_LINE + 1)]
+    lines = [line.replace("\ue000 ", "").replace("\ue000", "") for line in textwrap.wrap(marked, _LETTERS_PER_LINE + 1)]
     return (
         lines
         if len(lines) <= most

@@ -34,7 +34,7 @@ def time_and_importance(result: TreeResult) -> Iterator[Figure]:
         yield _against_time(result) if np.ndim(result.time) else _bounds(result)
     if result.bounds is None:
         shares = {name: each.criticality for name, each in result.importance.items()}
-        label = "Criticality: the share of pf that goes if the event cannot occur"
+        label = "Criticality: the share of pf that is removed if the event cannot occur"
         yield ranked_bars({"": shares}, f"The events behind {result.of}", x=label)
 
 
@@ -61,7 +61,7 @@ def _against_time(result: TreeResult) -> Figure:
     label = f"Time [{result._time_unit}]" if result._time_unit else "Time"
     figure, axes = new_figure(f"Probability of {result.of} against time", x=label, y=_PF, height=3.4)
     order = np.argsort(result.time)
-    time, pf, lower, upper = (each[order] for each in (result.time, result.pf, *result.interval))
+    time, pf, lower, upper = (each[order] for each in (result.time, result.pf, *(result.interval or [result.pf] * 2)))
     logarithmic = (pf > 0).any() and pf.max() > 20 * pf[pf > 0].min()
     axes.plot(time, np.where(pf > 0, pf, np.nan) if logarithmic else pf, "o-" if len(time) <= 30 else "-", color=BLUE)
     if (lower < upper).any():

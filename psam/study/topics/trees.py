@@ -115,7 +115,7 @@ def write_tree(study: Study, *, of: str, path: PathLike) -> Result:
 @file_check(".xml", ".opsa")
 def check_tree(path: Path) -> str:
     found = systems.read_tree(path)
-    for caution in found._cautions:
+    for caution in found._structure.warnings:
         warnings.warn(caution, PsamWarning, stacklevel=1)
     structure = found._structure
     return f"Its top is {shown(found.name)}, over {len(structure.gates):,} gates and {len(structure.events):,} events."

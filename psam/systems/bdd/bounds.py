@@ -12,14 +12,15 @@ import numpy as np
 
 from psam.base.arrays import Floats
 from psam.systems.bdd.build import Limits, compile_modules
-from psam.systems.bdd.preprocess import PARITY, Logic, module_under
+from psam.systems.bdd.modules import Modules
+from psam.systems.bdd.preprocess import PARITY, Logic
 from psam.systems.bdd.probability import Diagram
-from psam.systems.tree.graph import bottom_up
 
+# A gate is solved exactly if it fits these limits. They were chosen by trial on the Aralia tree nus9601.
 _MOST_VARIABLES, _MOST_NODES = 400, 2**16
 
 
-class Span(NamedTuple):
+class ProbabilityRange(NamedTuple):
     """What is known of a literal. `lower` and `upper` each hold a probability and its complement."""
 
     lower: Floats
@@ -28,28 +29,29 @@ class Span(NamedTuple):
     support: int
     coherent: bool
 
-    def negated(self) -> "Span":
-        return Span(self.upper[::-1], self.lower[::-1], self.support, False)
+    def negated(self) -> "ProbabilityRange":
+        return ProbabilityRange(self.upper[::-1], self.lower[::-1], self.support, False)
 
 
 class Bounds:
-    def __init__(self, logic: Logic, diagram: Diagram, limits: Limits) -> None:
+    """Bounds on the top's probability, given a diagram of those modules that could be solved."""
+
+    def __init__(self, logic: Logic, modules: Modules, diagram: Diagram, limits: Limits) -> None:
         self._logic, self._diagram, self._parts = logic, diagram, dict[int, Diagram]()
         self._supports, self._coherent = dict[int, int](), dict[int, bool]()
-        for node in bottom_up([logic.top >> 1], self._open_children):
+        nodes = [*range(1, logic.events + 1), *modules.gates]
+        for node in nodes:
             self._describe(node)
         limits, deadline = Limits(min(limits.nodes, _MOST_NODES), 1.0), time.process_time() + limits.seconds
-
-        def unsolved_children(node: int) -> list[int]:
-            small = self._supports[node].bit_count() <= _MOST_VARIABLES
-            if self._open_children(node) and small and time.process_time() < deadline:
-                part = compile_modules([module_under(node, logic, set(diagram.roots))], (), limits)
+        needed = {logic.top >> 1}
+        for node in (node for node in reversed(nodes) if node in needed and self._open_children(node)):
+            if self._supports[node].bit_count() <= _MOST_VARIABLES and time.process_time() < deadline:
+                part = compile_modules([modules.under(node, diagram.roots)], (), limits)
                 if node in part.roots:
                     self._parts[node] = part
-                    return []
-            return self._open_children(node)
-
-        self._nodes = bottom_up([logic.top >> 1], unsolved_children)
+                    continue
+            needed.update(self._open_children(node))
+        self._nodes = [node for node in nodes if node in needed]
 
     def of(self, failed: Floats, working: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest that the top's probability can be, for each column of the events'."""
@@ -57,7 +59,7 @@ class Bounds:
         known[:, : len(failed)] = failed, working
         modules = np.array(list(self._diagram.roots), dtype=int)
         known[:, modules - 1] = self._diagram.chances((2 * modules).tolist(), failed, working)
-        spans: dict[int, Span] = {}
+        ranges: dict[int, ProbabilityRange] = {}
         for node in self._nodes:
             if node in self._parts or not self._open_children(node):
                 exact = (
@@ -68,9 +70,9 @@ class Bounds:
                 lower = upper = exact
             else:
                 vote = self._logic.votes[node]
-                lower, upper = _vote(vote.k, [_span(literal, spans) for literal in vote.literals])
-            spans[node] = Span(lower, upper, self._supports[node], self._coherent[node])
-        top = _span(self._logic.top, spans)
+                lower, upper = _vote(vote.k, [_range(literal, ranges) for literal in vote.literals])
+            ranges[node] = ProbabilityRange(lower, upper, self._supports[node], self._coherent[node])
+        top = _range(self._logic.top, ranges)
         return top.lower[0] * (1 - 1e-12), np.minimum(top.upper[0] * (1 + 1e-12), 1.0)
 
     def _open_children(self, node: int) -> list[int]:
@@ -87,40 +89,40 @@ class Bounds:
             self._coherent[node] = plain and all(self._coherent[child] for child in children)
 
 
-def _span(literal: int, spans: dict[int, Span]) -> Span:
-    return spans[literal >> 1].negated() if literal & 1 else spans[literal >> 1]
+def _range(literal: int, ranges: dict[int, ProbabilityRange]) -> ProbabilityRange:
+    return ranges[literal >> 1].negated() if literal & 1 else ranges[literal >> 1]
 
 
-def _vote(k: int, spans: Sequence[Span]) -> tuple[Floats, Floats]:
-    coherent = all(span.coherent for span in spans)
+def _vote(k: int, ranges: Sequence[ProbabilityRange]) -> tuple[Floats, Floats]:
+    coherent = all(each.coherent for each in ranges)
     if k == PARITY:
-        any_of, two_of = _upper(1, spans, coherent), _upper(2, spans, coherent)
-        least = np.maximum(np.max([span.lower[0] for span in spans], axis=0) - two_of[0], 0.0)
-        rest = np.minimum(np.min([span.lower[1] for span in spans], axis=0) + two_of[0], 1.0)
+        any_of, two_of = _upper(1, ranges, coherent), _upper(2, ranges, coherent)
+        least = np.maximum(np.max([each.lower[0] for each in ranges], axis=0) - two_of[0], 0.0)
+        rest = np.minimum(np.min([each.lower[1] for each in ranges], axis=0) + two_of[0], 1.0)
         return np.array([least, rest]), any_of
     # Fewer than k are true just when n - k + 1 are false.
-    lower = _upper(len(spans) - k + 1, [span.negated() for span in spans], coherent)[::-1]
-    return lower, _upper(k, spans, coherent)
+    lower = _upper(len(ranges) - k + 1, [each.negated() for each in ranges], coherent)[::-1]
+    return lower, _upper(k, ranges, coherent)
 
 
-def _upper(k: int, spans: Sequence[Span], associated: bool) -> Floats:
-    """The most that the chance of k or more can be, with its complement."""
+def _upper(k: int, ranges: Sequence[ProbabilityRange], associated: bool) -> Floats:
+    """An upper bound on the probability that k or more are true, with its complement."""
     apart, taken = [], 0
-    for span in sorted(spans, key=lambda span: span.upper[0, -1]):
-        if not span.support & taken:
-            apart.append(span.upper)
-            taken |= span.support
+    for each in sorted(ranges, key=lambda each: each.upper[0, -1]):
+        if not each.support & taken:
+            apart.append(each.upper)
+            taken |= each.support
     if associated and k == 1:
-        apart = [span.upper for span in spans]
-    # Those that are left out are taken to be true.
-    by_independence = _at_least(k - (len(spans) - len(apart)), apart, spans[0].upper.shape[1])
-    by_mean = np.sum([span.upper[0] for span in spans], axis=0) / k
+        apart = [each.upper for each in ranges]
+    # Literals that share variables with those chosen are taken to be true.
+    by_independence = _at_least(k - (len(ranges) - len(apart)), apart, ranges[0].upper.shape[1])
+    by_mean = np.sum([each.upper[0] for each in ranges], axis=0) / k
     tighter = (by_mean < by_independence[0]) & (by_mean < 0.999)
     return np.where(tighter, [by_mean, 1 - by_mean], by_independence)
 
 
 def _at_least(k: int, pairs: Sequence[Floats], columns: int) -> Floats:
-    """The chance of k or more of some independent events, with its complement."""
+    """The probability of k or more of some independent events, with its complement."""
     if k <= 0 or k > len(pairs):
         return np.repeat([[k <= 0], [k > 0]], columns, axis=1).astype(float)
     if 2 * k > len(pairs) + 1:

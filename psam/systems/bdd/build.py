@@ -1,6 +1,7 @@
-"""One attempt at the diagrams of some modules, in one order and within a number of nodes.
+"""Building the BDD of a tree's modules.
 
-From modules to one diagram, by attempts of growing size in several orders.
+No variable order suits every tree, and a bad one can exhaust any memory. So several orders are tried with a small
+limit on the nodes, and those that get furthest are tried again with larger limits.
 """
 
 import operator
@@ -21,9 +22,25 @@ import numpy as np
 from oxidd.bdd import BDDManager
 from oxidd.util import DDMemoryError
 
+from psam.systems.bdd.modules import Module
 from psam.systems.bdd.oxidd_backend import Nodes, exported, new_manager, with_stack_for
-from psam.systems.bdd.preprocess import RULES, Module, Vote, ordered
+from psam.systems.bdd.preprocess import Vote
 from psam.systems.bdd.probability import Diagram
+from psam.systems.bdd.variable_order import ORDERS, variable_order
+
+MOST_NODES = 2**25
+MOST_SECONDS = 120.0
+
+# Each round's limit on the nodes, and how many of the most promising orders it tries. The last round, at the user's
+# limit, tries _LAST_ORDERS. All were chosen by trial on the trees of benchmarks/fault_trees.py.
+_ROUNDS = ((2**14, 1), (2**17, 3), (2**20, 2), (2**19, len(ORDERS)), (2**22, 1))
+_LAST_ORDERS = 3
+# Larger attempts, of over about 200 MB, run in a child process.
+_MOST_IN_PROCESS = 2**22
+# One attempt may take this share of the time that remains, so that a slow order leaves time for the next.
+_TIME_SHARE = 0.6
+# An attempt stops when this share of its nodes is in use, or, in the last round, this share after garbage collection.
+_FULL, _FULL_AFTER_COLLECTION = 0.9, 0.7
 
 _OPERATIONS = {"and": operator.and_, "or": operator.or_, "xor": operator.xor}
 
@@ -34,7 +51,36 @@ _WORKER = (
 
 
 @dataclass(frozen=True)
-class Built:
+class Limits:
+    """Limits on the size of a tree's diagram and the time to build it. A node takes about 50 bytes.
+
+    The seconds are of CPU time, so that a busy machine gets the same answer as an idle one.
+    """
+
+    nodes: int = MOST_NODES
+    seconds: float = MOST_SECONDS
+
+
+def compile_modules(modules: Sequence[Module], wanted: Collection[int], limits: Limits) -> Diagram:
+    """The diagram of every module that fits the limits, and whose own modules do."""
+    deadline = time.process_time() + limits.seconds
+    pending, pieces, progress = list(modules), [], dict.fromkeys(ORDERS, 0)
+    least = sum(len(vote.literals) for module in modules for vote in module.gates.values())
+    for capacity, heuristic in _schedule(progress, least, limits.nodes):
+        if not pending or (seconds := deadline - time.process_time()) <= 0:
+            break
+        attempt = Attempt(
+            pending, wanted, heuristic, capacity, _TIME_SHARE * seconds, last_resort=capacity == limits.nodes
+        )
+        built, child_seconds = (attempt.run(), 0.0) if capacity <= _MOST_IN_PROCESS else attempt.run_in_child()
+        pieces.append(built)
+        deadline -= child_seconds
+        pending, progress[heuristic] = [module for module in pending if module.root not in built.orders], built.progress
+    return _joined(modules, pieces)
+
+
+@dataclass(frozen=True)
+class AttemptResult:
     """What an attempt finished. Its variables are the logic's nodes, and `roots` says which gate each root is."""
 
     #: By the root of each finished module, its variables from the top down.
@@ -47,21 +93,23 @@ class Built:
 
 @dataclass(frozen=True)
 class Attempt:
+    """An attempt at the diagrams of some modules, with one variable order and a limit on the nodes."""
+
     modules: Sequence[Module]
     #: Gates whose diagrams are wanted, beside the modules' roots.
     wanted: Collection[int]
-    rule: str
+    heuristic: str
     capacity: int
     seconds: float
-    #: Whether to clear out dead nodes and go on when the manager fills. A larger manager is quicker, if there is one.
+    #: Whether to collect garbage and go on when the nodes run out. A new attempt with more nodes is quicker.
     last_resort: bool = False
 
-    def run(self) -> Built:
-        orders = [ordered(module, self.rule) for module in self.modules]
+    def run(self) -> AttemptResult:
+        orders = [variable_order(module, self.heuristic) for module in self.modules]
         return with_stack_for(max(map(len, orders)), lambda: self._build(orders))
 
-    def run_apart(self) -> tuple[Built, float]:
-        """Run in a process of its own, which can be stopped on time, and whose want of memory harms nothing else.
+    def run_in_child(self) -> tuple[AttemptResult, float]:
+        """Run in a child process, which can be stopped on time and can run out of memory safely.
 
         The second value is about the CPU time that the process took.
         """
@@ -81,9 +129,9 @@ class Attempt:
             finally:
                 worker.kill()
             output = reply.result()[0]
-        return Built({}, None, [], 0) if worker.returncode else pickle.loads(output), spent
+        return AttemptResult({}, None, [], 0) if worker.returncode else pickle.loads(output), spent
 
-    def _build(self, orders: list[list[int]]) -> Built:
+    def _build(self, orders: list[list[int]]) -> AttemptResult:
         deadline, variables = time.process_time() + self.seconds, [node for order in orders for node in order]
         manager = new_manager(BDDManager, self.capacity, len(variables))
         numbers = {node: number for number, node in enumerate(variables)}
@@ -100,9 +148,11 @@ class Attempt:
             if module is not self.modules[-1]:
                 manager.gc()
         if not kept:
-            return Built({}, None, [], progress)
+            return AttemptResult({}, None, [], progress)
         nodes = exported(manager, list(kept.values()))
-        return Built(finished, nodes._replace(variables=np.array(variables)[nodes.variables]), list(kept), progress)
+        return AttemptResult(
+            finished, nodes._replace(variables=np.array(variables)[nodes.variables]), list(kept), progress
+        )
 
     def _functions(
         self, module: Module, manager: Any, numbers: dict[int, int], deadline: float
@@ -124,12 +174,12 @@ class Attempt:
         return functions, built
 
     def _has_room(self, manager: Any) -> bool:
-        if manager.approx_num_inner_nodes() < 0.9 * self.capacity:
+        if manager.approx_num_inner_nodes() < _FULL * self.capacity:
             return True
         if not self.last_resort:
             return False
         manager.gc()
-        return bool(manager.num_inner_nodes() < 0.7 * self.capacity)
+        return bool(manager.num_inner_nodes() < _FULL_AFTER_COLLECTION * self.capacity)
 
 
 def combined(vote: Vote, functions: Mapping[int, Any], manager: Any) -> Any:
@@ -146,54 +196,17 @@ def combined(vote: Vote, functions: Mapping[int, Any], manager: Any) -> Any:
     return at_least[vote.k]
 
 
-MOST_NODES = 2**25
-MOST_SECONDS = 120.0
-
-# A round's capacity in nodes, and how many of the most promising orders it tries.
-_ROUNDS = ((2**14, 1), (2**17, 2), (2**21, 1), (2**19, len(RULES)), (2**22, 1))
-_LAST_ORDERS = 3
-_MOST_IN_PROCESS = 2**22
-
-
-@dataclass(frozen=True)
-class Limits:
-    """What may be spent on a tree's diagram. A node takes about 50 bytes.
-
-    The seconds are of CPU time, so that a busy machine gets the same answer as an idle one.
-    """
-
-    nodes: int = MOST_NODES
-    seconds: float = MOST_SECONDS
-
-
-def compile_modules(modules: Sequence[Module], wanted: Collection[int], limits: Limits) -> Diagram:
-    """The diagram of every module that fits the limits, and whose own modules do."""
-    deadline = time.process_time() + limits.seconds
-    pending, pieces, progress = list(modules), [], dict.fromkeys(RULES, 0)
-    least = sum(len(vote.literals) for module in modules for vote in module.gates.values())
-    for capacity, rule in _schedule(progress, least, limits.nodes):
-        if not pending or (seconds := deadline - time.process_time()) <= 0:
-            break
-        # An order that crawls must leave time for the next.
-        attempt = Attempt(pending, wanted, rule, capacity, 0.6 * seconds, last_resort=capacity == limits.nodes)
-        built, spent_apart = (attempt.run(), 0.0) if capacity <= _MOST_IN_PROCESS else attempt.run_apart()
-        pieces.append(built)
-        deadline -= spent_apart
-        pending, progress[rule] = [module for module in pending if module.root not in built.orders], built.progress
-    return _joined(modules, pieces)
-
-
 def _schedule(progress: dict[str, int], least_nodes: int, most_nodes: int) -> Iterator[tuple[int, str]]:
     """Capacities and orders to try. Each round begins with the orders that have got furthest."""
     for capacity, count in [
         *(each for each in _ROUNDS if least_nodes < each[0] < most_nodes),
         (most_nodes, _LAST_ORDERS),
     ]:
-        for rule in sorted(progress, key=lambda rule: -progress[rule])[:count]:
-            yield capacity, rule
+        for heuristic in sorted(progress, key=lambda heuristic: -progress[heuristic])[:count]:
+            yield capacity, heuristic
 
 
-def _joined(modules: Sequence[Module], pieces: Sequence[Built]) -> Diagram:
+def _joined(modules: Sequence[Module], pieces: Sequence[AttemptResult]) -> Diagram:
     """One table of nodes, in which each module lies below the variable that stands for it."""
     orders = {root: order for piece in pieces for root, order in piece.orders.items()}
     unsolved: set[int] = set()

@@ -1,4 +1,4 @@
-"""How much each event matters, from one pass back down the diagram (Dutuit and Rauzy, 2001)."""
+"""Importance measures of all the events, from one backward pass over the BDD (Dutuit and Rauzy, 2001)."""
 
 import decimal
 from dataclasses import dataclass
@@ -12,21 +12,34 @@ from psam.systems.bdd.probability import Diagram
 
 # A difference that is this many times smaller than its terms has only about seven good digits.
 _MOST_CANCELLATION = 10**8
+# Such differences are found again in decimal arithmetic, up to this many nodes: about a second, by trial.
 _MOST_VALUES_IN_DECIMAL = 300_000
+# A conditional probability below this share of pf has lost four digits to subtraction, and is found directly.
+_LEAST_SHARE_OF_PF = 1e-4
 
 
 @dataclass(frozen=True)
 class Importance:
     """An event's probability, and measures of what it means for the top's probability P.
 
-    With P1 and P0 for the top's probability when the event has and has not occurred:
+    P1 and P0 are the top's probability when the event has and has not occurred.
 
-    - `birnbaum` is P1 - P0;
-    - `criticality` is birnbaum * probability / P, the chance that the event is what decided a failure;
-    - `fussell_vesely` is (P - P0) / P, the share of P that would go with the event, which comes to the same;
-    - `diagnostic` is the chance that the event has occurred, given that the top has;
-    - `raw`, the risk achievement worth, is P1 / P;
-    - `rrw`, the risk reduction worth, is P / P0.
+    Attributes
+    ----------
+    probability
+        The event's own probability.
+    birnbaum
+        P1 - P0.
+    criticality
+        birnbaum * probability / P: the probability that the event was critical, given that the top has failed.
+    fussell_vesely
+        (P - P0) / P: the share of P that is removed with the event. It equals the criticality.
+    diagnostic
+        The probability that the event has occurred, given that the top has.
+    raw
+        The risk achievement worth, P1 / P.
+    rrw
+        The risk reduction worth, P / P0.
     """
 
     probability: float
@@ -39,7 +52,7 @@ class Importance:
 
 
 def importances(diagram: Diagram, top: int, failed: Floats, working: Floats, weights: Floats) -> list[Importance]:
-    """Each event's measures, where the events' probabilities are those of each column with the chance of its weight.
+    """Each event's measures, averaged over the columns of probabilities with the given weights.
 
     A ratio to 0 is infinite, or undefined where both are 0.
     """
@@ -71,8 +84,7 @@ def _conditioned(diagram: Diagram, top: int, events: Floats) -> tuple[Floats, Fl
         with decimal.localcontext(decimal.Context(prec=100)):
             birnbaum = floats(_slopes(diagram, top, _in_decimal(events))[1])
     given = np.array([pf + events[:, 1] * birnbaum, pf - events[:, 0] * birnbaum])
-    # Where an event nearly decides the top, the difference has lost its digits, so the top is evaluated afresh.
-    doubtful = np.argwhere(given < 1e-4 * pf)
+    doubtful = np.argwhere(given < _LEAST_SHARE_OF_PF * pf)
     for block in diagram.blocks(len(events), len(doubtful)):
         states, rows, columns = doubtful[block].T
         pairs = events[:, :, columns]
@@ -82,7 +94,7 @@ def _conditioned(diagram: Diagram, top: int, events: Floats) -> tuple[Floats, Fl
 
 
 def _slopes(diagram: Diagram, top: int, events: NDArray[Any]) -> tuple[Any, NDArray[Any], bool]:
-    """The top's probability, its derivative by each event's, and whether any derivative lost its digits."""
+    """The top's probability, its derivative by each event's, and whether any derivative lost precision."""
     values, width = diagram.values(events), events.shape[2]
     reach, slopes = (np.zeros((rows, width), events.dtype) for rows in (diagram.size, len(events)))
     cancelled = False

@@ -14,8 +14,8 @@ from psam.base.arrays import Ints
 
 T = TypeVar("T")
 
-# oxidd recurses once a variable, on the caller's stack, and takes up to about 260 bytes of it each time.
-_SHALLOW, _BYTES_A_VARIABLE = 1500, 1024
+# oxidd recurses once per variable, on the caller's stack, and takes up to about 260 bytes of it each time.
+_SHALLOW, _BYTES_PER_VARIABLE = 1500, 1024
 
 
 class Nodes(NamedTuple):
@@ -28,7 +28,7 @@ class Nodes(NamedTuple):
 
 
 def new_manager(kind: Any, capacity: int, variables: int) -> Any:
-    # Each manager starts threads that would reserve 1 GB apiece, which aborts a process whose memory is capped.
+    # Each manager starts threads that would each reserve 1 GB, which aborts a process whose memory is capped.
     os.environ.setdefault("OXIDD_STACK_SIZE", str(2**24))
     # With a cache much smaller than the diagram, a single operation can take hours.
     manager = kind(capacity, min(capacity // 2, 2**24), 1)
@@ -37,11 +37,11 @@ def new_manager(kind: Any, capacity: int, variables: int) -> Any:
 
 
 def with_stack_for(variables: int, job: Callable[[], T]) -> T:
-    """Do a job where the stack is deep enough for diagrams of so many variables."""
+    """Run a job on a stack that is deep enough for diagrams with this many variables."""
     if variables <= _SHALLOW:
         return job()
     with ThreadPoolExecutor(1) as pool:
-        usual = threading.stack_size(2**20 * (8 + variables * _BYTES_A_VARIABLE // 2**20))
+        usual = threading.stack_size(2**20 * (8 + variables * _BYTES_PER_VARIABLE // 2**20))
         try:
             future = pool.submit(job)
         finally:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from psam.base.arrays import Floats, Ints
 from psam.systems.bdd.oxidd_backend import Nodes
 
+# Columns are evaluated in blocks of this many node values, which take 32 MB with their complements.
 _MOST_VALUES = 2**21
 
 
@@ -76,7 +77,7 @@ class Diagram:
     def values(self, events: NDArray[Any]) -> NDArray[Any]:
         """Every node's pair of probabilities, from every event's pair.
 
-        Both are sums of products, so neither is lost beside 1, however many negations there are.
+        Both are sums of products, so both keep full precision, however many negations there are.
         """
         values = np.zeros((self.size, *events.shape[1:]), dtype=events.dtype)
         values[0, 1] = values[1, 0] = 1

@@ -1,6 +1,6 @@
-"""The minimal cut sets of a diagram, as a zero-suppressed diagram (Rauzy, 1993 and 2001).
+"""The minimal cut sets of a BDD, as a zero-suppressed diagram (ZBDD), after Rauzy (1993 and 2001).
 
-Counting and listing the sets of a zero-suppressed diagram, without ever holding them all.
+The sets are counted and listed from that diagram, so they never all need to be in memory.
 """
 
 import heapq
@@ -22,12 +22,12 @@ from psam.systems.bdd.probability import Diagram
 def minimal_sets(diagram: Diagram, *, coherent: bool, most_nodes: int) -> Diagram:
     """A diagram whose paths to true are the least sets of failures that fail the top while all else works."""
     if not coherent:
-        diagram = _rebuilt(diagram, BDDManager, _hull, most_nodes)
-    return _rebuilt(diagram, ZBDDManager, _least, most_nodes)
+        diagram = _rebuilt(diagram, BDDManager, _coherent_hull, most_nodes)
+    return _rebuilt(diagram, ZBDDManager, _minimal_solutions, most_nodes)
 
 
-def _hull(diagram: Diagram, manager: Any) -> list[Any]:
-    """Each node's least coherent function: whatever fails it goes on failing it when more events fail."""
+def _coherent_hull(diagram: Diagram, manager: Any) -> list[Any]:
+    """For each node, the least coherent function that is true wherever the node is."""
     functions = [manager.false(), manager.true()]
     for number, level in zip(reversed(range(len(diagram.levels))), diagram.levels, strict=True):
         variable, edges = manager.var(number), zip(level.high.tolist(), level.low.tolist(), strict=True)
@@ -35,7 +35,7 @@ def _hull(diagram: Diagram, manager: Any) -> list[Any]:
     return functions
 
 
-def _least(diagram: Diagram, manager: Any) -> list[Any]:
+def _minimal_solutions(diagram: Diagram, manager: Any) -> list[Any]:
     """Each coherent node's minimal sets: those without its variable, and those that need it."""
     sets = [manager.empty(), manager.base()]
     for number, level in zip(reversed(range(len(diagram.levels))), diagram.levels, strict=True):
@@ -54,6 +54,7 @@ def _rebuilt(diagram: Diagram, kind: Any, convert: Callable[[Diagram, Any], list
         nodes = nodes._replace(variables=np.array(variables[::-1], dtype=int)[nodes.variables])
         return Diagram.of([(nodes, list(diagram.roots))], variables)
 
+    # A first guess, chosen by trial. It grows until the sets fit.
     capacity = 2**12 + 8 * diagram.size
     while diagram.roots:
         try:
@@ -65,7 +66,7 @@ def _rebuilt(diagram: Diagram, kind: Any, convert: Callable[[Diagram, Any], list
     return diagram
 
 
-#: A list that shares its tail with others: None, or (first, rest).
+#: A linked list: None, or (first, rest).
 Chain: TypeAlias = Any
 
 
@@ -79,7 +80,7 @@ class SetFamily:
         """The number of sets, as an exact integer."""
         if self._top & 1 or self._top >> 1 not in self._diagram.roots:
             return int(self._top > 0)
-        # A node's entry n counts its sets of n events. With no limit on the order, all are counted as of none.
+        # A node's entry n counts its sets of n events. With no limit on the order, entry 0 counts them all.
         limited = max_order is not None and max_order < len(self._diagram.levels)
         width = (max_order or 0) + 1 if limited else 1
         counts = np.zeros((self._diagram.size, width), dtype=object)
@@ -128,6 +129,11 @@ class SetFamily:
                 cost, order, waiting, chosen = better
             if order <= most and cost < np.inf:
                 yield list(_unchained(chosen))
+
+    def greatest(self, weights: Floats) -> float:
+        """The most that the weights of one set's events can add up to."""
+        root = self._diagram.roots.get(self._top >> 1)
+        return float(weights.max(initial=0)) if root is None else -self._least(-weights)[root]
 
     def _least(self, costs: Floats) -> list[float]:
         """For each node, the cost of its cheapest set."""

@@ -1,124 +1,91 @@
-"""Common-cause groups: like parts that one cause can fail together (Mosleh and others, NUREG/CR-5485)."""
+"""Common-cause failure (CCF) models: how a group's factors divide each member's probability among the causes.
+
+The beta-factor, multiple Greek letter (MGL) and alpha-factor formulas are those of Mosleh, Rasmuson and Marshall
+(1998), NUREG/CR-5485. The phi-factor model is Open-PSA's: each factor is the share of one set of that size.
+"""
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 from psam.base import checks
 from psam.base.arrays import floats
 from psam.errors import InputError
 from psam.systems.events.expressions import Expression, Quantity, Valuation
-from psam.systems.tree.nodes import Event, Gate, checked_name, quantity_of
 
-MODELS = ("beta-factor", "MGL", "alpha-factor")
+MODELS = ("beta-factor", "MGL", "alpha-factor", "phi-factor")
+#: The events of a full group of 12. Each further member doubles the number.
 MOST_EVENTS = 4095
+# Published factors are rounded to two or three digits, so their sum may miss 1 by this much.
+_SUM_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
-    """Members with the same `total` probability of failure, which a model's `factors` share out among causes."""
+class CommonCauseGroup:
+    """Members with the same `total` probability of failure. Factors that are missing at the end count as 0."""
 
     name: str
     model: str
     members: tuple[str, ...]
     total: Quantity
     factors: tuple[Quantity, ...]
+    #: The file and line that define the group, if any do.
     place: str = ""
 
-    def gates(self) -> list[Gate]:
-        """For each member, the gate of its failure alone or with any others.
+    @cached_property
+    def causes(self) -> dict[str, list[tuple[str, Expression]]]:
+        """For each member, the name and probability of every event that fails it.
 
-        The event of a member failing alone keeps its name. The others are named as "a + b" and "group (all)".
+        The first is the member's independent failure, which keeps its name. The others are "a + b" and "group (all)".
         """
-        causes: dict[str, list[Event]] = {member: [] for member in self.members}
+        self._check()
+        causes: dict[str, list[tuple[str, Expression]]] = {member: [] for member in self.members}
         for size, share in self._shares().items():
             probability = Expression("mul", share, self.total)
-            for victims in itertools.combinations(self.members, size):
-                event = Event(f"{self.name} (all)" if size == len(self.members) else " + ".join(victims), probability)
-                event._place = self.place
-                for victim in victims:
-                    causes[victim].append(event)
-        gates = [Gate("or", events, name=f"{member}, any cause") for member, events in causes.items()]
-        for gate in gates:
-            gate._group = self
-        return gates
+            for failed in itertools.combinations(self.members, size):
+                name = f"{self.name} (all)" if size == len(self.members) else " + ".join(failed)
+                for member in failed:
+                    causes[member].append((name, probability))
+        return causes
 
     def levels(self) -> range:
-        """The number of failed members that each factor is about."""
-        count = len(self.members)
-        return range({"beta-factor": count, "MGL": 2, "alpha-factor": 1}[self.model], count + 1)
+        """The number of failed members that each factor refers to."""
+        first = {"beta-factor": len(self.members), "MGL": 2}.get(self.model, 1)
+        return range(first, first + len(self.factors))
 
     def _shares(self) -> dict[int, Quantity]:
         """By size, the part of a member's total probability that goes to each one set of members of that size."""
-        self._check()
         count, factors = len(self.members), self.factors
         if self.model == "beta-factor":
             return {1: Expression("sub", 1.0, factors[0]), count: factors[0]}
-        sets = {size: float(math.comb(count - 1, size - 1)) for size in range(1, count + 1)}
+        if self.model == "phi-factor":
+            return dict(enumerate(factors, 1))
+        sets = {size: float(math.comb(count - 1, size - 1)) for size in range(1, self.levels().stop)}
         if self.model == "MGL":
             stops: list[Quantity] = [*(Expression("sub", 1.0, factor) for factor in factors), 1.0]
             return {k: Expression("mul", 1 / sets[k], *factors[: k - 1], stops[k - 1]) for k in sets}
-        # This is the form for tests that are not staggered.
+        # This is the alpha-factor formula for tests that are not staggered.
         weighted = [Expression("mul", float(size), factor) for size, factor in enumerate(factors, 1)]
         return {k: Expression("div", weighted[k - 1], Expression("add", *weighted), sets[k]) for k in sets}
 
     def _check(self) -> None:
-        count = len(self.members)
+        count, levels = len(self.members), self.levels()
         if count < 2 or len(set(self.members)) < count:
             raise InputError("a group needs two or more members, each named once.")
-        if self.model != "beta-factor" and 2**count - 1 > MOST_EVENTS:
-            raise InputError(f"{count} members are more than the 12 that the {self.model} model allows. Use beta.")
-        if len(self.factors) != (wanted := len(self.levels())):
+        if not levels or levels[-1] > count:
+            most = count - levels.start + 1
+            raise InputError(f"the {self.model} model of {count} members takes {most} factors, not {len(levels)}.")
+        if self.model != "beta-factor" and sum(math.comb(count, k) for k in range(1, levels.stop)) > MOST_EVENTS:
             raise InputError(
-                f"the {self.model} model of {count} members takes {wanted} factors, not {len(self.factors)}."
+                f"{count} members need over {MOST_EVENTS:,} events, which is more than the 12 members of a full "
+                f"{self.model} group need. Give fewer factors, or use a beta factor."
             )
-        valuation = Valuation(floats(0.0))
-        values = [checks.probability("a factor", valuation.value(each).item(), ends=True) for each in self.factors]
-        if self.model == "alpha-factor" and abs(sum(values) - 1) > 0.01:
-            raise InputError(f"the alpha factors must add up to 1, not {sum(values):g}.")
-        valuation.chances(self.total)
-
-
-def common_cause(
-    name: str,
-    members: Sequence[str],
-    source: object = None,
-    /,
-    *,
-    probability: object = None,
-    life: object = None,
-    rate: object = None,
-    beta: float | None = None,
-    mgl: Sequence[float] | None = None,
-    alpha: Sequence[float] | None = None,
-) -> list[Gate]:
-    """The failures of like parts that share causes, one for each member, to use in a tree as events are.
-
-    Each member's total probability is given as for an `Event`. Give `beta`, the share of it that fails them all;
-    or `mgl`, the multiple Greek letters (beta, gamma, ...); or `alpha`, the shares of incidents that fail 1, 2, ...
-
-    >>> from psam import FaultTree, all_of
-    >>> first, second = common_cause("pumps", ["pump A", "pump B"], 1e-3, beta=0.1)
-    >>> print(f"{FaultTree(all_of(first, second)).evaluate().pf:.4g}")
-    0.0001008
-    """
-    with checks.located(f'common-cause group "{checked_name("The name of a group", name)}"'):
-        models = zip(MODELS, (None if beta is None else [beta], mgl, alpha), strict=True)
-        given = {model: factors for model, factors in models if factors is not None}
-        if len(given) != 1:
-            raise InputError("give one of beta, mgl and alpha.")
-        total = quantity_of(source, probability=probability, life=life, rate=rate)
-        if total is None:
-            raise InputError("give the members' probability, life or rate.")
-        ((model, factors),) = given.items()
-        names = tuple(checked_name("a member's name", each) for each in _listed("members", members))
-        shares = tuple(checks.probability("a factor", each, ends=True) for each in _listed("factors", factors))
-        return Group(name, model, names, total, shares).gates()
-
-
-def _listed(what: str, values: object) -> list[Any]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"the {what} must be a list, not {values!r}.")
-    return list(values)
+        # Factors that depend on time are checked as probabilities, at the times asked for.
+        if not any(isinstance(each, Expression) and each.timed for each in self.factors):
+            valuation = Valuation(floats(0.0))
+            values = [checks.probability("a factor", valuation.value(each).item(), ends=True) for each in self.factors]
+            if levels.start == 1 and abs(sum(values) - 1) > _SUM_TOLERANCE:
+                raise InputError(f"the {self.model.replace('-', ' ')}s must add up to 1, not {sum(values):g}.")
+        if not (isinstance(self.total, Expression) and self.total.timed):
+            Valuation(None).chances(self.total)

@@ -5,12 +5,13 @@ from typing import TypeAlias
 
 from psam.base import checks
 from psam.base.arrays import floats
-from psam.systems.events import ccf as causes
+from psam.systems.events.ccf import MODELS, CommonCauseGroup
 from psam.systems.events.expressions import Expression, Quantity, Valuation
 from psam.systems.openpsa.definitions import Definition
 from psam.systems.openpsa.documents import Documents, Element
 from psam.systems.openpsa.grammar import CONNECTIVES
 from psam.systems.openpsa.quantities import Quantities
+from psam.systems.tree.ccf_gates import member_gates
 from psam.systems.tree.nodes import Event, Gate, Node
 
 #: What each reference in a definition means.
@@ -128,8 +129,8 @@ class TreeBuilder:
         for parent, children, tag in (("members", parts["members"], "basic-event"), ("factors", factors, "factor")):
             for stray in (child for child in children if child.tag != tag):
                 raise documents.error(stray, f"<{stray.tag}> cannot stand in <{parent}>.")
-        if (model := documents.attribute(element, "model")) not in causes.MODELS:
-            raise documents.error(element, f'the model "{model}" is not supported. Use {", ".join(causes.MODELS)}.')
+        if (model := documents.attribute(element, "model")) not in MODELS:
+            raise documents.error(element, f'the model "{model}" is not supported. Use {", ".join(MODELS)}.')
         levels = [self._quantities.number(each, "level") for each in factors if "level" in each.attrib]
         if len(levels) == len(factors):
             factors.sort(key=lambda factor: self._quantities.number(factor, "level"))
@@ -137,9 +138,9 @@ class TreeBuilder:
             self._quantities.of(documents.only(each, list(each))) for each in [parts["distribution"], *factors]
         )
         members = tuple(member.name for member in definition.members)
-        group = causes.Group(definition.name, model, members, total, tuple(shares), documents.place(element))
+        group = CommonCauseGroup(definition.name, model, members, total, tuple(shares), documents.place(element))
         with checks.located(f'{group.place}: common-cause group "{group.name}"'):
-            self._members.update(zip(members, group.gates(), strict=True))
+            self._members.update(zip(members, member_gates(group), strict=True))
         for factor, level in zip(factors, group.levels(), strict=True):
             stated = self._quantities.number(factor, "level") if "level" in factor.attrib else level
             if stated != level and (model, stated) != ("beta-factor", 2):

@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+import networkx as nx
+
 from psam.base import checks
 from psam.base.files import PathLike
 from psam.errors import InputError
@@ -12,7 +14,7 @@ from psam.systems.openpsa.definitions import Definition, Definitions
 from psam.systems.openpsa.documents import Documents
 from psam.systems.openpsa.grammar import EVENT_KINDS
 from psam.systems.tree.fault_tree import FaultTree
-from psam.systems.tree.graph import CycleError, bottom_up
+from psam.systems.tree.graph import cycle_text, graph_under
 
 
 def read_tree(
@@ -34,9 +36,9 @@ def read_tree(
     for definition in _in_order(uses, documents):
         builder.build(definition, uses[definition])
     with checks.located(", ".join(map(str, paths))):
-        tree = FaultTree(builder.nodes[_top(top, uses, documents)], max_nodes=max_nodes, max_seconds=max_seconds)
-    tree._cautions += tuple(builder.cautions)
-    return tree
+        graph = graph_under(builder.nodes[_top(top, uses, documents)])
+        graph.graph["warnings"] = tuple(builder.cautions)
+        return FaultTree._of_valid_graph(graph, max_nodes, max_seconds)
 
 
 def _uses(definition: Definition, definitions: Definitions) -> Uses:
@@ -47,13 +49,13 @@ def _uses(definition: Definition, definitions: Definitions) -> Uses:
 
 
 def _in_order(uses: dict[Definition, Uses], documents: Documents) -> list[Definition]:
-    try:
-        return bottom_up(uses, lambda definition: uses[definition].values())
-    except CycleError as cycle:
-        (path,) = cycle.args
-        names = [f'"{each.name}"' for each in path]
-        shown = " -> ".join(names if len(names) <= 20 else [*names[:10], "...", *names[-10:]])
-        raise documents.error(path[0].element, f"the {path[0].kind}s form a cycle: {shown}.") from None
+    graph = nx.DiGraph({definition: list(used.values()) for definition, used in uses.items()})
+    if not nx.is_directed_acyclic_graph(graph):
+        cycle = [edge[0] for edge in nx.find_cycle(graph)]
+        raise documents.error(
+            cycle[0].element, f"the {cycle[0].kind}s form a cycle: {cycle_text([each.name for each in cycle])}."
+        )
+    return list(nx.dfs_postorder_nodes(graph))
 
 
 def _top(name: str | None, uses: dict[Definition, Uses], documents: Documents) -> Definition:

@@ -12,14 +12,14 @@ from lxml import etree
 from psam.base import checks
 from psam.base.files import PathLike
 from psam.errors import InputError
-from psam.systems.events.ccf import Group
+from psam.systems.events.ccf import CommonCauseGroup
 from psam.systems.events.expressions import Expression, Quantity
 from psam.systems.openpsa.documents import Element
 from psam.systems.openpsa.equivalents import as_deviate, as_law
 from psam.systems.openpsa.grammar import OWN_NAME
 from psam.systems.tree.fault_tree import FaultTree
 from psam.systems.tree.graph import TreeStructure
-from psam.systems.tree.nodes import Event, Gate, Node
+from psam.systems.tree.nodes import Event
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -29,6 +29,26 @@ def write_tree(tree: FaultTree, path: PathLike) -> None:
 
     A name that the format does not allow, such as one with a space, is written in a form that it does. The name
     itself goes along as an attribute, from which `read_tree` restores it.
+
+    Parameters
+    ----------
+    tree
+        A tree of ordinary events, whose lives are exponential or Weibull.
+    path
+        The file to write.
+
+    References
+    ----------
+    Open-PSA Model Exchange Format 2.0.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from psam import read_tree
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_tree(FaultTree(Event("main seal", 0.1)), f"{folder}/seal.xml")
+    ...     read_tree(f"{folder}/seal.xml").cut_sets()
+    [{'main seal'}]
     """
     if not isinstance(tree, FaultTree) or not isinstance(path, str | os.PathLike):
         raise InputError("write_tree takes a FaultTree and then a path.")
@@ -46,49 +66,46 @@ class _Writer:
         self._parameters: set[int] = set()
 
     def document(self) -> Element:
-        structure = self._structure
-        groups = dict.fromkeys(gate._group for gate in structure.gates if gate._group)
-        gates = [gate for gate in reversed(structure.gates) if not gate._group]
+        structure, nodes = self._structure, self._structure.graph.nodes
+        groups = dict.fromkeys(nodes[gate]["group"] for gate in structure.gates if "group" in nodes[gate])
+        gates = [gate for gate in reversed(structure.gates) if "group" not in nodes[gate]]
         if structure.top not in gates[:1]:
             self._formula(self._helper("top"), "or", 1, [self._reference(structure.top)])
         for gate in gates:
             children = [self._reference(child) for child in structure.children(gate)]
-            self._formula(
-                self._definition(self._tree, "gate", gate, structure.name(gate), gate.label),
-                gate.kind,
-                gate.k,
-                children,
-            )
+            element = self._definition(self._tree, "gate", gate, gate, nodes[gate]["label"])
+            self._formula(element, nodes[gate]["kind"], nodes[gate].get("k", 0), children)
         used = {structure.top, *(child for gate in gates for child in structure.children(gate))}
-        for event in (event for event in structure.events if event in used):
+        for event in (event for event in structure.events if event.name in used):
             with checks.located(event._where):
                 self._event(event)
         for group in groups:
             with checks.located(f'common-cause group "{group.name}"'):
                 self._group(group)
-        self._tree.set("name", self._names.of(self._tree, f"{structure.name(structure.top)} tree"))
+        self._tree.set("name", self._names.of(self._tree, f"{structure.top} tree"))
         root = etree.Element("opsa-mef")
         root.extend([self._tree, self._data])
         return root
 
-    def _reference(self, node: Node) -> tuple[str, str]:
-        """The tag and the name by which a formula refers to a node."""
-        if isinstance(node, Gate) and node._group:
-            member = node.children[0].name
-            return "basic-event", self._names.of((node._group, member), str(member))
-        tag = "gate" if isinstance(node, Gate) else "basic-event" if node._state is None else "house-event"
-        return tag, self._names.of(node, self._structure.name(node))
+    def _reference(self, name: str) -> tuple[str, str]:
+        """The tag and the identifier by which a formula refers to a node."""
+        data = self._structure.graph.nodes[name]
+        if "group" in data:
+            member = self._structure.children(name)[0]
+            return "basic-event", self._names.of((data["group"], member), member)
+        tag = "gate" if "event" not in data else "house-event" if data["kind"] == "house" else "basic-event"
+        return tag, self._names.of(name, name)
 
     def _formula(self, parent: Element, kind: str, k: int, children: list[tuple[str, str]]) -> None:
-        """Other tools want two or more distinct arguments, just two for xor, and a vote that is no and or or."""
+        """Write a formula as SCRAM needs it: distinct arguments, just two for xor, and 1 < k < n for atleast."""
         if kind == "atleast" and k in (1, len(children)):
             kind = "or" if k == 1 else "and"
         if kind in ("atleast", "xor"):
             seen = dict(zip(children, itertools.count()))
-            children = [each if seen[each] == i else self._through("or", [each]) for i, each in enumerate(children)]
+            children = [each if seen[each] == i else self._helper_over("or", [each]) for i, each in enumerate(children)]
         children = list(dict.fromkeys(children))
         while kind == "xor" and len(children) > 2:
-            children[-2:] = [self._through("xor", children[-2:])]
+            children[-2:] = [self._helper_over("xor", children[-2:])]
         if kind in ("not", "nand", "nor") and len(children) == 1:
             parent = etree.SubElement(parent, "not")
         elif len(children) > 1:
@@ -96,7 +113,7 @@ class _Writer:
         for tag, name in children:
             etree.SubElement(parent, tag, name=name)
 
-    def _through(self, kind: str, children: list[tuple[str, str]]) -> tuple[str, str]:
+    def _helper_over(self, kind: str, children: list[tuple[str, str]]) -> tuple[str, str]:
         self._formula(helper := self._helper("part"), kind, 0, children)
         return "gate", helper.get("name")
 
@@ -114,13 +131,13 @@ class _Writer:
     def _event(self, event: Event) -> None:
         if event._limit_state is not None:
             raise InputError("Open-PSA has no limit states. Put an event with its probability in its place.")
-        element = self._definition(self._data, f"{event._kind}-event", event, event.name, event.label)
+        element = self._definition(self._data, f"{event._kind}-event", event.name, event.name, event.label)
         if event._state is not None:
             etree.SubElement(element, "constant", value=str(event._state).lower())
         elif event._quantity is not None:
             self._quantity(element, event._quantity)
 
-    def _group(self, group: Group) -> None:
+    def _group(self, group: CommonCauseGroup) -> None:
         element = self._definition(self._tree, "CCF-group", group, group.name)
         element.set("model", group.model)
         identifiers = {member: self._names.of((group, member), member) for member in group.members}

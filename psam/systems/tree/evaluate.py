@@ -1,7 +1,4 @@
-"""The exact answers to questions about a tree.
-
-The times at which a tree is evaluated, and its events' probabilities at them.
-"""
+"""Exact evaluation of a tree of ordinary events, at the mission times asked for."""
 
 import reprlib
 from collections.abc import Iterable, Iterator
@@ -23,6 +20,9 @@ from psam.systems.tree.results import ByTime, TreeResult, reliability_index
 
 if TYPE_CHECKING:
     from psam.inputs.distribution import Distribution
+
+# A life is questioned if it has surely ended and its mean could be a probability. Both limits were chosen by trial.
+_SURELY_FAILED, _PROBABILITY_LIKE_MEAN = 1e-6, 0.5
 
 
 class MissionTimes:
@@ -53,21 +53,21 @@ class MissionTimes:
         units = self._units()
         return next(iter(units)) if len(units) == 1 else ""
 
-    def cautions(self) -> list[str]:
-        """Doubts about lives that do not look like lives, or that are not on one clock."""
-        cautions = [
+    def warnings(self) -> list[str]:
+        """Warn of a life that looks like an uncertain probability, and of lives in different units."""
+        warnings = [
             f'The distribution of event "{name}" is read as a life, whose mean of {cell_text(life.mean)} '
             "is long past. If it is that of an uncertain probability or rate, give it as probability= or rate=."
             for row, name, life in self._lives()
-            if self.working[row, self.latest] < 1e-6 and life.mean < 0.5
+            if self.working[row, self.latest] < _SURELY_FAILED and life.mean < _PROBABILITY_LIKE_MEAN
         ]
         if len(units := self._units()) > 1:
             listed = ", ".join(f'"{name}" in {unit}' for unit, name in units.items())
-            cautions.append(
+            warnings.append(
                 f"The lives are in different units ({listed}), but one time was applied to them all. "
                 "Nothing is converted: give every life in the same unit."
             )
-        return cautions
+        return warnings
 
     def _lives(self) -> Iterator[tuple[int, str, "Distribution"]]:
         """The row, name and distribution of each event that was given a life."""
@@ -84,16 +84,15 @@ class TreeSolver:
     """A tree's diagrams, each built when it is first needed."""
 
     def __init__(self, structure: TreeStructure, limits: Limits) -> None:
-        self.structure, self._limits = structure, limits
-        self.name = structure.name(structure.top)
+        self.structure, self.limits, self.name = structure, limits, structure.top
 
     @cached_property
     def solution(self) -> BddSolution:
-        return BddSolution(self.structure, self._limits)
+        return BddSolution(self.structure, self.limits)
 
     @cached_property
     def _solution_by_gate(self) -> BddSolution:
-        return BddSolution(self.structure, self._limits, every_gate=True)
+        return BddSolution(self.structure, self.limits, every_gate=True)
 
     def evaluate(self, mission: MissionTimes) -> TreeResult:
         """The result for a tree of ordinary events."""
@@ -102,7 +101,7 @@ class TreeSolver:
         make = partial(
             TreeResult,
             method="evaluate",
-            of=structure.name(structure.top),
+            of=self.name,
             time=mission.time,
             _structure=structure,
             _quick=self.solution.small,
@@ -111,9 +110,10 @@ class TreeSolver:
         if not self.solution.complete:
             lower, upper = self.solution.bounds.of(mission.failed, mission.working)
             bounds, beta = (shaped(lower), shaped(upper)), shaped(reliability_index(upper, 1 - upper))
-            caution = (
-                f"{self.solution.excuse} The true probability lies between {cell_text(lower[mission.latest])} "
-                f"and {cell_text(upper[mission.latest])}, and pf is the upper bound. Nothing else is known."
+            warning = (
+                f"{self.solution.limit_message} The true probability lies between {cell_text(lower[mission.latest])} "
+                f"and {cell_text(upper[mission.latest])}, and pf is the upper bound. "
+                "Importance and cut sets are not available."
             )
             return make(
                 pf=bounds[1],
@@ -122,14 +122,14 @@ class TreeSolver:
                 converged=False,
                 bounds=bounds,
                 interval=bounds,
-                warnings=(caution,),
+                warnings=(warning,),
             )
         failed, working = self.solution.chances(mission.failed, mission.working)
         pf, beta = shaped(failed), shaped(reliability_index(failed, working))
         return make(pf=pf, beta=beta, exact=True, interval=(pf, pf), importance=self.importance(*last, np.ones(1)))
 
     def importance(self, failed: Floats, working: Floats, weights: Floats) -> dict[str, Importance]:
-        """The measures of every event but the house events, where each column holds with the chance of its weight."""
+        """The importance of every event but the house events. Each column of probabilities has the given weight."""
         measures = importances(self.solution.diagram, self.solution.top, failed, working, weights)
         return {
             event.name: each
@@ -142,7 +142,7 @@ class TreeSolver:
         solution = self._solution_by_gate
         solution.require("Every gate's probability")
         chances = solution.diagram.chances(solution.logic.outputs[1:], failed, working)[0]
-        return dict(zip(map(self.structure.name, reversed(self.structure.gates)), chances[::-1], strict=True))
+        return dict(zip(reversed(self.structure.gates), chances[::-1], strict=True))
 
     def _gates_at(self, failed: Floats, working: Floats) -> dict[str, float]:
         return {name: float(chance[0]) for name, chance in self.gates(failed, working).items()}

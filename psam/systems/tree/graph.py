@@ -1,12 +1,10 @@
-"""A tree's events and gates, each under a name of its own.
-
-A walk over a graph of any depth.
-"""
+"""A fault tree held as a networkx graph, and the conversions between that graph and `Gate` objects."""
 
 import itertools
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from collections import Counter
+from collections.abc import Sequence
 
+import networkx as nx
 import numpy as np
 
 from psam.base import checks
@@ -15,63 +13,43 @@ from psam.errors import InputError
 from psam.systems.events.expressions import Expression, Valuation
 from psam.systems.tree.nodes import Event, Gate, Member, Node
 
-if TYPE_CHECKING:
-    import networkx
-
-T = TypeVar("T", bound=Hashable)
-
-
-class CycleError(Exception):
-    """The graph leads back to a node. The one argument is the path, from that node round to it again."""
-
-
-def bottom_up(roots: Iterable[T], children: Callable[[T], Iterable[T]]) -> list[T]:
-    """Every node once, depth first, each after all of its children.
-
-    >>> bottom_up(["top"], lambda node: {"top": ["left", "a"], "left": ["a", "b"]}.get(node, []))
-    ['a', 'b', 'left', 'top']
-    """
-    finished: dict[T, None] = {}
-    path: dict[T, None] = {}
-    waiting: list[Iterator[T]] = [iter(roots)]
-    while waiting:
-        for node in waiting[-1]:
-            if node in path:
-                raise CycleError([*list(path)[list(path).index(node) :], node])
-            if node not in finished:
-                path[node] = None
-                waiting.append(iter(children(node)))
-                break
-        else:
-            waiting.pop()
-            if path:
-                finished[path.popitem()[0]] = None
-    return list(finished)
-
 
 class TreeStructure:
-    """Everything below a top, with each bare limit state made an event and each unnamed gate named."""
+    """A valid tree's graph, frozen, with its events and gates listed in order.
 
-    def __init__(self, top: Member) -> None:
-        members = bottom_up([top], lambda member: member.children if isinstance(member, Gate) else ())
-        self._names = _given_names(members)
-        self._taken = set(self._names.values())
-        self._node_of = self._events_of_limit_states(members)
-        self.top = self._node(top)
-        #: In the order of a walk from the left, each gate after all that is below it.
-        self.events = list(dict.fromkeys(node for node in map(self._node, members) if isinstance(node, Event)))
-        self.gates = [member for member in members if isinstance(member, Gate)]
+    The nodes are names, and an edge leads from each gate to each of its children. `FaultTree.graph` describes the
+    attributes.
+    """
+
+    def __init__(self, graph: nx.DiGraph) -> None:
+        self.graph: nx.DiGraph = nx.freeze(graph)
+        self.top: str = graph.graph["top"]
+        #: What the reader of a file or a graph had to say about it. Every result repeats it.
+        self.warnings: tuple[str, ...] = graph.graph.get("warnings", ())
+        events = dict(graph.nodes(data="event"))
+        order = list(nx.dfs_postorder_nodes(graph, self.top))
+        #: The events from left to right. Arrays of probabilities have a row for each.
+        self.events: list[Event] = [events[name] for name in order if events[name] is not None]
+        #: The gates' names, each after all the gates below it.
+        self.gates: list[str] = [name for name in order if events[name] is None]
         self.limit_states = [event for event in self.events if event._limit_state is not None]
-        self._name_gates()
 
-    def name(self, node: Node) -> str:
-        return self._names[node]
+    def children(self, gate: str) -> list[str]:
+        """A gate's children, each as many times as the gate lists it."""
+        return [child for child, edge in self.graph.succ[gate].items() for _ in range(edge.get("count", 1))]
 
-    def children(self, gate: Gate) -> Sequence[Node]:
-        return [self._node(child) for child in gate.children]
+    def top_node(self) -> Node:
+        """The tree as `Gate` and `Event` objects."""
+        nodes: dict[str, Node] = {event.name: event for event in self.events}
+        for name in self.gates:
+            data, children = self.graph.nodes[name], [nodes[child] for child in self.children(name)]
+            nodes[name] = Gate(
+                data["kind"], children, k=data.get("k", 0), name=name, label=data["label"], group=data.get("group")
+            )
+        return nodes[self.top]
 
     def chances(self, valuation: Valuation, count: int = 1) -> tuple[Floats, Floats]:
-        """The probabilities that each event fails and holds, in `count` columns. A limit state is left as holding."""
+        """Each event's probabilities of failure and of survival, in `count` columns. A limit state gets 0 and 1."""
         failed, working = np.zeros((len(self.events), count)), np.ones((len(self.events), count))
         for row, event in enumerate(self.events):
             if isinstance(event._quantity, Expression):
@@ -84,62 +62,82 @@ class TreeStructure:
         return failed, working
 
     def known_probabilities(self, time: float | None) -> Floats:
-        """Each event's probability, or NaN for a limit state, an event with none, and one that lacks a time."""
+        """Each event's probability. It is NaN for a limit state, and where the probability or its time is missing."""
         valuation, failed = Valuation(None if time is None else floats(time)), np.full(len(self.events), np.nan)
         for row, event in enumerate(self.events):
-            timeless = time is None and isinstance(event._quantity, Expression) and event._quantity.timed
+            lacks_time = time is None and isinstance(event._quantity, Expression) and event._quantity.timed
             if event._state is not None:
                 failed[row] = event._state
-            elif event._quantity is not None and not timeless:
+            elif event._quantity is not None and not lacks_time:
                 with checks.located(event._where):
                     failed[row] = valuation.chances(event._quantity)[0].item()
         return failed
 
-    def graph(self) -> "networkx.DiGraph":
-        import networkx
 
-        graph = networkx.DiGraph(top=self.name(self.top))
-        for gate in reversed(self.gates):
-            graph.add_node(self.name(gate), kind=gate.kind, label=gate.label, **({"k": gate.k} if gate.k else {}))
+def graph_under(top: Member) -> nx.DiGraph:
+    """The graph of all that lies under a top. Bare limit states become events, and unnamed gates get names."""
+    objects, waiting = nx.DiGraph(), [top]
+    objects.add_node(top)
+    while waiting:
+        if isinstance(gate := waiting.pop(), Gate):
+            waiting += dict.fromkeys(child for child in gate.children if child not in objects)
+            objects.add_edges_from((gate, child) for child in gate.children)
+    members = list(nx.dfs_postorder_nodes(objects, top))
+    names = _Names(members)
+    graph = nx.DiGraph(top=names.of[top])
+    gates = [member for member in reversed(members) if isinstance(member, Gate)]
+    for gate in gates:
+        optional = {key: value for key, value in (("k", gate.k), ("group", gate._group)) if value}
+        graph.add_node(names.of[gate], kind=gate.kind, label=gate.label, **optional)
+    graph.add_nodes_from((event.name, event_attributes(event)) for event in names.events)
+    for gate in gates:
+        counts = Counter(names.of[child] for child in gate.children)
+        graph.add_edges_from((names.of[gate], child, {"count": n} if n > 1 else {}) for child, n in counts.items())
+    return graph
+
+
+def event_attributes(event: Event) -> dict[str, object]:
+    """The attributes of an event's node."""
+    return {"kind": event._kind, "label": event.label, "event": event}
+
+
+def cycle_text(names: Sequence[str]) -> str:
+    """A cycle for an error message, as in `"a" -> "b" -> "a"`. The middle of a long one is left out."""
+    quoted = [f'"{name}"' for name in (*names, names[0])]
+    return " -> ".join(quoted if len(quoted) <= 20 else [*quoted[:10], "...", *quoted[-10:]])
+
+
+class _Names:
+    """A unique name for each member of a tree. The members are listed from the bottom up."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self.of: dict[Member, str] = {}
+        self.events = [member for member in members if isinstance(member, Event)]
+        self._taken: set[str] = set()
+        for member in members:
+            if isinstance(member, Event | Gate) and member.name is not None:
+                self._take(member, member.name)
         for event in self.events:
-            graph.add_node(event.name, kind=event._kind, label=event.label, event=event)
-        graph.add_edges_from((self.name(gate), self.name(each)) for gate in self.gates for each in self.children(gate))
-        return networkx.freeze(graph)
-
-    def _node(self, member: Member) -> Node:
-        return self._node_of.get(member, member)  # type: ignore[arg-type]
-
-    def _events_of_limit_states(self, members: Sequence[Member]) -> dict[Member, Node]:
-        events: dict[Member, Node] = {}
+            if event._limit_state is not None:
+                self.of.setdefault(event._limit_state, event.name)
         for member in members:
-            if isinstance(member, Event) and member._limit_state is not None:
-                events.setdefault(member._limit_state, member)
-        for member in members:
-            if not isinstance(member, Event | Gate) and member not in events:
-                events[member] = event = Event(self._unused(member.name), member)
-                self._names[event] = event.name
-        return events
-
-    def _name_gates(self) -> None:
+            if not isinstance(member, Event | Gate) and member not in self.of:
+                self.events.append(Event(self._take(member, self._unused(member.name)), member))
         numbers = itertools.count(1)
-        for gate in reversed(self.gates):
-            if gate.name is None:
-                self._names[gate] = self._unused("top" if gate is self.top else f"gate {next(numbers)}")
+        for member in reversed(members):
+            if member not in self.of:
+                self._take(member, self._unused("top" if member is members[-1] else f"gate {next(numbers)}"))
+
+    def _take(self, member: Member, name: str) -> str:
+        if name in self._taken:
+            raise InputError(
+                f'"{name}" is defined twice. If it is one thing, make it once and use that object '
+                "wherever it occurs. If it is two, give each its own name."
+            )
+        self._taken.add(name)
+        self.of[member] = name
+        return name
 
     def _unused(self, wanted: str) -> str:
         candidates = itertools.chain([wanted], (f"{wanted} ({number})" for number in itertools.count(2)))
-        name = next(each for each in candidates if each not in self._taken)
-        self._taken.add(name)
-        return name
-
-
-def _given_names(members: Sequence[Member]) -> dict[Node, str]:
-    owners: dict[str, Node] = {}
-    for member in members:
-        named = isinstance(member, Event | Gate) and member.name is not None
-        if named and owners.setdefault(member.name, member) is not member:  # type: ignore[arg-type]
-            raise InputError(
-                f'"{member.name}" is defined twice. If it is one thing, make it once and use that object '
-                "wherever it occurs. If it is two, give each its own name."
-            )
-    return {node: name for name, node in owners.items()}
+        return next(each for each in candidates if each not in self._taken)

@@ -1,4 +1,4 @@
-"""What the evaluation of a fault tree gives."""
+"""The result of evaluating a fault tree."""
 
 import math
 from collections.abc import Callable, Collection
@@ -26,22 +26,39 @@ class TreeResult(Result):
     """The probability of a fault tree's top event.
 
     Given several times, `pf`, `beta` and the ends of `interval` are arrays, and all else is for the latest time.
+
+    Attributes
+    ----------
+    pf, beta
+        The probability, and the reliability index that corresponds to it.
+    time
+        The mission time or times, as they were given.
+    exact
+        Whether pf is exact.
+    bounds
+        If the tree was too large to solve, the least and the greatest that pf can be. `pf` is then the greatest.
+    interval
+        The 95% confidence interval of a sampled pf. An exact result has pf twice, and a bounded one its `bounds`.
+    cov, converged, runs
+        A sampled pf's coefficient of variation, whether the target was met, and the number of model runs.
+    importance
+        Each event's `Importance`, by name.
+    gates
+        Each gate's probability, if that was asked for.
+    cut_sets, cut_set_count
+        The likeliest minimal cut sets, if they were asked for, and the number of all of them.
     """
 
     pf: ByTime
     beta: ByTime
     time: ByTime
-    #: Whether pf is exact. If the tree was too large for that, pf is the upper of the `bounds`.
     exact: bool
-    #: The least and the greatest that pf can be, where the tree was too large to solve.
     bounds: tuple[ByTime, ByTime] | None = None
-    #: The 95% bounds on a sampled pf. For any other, pf twice or the `bounds`.
     interval: tuple[ByTime, ByTime]
     cov: float = 0.0
     converged: bool = True
     runs: int = 0
     importance: dict[str, Importance] = field(default_factory=dict)
-    #: Each gate's probability, if that was asked for.
     gates: dict[str, float] = field(default_factory=dict)
     cut_sets: tuple[CutSet, ...] = ()
     cut_set_count: int | None = None
@@ -57,7 +74,7 @@ class TreeResult(Result):
         return f"Fault tree of {self.of}"
 
     def _latest(self, values: ByTime) -> float:
-        """The one of some values that is for the latest time."""
+        """The value for the latest time."""
         return float(values[np.argmax(self.time)] if np.ndim(values) else values)
 
     def headline(self) -> str:
@@ -83,7 +100,8 @@ class TreeResult(Result):
     def _against_time(self) -> Table:
         count = len(self.time) if np.ndim(self.time) else 0
         shown = np.unique(np.linspace(0, count - 1, min(count, _MOST_ROWS)).round().astype(int))
-        rows = [[self.time[i], self.pf[i], (self.interval[0][i], self.interval[1][i])] for i in shown]
+        lower, upper = self.interval or (self.pf, self.pf)
+        rows = [[self.time[i], self.pf[i], (lower[i], upper[i])] for i in shown]
         columns = [
             f"time [{self._time_unit}]" if self._time_unit else "time",
             "pf",
@@ -96,10 +114,10 @@ class TreeResult(Result):
         names = ranked(self.importance)[:_MOST_ROWS]
         columns = ["event", "probability", "Birnbaum", "criticality", "Fussell-Vesely", "diagnostic", "RAW", "RRW"]
         note = (
-            "Fussell-Vesely is the share of pf that goes if the event cannot occur, and equals the criticality. "
+            "Fussell-Vesely is the share of pf that is removed if the event cannot occur, and equals the criticality. "
             "The diagnostic factor is P(event | top)."
         )
-        if any(gate._group for gate in self._structure.gates):
+        if any(group for _, group in self._structure.graph.nodes(data="group")):
             note += ' In a common-cause group, "a" is a failing alone, and "a + b" a cause that fails both.'
         if len(names) < len(self.importance):
             note = f"The {len(names)} most critical of {len(self.importance):,} events. {note}"
@@ -113,6 +131,6 @@ def ranked(importance: dict[str, Importance]) -> list[str]:
 
 
 def reliability_index(failed: Floats, working: Floats) -> Floats:
-    """Beta, from whichever of pf and its complement has kept its digits."""
+    """Beta, from whichever of pf and its complement is smaller, and so has full precision."""
     tails = [NormalDist().inv_cdf(tail) if tail > 0 else -math.inf for tail in np.minimum(failed, working).tolist()]
     return floats(np.where(failed < working, -1, 1) * floats(tails) + 0.0)

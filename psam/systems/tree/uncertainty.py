@@ -15,30 +15,55 @@ from psam.systems.tree.evaluate import MissionTimes, TreeSolver
 
 LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 MOST_SAMPLES = 10**8
+# The events' probabilities are drawn in blocks of this many values, which take 16 MB.
 _MOST_VALUES = 2**21
+# Warn if over this share of draws was out of range, or the mean's relative error is over this. Both are conventions.
+_MOST_CLIPPED, _MOST_ERROR = 0.001, 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
 class UncertaintyResult(Result):
-    """The distribution of the top's probability."""
+    """The distribution of the top's probability, from `FaultTree.uncertainty`.
 
-    #: The mean probability. It differs from the `point` value where events share an uncertain number.
+    Attributes
+    ----------
+    mean, mean_error, std
+        The mean probability, the standard error of that mean, and the standard deviation.
+    point
+        The probability with each uncertain number at its mean, as `evaluate` gives it. It differs from `mean` where
+        events share an uncertain number.
+    probabilities, quantiles
+        Some levels, and the quantile of pf at each.
+    time, samples, seed
+        As they were given.
+    values
+        The top's probability in each draw.
+    """
+
     mean: float
-    #: The standard error of the mean.
     mean_error: float
     std: float
-    #: The probability with each uncertain number at its mean, as `evaluate` gives it.
     point: float
     probabilities: tuple[float, ...]
     quantiles: tuple[float, ...]
     time: float | None
     samples: int
     seed: int
-    #: The top's probability in each draw.
     values: Floats = field(repr=False, compare=False)
 
     def quantile(self, probability: float) -> float:
-        """The value that pf lies below with this probability."""
+        """A quantile of the top's probability.
+
+        Parameters
+        ----------
+        probability
+            The level, such as 0.95.
+
+        Returns
+        -------
+        float
+            The value that pf lies below in that share of the draws.
+        """
         return float(np.quantile(self.values, checks.probability("probability", probability)))
 
     def heading(self) -> str:
@@ -69,20 +94,20 @@ def propagate(solver: TreeSolver, time: float | None, samples: int, seed: int) -
         values[start : start + count] = solver.solution.chances(*structure.chances(valuation, count))[0]
         clipped += int(valuation.clipped.sum())
         progress.report(start + count, samples)
-    # In units of the largest, lest the squares underflow.
+    # Scaled by the largest value, so that the squares do not underflow.
     std = float(np.std(values / (values.max() or 1.0), ddof=1) * values.max())
     mean, error = float(values.mean()), std / math.sqrt(samples)
-    cautions = mission.cautions()
-    if clipped > samples / 1000:
-        cautions.append(
+    warnings = mission.warnings()
+    if clipped > _MOST_CLIPPED * samples:
+        warnings.append(
             f"In {clipped:,} of {samples:,} draws a probability or a rate fell outside its range, and was moved to "
             "the end of it. Choose distributions that stay inside."
         )
-    if error > 0.1 * mean:
-        cautions.append(f"A few draws carry the mean, which is known only to {error / mean:.0%}. Take more samples.")
+    if error > _MOST_ERROR * mean:
+        warnings.append(f"A few draws dominate the mean, which is known only to {error / mean:.0%}. Take more samples.")
     return UncertaintyResult(
         method="uncertainty",
-        of=structure.name(structure.top),
+        of=solver.name,
         mean=mean,
         mean_error=error,
         std=std,
@@ -93,7 +118,7 @@ def propagate(solver: TreeSolver, time: float | None, samples: int, seed: int) -
         samples=samples,
         seed=seed,
         values=values,
-        warnings=tuple(cautions),
+        warnings=tuple(warnings),
     )
 
 

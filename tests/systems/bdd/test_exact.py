@@ -12,7 +12,7 @@ from scipy.stats import binom
 import psam
 from psam import Event, FaultTree, all_of, any_of, at_least, not_
 from psam.systems import xor
-from psam.systems.bdd import build as compiler
+from psam.systems.bdd import build
 from psam.systems.bdd.bounds import Bounds
 from psam.systems.bdd.probability import Diagram
 from tests.systems.random_trees import RandomTree
@@ -67,7 +67,7 @@ def test_bounds_hold_when_no_gate_is_solved(coherent):
         solver = FaultTree(truth.node)._solver
         if solver.solution.logic.top >> 1 in solver.solution.logic.votes:
             chances = np.array([[truth.chances.get(event.name, 0.0)] for event in solver.structure.events])
-            bounds = Bounds(solver.solution.logic, Diagram([], {}, 2), compiler.Limits(16, -1.0))
+            bounds = Bounds(solver.solution.logic, solver.solution.modules, Diagram([], {}, 2), build.Limits(16, -1.0))
             (lower,), (upper,) = bounds.of(chances, 1 - chances)
             assert lower <= truth.probability() <= upper
 
@@ -85,13 +85,13 @@ def test_a_tree_past_the_limits_gets_bounds_that_are_marked():
     assert exact / 5 < result.bounds[0] < exact < result.bounds[1] == result.pf < 1.1 * exact
     assert (result.exact, result.converged, result.importance) == (False, False, {})
     assert result.headline().startswith("Bounds only")
-    with pytest.raises(psam.ConvergenceError, match="cut sets cannot be had"):
+    with pytest.raises(psam.ConvergenceError, match="cut sets cannot be found"):
         tree.count_cut_sets()
 
 
 def test_a_diagram_built_in_another_process_is_the_same(monkeypatch):
     expected = FaultTree(grid(4)).evaluate().pf
-    monkeypatch.setattr(compiler, "_MOST_IN_PROCESS", 0)
+    monkeypatch.setattr(build, "_MOST_IN_PROCESS", 0)
     result = FaultTree(grid(4)).evaluate()
     assert (result.exact, result.pf) == (True, expected)
 

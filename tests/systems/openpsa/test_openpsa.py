@@ -224,7 +224,7 @@ def test_a_unit_that_is_not_converted_is_warned_of(read):
         (model('<define-substitution name="s"/>'), "line 2: <define-substitution> is not supported"),
         (model('<define-alignment name="s"/>'), "line 2: <define-alignment> is not supported"),
         (model('<define-event-tree name="s"/>'), "event trees"),
-        (model(group("phi-factor", call("factor", 0.1))), '"phi-factor" is not supported'),
+        (model(group("phi-factor", call("factor", 0.1))), "phi factors must add up to 1"),
         (model(group("MGL", '<factor level="3"><float value="0.1"/></factor>')), "level should be 2"),
         (model(group("beta-factor", call("factor", 0.1)), A), '"a" is defined twice'),
         (model(INCLUDE.format("model.xml")), "model.xml"),
