@@ -2,12 +2,11 @@ from .bdd.importance import Importance as Importance
 from .blade_damage.analysis import progressive_damage as progressive_damage
 from .blade_damage.results import DamageResult as DamageResult
 from .blade_damage.results import DamageState as DamageState
-from .events.ccf import common_cause as common_cause
 from .limit_states.results import ModeResult as ModeResult
 from .limit_states.results import SystemResult as SystemResult
 from .openpsa.reader import read_tree as read_tree
+from .openpsa.reader import read_trees as read_trees
 from .openpsa.writer import write_tree as write_tree
-from .paths import failure_paths as failure_paths
 from .paths.analysis import failure_paths as failure_paths
 from .paths.results import FailurePath as FailurePath
 from .paths.results import PathsResult as PathsResult

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from psam.cli.output import deliver, output_options
+from psam.errors import InputError, PsamError
 
 if TYPE_CHECKING:
     from psam.base.results import Result
@@ -21,7 +22,7 @@ _LEADING_CUT_SETS = 10
 @click.option(
     "--time", "times", type=float, multiple=True, metavar="T", help="The mission time. Repeat it for several."
 )
-@click.option("--top", metavar="GATE", help="The top gate, if several could be.")
+@click.option("--top", metavar="GATE", help="Evaluate only this gate or fault tree, and not every top.")
 @click.option("--gates", is_flag=True, help="Give every gate's probability.")
 @click.option(
     "--cut-sets",
@@ -44,9 +45,10 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Evaluate a fault tree from Open-PSA files.
+    """Evaluate the fault trees in Open-PSA files.
 
-    The FILES together define one model. Times are in the unit of its rates.
+    The FILES together define one model. Each of its tops is evaluated. Times are in the unit of its rates.
+    For a tree without probabilities, --cut-sets and --max-order list the shortest cut sets.
     """
     from psam import systems
     from psam.cli.streams import working
@@ -55,11 +57,28 @@ def command(
         raise click.UsageError("--seed needs --samples.")
     if as_json and options["cut_sets"] is None:
         options["cut_sets"] = 0
-    limits: dict[str, Any] = {"max_nodes": max_nodes, "max_seconds": max_seconds}
+    given = {"max_nodes": max_nodes, "max_seconds": max_seconds}
+    limits: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    results: list[Result] = []
+    errors: dict[str, PsamError] = {}
     with working("Evaluating"):
-        tree = systems.read_tree(*files, top=top, **{key: value for key, value in limits.items() if value is not None})
-        results = _analyse(tree, **options)
-    deliver(results, title=", ".join(file.name for file in files), report=report, as_json=as_json)
+        trees = (
+            systems.read_trees(*files, **limits) if top is None else {top: systems.read_tree(*files, top=top, **limits)}
+        )
+        for name, tree in trees.items():
+            try:
+                results += _analyse(tree, **options)
+            except PsamError as error:
+                if len(trees) == 1:
+                    raise
+                errors[name] = error
+    failures = [f'"{name}" was not evaluated: {error}' for name, error in errors.items()]
+    if results:
+        title = ", ".join(file.name for file in files)
+        deliver(results, title=title, report=report, as_json=as_json, failures=failures)
+    if errors:
+        bad_input = all(isinstance(error, InputError) for error in errors.values())
+        raise (InputError if bad_input else PsamError)("\n".join(failures))
 
 
 def _analyse(
@@ -75,6 +94,9 @@ def _analyse(
     from psam.systems.tree.fault_tree import cut_sets_result
 
     latest = max(times, default=None)
+    quantified = all(event._kind == "house" or event._quantity is not None for event in tree._structure.events)
+    if not quantified and (cut_sets or max_order is not None) and not gates and samples is None:
+        return [cut_sets_result(tree, max_order=max_order, limit=cut_sets or None, time=latest)]
     if cut_sets is None:
         cut_sets = _LEADING_CUT_SETS if tree._solver.solution.small else 0
     results: list[Result] = [tree.evaluate(times if len(times) > 1 else latest, gates=gates, cut_sets=cut_sets)]

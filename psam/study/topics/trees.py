@@ -19,10 +19,10 @@ from psam.study.namespace import Study
 from psam.study.registry import analysis, file_check, section
 from psam.study.schema import shown
 from psam.study.topics.inputs import distribution, one_input
+from psam.systems.events.sources import SOURCE_KEYS
 from psam.systems.tree.nodes import Event, Gate, Member
 
 _GATES = ("any_of", "all_of", "at_least", "not", "xor", "nand", "nor")
-_SOURCES = ("probability", "life", "rate")
 
 section("parameters", short="value")(one_input)
 
@@ -79,7 +79,7 @@ def gate(study: Study, name: str, *, label: str = "", of: Sequence[str] | None =
 def tree(
     study: Study, *, files: Path | Sequence[Path] | None = None, top: str | None = None, **limits: Any
 ) -> systems.FaultTree:
-    """Open-PSA files, with their `top` if it is in doubt; or a `top` among the study's own gates."""
+    """Open-PSA files, with their `top` if they have several; or a `top` among the study's own gates."""
     if files is not None:
         return systems.read_tree(*([files] if isinstance(files, Path) else files), top=top, **limits)
     if top is None:
@@ -114,11 +114,11 @@ def write_tree(study: Study, *, of: str, path: PathLike) -> Result:
 
 @file_check(".xml", ".opsa")
 def check_tree(path: Path) -> str:
-    found = systems.read_tree(path)
-    for caution in found._structure.warnings:
-        warnings.warn(caution, PsamWarning, stacklevel=1)
-    structure = found._structure
-    return f"Its top is {shown(found.name)}, over {len(structure.gates):,} gates and {len(structure.events):,} events."
+    structures = [each._structure for each in systems.read_trees(path).values()]
+    for text in dict.fromkeys(text for each in structures for text in each.warnings):
+        warnings.warn(text, PsamWarning, stacklevel=1)
+    tops = [f"{shown(each.top)}, over {len(each.gates):,} gates and {len(each.events):,} events" for each in structures]
+    return f"Its top is {tops[0]}." if len(tops) == 1 else f"Its {len(tops)} tops are {'; '.join(tops)}."
 
 
 def _tree(study: Study, name: str, check_at: Mapping[str, Any] | None = None) -> systems.FaultTree:
@@ -134,7 +134,7 @@ def _tree(study: Study, name: str, check_at: Mapping[str, Any] | None = None) ->
 
 
 def _members(study: Study, names: Any) -> list[Member]:
-    """What some names stand for. Every one is tried, even if one must wait on an analysis."""
+    """What some names stand for. All are checked, even if one needs an analysis that has not yet run."""
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise InputError(f"expected a list of names, not {shown(names)}. Give each event and gate an entry of its own.")
     members, waiting = [], None
@@ -159,11 +159,11 @@ def _groups_with(study: Study, member: str) -> list[str]:
 
 
 def _sources(study: Study, table: Mapping[str, Any], others: Sequence[str]) -> dict[str, Any]:
-    """Each of a probability, a life and a rate is a number, a name, or the table of a distribution."""
+    """An event's keywords. Each is a number, a name, or the table of a distribution."""
     sources = {}
     for key, given in table.items():
-        if key not in _SOURCES:
-            raise InputError(f"{shown(key)} is not a key here. {checks.suggestion(key, [*_SOURCES, *others])}")
+        if key not in SOURCE_KEYS:
+            raise InputError(f"{shown(key)} is not a key here. {checks.suggestion(key, [*SOURCE_KEYS, *others])}")
         with checks.located(key):
             if isinstance(given, Mapping):
                 sources[key] = study.call(distribution, given, what="a distribution")

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from psam.base import checks
-from psam.base.arrays import floats
 from psam.errors import InputError
 from psam.systems.events.expressions import Expression, Quantity, Valuation
 
@@ -83,9 +82,8 @@ class CommonCauseGroup:
             )
         # Factors that depend on time are checked as probabilities, at the times asked for.
         if not any(isinstance(each, Expression) and each.timed for each in self.factors):
-            valuation = Valuation(floats(0.0))
+            valuation = Valuation(None)
             values = [checks.probability("a factor", valuation.value(each).item(), ends=True) for each in self.factors]
             if levels.start == 1 and abs(sum(values) - 1) > _SUM_TOLERANCE:
                 raise InputError(f"the {self.model.replace('-', ' ')}s must add up to 1, not {sum(values):g}.")
-        if not (isinstance(self.total, Expression) and self.total.timed):
-            Valuation(None).chances(self.total)
+        Valuation(None).check(self.total)

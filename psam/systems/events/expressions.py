@@ -19,7 +19,7 @@ Quantity: TypeAlias = "float | Expression"
 
 
 class Expression:
-    """An operator on quantities. Beside those in `operators` there are:
+    """An operator on quantities. Besides those in `operators` there are:
 
     - "system-mission-time";
     - "parameter", which gives its one argument a `name`;
@@ -61,7 +61,8 @@ TIME = Expression("system-mission-time")
 class Valuation:
     """The values of expressions at some times, with each uncertain number at its mean or, given a generator, drawn.
 
-    What two expressions share is drawn once, so that events with the same uncertain rate err together.
+    A number that two expressions share is drawn once. An invalid argument makes a value NaN, which is an error only
+    if it reaches a probability, so a branch of a switch need not be valid where it is not taken.
 
     >>> failed, working = Valuation(floats([1e-20])).chances(Expression("exponential", 2.0, TIME))
     >>> failed, working
@@ -71,7 +72,9 @@ class Valuation:
     def __init__(self, time: Floats | None, generator: np.random.Generator | None = None, count: int = 1) -> None:
         self._time, self._generator, self._count = time, generator, count
         self._known: dict[int, Chances] = {}
-        #: Which draws held a number outside its range, that was moved back to the end.
+        #: For each expression with an invalid argument anywhere below it, the reason.
+        self._reasons: dict[int, str] = {}
+        #: Which draws held a number outside its range, which was then clipped.
         self.clipped = np.zeros(count, dtype=bool)
 
     def chances(self, quantity: Quantity) -> Chances:
@@ -82,16 +85,30 @@ class Valuation:
         if not outside.any():
             return failed, working
         if self._generator is None or np.isnan(failed).any():
-            raise InputError(f"the probability must lie between 0 and 1, not {failed[outside].flat[0]:.15g}.")
+            first = failed[outside].flat[0]
+            reason = self._reason(quantity) if np.isnan(failed).any() else ""
+            raise InputError(reason or f"the probability must lie between 0 and 1, not {first:.15g}.")
         self.clipped |= outside
         return np.clip(failed, 0, 1), np.clip(working, 0, 1)
+
+    def check(self, quantity: Quantity) -> None:
+        """Refuse a probability that is invalid at every time. Whatever depends on time is checked when it is known."""
+        if not (isinstance(quantity, Expression) and quantity.timed):
+            self.chances(quantity)
+        elif law := operators.LAWS.get((quantity.operator, len(quantity.arguments))):
+            for description, argument in zip(law.arguments, quantity.arguments, strict=True):
+                timed = isinstance(argument, Expression) and argument.timed
+                if not timed and (
+                    reason := operators.out_of_range(quantity.operator, [description], [self.value(argument)])[1]
+                ):
+                    raise InputError(reason)
 
     def value(self, quantity: Quantity) -> Floats:
         with np.errstate(all="ignore"):
             return self._pair(quantity)[0]
 
     def _pair(self, quantity: Quantity) -> Chances:
-        """The value, and 1 less it."""
+        """The value, and its complement to 1."""
         if not isinstance(quantity, Expression):
             return floats(quantity), floats(1 - quantity)
         key = quantity.identity
@@ -103,6 +120,7 @@ class Valuation:
     def _computed(self, expression: Expression) -> Chances:
         operator, pairs = expression.operator, [self._pair(each) for each in expression.arguments]
         values = [value for value, _ in pairs]
+        self._reasons[expression.identity] = next(filter(None, map(self._reason, expression.arguments)), "")
         if operator == "parameter":
             return pairs[0]
         if operator == "sub" and len(pairs) == 2 and expression.arguments[0] == 1:
@@ -115,7 +133,9 @@ class Valuation:
             assert expression.distribution is not None
             return expression.distribution.cdf(values[0]), expression.distribution.sf(values[0])
         if law := operators.LAWS.get((operator, len(values))):
-            return law.chances(*self._in_range(operator, law.arguments, values))
+            values, undefined = self._validated(expression, law.arguments, values)
+            failed, working = law.chances(*values)
+            return failed + undefined, working + undefined
         value = floats(self._plain(expression, values))
         return value, 1 - value
 
@@ -132,22 +152,33 @@ class Valuation:
                 return distribution.mean
             return distribution.from_standard(self._generator.standard_normal(self._count))
         if deviate := operators.DEVIATES.get((operator, len(values))):
-            values = self._in_range(operator, deviate.arguments, values)
-            return deviate.draw(self._generator, self._count, *values) if self._generator else deviate.mean(*values)
+            values, undefined = self._validated(expression, deviate.arguments, values)
+            drawn = deviate.draw(self._generator, self._count, *values) if self._generator else deviate.mean(*values)
+            return drawn + undefined
         # A comparison would otherwise turn an undefined value into a plain "false".
-        undefined = sum(np.where(np.isnan(value), np.nan, 0.0) for value in values)
-        return operators.ARITHMETIC[operator][2](*values) + undefined
+        return operators.ARITHMETIC[operator][2](*values) + sum(
+            np.where(np.isnan(each), np.nan, 0.0) for each in values
+        )
 
-    def _in_range(self, operator: str, described: Sequence[str], values: list[Floats]) -> list[Floats]:
+    def _reason(self, quantity: Quantity) -> str:
+        return self._reasons.get(quantity.identity, "") if isinstance(quantity, Expression) else ""
+
+    def _validated(
+        self, expression: Expression, described: Sequence[str], values: list[Floats]
+    ) -> tuple[list[Floats], Floats]:
+        """Arguments that are safe to compute with, and a term for the result: NaN where any was invalid, else 0."""
         if self._generator is not None:
             drawn, values = values, operators.nearest_in_range(described, values)
             for before, after in zip(drawn, values, strict=True):
                 self.clipped |= before != after
-        operators.check_ranges(operator, described, values)
-        return values
+        invalid, reason = operators.out_of_range(expression.operator, described, values)
+        if reason:
+            self._reasons[expression.identity] = reason
+            values = [np.where(invalid, *pair) for pair in zip(operators.valid_values(described), values, strict=True)]
+        return values, np.where(invalid, np.nan, 0.0)
 
     def _histogram(self, values: list[Floats]) -> object:
-        """A bin is chosen in proportion to its width, and gives its value: the standard's reading."""
+        """A bin is chosen in proportion to its width, and gives its value, as the standard defines it."""
         table = np.array(np.broadcast_arrays(*map(np.atleast_1d, values)))
         ends, contents = np.concatenate([table[:1], table[1::2]]), table[2::2]
         if not (np.diff(ends, axis=0) > 0).all():

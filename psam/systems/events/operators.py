@@ -1,4 +1,4 @@
-"""The operators of an expression, under their Open-PSA names: what each computes, and from which arguments."""
+"""The operators of an expression, under their Open-PSA names, with the number and the ranges of their arguments."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Bools, Floats, floats
 from psam.errors import InputError
 from psam.systems.events import unavailability
 
@@ -138,20 +138,30 @@ def check_count(operator: str, count: int) -> None:
         raise InputError(f"<{operator}> takes {wanted} argument{'' if wanted == '1' else 's'}, not {count}.")
 
 
-def check_ranges(operator: str, described: Sequence[str], arguments: Sequence[Floats]) -> None:
-    """Refuse an argument of a law or a deviate that lies outside its range."""
+def out_of_range(operator: str, described: Sequence[str], arguments: Sequence[Floats]) -> tuple[Bools, str]:
+    """Where the arguments of a law or a deviate are not valid, and the reason for the first that is not."""
+    invalid, reasons = np.zeros((), dtype=bool), []
     for description, values in zip(described, arguments, strict=True):
         name, allowed = description.split(": ")
-        if not (within := _RANGES[allowed](values)).all():
-            raise InputError(f"the {name} of <{operator}> must be {allowed}, not {values[~within].flat[0]:g}.")
-    if operator == "uniform-deviate" and (arguments[0] > arguments[1]).any():
-        raise InputError("the lower end of <uniform-deviate> lies above its upper end.")
-    if operator == "periodic-test" and len(arguments) == 11 and (arguments[6] > arguments[3]).any():
-        raise InputError("the test duration of <periodic-test> is longer than its interval.")
+        if (outside := ~_RANGES[allowed](values)).any():
+            invalid = invalid | outside
+            reasons.append(f"the {name} of <{operator}> must be {allowed}, not {values[outside].flat[0]:g}.")
+    if operator == "uniform-deviate" and (outside := arguments[0] > arguments[1]).any():
+        invalid = invalid | outside
+        reasons.append("the lower end of <uniform-deviate> lies above its upper end.")
+    if operator == "periodic-test" and len(arguments) == 11 and (outside := arguments[6] > arguments[3]).any():
+        invalid = invalid | outside
+        reasons.append("the test duration of <periodic-test> is longer than its interval.")
+    return invalid, reasons[0] if reasons else ""
+
+
+def valid_values(described: Sequence[str]) -> list[float]:
+    """A value within the range of each argument."""
+    return [0.75 if "between" in description else 1.0 for description in described]
 
 
 def nearest_in_range(described: Sequence[str], arguments: Sequence[Floats]) -> list[Floats]:
-    """Drawn arguments, with any that strayed past an end that they may take moved back to it."""
+    """Drawn arguments, clipped to their ranges where the range includes its end."""
     ends = {"at least 0": (0, np.inf), "at least 1": (1, np.inf), "between 0 and 1": (0, 1)}
     ranges = [ends.get(description.split(": ")[1], (-np.inf, np.inf)) for description in described]
     return [floats(np.clip(values, *allowed)) for values, allowed in zip(arguments, ranges, strict=True)]

@@ -1,6 +1,6 @@
 """Open-PSA's models of a part that fails, and is perhaps tested and repaired.
 
-Each gives the probabilities of being failed and of working, apart, so that neither is lost beside 1.
+Each gives the probabilities of being failed and of working, computed separately so that both keep full precision.
 """
 
 from typing import TypeAlias
@@ -31,7 +31,7 @@ def repairable(on_demand: Floats, rate: Floats, repair_rate: Floats, time: Float
 
 
 def tested(rate: Floats, interval: Floats, first_test: Floats, time: Floats) -> Chances:
-    """A failure stays hidden until the next test, which mends it at once."""
+    """A failure stays hidden until the next test, which repairs it at once."""
     return exponential(rate, _tests_so_far(interval, first_test, time)[1])
 
 
@@ -54,7 +54,7 @@ def imperfectly_tested(
     bad_restart: Floats,
     time: Floats,
 ) -> Chances:
-    """Periodic tests that take time, and can break the part or miss its failure, as a chain over three states."""
+    """Periodic tests that take time, and can break the part or miss its failure, as a three-state Markov chain."""
 
     def service(span: Floats) -> Floats:
         return _service(rate, repair_rate, bad_restart, span)
@@ -76,14 +76,14 @@ def imperfectly_tested(
 
 
 def _tests_so_far(interval: Floats, first_test: Floats, time: Floats) -> tuple[Floats, Floats]:
-    """How many tests have begun, and the time since the last. At a test's own time it is still to come."""
+    """How many tests have begun, and the time since the last. At its exact time a test has not yet begun."""
     # Without the margin, rounding would put 3 * 0.1 just after a test and 0.3 just before it.
     tests = np.maximum(np.ceil((time - first_test) / interval * (1 - 1e-13)), 0.0)
     return tests, np.where(tests > 0, time - first_test - (tests - 1) * interval, time)
 
 
 def _service(rate: Floats, repair_rate: Floats, bad_restart: Floats, span: Floats) -> Floats:
-    """The chances of going from each state to each, over a span with no test."""
+    """The matrix of transition probabilities over a span with no test."""
     fails, holds = exponential(rate, span)
     repaired, unrepaired = exponential(repair_rate, span)
     slower = np.minimum(rate, repair_rate)
@@ -102,7 +102,7 @@ def _matrix(*rows: list[Floats | float]) -> Floats:
 
 
 def _power(matrix: Floats, exponent: Floats) -> Floats:
-    """Matrices to whole powers that may differ among them, by squaring."""
+    """Each matrix to its own whole power, by repeated squaring."""
     product = np.eye(3)
     while (exponent >= 1).any():
         product = np.where((exponent % 2 == 1)[..., None, None], product @ matrix, product)

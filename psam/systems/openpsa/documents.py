@@ -1,4 +1,4 @@
-"""Open-PSA files as XML elements: decoded, parsed with no entities, vetted, and with their inclusions in place."""
+"""Open-PSA files as XML elements: decoding, parsing without entities, checking the tags, and inclusion."""
 
 import codecs
 import re
@@ -10,7 +10,7 @@ from lxml import etree
 
 from psam.base import checks, files
 from psam.errors import InputError
-from psam.systems.openpsa.grammar import ATTRIBUTES, CHILDLESS, INCLUDE, METADATA, UNSUPPORTED
+from psam.systems.openpsa import grammar
 
 Element: TypeAlias = Any
 
@@ -24,19 +24,38 @@ _POINTER = re.compile(r"xpointer\(((?:/(?:[\w-]+|\*)){1,20})\)")
 
 
 class Documents:
-    """The files of one model, which know the place of each of their elements."""
+    """The files of one model, with the place of each element and the warnings about them."""
 
     def __init__(self) -> None:
         self._paths: dict[Element, Path] = {}
         self._included: set[tuple[Path, str]] = set()
         self._folders: dict[Element, Path] = {}
+        self._notes: dict[str, str] = {}
+        #: By heading, the names of the definitions that were left out; and the names of what those would alter.
+        self._left_out: dict[str, list[str]] = {}
+        self._altered: dict[str, None] = {}
 
     def open(self, path: Path) -> Element:
         """The root of a file that the user named."""
-        root = self._parsed(path, path.absolute().parent.resolve())
-        if root.tag != "opsa-mef":
-            raise self.error(root, f"an Open-PSA file begins with <opsa-mef>, not <{root.tag}>.")
-        return root
+        return self._parsed(path, path.absolute().parent.resolve(), whole=True)
+
+    def note(self, element: Element, text: str) -> None:
+        """Add a warning about how the model was read. One that recurs is given once, at its first place."""
+        if text not in self._notes:
+            self._notes[text] = f"{self.place(element)}: {text}"
+
+    def warnings(self) -> list[str]:
+        """What was left out of the model, and then the notes."""
+        if not self._left_out:
+            return list(self._notes.values())
+        listed = "; ".join(f"{heading} ({quoted(names)})" for heading, names in self._left_out.items())
+        text = f"Only the fault trees were read. These were left out: {listed}."
+        if self._altered:
+            text += (
+                f" In some sequences or phases they change {quoted(list(self._altered))}."
+                " This result uses the definitions without those changes."
+            )
+        return [text, *self._notes.values()]
 
     def place(self, element: Element) -> str:
         return f"{self._paths[element.getroottree().getroot()]}, line {element.sourceline}"
@@ -59,16 +78,16 @@ class Documents:
     def contents(self, container: Element | list[Element], depth: int = 0) -> Iterator[Element]:
         """What a container defines, itself or by inclusion."""
         for element in container:
-            if element.tag == INCLUDE:
+            if element.tag in grammar.INCLUDES:
                 if depth == MOST_INCLUDE_DEPTH:
                     raise self.error(element, f"inclusions are nested more than {MOST_INCLUDE_DEPTH} deep.")
                 yield from self.contents(self._inclusion(element), depth + 1)
-            elif element.tag not in METADATA:
+            elif element.tag not in grammar.METADATA and element.tag not in grammar.LEFT_OUT:
                 yield element
 
     def _inclusion(self, element: Element) -> list[Element]:
-        """The elements that an XInclude stands for."""
-        href, pointer = self.attribute(element, "href"), element.get("xpointer", "").strip()
+        """The elements that an inclusion stands for."""
+        href, pointer = self.attribute(element, grammar.INCLUDES[element.tag]), element.get("xpointer", "").strip()
         own_root = element.getroottree().getroot()
         path, folder = self._paths[own_root].parent / href.replace("\\", "/"), self._folders[own_root]
         if ":" in href or not path.resolve().is_relative_to(folder):
@@ -85,12 +104,12 @@ class Documents:
             raise self.error(element, f'"{pointer}" selects nothing in "{href}".')
         return list(root if chosen == [root] and root.tag == "opsa-mef" else chosen)
 
-    def _parsed(self, path: Path, folder: Path) -> Element:
+    def _parsed(self, path: Path, folder: Path, *, whole: bool = False) -> Element:
         text = _decoded(files.read_bytes(path, most_megabytes=MOST_MEGABYTES), str(path))
         if found := _OWN_DEFINITIONS.search(text):
             line = text.count("\n", 0, found.start()) + 1
             raise InputError(f"{path}, line {line}: entities and other DOCTYPE definitions are not read. Remove them.")
-        # The declaration has done its work. Its line ends stay, so that lines keep their numbers.
+        # The text is decoded, so the declaration must go. Its line ends stay, so that lines keep their numbers.
         text = _DECLARATION.sub(lambda declaration: "\n" * declaration[0].count("\n"), text)
         parser = etree.XMLParser(
             resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True, remove_pis=True
@@ -104,36 +123,53 @@ class Documents:
             if "ENTITY" in entry.type_name:
                 raise InputError(f"{path}, line {entry.line}: entities are not read: {entry.message.strip()}.")
         self._paths[root], self._folders[root] = path, folder
-        self._vet(root)
+        if None in root.nsmap:
+            for element in root.iter(f"{{{root.nsmap[None]}}}*"):
+                element.tag = etree.QName(element).localname
+        if whole and root.tag not in grammar.ROOTS:
+            raise self.error(root, f"an Open-PSA file begins with <opsa-mef>, not <{root.tag}>.")
+        self._leave_out(root)
+        self._check_elements(root)
         return root
 
-    def _vet(self, root: Element) -> None:
-        """Refuse whatever the reader would otherwise pass over."""
-        own_namespace = f"{{{root.nsmap[None]}}}" if None in root.nsmap else None
+    def _leave_out(self, root: Element) -> None:
+        """Record and empty the definitions that are no part of any fault tree."""
+        for element in list(root.iter(*grammar.LEFT_OUT)):
+            self._left_out.setdefault(grammar.LEFT_OUT[element.tag], []).append(element.get("name", ""))
+            self._altered.update(dict.fromkeys(each.get("name", "") for each in element.iter(*grammar.SETTERS)))
+            del element[:]
+
+    def _check_elements(self, root: Element) -> None:
+        """Refuse any tag, attribute or text that the reader would otherwise ignore."""
         for element in root.iter():
-            if own_namespace:
-                element.tag = element.tag.removeprefix(own_namespace)
+            if element.tag in grammar.SYNONYMS:
+                element.tag, attributes = grammar.SYNONYMS[element.tag]
+                element.attrib.update(attributes)
             tag = element.tag
-            if (allowed := ATTRIBUTES.get(tag)) is None:
-                raise self.error(element, _unknown(str(tag)))
-            for name in element.keys():  # noqa: SIM118
+            if (allowed := grammar.ATTRIBUTES.get(tag)) is None:
+                if tag in grammar.LEFT_OUT or tag in grammar.UNSUPPORTED:
+                    continue
+                advice = checks.suggestion(str(tag), grammar.ATTRIBUTES)
+                raise self.error(element, f"<{tag}> is not part of an Open-PSA fault tree. {advice}")
+            for name, value in element.items():
                 if name not in allowed and not name.startswith("{"):
                     raise self.error(element, f'<{tag}> has no attribute "{name}". {checks.suggestion(name, allowed)}')
-            if len(element) and tag in CHILDLESS:
+                if name in ("type", "role", "unit", "parse"):
+                    element.set(name, value.strip())
+            if len(element) and tag in grammar.CHILDLESS:
                 raise self.error(element, f"<{tag}> cannot hold <{element[0].tag}>.")
         for stray in root.xpath("//*[not(self::label)][text()[normalize-space()]]"):
             text = " ".join("".join(stray.xpath("text()")).split())
             raise self.error(stray, f"<{stray.tag}> holds the stray text {text[:40]!r}.")
 
 
-def _unknown(tag: str) -> str:
-    if tag in UNSUPPORTED:
-        return f"<{tag}> is not supported: psam does not evaluate {UNSUPPORTED[tag]}."
-    return f"<{tag}> is not part of an Open-PSA fault tree. {checks.suggestion(tag, ATTRIBUTES)}"
+def quoted(names: list[str]) -> str:
+    """The first few of some names, for a message."""
+    return ", ".join(f'"{name}"' for name in names[:5]) + (f" and {len(names) - 5:,} more" if names[5:] else "")
 
 
 def _decoded(data: bytes, place: str) -> str:
-    """The text. A declaration of Unicode is not relied on, since editors leave it in whatever they save as."""
+    """The text. A declared Unicode encoding is not trusted, since editors keep the declaration in any encoding."""
     declared = _ENCODING.match(data)
     if not declared or (encoding := declared[1].decode("ascii")).lower().startswith(("utf", "ascii", "us-ascii")):
         return files.decode(data, place)

@@ -1,4 +1,4 @@
-"""Numbers and expressions, from their elements."""
+"""Reading the numbers and expressions of Open-PSA's stochastic layer."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from psam.systems.events import operators
 from psam.systems.events.expressions import TIME, Expression, Quantity
 from psam.systems.openpsa.definitions import Definition
 from psam.systems.openpsa.documents import Documents, Element
-from psam.systems.openpsa.grammar import OPERATORS
+from psam.systems.openpsa.grammar import OPERATORS, UNSUPPORTED
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
@@ -20,25 +20,30 @@ class Quantities:
 
     def __init__(self, documents: Documents) -> None:
         self.named: dict[Element, Expression] = {}
-        #: What a user should know of how the model was read, each said once.
-        self.cautions: list[str] = []
         self._documents = documents
-        self._noted: set[str] = set()
 
     def of(self, element: Element) -> Quantity:
         tag = element.tag
+        if tag in UNSUPPORTED:
+            raise self._documents.error(
+                element, f"<{tag}> is not supported: psam does not evaluate {UNSUPPORTED[tag]}."
+            )
         if tag in ("float", "int"):
             return self.number(element, "value")
-        if tag == "bool":
+        if tag in ("bool", "constant"):
             return float(self.truth(element))
         if tag in ("parameter", "system-mission-time"):
             self._note_unit(element)
             return self.named.get(element, TIME)
         arguments = [self.of(child) for child in self._arguments(element)]
         if tag == "periodic-test" and len(arguments) == 11 and arguments[9] != 0:
-            self._note(element, "the chance of a bad restart in <periodic-test> applies to repairs, not to tests.")
+            self._documents.note(
+                element, "the chance of a bad restart in <periodic-test> applies to repairs, not to tests."
+            )
         if tag == "histogram":
-            self._note(element, "a <bin> is read as an upper end and a value. SCRAM reads the second as a weight.")
+            self._documents.note(
+                element, "a <bin> is read as an upper end and a value. SCRAM reads the second as a weight."
+            )
         with checks.located(self._documents.place(element)):
             if tag in OPERATORS:
                 operators.check_count(tag, len(arguments))
@@ -53,9 +58,9 @@ class Quantities:
     def number(self, element: Element, attribute: str) -> float:
         text = self._documents.attribute(element, attribute)
         if len(text) > 1000 or not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text)):
-            mend = " Write it with a decimal point, and no separators." if "," in text else ""
+            advice = " Write it with a decimal point, and no separators." if "," in text else ""
             raise self._documents.error(
-                element, f'"{attribute}" of <{element.tag}> is {text[:40]!r}, not a number.{mend}'
+                element, f'"{attribute}" of <{element.tag}> is {text[:40]!r}, not a number.{advice}'
             )
         return value
 
@@ -85,12 +90,8 @@ class Quantities:
 
     def _note_unit(self, element: Element) -> None:
         if (unit := element.get("unit", "float")) not in _UNITS_OF_HOURS:
-            self._note(element, f'the unit "{unit}" is not converted. Check that all rates and times share one unit.')
-
-    def _note(self, element: Element, text: str) -> None:
-        if text not in self._noted:
-            self._noted.add(text)
-            self.cautions.append(f"{self._documents.place(element)}: {text}")
+            text = f'the unit "{unit}" is not converted. Check that all rates and times share one unit.'
+            self._documents.note(element, text)
 
 
 def _all_pairs(elements: list[Element], tag: str) -> bool:

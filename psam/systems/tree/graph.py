@@ -58,7 +58,10 @@ class TreeStructure:
             elif (fixed := event._state if event._quantity is None else event._quantity) is not None:
                 failed[row], working[row] = fixed, 1 - fixed
             elif event._limit_state is None:
-                raise InputError(f"{event._where} has no probability. Give it one, or ask only for cut sets.")
+                other_file = " If another file defines it, give that too." if event._place else ""
+                raise InputError(
+                    f"{event._where} has no probability. Give it one, or ask only for cut sets.{other_file}"
+                )
         return failed, working
 
     def known_probabilities(self, time: float | None) -> Floats:
