@@ -45,6 +45,8 @@ from .report.chart import Chart as Chart
 from .report.figures import plot as plot
 from .report.page import write_report as write_report
 from .response.external.program import Program as Program
+from .response.failed_runs import FailedRun as FailedRun
+from .response.failed_runs import FailedRuns as FailedRuns
 from .response.response import LimitState as LimitState
 from .response.response import Response as Response
 from .response.store.export import export_runs as export_runs

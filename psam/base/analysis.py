@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import uuid
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -28,6 +29,7 @@ M = TypeVar("M", bound=Monitor)
 @dataclass
 class _Running:
     function: Callable[..., Any]
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)
     texts: dict[str, None] = field(default_factory=dict)
     monitors: dict[Hashable, Any] = field(default_factory=dict)
 
@@ -85,6 +87,11 @@ def monitor(key: Hashable, make: Callable[[], M]) -> M:
 def current_analysis() -> Callable[..., Any] | None:
     """The function of the outermost analysis under way."""
     return running.function if (running := _running.get()) else None
+
+
+def analysis_id() -> str:
+    """A key that is unique to the outermost analysis under way. Outside any, each call gives a new one."""
+    return running.id if (running := _running.get()) else uuid.uuid4().hex
 
 
 @contextmanager

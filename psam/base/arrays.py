@@ -1,4 +1,4 @@
-"""Names for the arrays that pass between functions."""
+"""Type aliases for arrays, and the conversion of arguments to them."""
 
 import reprlib
 from typing import Any, TypeAlias

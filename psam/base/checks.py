@@ -79,7 +79,7 @@ def seed(value: object) -> int:
 
 
 def flag(name: str, value: object) -> bool:
-    """True or False, and nothing that merely counts as one: the text "no" would count as True."""
+    """True or False only. Truthy values are refused, since the text "no" would count as True."""
     if not isinstance(value, bool) and getattr(value, "dtype", None) != "bool":
         raise InputError(f"{name} must be True or False, not {reprlib.repr(value)}.")
     return bool(value)

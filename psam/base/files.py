@@ -21,19 +21,19 @@ _MARKS = (
 
 
 def checked_path(path: object) -> Path:
-    """A path that the system can be asked about."""
+    """The argument as a path, if it is one that the operating system accepts."""
     text = os.fspath(path) if isinstance(path, os.PathLike) else path
     if not isinstance(text, str) or "\0" in text:
         raise InputError(f"{reprlib.repr(text)} is not the path of a file.")
     try:
         os.fsencode(text)
     except UnicodeError:
-        raise InputError(f"{text!a}: this system cannot spell that path.") from None
+        raise InputError(f"{text!a}: this system's encoding cannot represent that path.") from None
     return Path(text)
 
 
 def is_folder(path: Path) -> bool:
-    """False too where the system refuses to say, so that the attempt to read the path can tell why."""
+    """Whether the path is a folder. False if access is refused, so that reading the path reports the cause."""
     try:
         return path.is_dir()
     except OSError:
@@ -41,7 +41,7 @@ def is_folder(path: Path) -> bool:
 
 
 def read_bytes(path: PathLike, *, most_megabytes: int) -> bytes:
-    """A file's bytes, or an InputError that says why they cannot be had."""
+    """A file's bytes, or an InputError that says why they cannot be read."""
     file = checked_path(path)
     try:
         if file.stat().st_size > most_megabytes * 10**6:

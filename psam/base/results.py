@@ -16,10 +16,21 @@ from psam.errors import InputError, PsamWarning
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The outcome of an analysis.
+    """The base class of every analysis's result.
 
-    A kind of result adds its fields, a `headline` and its `tables`; text, HTML and JSON follow from those.
-    Fields declared with `repr=False` stay out of `to_dict`, and properties named in `_derived` go in.
+    A subclass adds its fields, a `headline` and its `tables`; text, HTML and JSON follow from those. Fields declared
+    with `repr=False` stay out of `to_dict`, and properties named in `_derived` go in.
+
+    Attributes
+    ----------
+    method : str
+        The analysis that made it.
+    of : str
+        The name of what was analysed.
+    warnings : tuple of str
+        Reasons not to take it at face value. Each was also issued as a `PsamWarning`.
+    context : tuple of Table
+        What went in, such as the inputs.
     """
 
     method: str
@@ -29,7 +40,7 @@ class Result:
     context: tuple[Table, ...] = field(default=(), repr=False, compare=False)
 
     _derived: ClassVar[tuple[str, ...]] = ()
-    #: The method's name in a heading, where its name in Python will not do.
+    #: The method's name in a heading, where that differs from its name in Python.
     _title: ClassVar[str] = ""
 
     def headline(self) -> str:
@@ -41,7 +52,7 @@ class Result:
         return []
 
     def heading(self) -> str:
-        """What was done to what."""
+        """The method, and what it was applied to."""
         title = self._title or self.method.replace("_", " ").capitalize()
         return f"{title} of {self.of}" if self.of else title
 
@@ -61,7 +72,25 @@ class Result:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary(Result):
-    """A result of the user's own making, for a report: a title, a line of text and any tables."""
+    """A result of the user's own making, for a report.
+
+    Parameters
+    ----------
+    title
+        Its heading.
+    text
+        The answer, in one line.
+    contents
+        Any tables.
+    warnings
+        Any reasons not to take it at face value.
+
+    Examples
+    --------
+    >>> print(Summary(title="Mass", text="12.4 kg, against a limit of 13"))
+    Mass
+    12.4 kg, against a limit of 13
+    """
 
     method: str = "summary"
     title: str

@@ -1,7 +1,4 @@
-"""Tables: the one form in which results describe themselves to the terminal, a notebook and the report.
-
-What went into a solution, for its report.
-"""
+"""Tables, in which results describe themselves to the terminal, a notebook and the report."""
 
 import dataclasses
 import html
@@ -16,8 +13,21 @@ from psam.errors import InputError
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text, numbers, (lower, upper) pairs and None, under a title.
+    """A table that prints as text, shows in a notebook and goes into a report.
 
+    Parameters
+    ----------
+    title
+        The caption.
+    columns
+        The headings.
+    rows
+        A list of cells for each row. A cell is text, a number, a (lower, upper) pair or None.
+    note
+        A line under the table.
+
+    Examples
+    --------
     >>> print(Table("Loads", ["name", "mean"], [["P", 100.0], ["torque", 2.5e-7]]))
     Loads
       name       mean
@@ -108,7 +118,7 @@ def with_unit(name: str, unit: str) -> str:
 
 
 def described(title: str, **given: object) -> Table:
-    """A table of values by name, in which a dataclass stands for its fields. A pair is a range, unless a field."""
+    """A table of values by name, with a row for each field of a dataclass. Any other pair is shown as a range."""
     return Table(title, ["name", "value"], [row for name, value in given.items() for row in _rows(name, value)])
 
 

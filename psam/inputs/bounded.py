@@ -26,8 +26,24 @@ class _Bounded(Distribution):
 
 
 class Uniform(_Bounded):
-    """The uniform distribution, from its ends or its mean and std.
+    """The uniform distribution.
 
+    Parameters
+    ----------
+    lower, upper
+        Its ends.
+    mean, std, cov
+        The mean, with the standard deviation or the coefficient of variation, instead of the ends.
+    unit, label
+        The unit and a description, for tables and plots.
+
+    Attributes
+    ----------
+    lower, upper : float
+        The values that define it, however it was stated.
+
+    Examples
+    --------
     >>> Uniform(19, 21).mean
     20.0
     """
@@ -66,7 +82,7 @@ class Uniform(_Bounded):
         return self.upper - self._width * q
 
     def _from_standard(self, u: Floats) -> Any:
-        # Each end's weight keeps its digits as it nears zero.
+        # Weighting both ends keeps the digits of a small distance from either.
         return np.minimum(
             np.maximum(self.lower * special.ndtr(-u) + self.upper * special.ndtr(u), self.lower), self.upper
         )
@@ -84,8 +100,24 @@ class Uniform(_Bounded):
 
 
 class Triangular(_Bounded):
-    """The triangular distribution, from its ends and mode. From a mean and std, or with no mode, it is symmetric.
+    """The triangular distribution.
 
+    Parameters
+    ----------
+    lower, mode, upper
+        Its ends and its peak, which by default is midway.
+    mean, std, cov
+        The mean, with the standard deviation or the coefficient of variation, of a symmetric one.
+    unit, label
+        The unit and a description, for tables and plots.
+
+    Attributes
+    ----------
+    lower, mode, upper : float
+        The values that define it, however it was stated.
+
+    Examples
+    --------
     >>> Triangular(lower=0, mode=1, upper=5).mean
     2.0
     """
@@ -135,8 +167,26 @@ class Triangular(_Bounded):
 
 
 class Beta(_Bounded):
-    """The beta distribution, from its mean and std or its shapes `a` and `b`, between 0 and 1 or the given ends.
+    """The beta distribution.
 
+    Parameters
+    ----------
+    mean, std, cov
+        The mean, with the standard deviation or the coefficient of variation.
+    a, b
+        Its shapes, instead of the moments.
+    lower, upper
+        Its ends.
+    unit, label
+        The unit and a description, for tables and plots.
+
+    Attributes
+    ----------
+    a, b, lower, upper : float
+        The values that define it, however it was stated.
+
+    Examples
+    --------
     >>> Beta(mean=5, std=1, lower=0, upper=10)
     Beta(a=12, b=12, lower=0, upper=10)
     """

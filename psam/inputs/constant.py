@@ -32,7 +32,7 @@ def is_integer(value: object) -> bool:
 
 def is_fixed(value: object) -> bool:
     """Whether this is a constant but not a number: text, a path, a boolean, a list, an array or a table."""
-    kinds = str | os.PathLike | bool | np.bool_ | list | tuple
+    kinds = (str, os.PathLike, bool, np.bool_, list, tuple)
     return isinstance(value, kinds) or (hasattr(value, "__array__") and getattr(value, "ndim", 0) > 0)
 
 

@@ -1,4 +1,4 @@
-"""What every distribution can do, above all the map to and from a standard normal variable."""
+"""The base class of distributions, with the map to and from a standard normal variable."""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,19 +13,64 @@ from psam.base import checks
 from psam.base.arrays import Floats, checked_floats, checked_probabilities, floats
 from psam.errors import InputError
 
-# The trapezoid rule converges geometrically on smooth functions under a normal density.
+# The trapezoid rule converges geometrically on smooth functions under a normal density. With this range
+# and step its error is below that of floating point.
 QUADRATURE_POINTS = np.linspace(-9, 9, 721)
 QUADRATURE_WEIGHTS = np.exp(-(QUADRATURE_POINTS**2) / 2) / np.exp(-(QUADRATURE_POINTS**2) / 2).sum()
 
 
 def normal_density(u: Floats | float) -> Floats:
+    """The standard normal density."""
     return floats(np.exp(-u * u / 2) / math.sqrt(2 * math.pi))
 
 
 class Distribution(ABC):
-    """How one quantity scatters. Each method takes a number or an array.
+    """The probability distribution of one input. Each method takes a number or an array.
 
     Each tail has functions of its own (`cdf` and `ppf`, `sf` and `isf`), because 1 - p loses the upper one.
+
+    Attributes
+    ----------
+    mean, std : float
+        The mean and the standard deviation.
+    support : tuple of float
+        The least and the greatest value that it can take.
+    parameters : dict
+        What defines it within its family. Two distributions are equal if their classes' names and these are.
+    continuous : bool
+        False for a discrete distribution.
+    unit, label : str
+        The unit and a description, for tables and plots.
+    stated_by_cov : bool
+        Whether its scatter was given as a coefficient of variation.
+
+    Notes
+    -----
+    A frozen `scipy.stats` distribution can be an input as it is. For a family that scipy lacks, write a subclass. Its
+    `__init__` calls ``self._define(mean, std, unit, **parameters)``, and sets `support` if that is bounded. It must
+    supply six methods:
+
+    - ``_pdf(x)``, ``_cdf(x)`` and ``_sf(x)``, for an array within the support. Compute `_sf` directly, not as 1 - cdf.
+    - ``_ppf(p)`` and ``_isf(q)``, the inverses of `_cdf` and `_sf`, for an array of probabilities.
+    - ``_with_moments(mean, std)``, a new member of the family, for derivatives, sweeps and design.
+
+    Floating-point warnings are off while they run. For speed it may replace `_from_standard`, `_slope` and `_draw`.
+
+    Examples
+    --------
+    >>> class Logistic(Distribution):
+    ...     def __init__(self, mean, std):
+    ...         self.scale = std * math.sqrt(3) / math.pi
+    ...         self._define(mean, std, "", location=mean, scale=self.scale)
+    ...     def _pdf(self, x): return self._cdf(x) * self._sf(x) / self.scale
+    ...     def _cdf(self, x): return 1 / (1 + np.exp((self.mean - x) / self.scale))
+    ...     def _sf(self, x): return 1 / (1 + np.exp((x - self.mean) / self.scale))
+    ...     def _ppf(self, p): return self.mean + self.scale * np.log(p / (1 - p))
+    ...     def _isf(self, q): return self.mean - self.scale * np.log(q / (1 - q))
+    ...     def _with_moments(self, mean, std): return Logistic(mean, std)
+    >>> import psam
+    >>> print(f"{psam.form(psam.LimitState('x > 20', {'x': Logistic(10, 2)})).pf:.3g}")
+    0.000115
     """
 
     mean: float
@@ -42,6 +87,7 @@ class Distribution(ABC):
     continuous: bool = True
 
     def _define(self, mean: float, std: float, unit: str, label: str = "", /, **parameters: float) -> None:
+        """Set the attributes that every distribution has."""
         checks.text(f"{self.family}: unit", unit)
         if checks.text(f"{self.family}: label", label):
             self.label = label
@@ -49,35 +95,155 @@ class Distribution(ABC):
 
     @property
     def family(self) -> str:
+        """The name of its family."""
         return type(self).__name__
 
     def pdf(self, x: ArrayLike) -> Floats:
-        """The density at x."""
+        """The probability density function.
+
+        Parameters
+        ----------
+        x
+            Values, in the input's own unit.
+
+        Returns
+        -------
+        float or ndarray
+            The density at each.
+
+        Examples
+        --------
+        >>> import psam
+        >>> print(f"{psam.Normal(10, 2).pdf(10):.4g}")
+        0.1995
+        """
         return self._within_support(self._pdf, x, below=0.0, above=0.0)
 
     def cdf(self, x: ArrayLike) -> Floats:
-        """The probability of x or less."""
+        """The cumulative distribution function.
+
+        Parameters
+        ----------
+        x
+            Values, in the input's own unit.
+
+        Returns
+        -------
+        float or ndarray
+            The probability of that value or less.
+
+        Examples
+        --------
+        >>> import psam
+        >>> print(f"{psam.Normal(10, 2).cdf(4):.4g}")
+        0.00135
+        """
         return self._within_support(self._cdf, x, below=0.0, above=1.0)
 
     def sf(self, x: ArrayLike) -> Floats:
-        """The probability of more than x."""
+        """The survival function, 1 - cdf, which keeps its digits in the upper tail.
+
+        Parameters
+        ----------
+        x
+            Values, in the input's own unit.
+
+        Returns
+        -------
+        float or ndarray
+            The probability of more than that value.
+
+        Examples
+        --------
+        >>> import psam
+        >>> print(f"{psam.Normal(10, 2).sf(30):.4g}")
+        7.62e-24
+        """
         return self._within_support(self._sf, x, below=1.0, above=0.0)
 
     def ppf(self, p: ArrayLike) -> Floats:
-        """The value that has probability p below it."""
+        """The quantile function, the inverse of `cdf`.
+
+        Parameters
+        ----------
+        p
+            Probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            The value that has each probability below it.
+
+        Examples
+        --------
+        >>> import psam
+        >>> print(f"{psam.Normal(10, 2).ppf(0.05):.4g}")
+        6.71
+        """
         return self._at_probability(self._ppf, p)
 
     def isf(self, q: ArrayLike) -> Floats:
-        """The value that has probability q above it."""
+        """The inverse of the survival function.
+
+        Parameters
+        ----------
+        q
+            Probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            The value that has each probability above it.
+
+        Examples
+        --------
+        >>> import psam
+        >>> print(f"{psam.Normal(10, 2).isf(0.05):.4g}")
+        13.29
+        """
         return self._at_probability(self._isf, q)
 
     def from_standard(self, u: ArrayLike) -> Floats:
-        """The value that is as far into this distribution's tail as u is into the standard normal's."""
+        """The map from a standard normal variable, which preserves the probability in each tail.
+
+        Parameters
+        ----------
+        u
+            Values of the standard normal variable.
+
+        Returns
+        -------
+        float or ndarray
+            The input's values.
+
+        Examples
+        --------
+        >>> import psam
+        >>> print(f"{psam.Normal(10, 2).from_standard(3):.4g}")
+        16
+        """
         with np.errstate(all="ignore"):
             return floats(self._from_standard(checked_floats("u", u)))[()]
 
     def to_standard(self, x: ArrayLike) -> Floats:
-        """The inverse of `from_standard`."""
+        """The map to a standard normal variable, the inverse of `from_standard`.
+
+        Parameters
+        ----------
+        x
+            Values, in the input's own unit.
+
+        Returns
+        -------
+        float or ndarray
+            The values of the standard normal variable.
+
+        Examples
+        --------
+        >>> import psam
+        >>> print(f"{psam.Normal(10, 2).to_standard(16):.4g}")
+        3
+        """
         below, above = self.cdf(x), self.sf(x)
         return floats(np.where(below < above, ndtri(below), -ndtri(above)))[()]
 
@@ -154,7 +320,7 @@ class Distribution(ABC):
     @abstractmethod
     def _with_moments(self, mean: float, std: float) -> "Distribution": ...
 
-    # What a family may replace with something quicker.
+    # What a family may replace with a quicker version.
 
     def _from_standard(self, u: Floats) -> Any:
         tail, lower = floats(ndtr(-np.abs(u))), u <= 0
@@ -171,7 +337,7 @@ class Distribution(ABC):
         return np.where(density > 0, normal_density(u) / density, 0.0)
 
     def _draw(self, generator: np.random.Generator, out: Floats) -> None:
-        """Fill `out` with random values. Working in place spares the memory traffic, which counts at this speed."""
+        """Fill `out` with random values. Working in place saves memory traffic, which limits the speed."""
         out[:] = self._from_standard(generator.standard_normal(out=out))
 
     def _adjustable_moments(self) -> tuple[float, float]:

@@ -17,15 +17,42 @@ from psam.inputs.distribution import Distribution
 from psam.inputs.nataf import cholesky_factor
 from psam.inputs.scipy_adapter import as_distribution
 
+#: A correlation matrix of this order takes 800 MB.
 MOST_INPUTS = 10_000
 
 
 class Inputs(Mapping[str, Any]):
-    """Distributions and constants by name, with Pearson's correlation between any pairs of the former.
+    """A model's inputs by name, with the correlations between them. It reads as a dict.
 
     In arrays, the last axis runs over the random inputs in the order of `names`. A point is `x` in the inputs' own
     units, `z` once each input is mapped to a normal variable, and `u` once those are made independent.
 
+    Parameters
+    ----------
+    values
+        By name, a distribution (psam's or scipy's), a number, or for a function or a program also text or an array.
+    correlation
+        Pearson's correlation by pairs of names, as in ``{("P", "l"): 0.3}``. Other pairs are independent.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The random inputs, in order.
+    distributions : dict
+        Their distributions.
+    constants : dict
+        The constants that are numbers.
+    fixed : dict
+        The constants that are not.
+    correlation : dict
+        The correlations that are not 0.
+
+    References
+    ----------
+    Liu and Der Kiureghian (1986), Multivariate distribution models with prescribed marginals and covariances.
+
+    Examples
+    --------
     >>> from psam import Normal
     >>> inputs = Inputs({"load": Normal(100, 10), "width": 2.0})
     >>> inputs.names, inputs.constants, inputs.from_standard([3.0])
@@ -89,7 +116,24 @@ class Inputs(Mapping[str, Any]):
         return len(self.names)
 
     def replace(self, changes: Mapping[str, object]) -> "Inputs":
-        """These inputs with some given other distributions or values. One made constant loses its correlations."""
+        """A copy with some inputs changed. An input that is made constant loses its correlations.
+
+        Parameters
+        ----------
+        changes
+            New distributions or values, by the names of existing inputs.
+
+        Returns
+        -------
+        Inputs
+            The changed inputs.
+
+        Examples
+        --------
+        >>> from psam import Normal
+        >>> Inputs({"load": Normal(100, 10)}).replace({"load": 120.0})
+        Inputs({'load': 120.0})
+        """
         for name in checks.named("changes", changes):
             checks.choice("The input to replace", name, self)
         values = self._values | {name: _checked_input(name, value) for name, value in changes.items()}
@@ -97,20 +141,88 @@ class Inputs(Mapping[str, Any]):
         return Inputs(values, {pair: value for pair, value in self.correlation.items() if random.issuperset(pair)})
 
     def label(self, name: str) -> str:
-        """An input's label, or its name if it has none."""
+        """What to call an input in a table or a plot.
+
+        Parameters
+        ----------
+        name
+            The input.
+
+        Returns
+        -------
+        str
+            Its label, or its name if it has none.
+
+        Examples
+        --------
+        >>> from psam import Normal
+        >>> Inputs({"P": Normal(100, 10, label="Tip load")}).label("P")
+        'Tip load'
+        """
         label = getattr(self.get(name), "label", "")
         return label if label and isinstance(label, str) else name
 
     def unit(self, name: str) -> str:
-        """An input's unit, or "" if it has none."""
+        """An input's unit.
+
+        Parameters
+        ----------
+        name
+            The input.
+
+        Returns
+        -------
+        str
+            Its unit, which is empty if none was given.
+
+        Examples
+        --------
+        >>> from psam import Normal
+        >>> Inputs({"P": Normal(100, 10, unit="kN")}).unit("P")
+        'kN'
+        """
         return "" if name in self.fixed else getattr(self.get(name), "unit", "")
 
     def from_standard(self, u: ArrayLike) -> Floats:
-        """The points x for points u."""
+        """Map points from independent standard normal space to the inputs' own units.
+
+        Parameters
+        ----------
+        u
+            Points, with the last axis over `names`.
+
+        Returns
+        -------
+        ndarray
+            The points x, of the same shape.
+
+        Examples
+        --------
+        >>> from psam import Normal
+        >>> Inputs({"load": Normal(100, 10)}).from_standard([[-1], [2]]).tolist()
+        [[90.0], [120.0]]
+        """
         return self._from_normal(self._correlated(self._checked_points(u)))
 
     def to_standard(self, x: ArrayLike) -> Floats:
-        """The points u for points x."""
+        """Map points from the inputs' own units to independent standard normal space.
+
+        Parameters
+        ----------
+        x
+            Points, with the last axis over `names`.
+
+        Returns
+        -------
+        ndarray
+            The points u, of the same shape.
+
+        Examples
+        --------
+        >>> from psam import Normal
+        >>> Inputs({"load": Normal(100, 10)}).to_standard([130]).tolist()
+        [3.0]
+        """
         x = self._checked_points(x)
         z = np.empty_like(x)
         for i, distribution in enumerate(self.distributions.values()):
@@ -118,13 +230,50 @@ class Inputs(Mapping[str, Any]):
         return self._independent(z)
 
     def by_name(self, point: ArrayLike) -> dict[str, float]:
-        """A vector over the random inputs, as a dict."""
+        """Name the entries of a vector over the random inputs.
+
+        Parameters
+        ----------
+        point
+            One number for each of `names`.
+
+        Returns
+        -------
+        dict
+            The numbers by name.
+
+        Examples
+        --------
+        >>> from psam import Normal
+        >>> Inputs({"load": Normal(100, 10)}).by_name([130])
+        {'load': 130.0}
+        """
         return dict(zip(self.names, floats(point).tolist(), strict=True))
 
     def importance(self, direction: Floats) -> Floats:
-        """The unit vector of sensitivity factors for a direction in standard space.
+        """The sensitivity factors for a direction in standard space.
 
-        With correlation this is Der Kiureghian's gamma, which does not depend on the order of the inputs.
+        With correlation they are the importance vector gamma, which does not depend on the order of the inputs.
+
+        Parameters
+        ----------
+        direction
+            A vector over `names`, such as that to a design point.
+
+        Returns
+        -------
+        ndarray
+            The factors, as a unit vector.
+
+        References
+        ----------
+        Der Kiureghian (2005), First- and second-order reliability methods.
+
+        Examples
+        --------
+        >>> from psam import Normal
+        >>> Inputs({"a": Normal(0, 1), "b": Normal(0, 1)}).importance(np.array([3.0, -4.0])).tolist()
+        [0.6, -0.8]
         """
         gamma = self._gradient_in_normal(direction)
         size = np.linalg.norm(gamma)
@@ -175,7 +324,7 @@ class Inputs(Mapping[str, Any]):
     def _correlated(self, u: Floats) -> Floats:
         if self._factor is None:
             return u
-        # A matrix product rounds differently with the size of the batch, and a point must be known when it comes again.
+        # A matrix product rounds differently with the size of the batch, but a repeated point must be recognised.
         return floats(np.einsum("ij,...j->...i", self._factor, np.ascontiguousarray(u)))
 
     def _independent(self, z: Floats) -> Floats:

@@ -1,5 +1,8 @@
-"""Nataf's model of correlation (Liu and Der Kiureghian, 1986): each input is a function of one of a set of correlated
-normal variables, whose correlations are chosen to give the inputs theirs."""
+"""Nataf's model of correlation (Liu and Der Kiureghian, 1986).
+
+Each input is a function of one normal variable. The normal variables are correlated so as to give the inputs the
+Pearson correlations that were asked for.
+"""
 
 import math
 from collections.abc import Mapping
@@ -12,7 +15,10 @@ from psam.base.arrays import Floats, floats
 from psam.errors import InputError
 from psam.inputs.distribution import QUADRATURE_POINTS, QUADRATURE_WEIGHTS, Distribution
 
+#: The terms of each input's Hermite series. They give the closed forms for lognormal and uniform pairs to 1e-9.
 _TERMS = 40
+#: A matrix whose least eigenvalue is below this is singular, to within the error of those series.
+_LEAST_EIGENVALUE = 1e-10
 
 
 def cholesky_factor(distributions: Mapping[str, Distribution], correlation: Mapping[tuple[str, str], float]) -> Floats:
@@ -28,7 +34,7 @@ def cholesky_factor(distributions: Mapping[str, Distribution], correlation: Mapp
         i, j = index[first], index[second]
         matrix[i, j] = matrix[j, i] = _normal_correlation(series[first] * series[second], pearson, first, second)
     least, vectors = np.linalg.eigh(matrix)
-    if least[0] < 1e-10:
+    if least[0] < _LEAST_EIGENVALUE:
         involved = ", ".join(name for name, part in zip(index, vectors[:, 0], strict=True) if abs(part) > 1e-3)
         raise InputError(
             f"correlation: the values among {involved} are impossible together (their matrix is not positive "
@@ -38,7 +44,7 @@ def cholesky_factor(distributions: Mapping[str, Distribution], correlation: Mapp
 
 
 def correlation_shift(before: Distribution, after: Distribution, other: Distribution, normal: float) -> float:
-    """How the normal correlation with another input moves, Pearson's held, as an input changes a little."""
+    """The change in the normal correlation with `other` that holds Pearson's, for a small change in an input."""
     first, second, others = (_hermite_series(each) for each in (before, after, other))
     slope = polynomial.polyval(normal, polynomial.polyder((first + second) / 2 * others))
     return float(-polynomial.polyval(normal, (second - first) * others) / slope)

@@ -17,8 +17,24 @@ _SHAPED = ("mean std location?", "shape scale location?")
 
 
 class Lognormal(Distribution):
-    """The lognormal distribution, from its own mean and std, or from those of its logarithm (`mu` and `sigma`).
+    """The lognormal distribution.
 
+    Parameters
+    ----------
+    mean, std, cov
+        The mean, with the standard deviation or the coefficient of variation.
+    mu, sigma
+        The mean and standard deviation of its natural logarithm, instead of its own.
+    unit, label
+        The unit and a description, for tables and plots.
+
+    Attributes
+    ----------
+    mu, sigma : float
+        The values that define it, however it was stated.
+
+    Examples
+    --------
     >>> Lognormal(mean=100, cov=0.2)
     Lognormal(mu=4.58556, sigma=0.198042)
     """
@@ -130,8 +146,26 @@ class _Shaped(Distribution):
 
 
 class Weibull(_Shaped):
-    """The Weibull distribution, from its mean and std or its shape and scale, and an optional location.
+    """The Weibull distribution, with survival function exp(-((x - location) / scale)**shape).
 
+    Parameters
+    ----------
+    mean, std, cov
+        The mean, with the standard deviation or the coefficient of variation.
+    shape, scale
+        Its own parameters, instead of the moments.
+    location
+        The least value, by default 0.
+    unit, label
+        The unit and a description, for tables and plots.
+
+    Attributes
+    ----------
+    shape, scale, location : float
+        The values that define it, however it was stated.
+
+    Examples
+    --------
     >>> Weibull(mean=1000, cov=1)
     Weibull(shape=1, scale=1000, location=0)
     """
@@ -142,7 +176,7 @@ class Weibull(_Shaped):
         def excess(log_shape: float) -> float:
             return _weibull_log_moment_ratio(math.exp(log_shape)) - log_moment_ratio
 
-        return math.exp(brentq(excess, -7, 50, xtol=1e-14))
+        return math.exp(brentq(excess, -7, 50, xtol=1e-14))  # These shapes span every cov that is allowed.
 
     def _unit_moments(self) -> tuple[float, float]:
         mean = float(special.gamma(1 + 1 / self.shape))
@@ -175,8 +209,28 @@ class Weibull(_Shaped):
 
 
 class Exponential(Weibull):
-    """The exponential distribution, from its mean or its rate. With a std too, it starts at mean - std.
+    """The exponential distribution.
 
+    Parameters
+    ----------
+    mean
+        The mean.
+    std, cov
+        With either of these too, the least value is mean - std.
+    rate
+        The hazard rate, instead of the mean.
+    location
+        The least value, by default 0.
+    unit, label
+        The unit and a description, for tables and plots.
+
+    Attributes
+    ----------
+    rate, location : float
+        The values that define it, however it was stated.
+
+    Examples
+    --------
     >>> Exponential(mean=50)
     Exponential(rate=0.02, location=0)
     """
@@ -207,8 +261,26 @@ class Exponential(Weibull):
 
 
 class Gamma(_Shaped):
-    """The gamma distribution, from its mean and std or its shape and scale, and an optional location.
+    """The gamma distribution, with mean location + shape * scale.
 
+    Parameters
+    ----------
+    mean, std, cov
+        The mean, with the standard deviation or the coefficient of variation.
+    shape, scale
+        Its own parameters, instead of the moments.
+    location
+        The least value, by default 0.
+    unit, label
+        The unit and a description, for tables and plots.
+
+    Attributes
+    ----------
+    shape, scale, location : float
+        The values that define it, however it was stated.
+
+    Examples
+    --------
     >>> Gamma(mean=10, std=5)
     Gamma(shape=4, scale=2.5, location=0)
     """

@@ -1,4 +1,4 @@
-"""Distributions from scipy.stats, in psam's terms."""
+"""Distributions from scipy.stats, wrapped as psam's."""
 
 import reprlib
 from collections.abc import Hashable
@@ -13,9 +13,29 @@ from psam.inputs.distribution import Distribution
 # scipy has two generations of distribution objects. These are the older one's names for the newer one's methods.
 _RENAMED = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf", "std": "standard_deviation"}
 
+#: Below this probability 1 - q has lost half its digits, so scipy's `isf` is checked against its `sf`.
+_FAR_TAIL = 1e-8
+
 
 def as_distribution(value: object) -> Distribution:
-    """One of psam's distributions as it is, or a frozen scipy one wrapped."""
+    """Take any supported distribution as a `Distribution`.
+
+    Parameters
+    ----------
+    value
+        One of psam's distributions, a frozen one from `scipy.stats`, or one of scipy's newer random variables.
+
+    Returns
+    -------
+    Distribution
+        psam's own as it is, or scipy's wrapped.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> as_distribution(stats.logistic(5, 2)).mean
+    5.0
+    """
     if isinstance(value, Distribution):
         return value
     if hasattr(value, "freeze") and not hasattr(value, "dist"):
@@ -94,7 +114,7 @@ class ScipyDistribution(Distribution):
         if not self.continuous:  # scipy's discrete families give up where 1 - q rounds to 1.
             return np.where(np.isfinite(x) | (q == 0), x, self._shift + self._scale * self._scipy("isf", 1e-15))
         # Many of scipy's families invert 1 - q here, which loses the tail, though their sf keeps it.
-        doubtful = (q > 0) & (q < 1e-8)
+        doubtful = (q > 0) & (q < _FAR_TAIL)
         if doubtful.any() and (wrong := doubtful & ~np.isclose(self._sf(x), q, rtol=1e-7, atol=0)).any():
             x[wrong] = self._invert_survival(q[wrong])
         return x

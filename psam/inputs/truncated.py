@@ -16,8 +16,24 @@ from psam.inputs.scipy_adapter import as_distribution
 class Truncated(Distribution):
     """A distribution with everything below `lower` or above `upper` taken out, as inspection does.
 
-    `mean` and `std` are those of what remains. Derivatives and sweeps change the parent's, and leave the cuts in place.
+    Parameters
+    ----------
+    parent
+        A continuous distribution, psam's or scipy's.
+    lower, upper
+        The cuts. Either may be left out.
+    unit, label
+        The unit and a description, for tables and plots.
 
+    Attributes
+    ----------
+    parent : Distribution
+        The distribution before the cuts. Derivatives and sweeps change its moments, and leave the cuts in place.
+    mean, std : float
+        The moments of what remains.
+
+    Examples
+    --------
     >>> from psam import Normal
     >>> round(Truncated(Normal(0, 1), lower=0).mean, 4)
     0.7979

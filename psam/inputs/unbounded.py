@@ -13,8 +13,17 @@ from psam.inputs.parameters import MOMENTS, family_constructor, specified
 
 
 class Normal(Distribution):
-    """The normal distribution, from its mean and its std or coefficient of variation.
+    """The normal distribution.
 
+    Parameters
+    ----------
+    mean, std, cov
+        The mean, with the standard deviation or the coefficient of variation.
+    unit, label
+        The unit and a description, for tables and plots.
+
+    Examples
+    --------
     >>> Normal(-10, cov=0.1)
     Normal(mean=-10, std=1)
     """
@@ -67,8 +76,24 @@ class Normal(Distribution):
 
 
 class Gumbel(Distribution):
-    """The largest-value (type I) distribution, from its mean and std or its location and scale.
+    """The largest-value (type I) distribution, with cdf exp(-exp(-(x - location) / scale)).
 
+    Parameters
+    ----------
+    mean, std, cov
+        The mean, with the standard deviation or the coefficient of variation.
+    location, scale
+        Its own parameters, instead of the moments. The location is the mode.
+    unit, label
+        The unit and a description, for tables and plots.
+
+    Attributes
+    ----------
+    location, scale : float
+        The values that define it, however it was stated.
+
+    Examples
+    --------
     >>> round(Gumbel(location=0, scale=1).mean, 4)
     0.5772
     """
@@ -97,7 +122,7 @@ class Gumbel(Distribution):
         mean, std = given.get("mean", self.location + shift), given.get("std", self.scale * std_per_scale)
         self._define(mean, std, unit, label, location=self.location, scale=self.scale)
 
-    # Both types are logarithms of a unit exponential variable, here called the hazard.
+    # Both types are logarithms of a unit exponential variable: the cumulative hazard.
 
     def _log_hazard(self, x: Floats) -> Any:
         return -self._side * (x - self.location) / self.scale
@@ -138,8 +163,26 @@ class Gumbel(Distribution):
 
 
 class GumbelMin(Gumbel):
-    """The smallest-value (type I) distribution: that of the logarithm of a Weibull variable.
+    """The smallest-value (type I) distribution, which the logarithm of a Weibull variable has.
 
+    Its survival function is exp(-exp((x - location) / scale)).
+
+    Parameters
+    ----------
+    mean, std, cov
+        The mean, with the standard deviation or the coefficient of variation.
+    location, scale
+        Its own parameters, instead of the moments. The location is the mode.
+    unit, label
+        The unit and a description, for tables and plots.
+
+    Attributes
+    ----------
+    location, scale : float
+        The values that define it, however it was stated.
+
+    Examples
+    --------
     >>> round(GumbelMin(location=0, scale=1).mean, 4)
     -0.5772
     """

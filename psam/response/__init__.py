@@ -1,1 +1,1 @@
-"""Models as the methods see them: responses, limit states, and the running of them."""
+"""Responses and limit states, and the running of the models behind them."""

@@ -86,9 +86,9 @@ class MarginWatch:
     def add(self, values: Floats) -> None:
         if not self._has_negative:
             self._has_negative = bool((values < 0).any())
-            self._count += len(values) - np.count_nonzero(np.isnan(values))
-            self._zeros += np.count_nonzero(values == 0)
-            self._ones += np.count_nonzero(values == 1)
+            self._count += len(values) - int(np.isnan(values).sum())
+            self._zeros += int((values == 0).sum())
+            self._ones += int((values == 1).sum())
 
     def warnings(self, result: object) -> Iterator[str]:
         if self.boolean:
@@ -110,7 +110,7 @@ class MarginWatch:
 
 def _partial_warnings(model: FunctionModel, inputs: Inputs) -> Iterator[str]:
     for key, value in model.also_bound.items():
-        if isinstance(inputs[key], Distribution) or not np.array_equal(value, inputs[key]):  # type: ignore[arg-type]
+        if isinstance(inputs[key], Distribution) or not np.array_equal(value, inputs[key]):
             shown = f" = {cell_text(value)}" if isinstance(value, numbers.Real) else ""
             yield (
                 f'functools.partial binds "{key}"{shown} for {model.name}, but the input of that name is passed in its '
@@ -130,7 +130,7 @@ def _resembles(key: str, default: float | None, name: str, value: object) -> boo
     # 0 and 1 are the defaults of many an offset and factor, and lie within the range of many an input.
     if default in (None, 0, 1) or not isinstance(value, Distribution):
         return False
-    return abs(default - value.mean) <= min(_NOMINAL_STDS * value.std, abs(value.mean) / 4)  # type: ignore[operator]
+    return abs(default - value.mean) <= min(_NOMINAL_STDS * value.std, abs(value.mean) / 4)
 
 
 def _listed(names: Iterable[str]) -> str:

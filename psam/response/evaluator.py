@@ -14,7 +14,7 @@ from psam.response.supplied_gradients import SuppliedGradients
 
 
 class Evaluator:
-    """Values and gradients at points u, a row each. Give several evaluators one ledger, and they share their runs.
+    """Values and gradients at points u, a row each. Evaluators that share a `RunCounter` (`ledger`) share runs.
 
     >>> import psam
     >>> g = Evaluator(psam.LimitState("R - S", {"R": psam.Normal(4, 1), "S": psam.Normal(2, 0.5)}))
@@ -77,7 +77,7 @@ class Evaluator:
         return self._differences.step if self._differences else 0.0
 
     def coarsen(self) -> bool:
-        """Take larger difference steps from now on, in case noise spoilt the gradient. False if there are none."""
+        """Take larger difference steps from now on, in case noise spoilt the gradient. False if none is larger."""
         return self._differences is not None and self._differences.coarsen()
 
     def values(self, u: Floats, *, remember: bool = False, allow_nan: bool = False) -> Floats:
@@ -133,7 +133,7 @@ class Evaluator:
         return floats([slope * partials.get(name, 0.0) for name, slope in zip(self.inputs.names, slopes, strict=True)])
 
     def _traced(self, u: Floats) -> tuple[Floats, Floats, list[float]]:
-        """A pure formula's z, x and steps at a point. A search spends its time here, so it goes without arrays."""
+        """A pure formula's z, x and steps at a point. Searches spend their time here, so it avoids arrays."""
         if (key := u.tobytes()) not in self._traces:
             self.ledger._admit(1)
             z = self.inputs._correlated(u)

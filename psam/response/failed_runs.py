@@ -10,11 +10,16 @@ from psam.errors import ModelError
 from psam.inputs import Inputs
 from psam.response.model import BatchResult, Model
 
-_MOST_LISTED, _MOST_SHOWN = 100, 5
+#: How many failed runs a result keeps, and how many of those and of their inputs it prints.
+_MOST_LISTED, _MOST_SHOWN, _INPUTS_SHOWN = 100, 5, 3
+#: A normal deviate beyond this has a probability that underflows.
+_FARTHEST = 40
 
 
 @dataclass(frozen=True)
 class FailedRun:
+    """The values of the random inputs at a run that failed, and its error."""
+
     point: dict[str, float]
     reason: str
 
@@ -26,22 +31,23 @@ class FailedRuns:
     count: int
     #: The least and the greatest value of each input among them.
     ranges: dict[str, tuple[float, float]]
-    #: Their mean place in each input's distribution, as a normal deviate: far from 0 for an input that makes runs fail.
+    #: Their mean standard normal deviate in each input, which is far from 0 for an input that makes runs fail.
     centre: dict[str, float]
     #: The first hundred.
     first: tuple[FailedRun, ...]
 
     def whereabouts(self) -> str:
-        """The ranges of the inputs that most set the failed runs apart."""
+        """As text, the ranges of the inputs in which the failed runs lie furthest from the median."""
         names = self._ranked()
-        telling = [name for name in names[:3] if abs(self.centre[name]) >= abs(self.centre[names[0]]) / 2]
+        telling = [name for name in names[:_INPUTS_SHOWN] if abs(self.centre[name]) >= abs(self.centre[names[0]]) / 2]
         if self.count == 1:
             return " and ".join(f"{name} = {cell_text(self.ranges[name][0])}" for name in telling)
         return " and ".join(f"{name} from {cell_text(self.ranges[name])}" for name in telling)
 
     def tables(self) -> list[Table]:
+        """Where the failed runs lie, and the first few with their reasons."""
         places = [[name, *self.ranges[name], self.centre[name]] for name in self._ranked()]
-        names = self._ranked()[:3]
+        names = self._ranked()[:_INPUTS_SHOWN]
         reasons = [[*map(run.point.get, names), run.reason.partition("\n")[0]] for run in self.first[:_MOST_SHOWN]]
         return [
             Table("Where the failed runs lie", ["input", "least", "greatest", "mean, in std from the median"], places),
@@ -66,7 +72,7 @@ class FailureLog:
     def note(
         self, model: Model, inputs: Inputs, x: Floats, gaps: Bools, parts: list[BatchResult], *, remember: bool
     ) -> None:
-        """Add the points x at which the model left gaps. A search point counts once, however often it is asked for."""
+        """Add the points x at which an output is NaN (`gaps`). A search point counts once, however often it is used."""
         if not gaps.any():
             return
         errors = np.full(len(x), None)
@@ -74,7 +80,7 @@ class FailureLog:
             errors[part.rows] = part.error
             if not (part.outputs or model.options.goes_on) and part.error:
                 self._crashes.update({point.tobytes(): part.error for point in x[part.rows]})
-        # Unless the user asked to go on, a NaN is the business of the method that allowed it.
+        # Unless the user asked to go on, a NaN is left to the method that allowed it.
         rows = [
             row for row in np.flatnonzero(gaps).tolist() if model.options.goes_on or x[row].tobytes() in self._crashes
         ]
@@ -100,5 +106,5 @@ class FailureLog:
         for (name, distribution), values in zip(inputs.distributions.items(), x.T, strict=True):
             ends = floats([values.min(), values.max(), *self._ranges.get(name, ())])
             self._ranges[name] = (float(ends.min()), float(ends.max()))
-            deviates = np.clip(distribution.to_standard(values), -40, 40)
+            deviates = np.clip(distribution.to_standard(values), -_FARTHEST, _FARTHEST)
             self._deviates[name] = self._deviates.get(name, 0.0) + float(deviates.sum())

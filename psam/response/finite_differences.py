@@ -14,7 +14,7 @@ from psam.response.run_counter import RunCounter
 
 #: Steps, in standard deviations, chosen by trial. Past the second, a one-sided difference is too crude.
 FINEST_STEP, CENTRAL_STEP, COARSEST_STEP = 0.004, 0.2, 1.0
-#: A forward difference is best at a step of 2 sqrt(noise / curvature). This takes a curvature of a quarter of the slope.
+#: A forward difference is best at a step of 2 sqrt(noise / curvature). The curvature is put at 1/4 of the slope.
 _STEP_BY_ROOT_NOISE = 4
 #: How much `coarsen` widens the step, and how much wider the noise must want it for a gradient to be taken again.
 #: Chosen by trial.

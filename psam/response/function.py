@@ -98,7 +98,7 @@ class FunctionModel(Model):
         first = next(iter(signature.named), None)
         if first is None or [each for each in signature.required() if each not in inputs] != [first]:
             return
-        names_random = any(each in inputs and each not in inputs.constants | inputs.fixed for each in signature.named)
+        names_random = any(each in inputs.distributions for each in signature.named)
         misspelt = difflib.get_close_matches(first.casefold(), [each.casefold() for each in inputs], 1, MISSPELLING)
         if not (names_random or misspelt or signature.rest or inspect.isbuiltin(self.function)):
             self._collector, self._as_dict = first, signature.mentions(inputs)

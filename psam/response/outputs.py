@@ -137,4 +137,4 @@ def _real_array(value: Any, count: int) -> NDArray[Any]:
 def _is_shuffled(index: NDArray[Any]) -> bool:
     """Whether these are the row numbers in another order. So few as three could be that by chance, after a look-up."""
     rows = np.arange(len(index))
-    return len(index) > 3 and index.dtype.kind == "i" and (index != rows).any() and (np.sort(index) == rows).all()  # type: ignore[return-value]
+    return len(index) > 3 and index.dtype.kind == "i" and (index != rows).any() and (np.sort(index) == rows).all()

@@ -170,7 +170,7 @@ class Quantity(ModelExpression):
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _refuse_operator
 
     def _refuse_misplaced(self, options: RunOptions, gradient: bool) -> None:
-        """A pure formula is quicker than workers or a store, and so ignores them. Nothing else may go unheeded."""
+        """Refuse options that would have no effect. A pure formula may ignore workers and a store, being quicker."""
         if self._outputs and (options != PLAIN or gradient):
             raise InputError(
                 f'"{self.name}" is made from other responses. Give gradient, workers, executor, store, version, '
@@ -178,17 +178,17 @@ class Quantity(ModelExpression):
             )
         if options.goes_on:
             raise InputError(
-                f'"{self.name}" is a formula, which has no runs to fail. Where it is undefined, say what holds with '
+                f'"{self.name}" is a formula, which has no runs to fail. Where it is undefined, give it a value with '
                 "where(), or truncate the inputs."
             )
 
     def _admitted(self, formula: Formula) -> Formula:
-        """The formula as this kind of quantity reads it."""
+        """The formula, checked and adapted for this kind of quantity."""
         return formula
 
 
 def lone_output(formula: Formula) -> Output | None:
-    """The model's output, if that is all there is to the formula."""
+    """The model's output, if the formula is nothing but that."""
     key = formula.steps[-1][1]
     return key if isinstance(key, Output) else None
 
@@ -262,10 +262,28 @@ def _require_numbers(leaves: Iterable[Hashable], inputs: Inputs) -> None:
 
 
 class LimitState(Quantity):
-    """A failure, defined by a margin that fails where it is <= 0, or by a comparison or boolean that fails where true.
+    """A failure: a margin that fails where it is <= 0, or a comparison or boolean that fails where it is true.
 
-    It takes what `Response` takes, or a response that is itself the margin.
+    Parameters
+    ----------
+    model
+        A formula, a function or a `Program`, as for `Response`, or a response that is itself the margin.
+    inputs
+        An `Inputs`, or a dict to make one from.
+    vectorized, slow, gradient, using, name, unit, workers, executor, store, version, retries, on_failure
+        As for `Response`.
 
+    Attributes
+    ----------
+    inputs : Inputs
+        The inputs.
+    name : str
+        As given, or taken from the model.
+    slow : bool
+        Whether it counts as slow.
+
+    Examples
+    --------
     >>> import psam
     >>> inputs = psam.Inputs({"R": psam.Normal(4, 1), "S": psam.Normal(2, 1)})
     >>> LimitState("R - S", inputs), LimitState("S > R", inputs)
@@ -280,21 +298,52 @@ class LimitState(Quantity):
 
 
 class Response(Quantity):
-    """A formula or a function of the inputs, such as a stress or a life.
+    """A quantity that a model computes from the inputs, such as a stress or a life.
 
-    A function is called with the inputs that it names, one point a call, or with arrays if `vectorized`. It returns a
-    number, or a dict from which `response["key"]` picks one. A formula may name the other responses in `using`.
+    Parameters
+    ----------
+    model
+        A formula as text, a Python function, a `Program`, or another response. A function is called with the inputs
+        that it names, or with one array or dict of them all. It returns a number, or several by name, from which
+        ``response["key"]`` picks one.
+    inputs
+        An `Inputs`, or a dict to make one from. It may be left out if `model` or `using` gives it.
+    vectorized
+        Whether the function takes arrays, with an entry for each point.
+    slow
+        Whether runs are the main cost, so that analyses go to a surrogate first. By default true for a `Program`, and
+        for anything made from a slow response.
+    gradient
+        Whether the model returns ``(value, {"name": derivative, ...})``, with a derivative by each random input that
+        it takes. Each analysis checks the gradient against one difference.
+    using
+        Other responses, by the names that the formula gives them.
+    name, unit
+        For headings, tables and plots.
+    workers
+        How many local processes run the model. With an `executor`, how many runs that is given at a time.
+    executor
+        Any `concurrent.futures.Executor`, or a Dask client, to run the model.
+    store
+        An SQLite file that keeps each run as it ends, and supplies it again while the model is unchanged.
+    version
+        A label to change along with anything that the store cannot see, such as a file that the function reads.
+    retries
+        How often a failed run is tried again: by default once for a program, and never for a function.
+    on_failure
+        Whether a run that still fails stops the analysis, or is counted and reported.
 
-    A slow function, or a `Program`, takes these too. None of them changes the answer.
+    Attributes
+    ----------
+    inputs : Inputs
+        The inputs.
+    name, unit : str
+        As given, or taken from the model.
+    slow : bool
+        Whether it counts as slow.
 
-    - `workers`: how many local processes run it. With an `executor`, how many runs that is given at a time.
-    - `executor`: any `concurrent.futures.Executor`, or a Dask client, to run it.
-    - `store`: an SQLite file that keeps each run as it ends, and gives it back for as long as the model is unchanged.
-    - `version`: a label to change with anything that the store cannot see, such as a file that the function reads.
-    - `retries`: how often a failed run is tried again; by default once for a program, and never for a function.
-
-    A run that still fails stops the analysis. With `on_failure="continue"` it is counted and reported instead.
-
+    Examples
+    --------
     >>> import psam
     >>> inputs = psam.Inputs({"force": psam.Normal(100, 10), "area": 2.0})
     >>> Response("force / area", inputs, name="stress").above(70)
@@ -302,11 +351,49 @@ class Response(Quantity):
     """
 
     def above(self, limit: "float | str | Response", *, name: str | None = None) -> LimitState:
-        """The failure of exceeding a limit: a number, an input's name, or another response."""
+        """The failure of exceeding a limit.
+
+        Parameters
+        ----------
+        limit
+            A number, the name of an input, or another response.
+        name
+            The failure's name. By default it states the comparison.
+
+        Returns
+        -------
+        LimitState
+            The failure, which shares this response's runs.
+
+        Examples
+        --------
+        >>> import psam
+        >>> Response("load", {"load": psam.Normal(100, 10)}).above(130)
+        LimitState('load > 130')
+        """
         return self._compared(">", limit, name)
 
     def below(self, limit: "float | str | Response", *, name: str | None = None) -> LimitState:
-        """The failure of falling short of a limit: a number, an input's name, or another response."""
+        """The failure of falling short of a limit.
+
+        Parameters
+        ----------
+        limit
+            A number, the name of an input, or another response.
+        name
+            The failure's name. By default it states the comparison.
+
+        Returns
+        -------
+        LimitState
+            The failure, which shares this response's runs.
+
+        Examples
+        --------
+        >>> import psam
+        >>> Response("load", {"load": psam.Normal(100, 10)}).below(70)
+        LimitState('load < 70')
+        """
         return self._compared("<", limit, name)
 
     def _compared(self, sign: str, limit: "float | str | Response", name: str | None) -> LimitState:

@@ -1,4 +1,4 @@
-"""The one place that every run goes through."""
+"""Running models for an analysis: counting the runs, keeping to the budget, and caching search points."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ class RunCounter:
 
     def __init__(self, budget: int | None = None) -> None:
         self.budget = None if budget is None else checks.count("budget", budget)
-        #: The points that the analysis has needed. Those that a store had count too, so a resumed study decides alike.
+        #: The points that the analysis has needed. Stored ones count too, so a resumed study takes the same steps.
         self.runs = 0
         #: How many of them a store had.
         self.reused = 0
@@ -83,7 +83,7 @@ class RunCounter:
                 point = describe_point(inputs.by_name(x[stray.argmax()]) | inputs.constants)
                 raise ModelError(
                     f"{quantity.name} is NaN at {point}. That is neither safe nor failed: "
-                    "mend the model there, or truncate the inputs."
+                    "correct the model there, or truncate the inputs."
                 )
         return values
 
@@ -182,9 +182,9 @@ class RunCounter:
                         raise part.error
                     take(part._replace(error=detached(part.error)) if part.error else part)
         elif len(points):
-            doomed, runner = {output.key for output in fatal if output.model is model}, self._runner(model)
+            fatal_keys, runner = {output.key for output in fatal if output.model is model}, self._runner(model)
             with user_code():
-                runner.run(RunRequest(points, keys, stops, doomed, take))
+                runner.run(RunRequest(points, keys, stops, fatal_keys, take))
             for text in getattr(runner, "warnings", ()):
                 warn(text)
         return parts
@@ -208,7 +208,9 @@ class RunCounter:
             if values.dtype is kind or (np.isnan(values[0]) and np.isnan(values).all()):
                 continue
             if values.dtype != (kind := self._kinds.setdefault((model, key), values.dtype)):
-                raise ModelError(f"{model.name} returned a boolean at some points and a number at others. Keep to one.")
+                raise ModelError(
+                    f"{model.name} returned a boolean at some points and a number at others. Use one kind."
+                )
         return 1 - 2 * column if as_margin and self.is_boolean(output) else column
 
     def _admit(self, count: int) -> None:
@@ -221,7 +223,7 @@ class RunCounter:
 
 
 def _excused(quantity: ModelExpression, leaves: dict[Hashable, Any], count: int) -> Bools:
-    """The points at which runs failed, but only runs of models that the user asked to go on with."""
+    """The points at which runs failed, where every model that failed has on_failure="continue" set."""
     failed = np.zeros((2, count), dtype=bool)
     for output in quantity._outputs:
         failed[int(output.model.options.goes_on)] |= np.isnan(leaves[output])

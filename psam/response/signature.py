@@ -60,7 +60,7 @@ class Signature:
         return {
             name: None if value is None else float(value)
             for name, value in stated.items()
-            if name not in self.bound_keywords and isinstance(value, numbers.Real | None) and type(value) is not bool
+            if name not in self.bound_keywords and type(value) is not bool and isinstance(value, numbers.Real | None)
         }
 
     def ignores(self, name: str) -> bool:
@@ -99,7 +99,8 @@ class Signature:
 
     @functools.cached_property
     def _instructions(self) -> list[dis.Instruction]:
-        return [each for each in dis.get_instructions(self.code or "") if each.opname != "EXTENDED_ARG"]
+        assert self.code
+        return [each for each in dis.get_instructions(self.code) if each.opname != "EXTENDED_ARG"]
 
     @functools.cached_property
     def _places(self) -> dict[str, list[int]]:

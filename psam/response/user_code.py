@@ -1,6 +1,6 @@
 """Telling the user's own code, which may change at any time, from that of installed libraries.
 
-What a function takes from outside itself, read from its compiled code, since its source may be gone or changed.
+The names that a function takes from outside itself are read from its compiled code, since its source may be gone.
 """
 
 import dis

@@ -39,9 +39,9 @@ def test_agrees_with_scipy(ours, theirs):
     x = np.append(theirs.ppf(p), [-1e3, 1e3, -np.inf, np.inf])
     with np.errstate(all="ignore"):
         for name in ("cdf", "sf"):
-            assert getattr(ours, name)(x) == pytest.approx(getattr(theirs, name)(x), rel=1e-7)
-        assert ours.pdf(x[:-2]) == pytest.approx(theirs.pdf(x[:-2]), rel=1e-7)
-    assert ours.ppf(p) == pytest.approx(theirs.ppf(p), rel=1e-8)
+            assert getattr(ours, name)(x) == pytest.approx(getattr(theirs, name)(x), rel=1e-7, abs=0)
+        assert ours.pdf(x[:-2]) == pytest.approx(theirs.pdf(x[:-2]), rel=1e-7, abs=0)
+    assert ours.ppf(p) == pytest.approx(theirs.ppf(p), rel=1e-8, abs=0)
     assert ours.isf(p) == pytest.approx(theirs.isf(p), rel=1e-8)
     assert ours.from_standard(special.ndtri(p)) == pytest.approx(theirs.ppf(p), rel=1e-8)
     assert (ours.mean, ours.std) == pytest.approx((theirs.mean(), theirs.std()), rel=1e-7)

@@ -1,9 +1,7 @@
-"""A formula as a list of steps, evaluated forwards on arrays and differentiated backwards at a point.
+"""A formula as a list of steps, evaluated on arrays and differentiated in reverse mode at a point.
 
-sympy differentiates each kind of step once, and the chain rule does the rest. It never sees a whole formula, because
-it would simplify away a NaN (sqrt(x)**2), and its time would grow faster than the formula does.
-
-The operations that formulas are made of, and their derivatives.
+sympy differentiates each kind of operation once, and the chain rule does the rest. It is never given a whole formula,
+because it would simplify away a NaN (sqrt(x)**2), and its time would grow faster than the formula does.
 """
 
 import math
@@ -85,7 +83,7 @@ def partial_derivative(name: str, operand: int) -> Callable[..., float]:
 
 #: An operation and the earlier steps that it works on; or "leaf" and a value's key; or "constant" and a number.
 Step: TypeAlias = tuple[str, Any]
-#: An operation's step, its function, what picks its operands, and its derivatives by those of them that vary.
+#: An operation's step number, its function, a getter of its operands, and its derivatives by the non-constant ones.
 _Planned: TypeAlias = tuple[int, Callable[..., Any], Callable[..., Any], list[tuple[int, Callable[..., float]]]]
 
 
@@ -104,10 +102,11 @@ class Formula:
 
     @classmethod
     def of_leaf(cls, key: Hashable) -> "Formula":
+        """The formula that is just this leaf."""
         return cls([("leaf", key)])
 
     def __call__(self, leaves: Mapping[Any, Any]) -> Any:
-        """The answer, for leaves that are numpy numbers or arrays. Each step's array is let go once it is spent."""
+        """The answer, for leaves that are numpy numbers or arrays. Each step's array is freed after its last use."""
         values = self._loaded(leaves)
         with np.errstate(all="ignore"):
             for i, kind, operands in self._work:

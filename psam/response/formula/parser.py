@@ -1,4 +1,4 @@
-"""From text to a formula. Python's grammar reads the text, a whitelist admits it, and nothing is ever executed."""
+"""Parsing a formula. Python's grammar reads the text, only listed operations are accepted, and none is executed."""
 
 import ast
 import itertools
@@ -115,8 +115,8 @@ class _Translator:
                 return _Term(self.folded("max", margins), condition=True)
             case ast.IfExp(test, body, orelse):
                 return _Term(apply("where", self.margin(test), self.number(body), self.number(orelse)))
-            case ast.Call(func, arguments, keywords=[]) if name := _function_name(func):
-                return _Term(self.called(node, _ALIASES.get(name, name), arguments))
+            case ast.Call(func, arguments, keywords=[]) if written := _function_name(func):
+                return _Term(self.called(node, _ALIASES.get(written, written), arguments))
         raise self.refusal(
             node, "is not allowed: a formula holds numbers, names, + - * / **, comparisons and functions"
         )

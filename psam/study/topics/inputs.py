@@ -29,7 +29,7 @@ def one_input(study: Study, *, value: int | float | str | list[Any] | None = Non
     if isinstance(value, list):
         return study.call(lambda: checked_floats("an array", value), table, what="an array")
     if value is None:
-        return study.call(distribution, table, what="an input")  # type: ignore[no-any-return]
+        return study.call(distribution, table, what="an input")
     if others := [key for key in table if key not in ("unit", "label")]:
         raise InputError(f"{shown(others[0])} does not go with a value. Write just the value, as in b = 1.0.")
     if isinstance(value, str) and value not in study:
@@ -126,7 +126,7 @@ def all_inputs(study: Study) -> Inputs:
 
 
 def _value_or_stand_in(study: Study, name: str) -> object:
-    """An input that waits on an analysis is normal in validation, so that what uses it is still checked."""
+    """An input. In validation, one that depends on an analysis is a placeholder, so its users are still checked."""
     with suppress(NotYet):
         return study.get(name)
     study.inputs_known = False

@@ -29,7 +29,7 @@ def python_object(study: Study, *, python: Callable[..., Any], **values: Any) ->
 
 
 def _call(study: Study, function: Callable[..., Any], subjects: list[str], values: Mapping[str, Any]) -> Any:
-    """Call the user's function. A parameter gets the table's key of its name, or else the study's thing."""
+    """Call the user's function. A parameter gets the table's key of its name, or else the study's entry."""
     title = getattr(function, "__name__", "the function")
     parameters = list(inspect.signature(function).parameters.values())
     if subjects and (not parameters or parameters[0].kind >= inspect.Parameter.KEYWORD_ONLY):

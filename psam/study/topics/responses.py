@@ -99,4 +99,4 @@ def _whole_model(study: Study, table: dict[str, Any]) -> Response:
         return whole
     placeholder = FunctionModel(stand_in(whole.name), whole.inputs, vectorized=False)
     placeholder.bind(whole._models[0].takes, whole.inputs)
-    return Response(placeholder, whole.inputs, slow=whole.slow)
+    return Response(placeholder, whole.inputs, slow=whole.slow)  # type: ignore[arg-type]
