@@ -1,6 +1,9 @@
 from .beams import Cantilever as Cantilever
 from .beams import SimplySupported as SimplySupported
 from .blade import Blade as Blade
+from .blade import BladeSolution as BladeSolution
 from .disk import Disk as Disk
+from .disk import DiskSolution as DiskSolution
 from .disk import Ring as Ring
 from .liner import Liner as Liner
+from .liner import LinerSolution as LinerSolution

@@ -14,7 +14,7 @@ from psam.materials.arguments import Value, checked, settle
 
 @dataclass(frozen=True, kw_only=True)
 class _Beam:
-    """Loads act through the thickness: `load` at a point, and `distributed` per unit of length."""
+    """The formulas that the beams share. Each kind of support supplies its own coefficients."""
 
     length: Value
     width: Value
@@ -35,11 +35,37 @@ class _Beam:
             settle(self, "positive", "length", "width", "thickness", "E")
 
     def deflection(self, load: Value = 0.0, distributed: Value = 0.0) -> Value:
-        """The deflection where the point load acts."""
+        """The deflection where the point load acts.
+
+        Parameters
+        ----------
+        load
+            The point load.
+        distributed
+            The uniform load per unit of length.
+
+        Returns
+        -------
+        float or ndarray
+            The deflection, in the direction of the loads.
+        """
         return self._combined(self._deflections, load, distributed) * self.length**3 / (self.E * self._second_moment)
 
     def stress(self, load: Value = 0.0, distributed: Value = 0.0) -> Value:
-        """The greatest bending stress along the beam, for loads that act the same way."""
+        """The greatest bending stress along the beam, for loads that act the same way.
+
+        Parameters
+        ----------
+        load
+            The point load.
+        distributed
+            The uniform load per unit of length.
+
+        Returns
+        -------
+        float or ndarray
+            The magnitude of the stress.
+        """
         if np.any(np.multiply(load, distributed) < 0):
             raise InputError(
                 f"{type(self).__name__}: load and distributed oppose each other, so the peak stress moves."
@@ -48,12 +74,23 @@ class _Beam:
         return moment * self.thickness / (2 * self._second_moment)
 
     def frequency(self, density: Value) -> Value:
-        """The lowest frequency of bending through the thickness, in Hz."""
+        """The lowest frequency of bending through the thickness.
+
+        Parameters
+        ----------
+        density
+            The mass per unit volume.
+
+        Returns
+        -------
+        float or ndarray
+            The frequency in Hz.
+        """
         mass: Value = unwrapped(*checked("positive", density=density)) * self.width * self.thickness
         return (self._wave_number / self.length) ** 2 * (self.E * self._second_moment / mass) ** 0.5 / (2 * math.pi)
 
     def buckling_load(self) -> Value:
-        """Euler's axial load, about the weaker axis."""
+        """Euler's buckling load, about the weaker axis."""
         weaker = floats(np.minimum(self._second_moment, self.thickness * self.width**3 / 12))[()]
         return math.pi**2 * self.E * weaker / (self._effective_length * self.length) ** 2
 
@@ -68,8 +105,17 @@ class _Beam:
 
 
 class Cantilever(_Beam):
-    """A beam clamped at one end, with its point load at the other.
+    """A beam clamped at one end, with its point load at the other. Every argument may be an array.
 
+    Parameters
+    ----------
+    length, width, thickness
+        The dimensions. Loads act through the thickness.
+    E
+        Young's modulus.
+
+    Examples
+    --------
     >>> round(Cantilever(length=20, width=1, thickness=1.25, E=26e6).deflection(load=100), 5)
     0.06302
     """
@@ -81,8 +127,17 @@ class Cantilever(_Beam):
 
 
 class SimplySupported(_Beam):
-    """A beam pinned at both ends, with its point load in the middle.
+    """A beam pinned at both ends, with its point load in the middle. Every argument may be an array.
 
+    Parameters
+    ----------
+    length, width, thickness
+        The dimensions. Loads act through the thickness.
+    E
+        Young's modulus.
+
+    Examples
+    --------
     >>> float(SimplySupported(length=20, width=1, thickness=1, E=26e6).stress(load=100))
     3000.0
     """

@@ -1,4 +1,4 @@
-"""A load that varies along one coordinate, however the user gives it."""
+"""Loads that vary in space, given as a number, a function or a table."""
 
 import functools
 import reprlib
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from psam.base import checks
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
-from psam.structures.fem.line_elements import gauss, shapes, spread
+from psam.structures.fem.line_elements import shapes, spread
+from psam.structures.fem.quadrature import gauss
 
 #: A number, a function of the coordinate, or (coordinate, value) pairs that are joined by straight lines.
 Load: TypeAlias = float | Callable[[Any], ArrayLike] | Sequence[Sequence[float]]
@@ -26,35 +27,35 @@ _INTERPOLATE = shapes(_BETWEEN)[0] @ np.linalg.inv(shapes(_SAMPLES)[0])
 def profile(name: str, load: Load, extent: tuple[float, float]) -> Profile:
     """The load as a checked function of an array of coordinates within the extent."""
     if callable(load):
-        return lambda places: called(name, load, places.reshape(-1, 1)).reshape(places.shape)
+        return lambda places: evaluate_load(name, load, places.reshape(-1, 1)).reshape(places.shape)
     if isinstance(load, list | tuple | np.ndarray) and np.ndim(np.array(load, dtype=object)):
-        return functools.partial(_joined, *_table(name, load, extent))
+        return functools.partial(_interpolated, *_table(name, load, extent))
     value = checks.number(name, load)
     return lambda places: np.full(places.shape, value)
 
 
-def snapshot(load: Profile, edges: Floats, places: Sequence[float]) -> Profile:
-    """The load as it is now, exact at Gauss's points and at these places in each element.
+def tabulated(load: Profile, edges: Floats, places: Sequence[float]) -> Profile:
+    """A table of the load's present values, exact at the Gauss points and at these places in each element.
 
-    Stresses are worked out when asked for, and by then a user's function may see another value of a loop's variable.
+    Stresses are computed on demand, and by then a user's function may give other values, as a closure in a loop does.
     """
     stations = np.unique(spread(edges, np.concatenate([_SAMPLES, _BETWEEN, places])).clip(edges[0], edges[-1]))
-    return functools.partial(_joined, stations, load(stations))
+    return functools.partial(_interpolated, stations, load(stations))
 
 
-def roughness(load: Profile, edges: Floats) -> Floats:
-    """For each element, how far the load strays from the polynomial that the element sees."""
+def interpolation_error(load: Profile, edges: Floats) -> Floats:
+    """For each element, the largest difference between the load and its interpolant through the Gauss points."""
     seen = load(spread(edges, _SAMPLES)) @ _INTERPOLATE.T
     return np.asarray(np.abs(load(spread(edges, _BETWEEN)) - seen).max(axis=1))
 
 
-def _joined(stations: Floats, values: Floats, places: Floats) -> Floats:
+def _interpolated(stations: Floats, values: Floats, places: Floats) -> Floats:
     return floats(np.interp(places, stations, values))
 
 
-def called(name: str, load: Callable[..., Any], points: Floats) -> Floats:
+def evaluate_load(name: str, load: Callable[..., Any], points: Floats) -> Floats:
     """A user's function of the coordinates at each point (a row), checked."""
-    if (values := _all_at_once(load, points)) is None:
+    if (values := _vectorized(load, points)) is None:
         with np.errstate(divide="ignore", invalid="ignore"):
             values = np.asarray([load(*point) for point in points])
     if values.shape != (len(points),) or values.dtype.kind not in "iuf":
@@ -66,7 +67,7 @@ def called(name: str, load: Callable[..., Any], points: Floats) -> Floats:
     return floats(values)
 
 
-def _all_at_once(load: Callable[..., Any], points: Floats) -> Floats | None:
+def _vectorized(load: Callable[..., Any], points: Floats) -> Floats | None:
     """The load from one call with arrays, or None if it is written for one point at a time.
 
     Such a function may raise on arrays, reduce them to a number, or mix the points, as `x / norm([x, y, z])` does.
@@ -88,7 +89,7 @@ def _table(name: str, rows: Any, extent: tuple[float, float]) -> tuple[Floats, F
     stations, values = floats([[checks.number(f"{name}[{i}]", x) for x in row] for i, row in enumerate(cells)]).T
     if not (np.diff(stations) > 0).all():
         raise InputError(f"The places in {name} must increase, but are {reprlib.repr(stations.tolist())}.")
-    # The end values hold a little beyond the table, so that a dimension with scatter can move past it.
+    # The end values extend 5% beyond the table, so that a random dimension can exceed it slightly.
     start, end = extent
     if max(stations[0] - start, end - stations[-1]) > 0.05 * (end - start):
         raise InputError(f"{name} covers {stations[0]:g} to {stations[-1]:g}, but must cover {start:g} to {end:g}.")

@@ -39,7 +39,7 @@ def test_a_ply_has_the_values_worked_by_hand():
     assert (ply.E1, ply.E2, ply.G12, ply.nu12, ply.density) == pytest.approx(
         (55.624, 14.655, 5.6971, 0.236, 2.032), rel=1e-4
     )
-    assert ply.expansion == pytest.approx((6.2103e-6, 30.454e-6), rel=1e-4)
+    assert ply.expansion == pytest.approx((6.2103e-6, 30.454e-6), abs=0, rel=1e-4)
 
 
 def test_a_balanced_cross_ply_has_the_closed_forms_of_lamination_theory():
@@ -50,7 +50,7 @@ def test_a_balanced_cross_ply_has_the_closed_forms_of_lamination_theory():
     assert (sheet.E1, sheet.E2, sheet.nu12, sheet.G12) == pytest.approx(
         (modulus, modulus, 2 * nu * E2 / (E1 + E2), ply.G12)
     )
-    assert sheet.expansion == pytest.approx((expansion, expansion))
+    assert sheet.expansion == pytest.approx((expansion, expansion), abs=0, rel=1e-6)
 
 
 def test_a_fraction_in_per_cent_is_refused():

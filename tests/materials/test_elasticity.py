@@ -45,7 +45,7 @@ def test_transverse_moduli_default_to_the_in_plane_one():
         (Cubic, CRYSTAL | {"angles": (0, 1, "x")}, r"angles\[2\] must be a number"),
         (Orthotropic, SHEET | {"nu12": 1.6}, "nu12 must be smaller .* not 1.6"),
         (Orthotropic, SHEET | {"G13": 0}, "G13 must be positive"),
-        (Orthotropic, SHEET | {"expansion": [1, 2, 3]}, "expansion must be a number"),
+        (Orthotropic, SHEET | {"expansion": [1, 2, 3, 4]}, "expansion must be a number"),
     ],
 )
 def test_an_impossible_material_is_refused_by_name(kind, values, message):

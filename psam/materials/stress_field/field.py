@@ -31,6 +31,11 @@ class StressField:
     cells: Mapping[str, Ints]
     #: The rise above the stress-free temperature, by element and Gauss point, where it is known.
     temperature_rise: Floats | None = None
+    #: The outer faces that are no surface of the part, being cyclic cuts or planes of symmetry. Each is four corner
+    #: nodes, of which a triangle repeats the last.
+    cut_faces: Ints | None = None
+    #: How many copies of the mesh make up the part, such as its number of sectors. `volume` already counts them all.
+    copies: int = 1
     #: Doubts about the stresses, which pass to any life that is worked out from them.
     warnings: tuple[str, ...] = ()
     #: Labels for tables and axes.

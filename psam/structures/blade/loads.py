@@ -10,7 +10,7 @@ import numpy as np
 from psam.base import checks
 from psam.base.arrays import Floats
 from psam.errors import InputError
-from psam.structures.loads import called
+from psam.structures.loads import evaluate_load
 
 #: A number, or a function of x, y and z.
 Load: TypeAlias = float | Callable[[Any, Any, Any], Any]
@@ -28,4 +28,4 @@ def distributed(name: str, load: Load) -> Distributed:
             inspect.signature(load).bind("x", "y", "z")
     except TypeError:
         raise InputError(f"{name} must be a function of x, y and z, not of {inspect.signature(load)}.") from None
-    return lambda positions: called(name, load, positions.reshape(-1, 3)).reshape(positions.shape[:-1])
+    return lambda positions: evaluate_load(name, load, positions.reshape(-1, 3)).reshape(positions.shape[:-1])

@@ -1,4 +1,4 @@
-"""The disk as its user describes it: contour, material and loads."""
+"""`Disk`: its contour, and the analysis of it under given loads."""
 
 import math
 import reprlib
@@ -15,20 +15,28 @@ from psam.base.tables import Table, described, with_unit
 from psam.base.threads import one_blas_thread
 from psam.errors import InputError
 from psam.materials.elasticity import Isotropic
-from psam.structures.disk import cautions, mesh, statics
-from psam.structures.disk.part import Part
+from psam.structures.disk import diagnostics, mesh, statics
 from psam.structures.disk.ring import Ring
+from psam.structures.disk.section import HalfSection
 from psam.structures.disk.solution import DiskSolution
 from psam.structures.loads import Load, profile
 
 
 @dataclass(frozen=True, kw_only=True)
 class Disk:
-    """A disk that is symmetric about its mid-plane, with full `thicknesses` at `radii` from bore to rim.
+    """A spinning disk that is symmetric about its mid-plane, in axisymmetric finite elements.
 
-    The contour between stations is a monotone cubic (PCHIP), so it has no corner and no overshoot. A first radius of
-    zero makes the disk solid.
+    The contour between stations is a monotone cubic (PCHIP), so it has no corner and no overshoot.
 
+    Parameters
+    ----------
+    radii
+        The stations, from bore to rim. A first radius of zero makes the disk solid.
+    thicknesses
+        The full thickness at each station.
+
+    Examples
+    --------
     >>> steel = Isotropic(E=30e6, nu=0.3, density=7.3e-4)
     >>> round(Disk(radii=[1, 5], thicknesses=[0.1, 0.1]).solve(steel, rpm=10_000).bore_hoop_stress, -1)
     16650.0
@@ -67,10 +75,29 @@ class Disk:
         length_unit: str = "",
         stress_unit: str = "",
     ) -> DiskSolution:
-        """Stresses and growth by linear elasticity.
+        """Find the stresses and the growth, by linear elasticity.
 
-        `rim_stress` is the blades' outward pull on the outermost face, which is the ring's if there is one.
-        `temperature_rise` is a number, a function of the radius, or (radius, rise) pairs. The units are labels only.
+        Parameters
+        ----------
+        material
+            The disk's material.
+        rpm
+            The speed, in revolutions per minute.
+        rim_stress
+            The blades' outward pull on the outermost face, which is the ring's if there is one.
+        temperature_rise
+            The rise above the stress-free temperature: a number, a function of the radius, or (radius, rise) pairs.
+        ring
+            A ring of another material around the rim.
+        refine
+            Multiplies the number of elements in each direction.
+        length_unit, stress_unit
+            Labels for tables and plots. Nothing is converted.
+
+        Returns
+        -------
+        DiskSolution
+            The stresses, the growth and the stress field.
         """
         if not isinstance(material, Isotropic):
             raise InputError(f"A disk's material must be Isotropic, not {reprlib.repr(material)}.")
@@ -82,18 +109,18 @@ class Disk:
         refine, speed = checks.count("refine", refine), rpm * math.pi / 30
 
         grid = mesh.disk_mesh(self._contour, refine)
-        disk = Part.meshed(grid.lattice(self._contour), material, heat)
-        doubts = list(cautions.of_contour(self._contour, refine, pulled=bool(pull or ring)))
+        disk = HalfSection.meshed(grid.lattice(self._contour), material, heat)
+        warnings = list(diagnostics.of_contour(self._contour, refine, pulled=bool(pull or ring)))
         if ring is None:
-            disk, hoop, trial = statics.alone(disk, speed, pull), None, None
+            disk, hoop, trial = statics.solve_disk(disk, speed, pull), None, None
         else:
             lattice = mesh.ring_lattice(grid, ring.width, self.thicknesses[-1], refine)
-            hoop = Part.meshed(lattice, ring.material, heat, stretch=-ring.interference / self.radii[-1])
-            disk, hoop, trial = statics.with_ring(disk, hoop, ring.yield_strength, speed, pull)
-            doubts += cautions.of_ring(ring, hoop, trial)
-        doubts += [*cautions.of_mesh(disk), *cautions.of_growth(disk)]
+            hoop = HalfSection.meshed(lattice, ring.material, heat, stretch=-ring.interference / self.radii[-1])
+            disk, hoop, trial = statics.solve_with_ring(disk, hoop, ring.yield_strength, speed, pull)
+            warnings += diagnostics.of_ring(ring, hoop, trial)
+        warnings += [*diagnostics.of_mesh(disk), *diagnostics.of_growth(disk)]
 
-        rises = disk.heat(grid.edges)
+        rises = disk.temperature_rise(grid.edges)
         loads = {"rpm": rpm, "rim_stress": pull, "temperature_rise": (rises.min(), rises.max())}
         columns = [with_unit(name, length_unit) for name in ("radius", "thickness")]
         context = (
@@ -103,7 +130,7 @@ class Disk:
         return announce(
             DiskSolution(
                 ring_elastic_stress=trial,
-                warnings=tuple(doubts),
+                warnings=tuple(warnings),
                 context=context,
                 length_unit=str(length_unit),
                 stress_unit=str(stress_unit),

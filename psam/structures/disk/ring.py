@@ -10,11 +10,24 @@ from psam.materials.elasticity import Isotropic
 
 @dataclass(frozen=True, kw_only=True)
 class Ring:
-    """A ring as thick as the rim, which runs on beyond it by `width`. It is held radially, and can slide axially.
+    """A ring around a disk's rim, as thick as the rim. It is tied to the rim radially, and can slide axially.
 
-    `interference` is how much smaller than the rim's radius the ring's was before assembly. A ring with a
-    `yield_strength` is perfectly plastic as a whole: it stretches until its mean stress meets Tresca's criterion,
-    and the disk takes the rest of the load.
+    Parameters
+    ----------
+    material
+        The ring's material.
+    width
+        Its radial extent beyond the rim.
+    interference
+        How much smaller than the rim's radius the ring's inner radius was before assembly.
+    yield_strength
+        If given, the ring is perfectly plastic as a whole: it stretches until its mean stress meets Tresca's
+        criterion, and the disk takes the rest of the load.
+
+    Examples
+    --------
+    >>> Ring(material=Isotropic(E=30e6, nu=0.3, density=7.3e-4), width=0.5, interference=0.002).width
+    0.5
     """
 
     material: Isotropic

@@ -1,4 +1,4 @@
-"""What a solved disk gives."""
+"""The result of `Disk.solve`."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -13,22 +13,49 @@ from psam.base.results import Result
 from psam.base.tables import Table, measured, with_unit
 from psam.errors import InputError
 from psam.materials.stress_field.field import StressField
-from psam.structures.disk.part import Part
+from psam.structures.disk.section import HalfSection
 
 _RADIAL, _HOOP = 0, 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DiskSolution(Result):
-    """A disk's stresses and growth. Values at a radius are on the mid-plane, and the rim is the disk's own."""
+    """A disk's stresses and growth, from `Disk.solve`.
+
+    Values at a radius are on the mid-plane, and "rim" means the disk's own rim, inside any ring.
+
+    Attributes
+    ----------
+    bore_hoop_stress, rim_hoop_stress : float
+        The hoop stress at the first and the last radius.
+    mean_hoop_stress : float
+        The mean over the area of the section, which governs burst.
+    bore_growth, rim_growth : float
+        The radial displacements.
+    mass : float
+        The mass of the disk and any ring.
+    ring_hoop_stress, ring_pressure : float or None
+        The ring's mean hoop stress after any yielding, and its mean pressure on the rim.
+    ring_elastic_stress : float or None
+        Tresca's equivalent of the ring's mean stress if it could not yield. It yields when this exceeds its strength.
+    field, ring_field : StressField
+        The stress throughout the disk and the ring, for a life model.
+
+    Examples
+    --------
+    >>> from psam.materials import Isotropic
+    >>> from psam.structures import Disk
+    >>> solved = Disk(radii=[1, 5], thicknesses=[0.1, 0.1]).solve(Isotropic(E=30e6, nu=0.3, density=7.3e-4), rpm=1e4)
+    >>> round(solved.hoop_stress(3.0).item(), -2)
+    7800.0
+    """
 
     method: str = "disk"
-    #: The equivalent (Tresca) of the ring's mean stress if it could not yield. It yields when this passes its strength.
     ring_elastic_stress: float | None = None
     length_unit: str = ""
     stress_unit: str = ""
-    _disk: Part = dataclasses.field(repr=False)
-    _ring: Part | None = dataclasses.field(default=None, repr=False)
+    _disk: HalfSection = dataclasses.field(repr=False)
+    _ring: HalfSection | None = dataclasses.field(default=None, repr=False)
 
     _derived: ClassVar[tuple[str, ...]] = (
         "bore_hoop_stress", "rim_hoop_stress", "mean_hoop_stress", "bore_growth", "rim_growth", "mass",
@@ -61,7 +88,7 @@ class DiskSolution(Result):
     def mass(self) -> float:
         """Of the disk and any ring."""
         bodies = [part.body for part in (self._disk, self._ring) if part]
-        return float(2 * sum(body.material.density * body.sites.volume.sum() for body in bodies))
+        return float(2 * sum(body.material.density * body.volume.sum() for body in bodies))
 
     @property
     def ring_hoop_stress(self) -> float | None:
@@ -83,9 +110,33 @@ class DiskSolution(Result):
         return self._field(self._ring) if self._ring else None
 
     def hoop_stress(self, radius: ArrayLike) -> Floats:
+        """The hoop stress on the mid-plane.
+
+        Parameters
+        ----------
+        radius
+            One radius or an array of them, between the bore and the rim.
+
+        Returns
+        -------
+        ndarray
+            The stress at each radius.
+        """
         return self._at(self._midplane[..., _HOOP], radius)
 
     def radial_stress(self, radius: ArrayLike) -> Floats:
+        """The radial stress on the mid-plane.
+
+        Parameters
+        ----------
+        radius
+            One radius or an array of them, between the bore and the rim.
+
+        Returns
+        -------
+        ndarray
+            The stress at each radius.
+        """
         return self._at(self._midplane[..., _RADIAL], radius)
 
     def headline(self) -> str:
@@ -104,7 +155,7 @@ class DiskSolution(Result):
         note = "In the units of the inputs. Bore and rim values are on the mid-plane."
         return [Table("Stress and growth", ["quantity", "value"], rows, note)]
 
-    def _field(self, part: Part) -> StressField:
+    def _field(self, part: HalfSection) -> StressField:
         return part.field(warnings=self.warnings, length_unit=self.length_unit, stress_unit=self.stress_unit)
 
     @property

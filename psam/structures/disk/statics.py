@@ -7,18 +7,24 @@ import numpy as np
 from psam.base.arrays import Floats
 from psam.errors import InputError
 from psam.structures.disk import mesh
-from psam.structures.disk.part import Part
+from psam.structures.disk.section import HalfSection
 from psam.structures.fem import banded
 
 
-def alone(disk: Part, speed: float, pull: float) -> Part:
+def solve_disk(disk: HalfSection, speed: float, pull: float) -> HalfSection:
+    """The solved disk, at a speed in radians per second and under a radial stress on its rim."""
     (displacement,) = _displacements([disk], [disk.body.force(disk.free_strain, speed, pull)])
     return replace(disk, displacement=displacement)
 
 
-def with_ring(disk: Part, ring: Part, strength: float | None, speed: float, pull: float) -> tuple[Part, Part, float]:
-    """Both parts, and the ring's stress before any yielding. That is a stretch, so two elastic answers add up to it."""
-    count, stretched = len(disk.body.nodes), replace(ring, heat=np.zeros_like, stretch=1.0)
+def solve_with_ring(
+    disk: HalfSection, ring: HalfSection, strength: float | None, speed: float, pull: float
+) -> tuple[HalfSection, HalfSection, float]:
+    """The solved disk and ring, and the ring's equivalent stress before any yielding.
+
+    Yielding is a uniform permanent strain of the ring, so the answer is the sum of two elastic solutions.
+    """
+    count, stretched = len(disk.body.nodes), replace(ring, temperature_rise=np.zeros_like, stretch=1.0)
     on_disk = disk.body.force(disk.free_strain, speed)
     loads = np.concatenate([on_disk, ring.body.force(ring.free_strain, speed, pull)])
     unit = np.concatenate([np.zeros_like(on_disk), ring.body.force(stretched.free_strain)])
@@ -35,7 +41,7 @@ def with_ring(disk: Part, ring: Part, strength: float | None, speed: float, pull
 
 
 def tresca(stress: Floats) -> float:
-    """The equivalent of a ring's mean radial and hoop stresses."""
+    """Tresca's equivalent stress, from a ring's mean radial and hoop stresses."""
     return float(np.ptp([0, stress[0], stress[2]]))
 
 
@@ -47,8 +53,8 @@ def _plastic_stretch(elastic: Floats, per_stretch: Floats, strength: float) -> f
     return float(np.clip(0, limits[0].max(), limits[1].min()))
 
 
-def _displacements(parts: list[Part], loads: list[Floats]) -> list[Floats]:
-    """By element, under each load."""
+def _displacements(parts: list[HalfSection], loads: list[Floats]) -> list[Floats]:
+    """The displacements by element, under each load."""
     disk, *ring = (part.body.lattice for part in parts)
     numbering = mesh.numbering(len(disk), sum(map(len, ring)), disk.shape[1], solid=bool(disk[0, 0, 0] == 0))
     factor = banded.cholesky(numbering.matrix(np.concatenate([part.body.stiffness() for part in parts])))

@@ -8,12 +8,12 @@ from scipy.linalg import blas, lapack
 from psam.base.arrays import Floats, Ints
 from psam.errors import ConvergenceError
 
-#: The width to which an eigenvalue is bracketed. Inverse iteration from so near then gives it to rounding error.
+#: The relative width to which an eigenvalue is bracketed. Three inverse iterations then reach rounding error.
 _BRACKET = 1e-4
 
 
-class Numbering:
-    """Where each element's unknowns stand among those of the whole. One that is held has the number -1."""
+class BandNumbering:
+    """The global number of each element's unknowns, for assembly. A fixed unknown has the number -1."""
 
     def __init__(self, unknowns: Ints) -> None:
         self.size = int(unknowns.max()) + 1
@@ -25,13 +25,16 @@ class Numbering:
         self._sources, self._targets = np.flatnonzero(kept), columns[kept] * self._width + below
 
     def matrix(self, by_element: Floats) -> Floats:
+        """Assemble element matrices into a band."""
         sums = np.bincount(self._targets, by_element.take(self._sources), self._width * self.size)
         return sums.reshape(self.size, self._width).T.astype(np.float64, copy=False)
 
     def vector(self, by_element: Floats) -> Floats:
+        """Assemble element vectors."""
         return np.asarray(np.bincount(self._unknowns.ravel() + 1, by_element.ravel())[1:], dtype=np.float64)
 
     def by_element(self, vector: Floats) -> Floats:
+        """A global vector's entries for each element, with zero at fixed unknowns."""
         return np.append(vector, 0.0)[self._unknowns]
 
 
@@ -41,7 +44,7 @@ def numbered(free: np.ndarray) -> Ints:
 
 
 def cholesky(matrix: Floats) -> Floats | None:
-    """The matrix's factor, or None unless it is positive definite."""
+    """The Cholesky factor, or None if the matrix is not positive definite."""
     factor, failed = lapack.dpbtrf(matrix, lower=True)
     return None if failed else factor
 
@@ -59,7 +62,7 @@ def lowest_eigenvalue(stiffness: Floats, mass: Floats, guess: float, shape: Floa
 
     The stiffness must be positive definite; the mass need not be. Inverse iteration gives upper bounds, and each
     shift that Cholesky's method accepts is a lower bound, so no eigenvalue can be missed. The value is infinite if
-    there is none within reach of the guess.
+    there is none below 1e12 times the guess.
     """
     if shape is None:
         shape = np.cos(np.arange(stiffness.shape[1]) ** 2.0) / np.sqrt(stiffness[0])
@@ -85,7 +88,7 @@ def lowest_eigenvalue(stiffness: Floats, mass: Floats, guess: float, shape: Floa
 
 
 def _inverse_iteration(factor: Floats, mass: Floats, shape: Floats) -> tuple[float, Floats]:
-    """A better shape, and how far its Rayleigh quotient lies above the shift."""
+    """How far the Rayleigh quotient lies above the shift after three inverse iterations, and the improved vector."""
     force = times(mass, shape)
     for _ in range(3):
         shape = solve(factor, force)

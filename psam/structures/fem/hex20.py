@@ -17,22 +17,11 @@ from scipy import sparse
 from psam.base.arrays import Floats, Ints, floats
 from psam.materials.elasticity import VOIGT, Cubic, Isotropic
 from psam.structures.blade.loads import Distributed
-from psam.structures.fem.banded import Numbering
+from psam.structures.fem.banded import BandNumbering
+from psam.structures.fem.quadrature import Rule
 
 #: The corners of a hexahedron, in meshio's order.
 _CORNERS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]])
-
-
-@dataclass(frozen=True, eq=False)
-class Rule:
-    """The shape functions at the points of a quadrature rule on the reference element."""
-
-    #: By point.
-    weights: Floats
-    #: By point and node.
-    values: Floats
-    #: By point, direction and node.
-    slopes: Floats
 
 
 @lru_cache
@@ -107,9 +96,9 @@ class Grid:
         band[first : first + self._slice_numbering.size] += self._slice_numbering.matrix(matrices).T
 
     @cached_property
-    def _slice_numbering(self) -> Numbering:
+    def _slice_numbering(self) -> BandNumbering:
         """All slices are numbered alike, each from its own first node."""
-        return Numbering((3 * self.elements[self.slices[0], None, :] + np.arange(3)[:, None]).reshape(-1, 60))
+        return BandNumbering((3 * self.elements[self.slices[0], None, :] + np.arange(3)[:, None]).reshape(-1, 60))
 
     @cached_property
     def _node_pairs(self) -> tuple[Ints, Ints, Ints]:

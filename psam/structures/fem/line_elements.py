@@ -1,23 +1,22 @@
-"""Elements of high degree on a line. The liner is a row of them, and the disk's section is a product of two rows.
+"""Quartic elements on a line. The liner is a row of them, and the disk's section is the product of two rows.
 
-Where a change of shape calls for one more element, it grows from nothing, so a response has no remeshing jumps.
+The number of elements may be fractional: when a change of shape calls for one more, it grows from zero length. So a
+response has no jumps from remeshing, which would spoil finite differences.
 """
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 import skfem
 from numpy.typing import ArrayLike
-from skfem.quadrature import get_quadrature_line
 
 from psam.base.arrays import Floats, Ints, floats
 
 DEGREE = 4
 #: Where an element's nodes lie between 0 and 1: at Lobatto's points, which keep the matrices well conditioned.
 NODES = (1 + np.array([-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1])) / 2
-#: A thinner element than this share of its neighbour would add more rounding error than accuracy.
+#: The shortest element, as a fraction of a whole step. A shorter one adds more rounding error than accuracy (by trial).
 _LEAST_STEP = 1e-4
 
 
@@ -34,20 +33,13 @@ def shapes(places: ArrayLike) -> tuple[Floats, Floats]:
     return values @ to_nodes, slopes @ to_nodes
 
 
-@lru_cache
-def gauss(count: int, pieces: int = 1) -> tuple[Floats, Floats]:
-    """Places and weights between 0 and 1: Gauss's rule of `count` points on each of so many equal pieces."""
-    places, weights = get_quadrature_line(2 * count - 1)
-    return ((np.arange(pieces)[:, None] + places) / pieces).ravel(), np.tile(weights, pieces) / pieces
-
-
 def chain(count: int) -> Ints:
     """The nodes of each element in a row of `count`."""
     return DEGREE * np.arange(count)[:, None] + np.arange(DEGREE + 1)
 
 
 def spread(edges: Floats, places: Floats) -> Floats:
-    """The coordinates of the same places in each element between the edges."""
+    """The coordinates, by element, of places given as fractions of an element's length."""
     return edges[:-1, None] * (1 - places) + edges[1:, None] * places
 
 
@@ -57,12 +49,12 @@ def nodes(edges: Floats) -> Floats:
 
 
 def grading(length: float, scales: Sequence[float]) -> float:
-    """How many times by a factor of e the elements of `graded` must grow and shrink to cross a length."""
+    """The logarithm of the total growth in element size, from both ends of a length, in a mesh from `graded`."""
     return math.log1p(length / scales[0]) + math.log1p(length / scales[1])
 
 
 def graded(start: float, end: float, count: float, scales: Sequence[float]) -> Floats:
-    """The edges of elements that grow from each end in proportion to the distance from it, plus that end's scale.
+    """The edges of `count` elements, each sized in proportion to its distance from an end plus that end's scale.
 
     >>> graded(0, 10, 4, (0.1, 0.1)).round(2).tolist()
     [0.0, 0.82, 5.0, 9.18, 10.0]
@@ -77,7 +69,7 @@ def graded(start: float, end: float, count: float, scales: Sequence[float]) -> F
 
 
 def _fractions(count: float) -> Floats:
-    """From 0 to 1 in `count` steps. What is left over a whole number of them is a short step in the middle."""
+    """From 0 to 1 in `count` steps. The fractional part of `count` is a short step in the middle."""
     steps = np.ones(math.ceil(count - _LEAST_STEP))
     steps[len(steps) // 2] += count - len(steps)
     return floats(np.append(0, steps.cumsum()) / steps.sum())

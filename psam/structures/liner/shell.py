@@ -11,14 +11,14 @@ import numpy as np
 from psam.base.arrays import Floats
 from psam.structures.fem import banded
 from psam.structures.fem.line_elements import DEGREE, nodes
-from psam.structures.liner.wall import State, Wall
+from psam.structures.liner.wall import Wall, WallState
 
 # Rows that pick out a field, its slope along the axis, and n times the field.
 (_U, _V, _W, _A, _B), (_DU, _DV, _DW, _DA, _DB), (_NU, _NV, _NW, _NA, _NB) = np.eye(15).reshape(3, 5, 15)
 
 
 @dataclass(frozen=True, eq=False)
-class Harmonics:
+class HarmonicMatrix:
     """A banded matrix as a function of the number of waves."""
 
     #: The coefficients of 1, n and n squared.
@@ -30,21 +30,21 @@ class Harmonics:
             matrix = matrix * waves + term
         return matrix
 
-    def __sub__(self, other: "Harmonics") -> "Harmonics":
-        return Harmonics(tuple(mine - theirs for mine, theirs in zip(self.terms, other.terms, strict=True)))
+    def __sub__(self, other: "HarmonicMatrix") -> "HarmonicMatrix":
+        return HarmonicMatrix(tuple(mine - theirs for mine, theirs in zip(self.terms, other.terms, strict=True)))
 
 
-def numbering(wall: Wall) -> banded.Numbering:
+def numbering(wall: Wall) -> banded.BandNumbering:
     return wall.numbering((wall.clamped, True, True, wall.clamped, True))
 
 
-def mass(wall: Wall) -> Harmonics:
+def mass(wall: Wall) -> HarmonicMatrix:
     translation = wall.material.density * wall.thickness
     density = np.diag([translation] * 3 + [translation * wall.thickness**2 / 12] * 2 + [0] * 5)
-    return Harmonics((numbering(wall).matrix(wall.matrices(density)),))
+    return HarmonicMatrix((numbering(wall).matrix(wall.matrices(density)),))
 
 
-def stiffness(wall: Wall, state: State) -> Harmonics:
+def stiffness(wall: Wall, state: WallState) -> HarmonicMatrix:
     """The tangent stiffness: of the material in its deflected shape, of the stress, and of a pressure that follows."""
     r, slope = wall.radius, state.slope[..., None, None]
     tilt, roll, spin = _DW, -(_NW + _V) / r, (_DV + _NU / r) / 2
@@ -66,7 +66,7 @@ def stiffness(wall: Wall, state: State) -> Harmonics:
     terms[0], terms[2, ..., :5, :5] = density[..., :10, :10], density[..., 10:, 10:]
     terms[1, ..., :5] = density[..., :10, 10:]
     terms[1] += terms[1].mT
-    return Harmonics(tuple(numbering(wall).matrix(wall.matrices(term)) for term in terms))
+    return HarmonicMatrix(tuple(numbering(wall).matrix(wall.matrices(term)) for term in terms))
 
 
 def displacements(wall: Wall, shape: Floats | None) -> Floats:

@@ -1,4 +1,4 @@
-"""What a solved liner gives."""
+"""The result of `Liner.solve`."""
 
 from dataclasses import dataclass, field
 
@@ -9,7 +9,29 @@ from psam.base.tables import Table, cell_text, measured, with_unit
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LinerSolution(Result):
-    """A liner's lowest modes. A number of waves is counted around the circumference."""
+    """A liner's lowest modes of vibration and of buckling, from `Liner.solve`.
+
+    Attributes
+    ----------
+    frequency : float
+        The lowest natural frequency in Hz, or 0 if the liner has buckled.
+    buckling_pressure : float
+        The external pressure at which a perfect liner buckles.
+    frequency_waves, buckling_waves : int or None
+        The number of waves around the circumference in each mode.
+    positions : ndarray
+        The nodes' distances along the axis.
+    frequency_shape, buckling_shape : ndarray
+        The axial, hoop and outward amplitudes at each node, scaled to a largest of 1. Around the circumference they
+        vary as the cosine, the sine and the cosine.
+
+    Examples
+    --------
+    >>> from psam.materials import Isotropic
+    >>> from psam.structures import Liner
+    >>> Liner(radius=14, thickness=0.11, length=36).solve(Isotropic(E=30e6, nu=0.3, density=7.3e-4)).buckling_waves
+    6
+    """
 
     method: str = "liner"
     frequency: float
@@ -19,9 +41,7 @@ class LinerSolution(Result):
     length_unit: str = ""
     stress_unit: str = ""
     radius: float = field(repr=False)
-    #: The nodes' distances along the axis.
     positions: Floats = field(repr=False)
-    #: Axial, hoop and outward amplitudes by node, the largest being 1. They go as cosine, sine and cosine.
     frequency_shape: Floats = field(repr=False)
     buckling_shape: Floats = field(repr=False)
 

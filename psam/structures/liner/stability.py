@@ -9,31 +9,33 @@ import numpy as np
 from psam.base.arrays import Floats
 from psam.structures.fem import banded
 from psam.structures.liner import shell
-from psam.structures.liner.shell import Harmonics
+from psam.structures.liner.shell import HarmonicMatrix
 from psam.structures.liner.wall import Wall
 
 
 @dataclass(frozen=True, eq=False)
-class Mode:
+class WaveMode:
+    """An eigenvalue, the number of waves around the circumference, and the eigenvector."""
+
     value: float
     waves: int
     shape: Floats | None = None
 
 
-def estimates(wall: Wall) -> tuple[Mode, Mode]:
-    """Where to start: the square of the angular frequency and the buckling pressure, by Donnell's theory."""
-    waves = np.unique(np.geomspace(2, most_waves(wall), 200).round())
+def estimates(wall: Wall) -> tuple[WaveMode, WaveMode]:
+    """Starting values: the square of the angular frequency and the buckling pressure, by Donnell's theory."""
+    waves = np.unique(np.geomspace(2, max_waves(wall), 200).round())
     k, q = ((1.4 if wall.clamped else 1) * math.pi / wall.edges[-1]) ** 2, (waves / wall.radius) ** 2
-    bend, give = wall.section[3:6, 3:6], np.linalg.inv(wall.section[:3, :3])
+    bend, compliance = wall.section[3:6, 3:6], np.linalg.inv(wall.section[:3, :3])
     stiffness = bend[0, 0] * k**2 + 2 * (bend[0, 1] + 2 * bend[2, 2]) * k * q + bend[1, 1] * q**2
-    stretching = give[1, 1] * k**2 + (2 * give[0, 1] + give[2, 2]) * k * q + give[0, 0] * q**2
+    stretching = compliance[1, 1] * k**2 + (2 * compliance[0, 1] + compliance[2, 2]) * k * q + compliance[0, 0] * q**2
     stiffness += (k / wall.radius) ** 2 / stretching
     vibrating, buckling = stiffness / (wall.material.density * wall.thickness), stiffness / (wall.radius * q)
-    first, second = (Mode(float(each.min()), int(waves[each.argmin()])) for each in (vibrating, buckling))
+    first, second = (WaveMode(float(each.min()), int(waves[each.argmin()])) for each in (vibrating, buckling))
     return first, second
 
 
-def stable_stiffness(wall: Wall, pressure: float, near: int) -> Harmonics | None:
+def stable_stiffness(wall: Wall, pressure: float, near: int) -> HarmonicMatrix | None:
     """The stiffness under heat and a pressure, or None if they have buckled the wall."""
     if (state := wall.state(pressure)) is None:
         return None
@@ -46,15 +48,17 @@ def stable_stiffness(wall: Wall, pressure: float, near: int) -> Harmonics | None
     return stiffness
 
 
-def lowest(wall: Wall, stiffness: Harmonics, mass: Harmonics, start: Mode, *, everywhere: bool = True) -> Mode:
+def lowest(
+    wall: Wall, stiffness: HarmonicMatrix, mass: HarmonicMatrix, start: WaveMode, *, everywhere: bool = True
+) -> WaveMode:
     """The least eigenvalue over all numbers of waves, or else just the local least.
 
     Ruling out a number of waves takes one factorization, so few eigenvalues have to be found.
     """
 
-    def solved(waves: int, guess: Mode) -> Mode:
+    def solved(waves: int, guess: WaveMode) -> WaveMode:
         value, shape = banded.lowest_eigenvalue(_held(wall, stiffness, waves), mass(waves), guess.value, guess.shape)
-        return Mode(value, waves, shape)
+        return WaveMode(value, waves, shape)
 
     best, tried = solved(start.waves, start), {start.waves}
     candidates = _all_waves(wall, best.waves)
@@ -62,12 +66,12 @@ def lowest(wall: Wall, stiffness: Harmonics, mass: Harmonics, start: Mode, *, ev
         tried.add(waves)
         bound = min(best.value, 1e12 * start.value)
         if banded.cholesky(_held(wall, stiffness, waves) - bound * mass(waves)) is None:
-            best = solved(waves, Mode(bound, waves, best.shape if abs(waves - best.waves) == 1 else None))
+            best = solved(waves, WaveMode(bound, waves, best.shape if abs(waves - best.waves) == 1 else None))
             candidates = _all_waves(wall, waves)
     return best
 
 
-def buckling(wall: Wall, unloaded: Harmonics, start: Mode) -> Mode | None:
+def buckling(wall: Wall, unloaded: HarmonicMatrix, start: WaveMode) -> WaveMode | None:
     """The pressure at which the deflected wall first loses its stiffness, or None if none is found.
 
     Each step takes the stiffness as linear in pressure from none to the last estimate, which is an eigenproblem, and
@@ -92,8 +96,8 @@ def buckling(wall: Wall, unloaded: Harmonics, start: Mode) -> Mode | None:
     return None
 
 
-def most_waves(wall: Wall) -> int:
-    """Where the search must end: a wall that is weak in shear crimps in ever shorter waves."""
+def max_waves(wall: Wall) -> int:
+    """The most waves to search (chosen by trial). A wall that is weak in shear crimps in ever shorter waves."""
     slenderness = wall.radius / wall.thickness
     return 3 + int(min(math.pi * slenderness, 10 * (math.sqrt(slenderness) + wall.radius / wall.edges[-1]), 5000))
 
@@ -101,15 +105,15 @@ def most_waves(wall: Wall) -> int:
 def _all_waves(wall: Wall, near: int) -> list[int]:
     """Every number of waves that could be the lowest, nearest first.
 
-    They reach far past `near`, and past the short waves in which heat can wrinkle a band. More waves are only stiffer.
+    They run to twice `near`, or twice the number in which heat wrinkles a band. Beyond that, stiffness only rises.
     """
     wrinkles = math.sqrt(wall.radius / wall.thickness) * (wall.material.E1 / wall.material.E2) ** (1 / 8)
     reach = max(near, math.ceil(wrinkles)) if wall.thermal_strain.any() else near
-    return sorted(range(min(2 * reach + 3, most_waves(wall)) + 1), key=lambda waves: abs(waves - near))
+    return sorted(range(min(2 * reach + 3, max_waves(wall)) + 1), key=lambda waves: abs(waves - near))
 
 
-def _held(wall: Wall, stiffness: Harmonics, waves: int) -> Floats:
-    """A pinned liner can slide along its axis, which is no vibration, so its middle is held against that."""
+def _held(wall: Wall, stiffness: HarmonicMatrix, waves: int) -> Floats:
+    """The stiffness for a number of waves. A pinned liner can slide along its axis, so its middle is held axially."""
     matrix = stiffness(waves)
     if waves == 0 and not wall.clamped:
         unknowns = shell.numbering(wall).by_element(np.arange(matrix.shape[1], dtype=float))

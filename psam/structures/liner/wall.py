@@ -9,19 +9,21 @@ import numpy as np
 from psam.base.arrays import Floats, floats
 from psam.materials.elasticity import Orthotropic
 from psam.structures.fem import banded
-from psam.structures.fem.line_elements import DEGREE, chain, gauss, shapes, spread
+from psam.structures.fem.line_elements import DEGREE, chain, shapes, spread
+from psam.structures.fem.quadrature import gauss
 from psam.structures.loads import Profile
 
 _PLACES, _WEIGHTS = gauss(DEGREE + 1)
 #: By (value, slope), Gauss point and node; and the products of two of them, by (point, kind, kind) and (node, node).
 _TABLE = np.array(shapes(_PLACES))
 _PRODUCTS = np.einsum("aqi,bqj->qabij", _TABLE, _TABLE).reshape(4 * len(_PLACES), -1)
+#: Reissner's factor for a homogeneous section.
 _SHEAR_CORRECTION = 5 / 6
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    """The wall under load: forces for each length of its edge, and its deflection, by element and Gauss point."""
+class WallState:
+    """The wall under load: membrane forces per unit length, and its deflection, by element and Gauss point."""
 
     pressure: float
     axial_force: float
@@ -32,11 +34,13 @@ class State:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Wall:
+    """The meshed wall, with its material and temperature."""
+
     radius: float
     thickness: float
     clamped: bool
     material: Orthotropic
-    heat: Profile
+    temperature_rise: Profile
     #: Where along the axis the elements meet.
     edges: Floats
     #: Whether the wall is taken to stay a cylinder under load, as in the handbooks.
@@ -52,16 +56,16 @@ class Wall:
         return section
 
     @property
-    def folding_force(self) -> float:
+    def axial_buckling_force(self) -> float:
         """The axial compression at which a long, perfect wall buckles in axisymmetric folds."""
         return 2 * math.sqrt(self.section[3, 3] * self.material.E2 * self.thickness) / self.radius
 
     def tension(self, pressure: float, axial_force: float) -> float:
-        """The force that resists tilting. Pressure on the outer face, but not the ends, acts like a pull on them."""
+        """The axial force in the geometric stiffness. Pressure on the outer face but not on the ends adds tension."""
         return axial_force if self.classical else axial_force + pressure * self.thickness / 2
 
-    def numbering(self, held: tuple[bool, ...]) -> banded.Numbering:
-        """For fields that are each held at the ends, or not."""
+    def numbering(self, held: tuple[bool, ...]) -> banded.BandNumbering:
+        """The numbering of the unknowns, where `held` says which of the fields are fixed at both ends."""
         return _numbering(len(self.edges) - 1, held)
 
     def matrices(self, density: Floats) -> Floats:
@@ -76,11 +80,11 @@ class Wall:
             floats(weighted @ _PRODUCTS).reshape(count, fields, fields, DEGREE + 1, DEGREE + 1).transpose(0, 3, 1, 4, 2)
         )
 
-    def state(self, pressure: float) -> State | None:
-        """Equilibrium with moderate rotations, or None if the wall folds. Pinned ends slide, so take no axial force."""
+    def state(self, pressure: float) -> WallState | None:
+        """Equilibrium with moderate rotations, or None if the wall buckles. Pinned ends carry no axial force."""
         if self.classical:
             return self._membrane(pressure)
-        state = self._under(pressure, 0.0)
+        state = self._deflected(pressure, 0.0)
         if state is None or not self.clamped:
             return state
         # Once the axial force is known the rest is linear, so the secant method has only that one number to find.
@@ -89,20 +93,20 @@ class Wall:
         for _ in range(30):
             if abs(excess) <= 1e-11 * scale:
                 return state
-            if (moved := self._under(pressure, state.axial_force + step)) is None:
+            if (moved := self._deflected(pressure, state.axial_force + step)) is None:
                 step /= 2
                 continue
             state, before, excess = moved, excess, self._restraint(moved) - moved.axial_force
             step *= excess / (before - excess)
         return None
 
-    def _membrane(self, pressure: float) -> State:
-        material, nothing = self.material, np.zeros_like(self._lengths)
-        swelling = np.average(self.thermal_strain[..., 0], weights=self._lengths)
-        restraint = -material.nu12 * pressure * self.radius - material.E1 * self.thickness * float(swelling)
-        return State(pressure, restraint if self.clamped else 0.0, nothing - pressure * self.radius, nothing, nothing)
+    def _membrane(self, pressure: float) -> WallState:
+        material, zero = self.material, np.zeros_like(self._lengths)
+        expansion = np.average(self.thermal_strain[..., 0], weights=self._lengths)
+        restraint = -material.nu12 * pressure * self.radius - material.E1 * self.thickness * float(expansion)
+        return WallState(pressure, restraint if self.clamped else 0.0, zero - pressure * self.radius, zero, zero)
 
-    def _under(self, pressure: float, axial_force: float) -> State | None:
+    def _deflected(self, pressure: float, axial_force: float) -> WallState | None:
         """The deflection and the rotation of the normal, as those of a beam-column on an elastic foundation."""
         numbering, bending, stiffening = self._beam
         if (factor := banded.cholesky(bending + self.tension(pressure, axial_force) * stiffening)) is None:
@@ -114,9 +118,9 @@ class Wall:
         nodal = numbering.by_element(banded.solve(factor, numbering.vector(forces)))[:, ::2]
         deflection, slope = nodal @ _TABLE.mT
         hoop_force = unmoved + ring_stiffness * deflection / self.radius
-        return State(pressure, axial_force, hoop_force, deflection, slope / np.diff(self.edges)[:, None])
+        return WallState(pressure, axial_force, hoop_force, deflection, slope / np.diff(self.edges)[:, None])
 
-    def _restraint(self, state: State) -> float:
+    def _restraint(self, state: WallState) -> float:
         """The axial force that would keep the ends where they are, with the deflection as it is."""
         strains = np.stack([state.slope**2 / 2, state.deflection / self.radius]) - self.thermal_strain.transpose(
             2, 0, 1
@@ -124,7 +128,7 @@ class Wall:
         return float(self.section[0, :2] @ (strains * self._lengths).sum(axis=(1, 2)) / self.edges[-1])
 
     @cached_property
-    def _beam(self) -> tuple[banded.Numbering, Floats, Floats]:
+    def _beam(self) -> tuple[banded.BandNumbering, Floats, Floats]:
         w, rotation, w_slope, curvature = np.eye(4)
         shear = rotation + w_slope
         density = np.diag(self.material.E2 * self.thickness / self.radius**2 * w + self.section[3, 3] * curvature)
@@ -135,7 +139,7 @@ class Wall:
     @cached_property
     def thermal_strain(self) -> Floats:
         """Axial and hoop, by element and Gauss point."""
-        return self.heat(spread(self.edges, _PLACES))[..., None] * self.material.thermal_strain[:2]
+        return self.temperature_rise(spread(self.edges, _PLACES))[..., None] * self.material.thermal_strain[:2]
 
     @cached_property
     def _lengths(self) -> Floats:
@@ -150,7 +154,7 @@ class Wall:
 
 
 @lru_cache(maxsize=32)
-def _numbering(elements: int, held: tuple[bool, ...]) -> banded.Numbering:
+def _numbering(elements: int, held: tuple[bool, ...]) -> banded.BandNumbering:
     free = np.ones((DEGREE * elements + 1, len(held)), dtype=bool)
     free[[0, -1]] = np.logical_not(held)
-    return banded.Numbering(banded.numbered(free)[chain(elements)].reshape(elements, -1))
+    return banded.BandNumbering(banded.numbered(free)[chain(elements)].reshape(elements, -1))

@@ -6,7 +6,7 @@ import scipy.linalg
 
 from psam.materials import Isotropic
 from psam.structures.fem import banded
-from psam.structures.fem.axisymmetric import SWELLING, Body, Rule, by_element
+from psam.structures.fem.axisymmetric import UNIT_EXPANSION, AxisymmetricBody, by_element, square_rule
 from psam.structures.fem.line_elements import NODES, chain, nodes
 
 
@@ -22,17 +22,17 @@ def le11_stress(count):
     inside = side(1, [(c, c), (c, c + 0.69), (c, c + 1.09)])
     outside = side(1.4, [(math.sqrt(1.46), c), (1, c + 0.69), (1, c + 1.09)])
     lattice = inside + (outside - inside) * across[:, None]
-    body = Body(lattice, Isotropic(E=210e3, nu=0.3, density=1))
+    body = AxisymmetricBody(lattice, Isotropic(E=210e3, nu=0.3, density=1))
 
     def heat(r, z):
-        return 2.3e-4 * (r + z)[..., None] * SWELLING
+        return 2.3e-4 * (r + z)[..., None] * UNIT_EXPANSION
 
     free = np.ones(lattice.shape, dtype=bool)
     free[[0, -1], :, 1] = False
-    numbering = banded.Numbering(by_element(banded.numbered(free)).reshape(len(body.nodes), -1))
+    numbering = banded.BandNumbering(by_element(banded.numbered(free)).reshape(len(body.nodes), -1))
     factor = banded.cholesky(numbering.matrix(body.stiffness()))
     displacement = numbering.by_element(banded.solve(factor, numbering.vector(body.force(heat))))
-    return body.stress(displacement, heat, Rule(NODES))[1][0, 0, 1]
+    return body.stress(displacement, heat, square_rule(NODES))[1][0, 0, 1]
 
 
 def test_the_kernel_passes_nafems_le11():
@@ -49,6 +49,6 @@ def test_the_lowest_eigenvalue_is_that_of_a_dense_solver(seed):
     dense = np.zeros((2, 33, 33))
     for each, *matrices in zip(elements, stiffnesses, masses, strict=True):
         dense[:, each[:, None], each] += matrices
-    numbering, guess = banded.Numbering(elements), 10 ** generator.uniform(-6, 4)
+    numbering, guess = banded.BandNumbering(elements), 10 ** generator.uniform(-6, 4)
     value, _ = banded.lowest_eigenvalue(numbering.matrix(stiffnesses), numbering.matrix(masses), guess, None)
-    assert value == pytest.approx(1 / scipy.linalg.eigvalsh(dense[1], dense[0])[-1], rel=1e-9)
+    assert value == pytest.approx(1 / scipy.linalg.eigvalsh(dense[1], dense[0])[-1], rel=1e-9, abs=0)
