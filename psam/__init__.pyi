@@ -1,3 +1,4 @@
+from . import damage as damage
 from . import life as life
 from . import materials as materials
 from . import structures as structures

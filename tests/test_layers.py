@@ -1,7 +1,7 @@
 import ast
 
 LAYERS = [
-    "errors", "base", "inputs", "materials", "structures", "response", "methods", "life", "systems", "report", "study",
+    "errors", "base", "inputs", "materials", "structures", "response", "methods", "life", "damage", "systems", "report", "study",
     "cli",
 ]  # fmt: skip
 

@@ -1,12 +1,17 @@
+from .crack_growth import GrowthTable as GrowthTable
+from .crack_growth import Nasgro as Nasgro
+from .crack_growth import Walker as Walker
 from .elasticity import Cubic as Cubic
 from .elasticity import Isotropic as Isotropic
 from .elasticity import Orthotropic as Orthotropic
 from .elasticity import cross_ply as cross_ply
 from .fatigue import StrainLife as StrainLife
+from .fatigue import StressLife as StressLife
 from .fracture import Paris as Paris
 from .fracture import burst_speed as burst_speed
 from .mfim import MFIM as MFIM
 from .mfim import Factor as Factor
 from .stress_field.field import StressField as StressField
 from .stress_field.read import read_field as read_field
+from .zaretsky import LifeAssessment as LifeAssessment
 from .zaretsky import Zaretsky as Zaretsky

@@ -1,0 +1,1 @@
+"""Cracks: their stress intensity, and their growth under a load."""

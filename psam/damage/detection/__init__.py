@@ -1,0 +1,1 @@
+"""The probability of detection (POD) of a crack, and inspections."""

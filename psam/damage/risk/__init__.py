@@ -1,0 +1,1 @@
+"""The risk of fracture against flights, from material anomalies or from a cracked feature."""
