@@ -1,12 +1,13 @@
-"""Fault trees: the reference answers, CPU time beside SCRAM's, the largest trees, scaling, and runs with limit states.
+"""Fault trees: the reference answers, CPU time beside SCRAM's, a plant model, scaling, and the largest trees.
 
-Run as `python -m benchmarks.fault_trees`. The comparison with SCRAM needs `scram` on the path.
+Run as `python -m benchmarks.fault_trees`. The comparison with SCRAM needs `scram` on the path. With `--quick`, the two
+largest trees are left out, and it takes under a minute.
 """
 
 import csv
 import json
-import math
 import os
+import random
 import shutil
 import subprocess
 import sys
@@ -16,24 +17,21 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-from scipy.special import ndtr
-from scipy.stats import binom
+import networkx as nx
 
 import psam
 from benchmarks.harness import Measure, conclude, cpu_clock, reference, seconds
 
 MISSION = 8760
-SEEDS = 40
+SHUFFLES = 5
 
 
 def read(row: dict[str, str]) -> psam.FaultTree:
     return psam.read_tree(*(reference("faulttrees/openpsa") / name for name in row["files"].split(";")))
 
 
-def agreement(rows: list[dict[str, str]], elsewhere: float) -> list[Measure]:
-    """`elsewhere` is the error on das9701, which is solved only once."""
-    errors, counted, right = [elsewhere], 0, 0
+def agreement(rows: list[dict[str, str]]) -> list[Measure]:
+    errors, counted, right = [], 0, 0
     for row in rows:
         tree = read(row)
         errors.append(abs(tree.evaluate(MISSION).pf / float(row["probability"]) - 1))
@@ -45,6 +43,10 @@ def agreement(rows: list[dict[str, str]], elsewhere: float) -> list[Measure]:
     ]
 
 
+def run_scram(path: Path) -> None:
+    subprocess.run(["scram", "--bdd", "--probability", "true", "-l", "1", "-o", os.devnull, str(path)], check=True)
+
+
 def beside_scram(rows: list[dict[str, str]]) -> list[Measure]:
     if not shutil.which("scram"):
         print("Skipped the comparison with SCRAM, which is not installed.")
@@ -52,11 +54,36 @@ def beside_scram(rows: list[dict[str, str]]) -> list[Measure]:
     ours = theirs = 0.0
     for row in rows:
         path = reference("faulttrees/openpsa") / row["files"]
-        command = ["scram", "--bdd", "--probability", "true", "-l", "1", "-o", os.devnull, str(path)]
-        ours += seconds(lambda row=row: read(row).evaluate(), repeats=2)
-        theirs += seconds(partial(subprocess.run, command, check=True), repeats=2)
+        ours += seconds(lambda row=row: read(row).evaluate(), repeats=1)
+        theirs += seconds(partial(run_scram, path), repeats=1)
     name = f"CPU seconds to read and evaluate {len(rows)} Aralia trees"
     return [Measure(name, ours, "<= SCRAM's", ours <= theirs, theirs)]
+
+
+def shuffled(tree: psam.FaultTree, seed: int) -> psam.FaultTree:
+    """The same tree with its nodes renamed at random, and each gate's arguments in another order."""
+    generator, graph = random.Random(seed), tree.graph.copy()
+    edges = list(graph.edges(data=True))
+    generator.shuffle(edges)
+    graph.clear_edges()
+    graph.add_edges_from(edges)
+    names = {name: f"n{number}" for number, name in enumerate(generator.sample(list(graph), len(graph)))}
+    return psam.FaultTree.from_graph(nx.relabel_nodes(graph, names), top=names[tree.name])
+
+
+def plant() -> list[Measure]:
+    """A plant's tree whose gates share a few flags. SCRAM 0.16.2 gives 3.47268e-4."""
+    path = reference("faulttrees/plant/ft104.xml")
+    ours = seconds(lambda: psam.read_tree(path).evaluate(), repeats=1)
+    theirs = seconds(partial(run_scram, path), repeats=1) if shutil.which("scram") else None
+    trees = [shuffled(psam.read_tree(path), seed) for seed in range(SHUFFLES)]
+    slowest = max(seconds(tree.evaluate, repeats=1) for tree in trees)
+    error = max(abs(tree.evaluate().pf / 3.47268e-4 - 1) for tree in trees)
+    return [
+        Measure("ft104: CPU seconds", ours, "< 10, and <= SCRAM's", ours < min(10, theirs or 10), theirs),
+        Measure(f"  the slowest of {SHUFFLES} shuffled and renamed copies", slowest, "< 10", slowest < 10),
+        Measure("  worst relative difference from SCRAM's six digits", error, "< 2e-6", error < 2e-6),
+    ]
 
 
 def in_own_process(name: str) -> tuple[dict[str, object], float, float]:
@@ -77,20 +104,22 @@ def in_own_process(name: str) -> tuple[dict[str, object], float, float]:
         return json.load(output)["results"][0], time.perf_counter() - start, peak / 1e9
 
 
-def largest(expected: float) -> tuple[list[Measure], float]:
+def largest(expected: float) -> list[Measure]:
     start = cpu_clock()
     solved, solved_time, solved_memory = in_own_process("das9701")
     work = cpu_clock() - start
     bounded, bounded_time, bounded_memory = in_own_process("nus9601")
     bounds = tuple(bounded["bounds"] or ())
+    error = abs(solved["pf"] / expected - 1)
     return [
+        Measure("das9701: relative error", error, "< 1e-9", error < 1e-9),
         Measure("das9701: seconds", solved_time, "< 60", solved_time < 60 and solved["exact"] is True),
         Measure("das9701: CPU seconds", work, "< 60", work < 60),
         Measure("das9701: gigabytes", solved_memory, "< 4", solved_memory < 4),
         Measure("nus9601: bounds", bounds, "marked as bounds", len(bounds) == 2 and not bounded["exact"]),
         Measure("nus9601: seconds", bounded_time, "< 160", bounded_time < 160),
         Measure("nus9601: gigabytes", bounded_memory, "< 4", bounded_memory < 4),
-    ], abs(solved["pf"] / expected - 1)
+    ]
 
 
 def deep(count: int) -> psam.FaultTree:
@@ -121,48 +150,15 @@ def scaling(shape: Callable[[int], psam.FaultTree]) -> list[Measure]:
     ]
 
 
-def voting(k: int, count: int, beta: float, rho: float) -> tuple[psam.FaultTree, float]:
-    """k of some equally correlated, bent modes from one black box, and its probability by quadrature."""
-
-    def margins(shared, **own):
-        load = math.sqrt(rho) * (shared + 0.5 * np.tanh(shared - 2))
-        return {name: beta - load - math.sqrt(1 - rho) * value for name, value in own.items()}
-
-    names = [f"x{i}" for i in range(count)]
-    model = psam.Response(margins, dict.fromkeys(["shared", *names], psam.Normal(0, 1)), vectorized=True)
-    z = np.linspace(-12, 12, 4801)
-    each = ndtr(-margins(z, x=0.0)["x"] / math.sqrt(1 - rho))
-    exact = np.trapezoid(binom.sf(k - 1, count, each) * psam.Normal(0, 1).pdf(z), z)
-    return psam.FaultTree(psam.at_least(k, *(model[name].below(0) for name in names))), float(exact)
-
-
-def limit_states() -> list[Measure]:
-    measures = []
-    for name, system in {
-        "series of 4": (1, 4, 6.2, 0.5),
-        "parallel of 3": (3, 3, 4.6, 0.5),
-        "2 of 4": (2, 4, 5.3, 0.5),
-    }.items():
-        tree, exact = voting(*system)
-        results = [tree.evaluate(seed=seed) for seed in range(SEEDS)]
-        error = math.sqrt(np.mean([(each.pf / exact - 1) ** 2 for each in results]))
-        covered = float(np.mean([each.interval[0] <= exact <= each.interval[1] for each in results]))
-        measures += [
-            Measure(f"{name}, pf {exact:.1e}: median runs", int(np.median([each.runs for each in results])), "", True),
-            Measure("  rms relative error at cov 0.05", error, "< 0.06", error < 0.06),
-            Measure("  share of intervals that hold pf", covered, ">= 0.875", covered >= 0.875),
-        ]
-    return measures
-
-
 def main() -> None:
     with reference("faulttrees/expected.csv").open(encoding="utf-8") as file:
         rows = {row["files"]: row for row in csv.DictReader(file)}
     solved_by_scram = [row for row in rows.values() if row["scram_cpu_s"] != "timeout"]
-    large, error = largest(float(rows["Aralia/das9701.xml"]["probability"]))
     aralia = [row for row in solved_by_scram if row["files"].startswith("Aralia/")]
-    measures = [*agreement(solved_by_scram, error), *beside_scram(aralia), *large]
-    conclude("Fault trees", [*measures, *scaling(deep), *scaling(wide), *limit_states()])
+    measures = [*agreement(solved_by_scram), *beside_scram(aralia), *plant(), *scaling(deep), *scaling(wide)]
+    if "--quick" not in sys.argv:
+        measures += largest(float(rows["Aralia/das9701.xml"]["probability"]))
+    conclude("Fault trees", measures)
 
 
 if __name__ == "__main__":

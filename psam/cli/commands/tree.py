@@ -50,8 +50,8 @@ def command(
     The FILES together define one model. Each of its tops is evaluated. Times are in the unit of its rates.
     For a tree without probabilities, --cut-sets and --max-order list the shortest cut sets.
     """
-    from psam import systems
     from psam.cli.streams import working
+    from psam.systems.openpsa.reader import OpenPsaModel
 
     if options["seed"] is not None and options["samples"] is None:
         raise click.UsageError("--seed needs --samples.")
@@ -62,16 +62,15 @@ def command(
     results: list[Result] = []
     errors: dict[str, PsamError] = {}
     with working("Evaluating"):
-        trees = (
-            systems.read_trees(*files, **limits) if top is None else {top: systems.read_tree(*files, top=top, **limits)}
-        )
-        for name, tree in trees.items():
+        model = OpenPsaModel("psam tree", files)
+        tops = model.tops if top is None else [model.top(top)]
+        for each in tops:
             try:
-                results += _analyse(tree, **options)
+                results += _analyse(model.tree(each, **limits), **options)
             except PsamError as error:
-                if len(trees) == 1:
+                if len(tops) == 1:
                     raise
-                errors[name] = error
+                errors[each.name] = error
     failures = [f'"{name}" was not evaluated: {error}' for name, error in errors.items()]
     if results:
         title = ", ".join(file.name for file in files)

@@ -24,18 +24,19 @@ _PF = "Probability of failure, pf"
 
 @figures("SystemResult")
 def drivers(result: SystemResult) -> Iterator[Figure]:
+    """Alpha covers only the limit states, so where ordinary events matter too, all the events are compared first."""
+    if mixed := _is_mixed(result):
+        yield _events(result, f"What drives {result.of}")
     if result.alpha:
-        yield sensitivity_bars(result.alpha, f"What drives {result.of}")
+        yield sensitivity_bars(result.alpha, f"What drives {'the limit states of ' if mixed else ''}{result.of}")
 
 
 @figures("TreeResult")
 def time_and_importance(result: TreeResult) -> Iterator[Figure]:
     if np.ndim(result.time) or result.bounds is not None:
         yield _against_time(result) if np.ndim(result.time) else _bounds(result)
-    if result.bounds is None:
-        shares = {name: each.criticality for name, each in result.importance.items()}
-        label = "Criticality: the share of pf that is removed if the event cannot occur"
-        yield ranked_bars({"": shares}, f"The events behind {result.of}", x=label)
+    if result.bounds is None and not _is_mixed(result):
+        yield _events(result, f"The events behind {result.of}")
 
 
 @figures("UncertaintyResult")
@@ -55,6 +56,17 @@ def spread(result: UncertaintyResult) -> Iterator[Figure]:
     axes.set_ylim(0.001, 0.999)
     axes.legend(loc="lower right")
     yield figure
+
+
+def _is_mixed(result: TreeResult) -> bool:
+    """Whether the tree has limit states, and also ordinary events that bear on pf."""
+    limit_states = {event.name for event in result._structure.limit_states}
+    return bool(limit_states and result.drivers.keys() - limit_states)
+
+
+def _events(result: TreeResult, title: str) -> Figure:
+    shares = {name: each.criticality for name, each in result.importance.items()}
+    return ranked_bars({"": shares}, title, x="Criticality: the share of pf that is removed if the event cannot occur")
 
 
 def _against_time(result: TreeResult) -> Figure:

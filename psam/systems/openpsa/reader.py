@@ -50,7 +50,7 @@ def read_tree(
     ...     read_tree(f"{folder}/seal.xml").evaluate().pf
     0.1
     """
-    model = _Model("read_tree", paths)
+    model = OpenPsaModel("read_tree", paths)
     return model.tree(model.top(top), max_nodes, max_seconds)
 
 
@@ -80,11 +80,11 @@ def read_trees(
     ...     list(read_trees(f"{folder}/leak.xml"))
     ['leak']
     """
-    model = _Model("read_trees", paths)
+    model = OpenPsaModel("read_trees", paths)
     return {top.name: model.tree(top, max_nodes, max_seconds) for top in model.tops}
 
 
-class _Model:
+class OpenPsaModel:
     """The definitions of some files, built into gates and events."""
 
     def __init__(self, caller: str, paths: Sequence[PathLike]) -> None:
@@ -95,7 +95,7 @@ class _Model:
         for path in paths:
             definitions.collect(self._documents.open(Path(path)))
         uses = definitions.resolve()
-        #: An edge leads from each definition to each one that it uses.
+        # An edge leads from each definition to each one that it uses.
         graph = nx.DiGraph({definition: list(used.values()) for definition, used in uses.items()})
         self._builder = TreeBuilder(self._documents)
         for definition in self._bottom_up(graph):
@@ -122,7 +122,7 @@ class _Model:
                 )
         return tops[0]
 
-    def tree(self, top: Definition, max_nodes: int, max_seconds: float) -> FaultTree:
+    def tree(self, top: Definition, max_nodes: int = MOST_NODES, max_seconds: float = MOST_SECONDS) -> FaultTree:
         node = self._builder.top(top)
         unused = list(dict.fromkeys(map(str, self._builder.errors.values())))
         warnings = self._documents.warnings()

@@ -116,12 +116,12 @@ def likeliest_with_limit_states(
     failed = floats([known.get(event.name, 1.0) for event in events])
     costs = _costs(failed) / np.where(is_mode, max(family.greatest(is_mode), 1), 1)
     best: list[tuple[float, int, CutSet]] = []
-    doubts = []
+    warnings = []
     for number, rows in enumerate(family.cheapest(costs, max_order)):
         if len(best) == limit and math.exp(-costs[rows].sum()) <= best[0][0]:
             break
         if limit and number > limit + _MOST_CANDIDATES:
-            doubts.append(f"The cut sets listed are the likeliest of the first {number:,} examined, and not of all.")
+            warnings.append(f"The cut sets listed are the likeliest of the first {number:,} examined, and not of all.")
             break
         modes = {events[row].name: float(failed[row]) for row in rows if is_mode[row]}
         ordinary = math.prod(sorted(float(failed[row]) for row in rows if not is_mode[row]))
@@ -131,7 +131,7 @@ def likeliest_with_limit_states(
         cut_set = CutSet((events[row].name for row in rows), probability)
         entry = ordinary * rarest if probability is None else probability, -number, cut_set
         (heapq.heappushpop if len(best) == limit else heapq.heappush)(best, entry)
-    return [cut_set for _, _, cut_set in sorted(best, reverse=True)], doubts
+    return [cut_set for _, _, cut_set in sorted(best, reverse=True)], warnings
 
 
 def _check_count(family: SetFamily, max_order: int | None, limit: int | None) -> None:

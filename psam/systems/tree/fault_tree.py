@@ -194,11 +194,11 @@ class FaultTree:
             extras["gates"] = result._gates()
         if limit and result.bounds is None:
             if solver.structure.limit_states:
-                sets, doubts = self._likeliest_sets(result, None, limit)
+                sets, notes = self._likeliest_sets(result, None, limit)
             else:
-                sets, doubts = self._cut_sets(None, limit, "probability", mission.latest_time), []
+                sets, notes = self._cut_sets(None, limit, "probability", mission.latest_time), []
             extras |= {"cut_sets": tuple(sets), "cut_set_count": solver.solution.cut_sets.count()}
-            warnings += doubts
+            warnings += notes
         return announce(replace(result, warnings=tuple(warnings), **extras))
 
     def uncertainty(
@@ -289,9 +289,10 @@ class FaultTree:
         time = None if time is None else checks.non_negative("time", time)
         max_order, limit = _checked_order(max_order), None if limit is None else checks.count("limit", limit)
         if by != "probability" or not self._structure.limit_states:
-            return self._cut_sets(max_order, limit, by, time)
-        sets, doubts = self._likeliest_sets(self.evaluate(time, seed=0), max_order, limit)
-        for text in doubts:
+            sets, notes = self._cut_sets(max_order, limit, by, time), list(self._structure.warnings)
+        else:
+            sets, notes = self._likeliest_sets(self.evaluate(time, seed=0), max_order, limit)
+        for text in notes:
             caution(text)
         return sets
 

@@ -64,7 +64,8 @@ def _attributes(name: str, data: Mapping[Any, Any], children: int) -> dict[str, 
     """A node's checked attributes. Those of the user's own, such as a colour, are dropped."""
     with checks.located(f'node "{name}"'):
         for key in data.keys() - _KEYS:
-            for meant in difflib.get_close_matches(str(key).lower(), _KEYS, n=1, cutoff=_LEAST_LIKENESS):
+            shortened = [each for each in SOURCE_KEYS if len(str(key)) > 3 and each.startswith(str(key))]
+            for meant in shortened or difflib.get_close_matches(str(key).lower(), _KEYS, cutoff=_LEAST_LIKENESS):
                 raise InputError(f'"{key}" is not an attribute that psam reads. Did you mean "{meant}"?')
         kind, label = data.get("kind"), checked_label(data.get("label", ""))
         if kind is not None:

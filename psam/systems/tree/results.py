@@ -70,6 +70,12 @@ class TreeResult(Result):
     _joint: Callable[[Collection[str]], float] | None = field(default=None, repr=False, compare=False)
     _time_unit: str = field(default="", repr=False, compare=False)
 
+    @property
+    def drivers(self) -> dict[str, float]:
+        """The criticality of each event that matters, the greatest first: ordinary events and limit states alike."""
+        shares = {name: self.importance[name].criticality for name in ranked(self.importance)}
+        return {name: share for name, share in shares.items() if abs(share) > 0}
+
     def heading(self) -> str:
         return f"Fault tree of {self.of}"
 

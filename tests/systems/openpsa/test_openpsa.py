@@ -1,7 +1,5 @@
 import math
 import random
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -14,55 +12,21 @@ import psam
 from psam import Event, FaultTree, all_of, any_of, at_least
 from psam.systems import common_cause
 from psam.systems.openpsa.grammar import ATTRIBUTES
+from tests.systems.openpsa.documents import (
+    BOTH,
+    INCLUDE,
+    TIME,
+    A,
+    B,
+    call,
+    gate,
+    group,
+    lone,
+    model,
+    needs_scram,
+    scram,
+)
 from tests.systems.random_trees import RandomTree
-
-TIME = "<system-mission-time/>"
-A = '<define-basic-event name="a"><float value="0.1"/></define-basic-event>'
-B = '<define-basic-event name="b"><float value="0.2"/></define-basic-event>'
-BOTH = '<event name="a"/><event name="b"/>'
-INCLUDE = '<xi:include xmlns:xi="http://www.w3.org/2001/XInclude" href="{}"/>'
-
-needs_scram = pytest.mark.skipif(not shutil.which("scram"), reason="needs scram, which is not installed")
-
-
-def gate(formula, name="top"):
-    return f'<define-gate name="{name}">{formula}</define-gate>'
-
-
-def model(*lines):
-    """A document whose definitions start on line 2, one a line."""
-    return "\n".join(['<opsa-mef><define-fault-tree name="tree">', *lines, "</define-fault-tree></opsa-mef>"])
-
-
-def call(tag, *arguments):
-    inner = (each if isinstance(each, str) else f'<float value="{each}"/>' for each in arguments)
-    return f"<{tag}>{''.join(inner)}</{tag}>"
-
-
-def lone(expression):
-    return model(gate('<event name="x"/>'), f'<define-basic-event name="x">{expression}</define-basic-event>')
-
-
-def group(kind, factors, members="ab"):
-    listed = "".join(f'<basic-event name="{name}"/>' for name in members)
-    parts = f"<members>{listed}</members>{call('distribution', 0.1)}{factors}"
-    return f'<define-CCF-group name="g" model="{kind}">{parts}</define-CCF-group>'
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        (tmp_path / "model.xml").write_bytes(text if isinstance(text, bytes) else text.encode())
-        return psam.read_tree(tmp_path / "model.xml", **options)
-
-    return read
-
-
-def scram(path, time=8760):
-    options = ["--bdd", "--probability", "true", "--ccf", "true", "-l", "1", "--mission-time", str(time)]
-    report = subprocess.run(["scram", *options, str(path)], capture_output=True, check=False)
-    assert report.returncode == 0, report.stderr
-    return float(etree.fromstring(report.stdout).find(".//sum-of-products").get("probability"))
 
 
 @pytest.mark.parametrize(
@@ -222,7 +186,7 @@ def test_a_unit_that_is_not_converted_is_warned_of(read):
         (model(gate(call("xor", BOTH, BOTH)), A, B), "twice"),
         (model(gate(call("not", BOTH)), A, B), "has 2 arguments, but takes 1"),
         (model('<define-substitution name="s"/>'), "line 2: <define-substitution> is not supported"),
-        (model('<define-alignment name="s"/>'), "line 2: <define-alignment> is not supported"),
+        (model('<define-alignment name="s"/>'), "no gate is defined.*alignments"),
         (model('<define-event-tree name="s"/>'), "event trees"),
         (model(group("phi-factor", call("factor", 0.1))), "phi factors must add up to 1"),
         (model(group("MGL", '<factor level="3"><float value="0.1"/></factor>')), "level should be 2"),

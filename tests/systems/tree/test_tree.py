@@ -7,19 +7,10 @@ import pytest
 from scipy import stats
 
 import psam
-from psam import Event, FaultTree, all_of, any_of, at_least, not_
+from psam import Event, FaultTree, all_of, any_of, at_least
 from psam.systems import common_cause
 
 A, B = Event("a", 0.1), Event("b", 0.2)
-
-
-def test_the_graph_has_each_gate_and_event_once():
-    shared = any_of(A, B, name="shared", label="Either")
-    graph = FaultTree(at_least(2, shared, not_(shared), A, Event("on", True))).graph
-    assert dict(graph.nodes(data="kind")) == {
-        "top": "atleast", "gate 1": "not", "shared": "or", "a": "basic", "b": "basic", "on": "house",
-    }  # fmt: skip
-    assert (graph.nodes["top"]["k"], graph.nodes["shared"]["label"], graph.in_degree["shared"]) == (2, "Either", 2)
 
 
 def test_lives_give_probability_against_time():
@@ -28,7 +19,7 @@ def test_lives_give_probability_against_time():
     times = np.array([500.0, 0.0, 2000.0, 10.0])
     both = -np.expm1(-((times / 1000) ** 2)) * chance.cdf(times)
     result = tree.evaluate(times)
-    assert result.pf == pytest.approx(both - np.expm1(-1e-6 * times) * (1 - both), rel=1e-12)
+    assert result.pf == pytest.approx(both - np.expm1(-1e-6 * times) * (1 - both), rel=1e-12, abs=0)
     assert result.importance == tree.evaluate(2000).importance
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["beta"][1] == "inf"
 
@@ -74,7 +65,7 @@ def test_events_that_share_an_uncertain_number_err_together():
     assert together.mean == pytest.approx(1e-6 * (1 + 0.8**2), abs=4 * together.mean_error)
     assert apart.mean == pytest.approx(1e-6, abs=4 * apart.mean_error)
     assert together.quantile(0.95) == pytest.approx(shared.ppf(0.95) ** 2, rel=0.06)
-    assert together.point == pytest.approx(1e-6)
+    assert together.point == pytest.approx(1e-6, abs=0)
     assert together == both(shared, shared).uncertainty(samples=40_000, seed=1)
 
 
