@@ -45,6 +45,7 @@ from .methods.surrogates.active_learning import active_learning as active_learni
 from .report.chart import Chart as Chart
 from .report.figures import plot as plot
 from .report.page import write_report as write_report
+from .response.external.calculix import CalculiX as CalculiX
 from .response.external.program import Program as Program
 from .response.failed_runs import FailedRun as FailedRun
 from .response.failed_runs import FailedRuns as FailedRuns

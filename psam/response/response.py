@@ -197,7 +197,9 @@ def _black_box(given: object, inputs: Inputs, vectorized: bool, options: RunOpti
     if isinstance(given, Program):
         if vectorized:
             raise InputError("A program runs one point at a time, so it cannot be vectorized.")
-        model = given._model(inputs)
+        from psam.response.external.model import ProgramModel
+
+        model: Model = ProgramModel(given, inputs)
     elif isinstance(given, Model):
         model = given
     elif callable(given):

@@ -27,7 +27,7 @@ def unit_loads(example, tmp_path_factory):
     def solve(**loads):
         deck = (example / "bracket.inp").read_text(encoding="utf-8")
         for name, value in {"E": E, "t": T, **loads}.items():
-            deck = deck.replace(f"{{{{ {name}:20 }}}}", str(value))
+            deck = deck.replace(f"{{{{ {name} }}}}", str(value))
         (folder / "job.inp").write_text(deck, encoding="utf-8")
         subprocess.run(["ccx", "job"], cwd=folder, check=True, capture_output=True)
         rows = [line.split() for line in (folder / "job.dat").read_text(encoding="utf-8").splitlines()]

@@ -1,1 +1,1 @@
-"""The parts of a `Program`: its decks, its process and the reading of its results."""
+"""External programs as models: their input decks, their processes and their results."""

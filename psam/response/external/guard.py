@@ -1,7 +1,8 @@
-"""Ending a program with all that it started, even when the process that ran it was killed outright.
+"""Killing a program and all its descendants, even when the process that started it has been killed.
 
-Run as a script, this is the guard. It is told on standard input which runs start and end. That pipe closes when its
-owner dies, however that happens, and the guard then clears away what is left. It imports nothing of psam's.
+Run as a script, this module is a watchdog process, the guard. Its owner reports each run's start and end on the guard's
+standard input. That pipe closes when the owner dies, and the guard then kills the unfinished runs and deletes their
+folders. It imports nothing from psam.
 """
 
 import atexit
@@ -18,9 +19,9 @@ from pathlib import Path
 #: The environment variable that holds a run's folder, and so marks every process that descends from its program.
 MARK = "PSAM_RUN"
 
-#: Whoever holds this keeps the guard from hearing anything more.
-line = threading.Lock()
-#: By the id of its owner, since a forked process needs a guard of its own.
+#: Held while writing to the guard. Holding it stops any further report.
+pipe_lock = threading.Lock()
+#: The guards by their owners' pids, since a forked process needs a guard of its own.
 _guards: dict[int, "subprocess.Popen[bytes]"] = {}
 
 
@@ -47,7 +48,7 @@ def end_tree(pid: int) -> None:
 
 
 def end_run(folder: Path, pid: int) -> None:
-    """Kill a run's program, if its pid is known, and also the daemons of its making, which have left its tree."""
+    """Kill a run's program, if its pid is known, and any daemons that it started outside its process tree."""
     import psutil
 
     if pid:
@@ -58,10 +59,10 @@ def end_run(folder: Path, pid: int) -> None:
                 end_tree(process.pid)
 
 
-def tell(folder: Path, pid: int | None) -> None:
-    """Say which program runs in a folder: 0 while that is not known or it has ended, and None when the run is over."""
-    # A run is worth more than its guard, so one that cannot be started or reached is done without.
-    with line, contextlib.suppress(OSError):
+def report(folder: Path, pid: int | None) -> None:
+    """Tell the guard the pid of a folder's program: 0 if none is running, and None when the run is over."""
+    # If the guard cannot be started or reached, the run goes ahead without it.
+    with pipe_lock, contextlib.suppress(OSError):
         if os.getpid() not in _guards:
             _guards[os.getpid()] = _new_guard()
         if pipe := _guards[os.getpid()].stdin:
@@ -69,8 +70,8 @@ def tell(folder: Path, pid: int | None) -> None:
 
 
 def _new_guard() -> "subprocess.Popen[bytes]":
-    """The pipes of a guard, which a go-between starts: as a child it would be killed with its owner's tree."""
-    go_between = subprocess.Popen(
+    """Start a guard through a short-lived launcher, since a direct child would die with its owner's process tree."""
+    launcher = subprocess.Popen(
         [sys.executable, "-P", "-S", __file__, "start"],
         bufsize=0,
         stdin=subprocess.PIPE,
@@ -79,12 +80,12 @@ def _new_guard() -> "subprocess.Popen[bytes]":
         cwd=Path(sys.executable).anchor or None,
         start_new_session=True,
     )
-    go_between.wait()
-    return go_between
+    launcher.wait()
+    return launcher
 
 
 @atexit.register
-def _dismiss() -> None:
+def _stop_guard() -> None:
     if own := _guards.pop(os.getpid(), None):
         with contextlib.suppress(OSError, subprocess.TimeoutExpired):
             own.communicate(timeout=2)

@@ -1,139 +1,129 @@
-"""A `Program` bound to its inputs: the files of one run, the run, and what came of it.
-
-The files that a program uses where they lie, rather than as copies in a run's folder.
-"""
+"""A `Program` bound to its inputs: writing the files of one run, running it and reading its results."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
-import hashlib
+import json
 import os
 import re
 import shutil
 import socket
 import tempfile
 import uuid
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from psam.base import checks
+import numpy as np
+
 from psam.base.arrays import Floats
-from psam.base.files import read_bytes
 from psam.errors import InputError, ModelError
-from psam.response.external import guard, process
-from psam.response.external.output_readers import Reader, check_printed
-from psam.response.external.template import Field, Template
-from psam.response.model import Model, Outputs, UndefinedRunError, as_outputs, undefined
+from psam.response.external import guard, notes, process
+from psam.response.external.field_checks import check_fields, longest_number, typical_values
+from psam.response.external.fields import TemplateField
+from psam.response.external.named_paths import split_paths
+from psam.response.external.program import Program
+from psam.response.external.results.readers import OutputReader
+from psam.response.external.results.run_folder import RunFolder
+from psam.response.external.template import Arguments, Template
+from psam.response.model import Model, UndefinedRunError
+from psam.response.outputs import Outputs, as_outputs, undefined
 
 if TYPE_CHECKING:
-    from psam.inputs import Distribution, Inputs
-    from psam.response.external.program import Program
+    from psam.inputs import Inputs
 
-
-class OutsideFiles:
-    """The executable, and any file but a log that the command or `env` names, as they are now."""
-
-    def __init__(self, program: Program) -> None:
-        paths = [path for path in named_paths(program) if path.suffix != ".log" and _stamp(path)]
-        self._stamps = {path: _stamp(path) for path in paths}
-        self.digests = [*map(_digest, paths)]
-
-    def edited(self) -> list[Path]:
-        return [path for path, stamp in self._stamps.items() if _stamp(path) != stamp]
-
-
-def named_paths(program: Program) -> Iterator[Path]:
-    """The places outside a run's folder that a program is told of, as in `/decks/a.inp` or `mesh=../a.inp`."""
-    first, *rest = program.command
-    runs = program.folder or tempfile.gettempdir()
-    executable = shutil.which(first, path=program.env.get("PATH")) or first
-    for argument in (executable, *rest, *program.env.values()):
-        for text in dict.fromkeys([argument, argument.partition("=")[2]]):
-            if Path(text).is_absolute():
-                yield Path(text)
-            elif Path(text).parts[:1] == ("..",):
-                yield Path(os.path.realpath(Path(runs, "run", text)))
-
-
-def _stamp(path: Path) -> tuple[int, int] | None:
-    if not (os.access(path, os.R_OK) and path.is_file()):
-        return None
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns
-
-
-def _digest(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
-
-
-_MOST_MEGABYTES = 1000
+#: How much of a failed run's output its error quotes.
 _LINES_QUOTED, _BYTES_QUOTED = 12, 2000
-#: The most that a format may round: a random input by this part of its scatter, and a constant by this part of itself.
-_COARSEST_RANDOM, _COARSEST_CONSTANT = 0.05, 1e-4
+#: In a kept folder, the record of its files as the run left them.
+_RECORD = ".psam-run.json"
+#: Copied files are dated this many nanoseconds, a minute, before their run, so that one which it rewrites stands out.
+_BACKDATED = 60 * 10**9
 
 
 class ProgramModel(Model):
-    """It holds the contents of the program's files, so a worker needs no access to them."""
+    """A program with the contents of its files, so that a worker needs no access to them."""
 
-    # A licence that was busy or a node that was sick is worth another try.
+    slow = True
+    # A busy licence server or a faulty node is worth one more try.
     usual_retries = 1
 
-    def __init__(self, program: Program, names: Collection[str]) -> None:
+    def __init__(self, program: Program, inputs: Inputs) -> None:
         self.program, self.name = program, Path(program.command[0]).stem
-        self._arguments = [Template(os.fsencode(each), f'the argument "{each}"') for each in program.command]
-        self._decks = {name: Template(_contents(path), str(path)) for name, path in program.templates.items()}
-        self._copies = {name: _contents(path) for name, path in program.files.items()}
-        self._scripts = [name for name, path in (program.templates | program.files).items() if os.access(path, os.X_OK)]
-        for place, field in self._fields():
-            if field.name not in names:
-                raise InputError(f'{place}: "{field.name}" is not an input. {checks.suggestion(field.name, names)}')
-        self._formats: dict[str, list[Field]] = {}
-        for _, field in self._fields():
-            self._formats.setdefault(field.name, []).append(field)
-        self.reads = tuple(sorted(self._formats))
+        self._inputs: Inputs | None = inputs
+        self._refuse_unfilled_templates()
+        files, command = program._input_files(), [*map(os.fsencode, program.command)]
+        longest = longest_number(command, (each.contents for each in files.values()))
+        self.command = [Template(each, f'the argument "{os.fsdecode(each)}"', inputs) for each in command]
+        self.decks = {
+            name: Template(each.contents, str(each.path), inputs, longest=longest)
+            for name, each in files.items()
+            if each.is_template
+        }
+        self.copies = {name: each.contents for name, each in files.items() if not each.is_template}
+        self._folders = [name for name, path in program._copied() if path.is_dir()]
+        self._scripts = [name for name, each in files.items() if os.access(each.path, os.X_OK)]
+        self._line_ends: dict[str, bool] = {}
+        self.bind(sorted({name for _, _, names in self._fields() for name in names}), inputs)
         if not self.reads:
             raise InputError(
                 f"{self.name} takes none of the inputs. Write {{{{ name }}}} in a template or an argument."
             )
+        self.warnings = self._checked_fields(inputs)
+        self._typical = {name: value for name, value in typical_values(inputs).items() if name in self.reads}
+
+    def __getstate__(self) -> dict[str, object]:
+        # A worker has no use for the inputs, and starts sooner without importing their distributions.
+        return vars(self) | {"_inputs": None}
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
 
     def refreshed(self) -> Self:
+        if self._inputs is None:
+            return self
         try:
-            fresh = type(self)(self.program, self.reads)
+            fresh = type(self)(self.program, self._inputs.replace(self.fixed) if self.fixed else self._inputs)
         except InputError as error:
             raise InputError(f"The files of {self.name} have changed. Make the response again. {error}") from None
-        if fresh._formats != self._formats:
+        if {field for _, field, _ in fresh._fields()} != {field for _, field, _ in self._fields()}:
             raise InputError(f"The fields in the templates of {self.name} have changed. Make the response again.")
         return fresh
 
     def definition(self) -> object:
+        """What decides a run's outcome, apart from its command and files and how its outputs are read."""
         program = self.program
-        read = program.read.definition() if isinstance(program.read, Reader) else program.read
-        decks = {name: deck.source for name, deck in self._decks.items()}
-        settings = program.command, program.stdin, program.env, program.error_pattern
-        return settings, decks, self._copies, read, self._outside_files.digests
-
-    def edited(self) -> list[Path]:
-        return self._outside_files.edited()
+        fields = [[str(field) for _, _, line in each.lines() for field in line] for each in self._templates()]
+        real = [sorted(map(str, each.real)) for each in self._templates()]
+        arrays = {name: value for name, value in self.fixed.items() if not isinstance(value, str)}
+        checks = type(program).__name__, program.error_pattern, program.success_pattern, program.logs
+        return program.stdin, self._folders, fields, real, arrays, checks
 
     def spacing(self, name: str, value: float) -> float:
-        return max((field.spacing(value) for field in self._formats.get(name, ())), default=0.0)
+        steps, values = [0.0], {**self._typical, **self.fixed, name: value}
+        for template, field, names in self._fields():
+            if name in names and field.spec:
+                # A relative step of 1e-6 leaves a slope good to about 1e-6, and only its size matters here.
+                step = 1e-6 * (abs(value) or 1)
+                at, beside = (np.ravel(template.value(field, values | {name: x})) for x in (value, value + step))
+                most = np.abs(beside - at).argmax()
+                if slope := 1.0 if field.expression == name else abs(beside[most] - at[most]) / step:
+                    steps.append(field.spacing(float(at[most])) / slope)
+        return max(steps)
 
     def check(self, inputs: Inputs) -> None:
-        for place, field in self._fields():
-            with checks.located(place):
-                if field.name in inputs.constants:
-                    _check_constant(field, inputs.constants[field.name])
-                elif field.spec:
-                    _check_random(field, inputs.distributions[field.name])
+        self._checked_fields(inputs)
+
+    def needs_correction(self, point: Floats) -> bool:
+        """Whether the solver would misread a field at this point, were it written just as its format says."""
+        return any(each.needs_correction(self.arguments(point)) for each in self._templates())
 
     def call(self, points: Floats, needed: Collection[str] = ()) -> Outputs:
         with self._new_folder() as folder:
             keep = self.program.keep
             try:
-                outputs = self._run_in(folder, dict(zip(self.reads, points[0].tolist(), strict=True)))
+                outputs = self._outputs(self._run_in(folder, self.arguments(points[0])), needed)
                 if undefined(outputs, needed).any():
                     fault = UndefinedRunError("returned NaN")
                     fault.outputs = outputs
@@ -147,85 +137,109 @@ class ProgramModel(Model):
                     shutil.rmtree(folder, ignore_errors=True)
         return outputs
 
+    def read_again(self, name: str, needed: Collection[str]) -> Outputs:
+        """The outputs from the kept folder of an earlier run. There are none if it has gone or has changed."""
+        folder = self.runs_folder() / name
+        with contextlib.suppress(OSError, ValueError, KeyError, ModelError):
+            record = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
+            if record["files"].items() <= _stamps(folder).items():
+                decks = {name: deck.source for name, deck in self.decks.items()}
+                run = RunFolder(folder, record["started"], self.copies, decks, record["unfinished"])
+                return self._outputs(run, needed)
+        return {}
+
+    def _checked_fields(self, inputs: Inputs) -> list[str]:
+        return [text for template in self._templates() for text in check_fields(template, inputs)]
+
+    def _refuse_unfilled_templates(self) -> None:
+        """A solver may read an unfilled field as zero, and give the same number at every point."""
+        program = self.program
+        texts = (*program.command, *program.env.values())
+        named = {
+            os.path.realpath(path) for text in texts for path in split_paths(text, program.env, self.runs_folder())[1]
+        }
+        for name, path in program.templates.items():
+            if os.path.realpath(path) in named:
+                raise InputError(
+                    f'The command names the template "{path}" itself, which is never filled in. '
+                    f'Write "{name}", its copy in the run\'s folder.'
+                )
+
+    def runs_folder(self) -> Path:
+        """The folder that holds the runs' folders, on this machine."""
+        return self.program.folder or Path(tempfile.gettempdir())
+
     @contextlib.contextmanager
     def _new_folder(self) -> Iterator[Path]:
-        """A run's folder, which the guard knows of from before it is made."""
-        label = re.sub(r"[^A-Za-z0-9]", "", self.name)
-        folder = (self.program.folder or Path(tempfile.gettempdir())) / f"psam-{label}-{uuid.uuid4().hex[:12]}"
-        guard.tell(folder, 0)
+        """A run's folder. The guard is told of it first, so that it is deleted even if this process is killed."""
+        folder = self.runs_folder() / f"psam-{re.sub(r'[^A-Za-z0-9]', '', self.name)}-{uuid.uuid4().hex[:12]}"
+        guard.report(folder, 0)
         try:
             try:
                 folder.mkdir(mode=0o700, parents=True)
             except OSError as error:
-                raise InputError(f"No folder for a run can be made on {socket.gethostname()}: {error}") from None
+                raise process.CannotRunError(
+                    f"No folder for a run can be made on {socket.gethostname()}: {error}"
+                ) from None
             yield folder
         finally:
-            guard.tell(folder, None)
+            guard.report(folder, None)
 
-    def _run_in(self, folder: Path, values: Mapping[str, float]) -> Outputs:
-        program = self.program
-        command = [os.fsdecode(each.filled(values)) for each in self._arguments]
+    def _run_in(self, folder: Path, values: Arguments) -> RunFolder:
+        program, started = self.program, folder.stat().st_mtime_ns
+        command = [os.fsdecode(each.filled(values)) for each in self.command]
+        decks = {name: deck.filled(values) for name, deck in self.decks.items()}
+        if (own := command[0].removeprefix("./")) in decks | self.copies:
+            command[0] = str(folder / own)
         try:
-            self._lay_out(folder, values)
-            if (own := command[0].removeprefix("./")) in program.templates | program.files:
-                command[0] = str(folder / own)
-            process.execute(command, folder, stdin=program.stdin, env=program.env, timeout=program.timeout)
-        except OSError as error:  # No fault of this point's, so it must not pass for a failed run.
-            raise InputError(f'"{program.command[0]}" cannot be run on {socket.gethostname()}: {error}') from None
-        if program.error_pattern:
-            check_printed(folder, program.error_pattern)
-        if isinstance(program.read, Reader):
-            return as_outputs(program.read(folder), 1)
-        try:
-            returned = program.read(folder)
-        except (Exception, SystemExit) as error:
-            raise ModelError(f"ran, but reading its results raised {type(error).__name__}: {error}") from error
-        return as_outputs(returned, 1)
+            self._write_files(folder, decks, started - _BACKDATED)
+            unfinished = process.execute(command, folder, stdin=program.stdin, env=program.env, timeout=program.timeout)
+            if program.keep:
+                record = {"started": started, "unfinished": [*unfinished], "files": _stamps(folder)}
+                (folder / _RECORD).write_text(json.dumps(record), encoding="utf-8")
+        except OSError as error:  # The machine is at fault and not the point, so this is not a failed run.
+            raise process.CannotRunError(
+                f'"{program.command[0]}" cannot be run on {socket.gethostname()}: {error}'
+            ) from None
+        return RunFolder(folder, started, self.copies, decks, unfinished, self._line_ends)
 
-    def _lay_out(self, folder: Path, values: Mapping[str, float]) -> None:
-        for name, contents in (
-            self._copies | {name: deck.filled(values) for name, deck in self._decks.items()}
-        ).items():
+    def _write_files(self, folder: Path, decks: dict[str, bytes], date_of_copies: int) -> None:
+        for name in self._folders:
+            (folder / name).mkdir(parents=True, exist_ok=True)
+        for name, contents in (self.copies | decks).items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(contents)
+        for name in self.copies:
+            os.utime(folder / name, ns=(date_of_copies, date_of_copies))
         for name in self._scripts:
             (folder / name).chmod(0o755)
 
-    def _fields(self) -> Iterator[tuple[str, Field]]:
-        for template in (*self._arguments, *self._decks.values()):
-            yield from ((template.at(line), field) for field, line in template.fields.items())
+    def _outputs(self, run: RunFolder, needed: Collection[str]) -> Outputs:
+        self.program._check_run(run)
+        if isinstance(read := self.program.read, OutputReader):
+            returned = read.outputs(run)
+        else:
+            with run.watching():
+                try:
+                    returned = read(run.path)
+                except (Exception, SystemExit) as error:
+                    raise ModelError(f"ran, but reading its results raised {type(error).__name__}: {error}") from error
+        outputs = as_outputs(returned, 1, needed)
+        run.accept()
+        texts = {notes.WARNINGS: "\n".join(run.warnings), notes.FOLDER: run.path.name * self.program.keep}
+        return outputs | {key: np.array([text]) for key, text in texts.items() if text}
 
-    @functools.cached_property
-    def _outside_files(self) -> OutsideFiles:
-        return OutsideFiles(self.program)
+    def _templates(self) -> list[Template]:
+        return [*self.command, *self.decks.values()]
+
+    def _fields(self) -> Iterator[tuple[Template, TemplateField, tuple[str, ...]]]:
+        """Each field with its template, and the inputs that it reads."""
+        return ((each, field, names) for each in self._templates() for field, names in each.reads.items())
 
 
-def _contents(path: Path) -> bytes:
-    return read_bytes(path, most_megabytes=_MOST_MEGABYTES)
-
-
-def _check_constant(field: Field, value: float) -> None:
-    if abs(float(text := field.text(value)) - value) > _COARSEST_CONSTANT * abs(value):
-        raise InputError(f"{field} would write {value!r} as {text.strip()}. Give it more digits.")
-
-
-def _check_random(field: Field, distribution: Distribution) -> None:
-    """Refuse a format that would turn a distribution into a staircase, or cannot hold its ordinary values."""
-    below, median, above = distribution.from_standard([-1.0, 0.0, 1.0]).tolist()
-    if not distribution.continuous:
-        for value in (below, median, above):
-            _check_constant(field, value)
-        return
-    if field.spec.endswith("d"):
-        raise InputError(f"{field} takes a whole number, but {field.name} is continuous.")
-    for value in (below, above):
-        field.text(value)
-    step, scatter = max(map(field.spacing, (below, median, above))), (above - below) / 2
-    if step > _COARSEST_RANDOM * scatter:
-        raise InputError(
-            f"{field} rounds {field.name} to steps of {step:g}, but it scatters by only {scatter:.3g}. "
-            f"Give it more digits: the steps must be under {_COARSEST_RANDOM:.0%} of that."
-        )
+def _stamps(folder: Path) -> dict[str, str]:
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): f"{path.stat().st_size} {path.stat().st_mtime_ns}" for path in files}
 
 
 def _evidence(folder: Path) -> str:

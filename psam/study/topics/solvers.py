@@ -1,16 +1,18 @@
-"""Responses that are programs, and `[run]`."""
+"""Responses that are programs or CalculiX decks, and `[run]`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, Literal
 
 from psam.base.files import PathLike
 from psam.errors import InputError, ModelError
+from psam.response.external.calculix import CalculiX
 from psam.response.external.program import Program
 from psam.response.model import run_options
 from psam.study.namespace import Study
 from psam.study.registry import model_kind, setting
 
+#: How long to wait for a Dask scheduler. Chosen by trial.
 _SECONDS_TO_CONNECT = 15
 
 
@@ -28,15 +30,13 @@ def program_model(
     env: dict[str, str] | None = None,
     folder: str | None = None,
     keep: bool = False,
+    success_pattern: str | None = None,
+    logs: list[str] | None = None,
 ) -> Program:
     """A `Program`, whose command is the key `program`. Its paths start from the study's folder."""
-    if isinstance(program, list) and program and "/" in program[0].replace("\\", "/"):
-        own = {each.name if isinstance(each, Path) else each for each in (*(templates or ()), *(files or ()))}
-        beside = study.path(program[0], must_exist=False)
-        if program[0].removeprefix("./") not in own and beside.is_file():
-            program = [str(beside.absolute()), *program[1:]]
+    own = {each.name if isinstance(each, Path) else each for each in (*(templates or ()), *(files or ()))}
     return Program(
-        program,
+        _from_study(program, study, own) if isinstance(program, list) else program,
         templates=templates or (),
         read=read,
         timeout=timeout,
@@ -46,7 +46,44 @@ def program_model(
         env=env,
         folder=None if folder is None else study.path(folder, must_exist=False),
         keep=keep,
+        success_pattern=success_pattern,
+        logs=logs,
     )
+
+
+@model_kind("calculix")
+def calculix_model(
+    study: Study,
+    *,
+    calculix: Path,
+    read: Callable[..., Any] | dict[str, Any],
+    executable: list[str] | str = "ccx",
+    files: list[Path] | dict[str, Path] | None = None,
+    timeout: float | None = None,
+    env: dict[str, str] | None = None,
+    folder: str | None = None,
+    keep: bool = False,
+) -> CalculiX:
+    """A `CalculiX`, whose deck is the key `calculix`. Its paths start from the study's folder."""
+    return CalculiX(
+        calculix,
+        read=read,
+        executable=_from_study([executable] if isinstance(executable, str) else executable, study, ()),
+        files=files or (),
+        timeout=timeout,
+        env=env,
+        folder=None if folder is None else study.path(folder, must_exist=False),
+        keep=keep,
+    )
+
+
+def _from_study(command: list[str], study: Study, own: Collection[str]) -> list[str]:
+    """The command, with a program that lies in the study's folder named in full. `own` are the files of a run."""
+    if not command or "/" not in command[0].replace("\\", "/"):
+        return command
+    beside = study.path(command[0], must_exist=False)
+    is_copied = any(Path(command[0]).is_relative_to(name) for name in own)
+    return [str(beside.absolute()), *command[1:]] if beside.is_file() and not is_copied else command
 
 
 @setting("run")

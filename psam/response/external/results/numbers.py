@@ -1,0 +1,90 @@
+"""Numbers as solvers print them."""
+
+import re
+import reprlib
+from collections.abc import Iterator
+
+from psam.errors import ModelError
+
+# Fortran writes D or Q for E, and drops the letter from an exponent of three digits. Nastran drops it from any.
+_NUMBER = re.compile(
+    r"(?P<mantissa>[+-]?(?:\d+(?P<point>\.)?\d*|(?P<start>\.)\d+))"
+    r"(?:[edq](?P<exponent>[+-]?\d+)|(?(point)|(?(start)|(?!)))(?P<bare>[+-]\d{1,3})(?![\d.]))?",
+    re.IGNORECASE | re.ASCII,
+)
+#: Characters that may be part of a number.
+_NUMERIC = r"[\d.eEdDqQ+-]"
+#: A number written with a decimal comma, or with commas or points between its thousands.
+_WITH_COMMAS = re.compile(r"[+-]?(\d+,\d+|\d{1,3}(,\d{3})+(\.\d*)?|\d{1,3}(\.\d{3})+,\d+)([eEdD][+-]?\d+)?")
+_DASHES = "\N{MINUS SIGN}\N{EN DASH}"
+_JOINERS = "'_/:\N{NO-BREAK SPACE}\N{THIN SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
+#: What continues a number in a notation that is not read: 1'234, 1/3, 1:30, 1.5 E+02, 1.5E 02 and 1.5 x 10^3.
+_CONTINUATION = re.compile(
+    rf"[{_JOINERS}]\d| [eEdD][+-]\d|[eEdD][ {_DASHES}]\d| ?[x*\N{{MULTIPLICATION SIGN}}] ?10(\^|\*\*)"
+)
+#: How far to look on each side of a match for the rest of a number: over twice the longest that a double needs.
+_REACH = 60
+
+
+def parse_number(found: object) -> float:
+    """A printed number, or ModelError.
+
+    >>> [parse_number(text) for text in ("1.5D+02", "-2.5-101", " 7 ")]
+    [150.0, -2.5e-101, 7.0]
+    """
+    text = "nan" if found is None else str(found).strip().replace("\N{MINUS SIGN}", "-")
+    if number := _NUMBER.fullmatch(text):
+        return _value(number)
+    if re.fullmatch(r"[+-]?(nan|inf|infinity)", text, re.IGNORECASE):
+        return float(text)
+    raise ModelError(f"{reprlib.repr(found)} is not a number")
+
+
+def is_number(text: str) -> bool:
+    """Whether text stands where a number should, counting the asterisks of an overflow."""
+    return bool(_NUMBER.fullmatch(text) or re.fullmatch(r"[+-]?(nan|inf|infinity)|\*+", text, re.IGNORECASE))
+
+
+def matched_numbers(text: str, pattern: str) -> Iterator[str]:
+    """The group of each match of a pattern. One that takes only part of a number raises ModelError."""
+    for match in re.finditer(pattern, text, re.MULTILINE):
+        if not match[1]:
+            continue
+        taken = match[1].strip()
+        start = match.start(1) + match[1].index(taken)
+        before = text[max(start - _REACH, 0) : start].rpartition("\n")[2]
+        after = text[start + len(taken) : start + len(taken) + _REACH].partition("\n")[0]
+        if _NUMBER.fullmatch(taken) and not _is_whole(before, taken, after, pattern):
+            whole = re.split(r"[ \t=]", before)[-1] + taken + re.split(r"[ \t]", after)[0]
+            raise ModelError(f'the pattern takes "{taken}" out of "{whole}", which is only part of a number')
+        yield match[1]
+
+
+def _is_whole(before: str, taken: str, after: str, pattern: str) -> bool:
+    """Whether a number is the same when it is read with the text on both sides of it."""
+    if "-(" in pattern:  # The pattern itself says that the dash is no sign.
+        before = before.removesuffix("-") + " " * before.endswith("-")
+    if "," not in re.sub(r"\[[^\]]*\]|\{[^}]*\}", "", pattern) and "[^," not in pattern:
+        left, right = _adjacent(before, after, _NUMERIC.replace(".", ".,"))
+        if _WITH_COMMAS.fullmatch((left + taken + right).strip(",.")):
+            return False
+    # Numbers in fixed columns may touch, so the characters around are split into numbers from their start.
+    left, right = _adjacent(before, after, _NUMERIC)
+    around = next(each for each in _NUMBER.finditer(left + taken + right) if each.end() > len(left))
+    if _value(around) != parse_number(taken):
+        return False
+    head, tail = (before + taken)[: len(before) - len(left) + around.start()], (left + taken + after)[around.end() :]
+    if joined := re.search(rf"(?<![\w.])[\d.]+(?:([{_JOINERS}])|[eEdD] | [eEdD])$|([{_DASHES}])$", head):
+        return (joined[1] or joined[2] or "\0") in pattern
+    more = _CONTINUATION.match(tail)
+    return not (re.match(r"\.\d", tail) or (more and not (more[0][0] in _JOINERS and more[0][0] in pattern)))
+
+
+def _adjacent(before: str, after: str, characters: str) -> tuple[str, str]:
+    """The unbroken runs of some characters that end `before` and start `after`."""
+    left, right = (re.match(f"{characters}*", text) for text in (before[::-1], after))
+    return left[0][::-1], right[0]  # type: ignore[index]
+
+
+def _value(number: re.Match[str]) -> float:
+    return float(f"{number['mantissa']}e{number['exponent'] or number['bare'] or 0}")
