@@ -1,7 +1,6 @@
-"""One model's runs in a store."""
+"""The run cache: finding and keeping one model's runs in a store."""
 
 import time
-import uuid
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -9,75 +8,104 @@ import numpy as np
 
 from psam.base import checks
 from psam.base.arrays import Floats
-from psam.base.results import caution
 from psam.errors import InputError
 from psam.response.model import BatchResult, Model
+from psam.response.outputs import Outputs
 from psam.response.store.database import Database, Values
 from psam.response.store.fingerprint import fingerprint
+from psam.response.store.version_0_1 import old_fingerprint
 
+#: Points are looked up this many at a time, which bounds the memory that a lookup takes.
 _BLOCK = 4096
+#: Taking a fingerprint again after runs may cost a second, and then this share of their time. Chosen by trial.
+_SHARE_OF_TIME, _SECONDS_A_BATCH = 0.05, 0.002
 
 #: For a model whose own runs changed its fingerprint, as filling a cache does: the fingerprint that it had before them.
 _earlier: dict[str, str] = {}
 
 
 class RunCache:
-    """The runs of a model as it was when an analysis began."""
+    """The stored runs of a model as it was when an analysis began."""
 
     def __init__(self, path: Path, model: Model) -> None:
         self._model = model
         start = time.thread_time()
         with checks.located(model.name):
             found = self._fingerprint()
-        self._cost, self._credit = time.thread_time() - start, 1.0
-        self._print = _earlier.get(found, found)
+        self._cost, self._allowance = time.thread_time() - start, 1.0
+        self.fingerprint = _earlier.get(found, found)
         self._database = Database(path, writing=True)
-        self._id = self._database.model_id(self._print, model.name, model.reads)
-        self._intact = True
+        self._id = self._database.model_id(self.fingerprint, model.name, model.reads)
+        self._adopt_old_runs()
 
     def lookup(self, points: Floats, needed: Collection[str]) -> Iterator[BatchResult]:
-        """The runs that the store has. Those that failed are not among them, so they get another chance."""
+        """The runs that the store has. Failed runs are left out, so that they are tried again."""
         for start in range(0, len(points), _BLOCK):
             alike: dict[tuple[object, ...], dict[int, Values]] = {}
-            for row, found in enumerate(self._database.find(self._id, points[start : start + _BLOCK]), start):
+            for row, found in enumerate(self.find(points[start : start + _BLOCK], needed), start):
                 if found and not any(_is_nan(found.get(key, found.get("", 0.0))) for key in needed):
                     alike.setdefault((*found, *map(type, found.values())), {})[row] = found
             for runs in alike.values():
                 outputs = {key: np.array([run[key] for run in runs.values()]) for key in next(iter(runs.values()))}
                 yield BatchResult(np.array(list(runs)), outputs, reused=True)
 
-    def keep(self, points: Floats, part: BatchResult) -> None:
-        points, columns = points[part.rows], {key: values.tolist() for key, values in part.outputs.items()}
-        outputs = ({key: values[i] for key, values in columns.items()} for i in range(len(points)))
-        if edited := self._intact and self._model.edited():
-            # Nobody can say which contents this run saw, so it and the rest go under a fingerprint that no model has.
-            self._id = self._database.model_id(uuid.uuid4().hex, self._model.name, self._model.reads)
-            self._intact = False
-        self._database.commit(self._id, points, outputs, str(part.error or ""), part.seconds / len(points))
-        if edited:
-            caution(
-                f"{edited[0]} changed while {self._model.name} was running, so this analysis may mix two models, and "
-                "its remaining runs will not be reused. If the runs only write to that file, end its name in .log."
-            )
+    def find(self, points: Floats, needed: Collection[str]) -> Iterator[Values]:
+        """The stored outputs at each point, which are empty where there are none."""
+        return self._database.find(self._id, points)
+
+    def known_outputs(self, points: Floats) -> Iterator[Values]:
+        """The same, even where some outputs are missing."""
+        return self.find(points, ())
+
+    def stored_points(self) -> list[list[float]]:
+        """The points at which the model has been run."""
+        return [run.point for run in self._database.runs(self._id)]
+
+    def before_run(self) -> object:
+        """Whatever `keep` needs to know of the moment at which a run was sent out."""
+        return None
+
+    def keep(self, points: Floats, part: BatchResult, before: object) -> None:
+        points = points[part.rows]
+        self._database.commit(
+            self._id, points, by_run(part.outputs, len(points)), str(part.error or ""), part.seconds / len(points)
+        )
+
+    def warnings(self) -> list[str]:
+        return []
 
     def follow(self, seconds: float) -> None:
-        """After runs in this process, note what they did to the model, so that the next analysis still knows it.
+        """After runs in this process, record how they changed the model, so that the next analysis still finds them.
 
-        This is given a second and a twentieth of the time. Without it runs are repeated, but none is ever stale.
+        This is skipped when it would take too long. Runs are then repeated, but none is ever stale.
         """
-        self._credit += seconds / 20 + 0.002
-        if self._credit >= self._cost:
-            self._credit -= self._cost
+        self._allowance += seconds * _SHARE_OF_TIME + _SECONDS_A_BATCH
+        if self._allowance >= self._cost:
+            self._allowance -= self._cost
             try:
                 now = self._fingerprint()
             except InputError:
                 return
-            if now != self._print:
-                _earlier.setdefault(now, self._print)
+            if now != self.fingerprint:
+                _earlier.setdefault(now, self.fingerprint)
+
+    def _definition(self) -> list[object]:
+        model = self._model
+        return [model.reads, model.vectorized, model.definition(), *[dict(model.fixed)] * bool(model.fixed)]
 
     def _fingerprint(self) -> str:
-        model = self._model
-        return fingerprint([model.reads, model.vectorized, model.definition()], version=model.options.version)
+        return fingerprint(self._definition(), version=self._model.options.version)
+
+    def _adopt_old_runs(self) -> None:
+        """Copy the runs that psam 0.1.0 stored for this model, if it gave the model another fingerprint."""
+        others = {each.fingerprint: each.id for each in self._database.models() if each.id != self._id}
+        if others and (old := old_fingerprint(self._definition(), self._model.options.version)) in others:
+            self._database.copy_runs(self._database.runs(others[old]), self._id)
+
+
+def by_run(outputs: Outputs, count: int) -> Iterator[Values]:
+    columns = {key: values.tolist() for key, values in outputs.items()}
+    return ({key: values[i] for key, values in columns.items()} for i in range(count))
 
 
 def _is_nan(value: float) -> bool:

@@ -1,4 +1,4 @@
-"""The store's file."""
+"""The SQLite file of a store: its schema, its integrity checks, and reading and writing runs."""
 
 import contextlib
 import json
@@ -9,7 +9,7 @@ import weakref
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from psam.errors import InputError
 
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"psam")
-_PATIENCE = 120.0
+#: How long to wait for another process to finish writing. Chosen by trial, for a busy network file system.
+_LOCK_SECONDS = 120.0
 
 _SCHEMA = f"""
     CREATE TABLE models (
@@ -48,7 +49,8 @@ _INSERT = """
     WHERE excluded.error = '' OR (runs.error != '' AND (excluded.outputs != '{}' OR runs.outputs = '{}'))
 """
 
-Values: TypeAlias = dict[str, float | bool]
+#: One run's outputs by name, and any notes on it.
+Values: TypeAlias = dict[str, Any]
 
 
 class StoredModel(NamedTuple):
@@ -107,6 +109,16 @@ class Database:
         with self._explained(), self._transaction():
             self._connection.executemany(_INSERT, rows)
 
+    def copy_runs(self, runs: Iterable[StoredRun], model: int) -> None:
+        """Give a model some runs of another, at the points where it has none."""
+        keyed = ((next(_keys(np.array([run.point]))), json.dumps(run.outputs), run) for run in runs)
+        rows = [
+            (model, key, text, run.error, run.finished, run.seconds, _checksum(model, key, text))
+            for key, text, run in keyed
+        ]
+        with self._explained(), self._transaction():
+            self._connection.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+
     def models(self) -> list[StoredModel]:
         with self._explained():
             rows = (
@@ -135,10 +147,10 @@ class Database:
         address = f"{self.path.absolute().as_uri()}?mode={mode}"
         if not address.startswith("file:///"):  # A share on Windows, whose server SQLite wants as part of the path.
             address = address.replace("file://", "file:////")
-        return sqlite3.connect(address, uri=True, timeout=_PATIENCE, isolation_level=None, check_same_thread=False)
+        return sqlite3.connect(address, uri=True, timeout=_LOCK_SECONDS, isolation_level=None, check_same_thread=False)
 
     def _inspect(self) -> None:
-        """Read the whole file, and raise if anything in it is amiss."""
+        """Read the whole file, and raise if any of it is damaged."""
         if self.path.stat().st_size == 1:  # SQLite would take it for blank.
             raise self._refusal("this is not a store of psam's runs")
         with contextlib.closing(self._connect(writing=False)) as connection:
@@ -164,7 +176,7 @@ class Database:
 
     def _prepare(self) -> None:
         # With a write-ahead log a commit need not wait for the disk, and yet not even a power cut can damage the file.
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _LOCK_SECONDS
         while True:
             try:
                 self._connection.execute("PRAGMA journal_mode = WAL")
@@ -201,8 +213,8 @@ class Database:
                 raise InputError(f"{self.path}: the store cannot be used: {error}. The runs in it are safe.") from None
             raise self._refusal(f"this is not a store of psam's runs, or it is damaged ({error})") from None
 
-    def _refusal(self, cause: str, mend: str = "Restore it from a copy") -> InputError:
-        return InputError(f"{self.path}: {cause}. It was left as it is. {mend}, or name another file.")
+    def _refusal(self, cause: str, remedy: str = "Restore it from a copy") -> InputError:
+        return InputError(f"{self.path}: {cause}. It was left as it is. {remedy}, or name another file.")
 
 
 def _keys(points: Floats) -> Iterator[bytes]:

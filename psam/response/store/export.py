@@ -1,4 +1,4 @@
-"""A store's runs as CSV."""
+"""Exporting a store's runs as CSV."""
 
 import csv
 import datetime
@@ -14,9 +14,29 @@ _BEFORE, _AFTER = ["model", "fingerprint"], ["seconds", "finished", "error"]
 
 
 def export_runs(store: PathLike, path: PathLike) -> int:
-    """Write every run in a store to a CSV file, a row each with its inputs and outputs in full. Returns their number.
+    """Write every run in a store to a CSV file, a row each with its inputs and outputs in full.
 
     Text that a spreadsheet would take for a formula gets an apostrophe in front.
+
+    Parameters
+    ----------
+    store
+        The store's SQLite file. A study may go on adding to it meanwhile.
+    path
+        The file to write, whose name ends in .csv.
+
+    Returns
+    -------
+    int
+        The number of runs, failed ones included.
+
+    Examples
+    --------
+    >>> import tempfile, psam
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     stress = psam.Response(lambda load: load / 2, {"load": psam.Normal(100, 10)}, store=f"{folder}/runs.sqlite")
+    ...     stress.at(load=120), export_runs(f"{folder}/runs.sqlite", f"{folder}/runs.csv")
+    (60.0, 1)
     """
     source, target = checked_path(store), checked_path(path)
     if not source.is_file():
@@ -50,8 +70,13 @@ def _rows(database: Database) -> Iterator[list[object]]:
     outputs = list(dict.fromkeys(key for model in models for run in database.runs(model.id) for key in run.outputs))
     taken = {*_BEFORE, *_AFTER}
     yield [*_BEFORE, *_headings(inputs, "input", taken), *_headings(outputs, "output", taken), *_AFTER]
+    written = set()
     for model in models:
         for run in database.runs(model.id):
+            # A run that was copied to a second fingerprint keeps the time at which it finished.
+            if (identity := (*run.point, run.finished)) in written:
+                continue
+            written.add(identity)
             point = dict(zip(model.inputs, run.point, strict=True))
             finished = datetime.datetime.fromtimestamp(run.finished, datetime.UTC).isoformat(timespec="seconds")
             values = [*map(point.get, inputs), *map(run.outputs.get, outputs)]

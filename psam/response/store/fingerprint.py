@@ -1,6 +1,6 @@
 """A digest of a model that changes whenever its results might, and is the same in every process.
 
-Pickles will not do: they name an importable function without its code, and their bytes vary from process to process.
+A pickle cannot serve as one: it names an importable function without its code, and it varies between processes.
 """
 
 import copyreg
@@ -21,7 +21,9 @@ from psam.errors import InputError
 from psam.response.user_code import Uses, imported_by, installed_files, is_own, is_own_file
 
 _ATOMS = {type(None), bool, int, float, complex, str, range, type(...), type(NotImplemented)}
-#: Things that hold no data for a model.
+#: Attributes of psam's objects that change no number.
+DESCRIPTIVE = {"label", "stated_by_cov"}
+#: Objects that hold no data for a model.
 _INERT = (logging.Logger, type(threading.Lock()), type(threading.RLock()), threading.Event, threading.Semaphore)
 _BOOKKEEPING = {
     "__builtins__", "__cached__", "__dict__", "__doc__", "__file__", "__firstlineno__", "__loader__", "__module__",
@@ -36,24 +38,31 @@ _DESCRIPTORS = (types.GetSetDescriptorType, types.MemberDescriptorType)
 
 
 def fingerprint(thing: object, *, version: str) -> str:
-    """The digest of a thing and of all that it refers to. What cannot be looked into needs a `version` to vouch for it.
+    """The digest of an object and of all that it refers to. An object that cannot be inspected needs a `version`.
 
     >>> def scaled(factor): return lambda x: factor * x
     >>> [fingerprint(scaled(factor), version="") == fingerprint(scaled(2), version="") for factor in (2, 3)]
     [True, False]
     """
-    try:
-        return _Walk(vouched=bool(version)).digest([version, thing]).hex()
-    except RecursionError:
-        raise InputError("The model refers to data that are nested too deeply for a store to check.") from None
+    return Hasher(version).fingerprint(thing)
 
 
-class _Walk:
-    def __init__(self, *, vouched: bool) -> None:
-        self._vouched = vouched
-        #: By id. The thing is held too, so that no other takes its id.
+class Hasher:
+    """Hashes an object and, recursively, everything that it refers to."""
+
+    def __init__(self, version: str) -> None:
+        self._version = version
+        #: The names of the attributes that the user's code loads from any object.
+        self.attributes: set[str] = set()
+        #: The digests so far, by id. Each object is held too, so that no other takes its id.
         self._seen: dict[int, tuple[object, bytes]] = {}
         self._depth = 0
+
+    def fingerprint(self, thing: object) -> str:
+        try:
+            return self.digest([self._version, thing]).hex()
+        except RecursionError:
+            raise InputError("The model refers to data that are nested too deeply for a store to check.") from None
 
     def digest(self, thing: Any) -> bytes:
         kind = type(thing)
@@ -62,7 +71,7 @@ class _Walk:
         if id(thing) not in self._seen:
             self._depth += 1
             self._seen[id(thing)] = thing, b"circle %d" % self._depth
-            total = hashlib.sha256(kind.__qualname__.encode())
+            total = hashlib.sha256(self._type_name(kind).encode())
             for part in self._parts(thing):
                 total.update(b"%d:" % len(part))
                 total.update(part)
@@ -79,11 +88,13 @@ class _Walk:
         return [self.digest(each) for each in self._contents(thing)]
 
     def _contents(self, thing: Any) -> Any:
-        """The things that make up a thing."""
+        """The objects that an object is made of."""
         if type(thing) in (list, tuple):
             return thing
         if type(thing) in (dict, types.MappingProxyType):
             return [each for item in thing.items() for each in item]
+        if _belongs_to_psam(thing):
+            return self._psam_name(thing)
         match thing:
             case types.FunctionType():
                 return self._function(thing)
@@ -107,8 +118,21 @@ class _Walk:
                 return str(thing.dtype), thing.shape, thing.tolist() if thing.dtype.hasobject else thing.tobytes()
         if _is_inert(thing):
             return []
+        if type(thing).__module__.partition(".")[0] == "psam":
+            return [*(self._psam_state(each) if type(each) is dict else each for each in self._state(thing)), None]
         # A class may leave out of its pickles what its methods still use.
         return [*self._state(thing), getattr(thing, "__dict__", None) if _is_own_class(type(thing)) else None]
+
+    def _type_name(self, kind: type) -> str:
+        return kind.__qualname__
+
+    def _psam_name(self, thing: Any) -> list[Any]:
+        """One of psam's classes, functions or modules. The module that defines a class is left out, as it may move."""
+        return ["of psam", getattr(thing, "__qualname__", thing.__name__), _release("psam")]
+
+    def _psam_state(self, state: dict[str, Any]) -> dict[str, Any]:
+        """The attributes of an instance of one of psam's classes."""
+        return {name: state[name] for name in sorted(state, key=str) if name not in DESCRIPTIVE}
 
     def _function(self, function: types.FunctionType) -> list[Any]:
         code = function.__code__
@@ -120,8 +144,9 @@ class _Walk:
         if not own:  # Such as a decorator's wrapper, which holds the user's function in its closure.
             return [code.co_qualname, _release(function.__globals__.get("__name__")), closure, *held]
         uses, everything = Uses(code), function.__globals__
+        self.attributes |= uses.attributes
         if dynamic := _dynamic_lookups(uses, everything):
-            self._unseen(f"{min(dynamic)} in {code.co_name}")
+            self._require_version(f"{min(dynamic)} in {code.co_name}")
         named = {name: everything[name] for name in sorted(uses.globals & everything.keys())}
         # A function can learn nothing from a list that it only appends to, such as a log of its calls.
         read = [
@@ -136,18 +161,27 @@ class _Walk:
             reducer = None if hasattr(thing, "cache_info") else copyreg.dispatch_table.get(type(thing))
             parts = reducer(thing) if reducer else thing.__reduce_ex__(4)
         except Exception:
-            self._unseen(f"a {type(thing).__module__}.{type(thing).__qualname__}")
+            self._require_version(f"a {type(thing).__module__}.{type(thing).__qualname__}")
             return [type(thing)]
-        if isinstance(parts, str):  # It goes by name, as a cached function does.
+        if isinstance(parts, str):  # It is pickled by name, as a cached function is.
             return [parts, _release(getattr(thing, "__module__", None)), getattr(thing, "__wrapped__", None)]
         return [list(part) if isinstance(part, Iterator) else part for part in parts]
 
-    def _unseen(self, what: str) -> None:
-        if not self._vouched:
+    def _require_version(self, what: str) -> None:
+        if not self._version:
             raise InputError(
                 f"The model uses {what}, so a store cannot tell when it has changed. "
                 'Give the response a version, such as version="1", and change that whenever the model does.'
             )
+
+
+def _belongs_to_psam(thing: object) -> bool:
+    if isinstance(thing, types.ModuleType):
+        return str(vars(thing).get("__name__")).partition(".")[0] == "psam"
+    if isinstance(thing, types.FunctionType) and is_own_file(thing.__code__.co_filename):
+        return False  # The user's wrapper of a function of psam's, which may have taken its name.
+    named = isinstance(thing, type | types.FunctionType) and "<locals>" not in thing.__qualname__
+    return named and str(thing.__module__).partition(".")[0] == "psam"
 
 
 def _dynamic_lookups(uses: Uses, defined: Collection[str]) -> set[str]:
@@ -157,7 +191,7 @@ def _dynamic_lookups(uses: Uses, defined: Collection[str]) -> set[str]:
 
 
 def _code(code: types.CodeType) -> list[Any]:
-    """What code does, without where it stands: comments and moves change nothing."""
+    """Compiled code without its file name and line numbers, so that comments and moves change nothing."""
     arguments = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, code.co_flags
     names = code.co_names, code.co_varnames, code.co_freevars
     return [sys.implementation.cache_tag, code.co_code, code.co_consts, code.co_exceptiontable, names, arguments]
@@ -189,7 +223,7 @@ def _by_name(thing: Any) -> list[Any]:
 
 
 def _release(name: str | None, module: types.ModuleType | None = None) -> str | bytes:
-    """The version of the library that a module belongs to, or the very file if the user compiled it."""
+    """The version of the library that a module belongs to, or the file's contents if the user compiled it."""
     module = module or sys.modules.get(name or "")
     if module and _is_compiled(module) and is_own(module):
         return Path(str(module.__file__)).read_bytes()
