@@ -1,1 +1,1 @@
-"""Running a model on workers, through a store, and past failures. A plain function needs none of this."""
+"""Running a model on workers, through a store, and with retries. A plain function needs none of this."""

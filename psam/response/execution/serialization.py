@@ -1,38 +1,34 @@
-"""How a model gets to a worker that shares no files with this process.
-
-What a worker does.
-"""
+"""Sending a model to workers that share no files with this process, and keeping it there between runs."""
 
 import contextlib
 import copy
 import functools
+import hashlib
 import io
 import os
 import pickle
 import sys
 import threading
-import time
 import types
-import uuid
 import weakref
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from psam.base.arrays import Floats, Ints
-from psam.errors import InputError, ModelError
-from psam.response.external import process
-from psam.response.model import PLAIN, BatchResult, Model, UndefinedRunError, detached, undefined
+from psam.errors import InputError
+from psam.response.model import PLAIN, Model
 from psam.response.user_code import imported_by, is_own_file, own_modules
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
     "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS",
 )  # fmt: skip
-_MEND = "Open files, locks, libraries and connections inside the function."
+_REMEDY = "Open files, locks, libraries and connections inside the function."
+#: A pickle is followed by a key of this many bytes, by which a worker recognises it.
+_KEY_BYTES = 32
+#: How many models a worker keeps, so that those of one fault tree can take turns. Chosen by trial.
+_MODELS_KEPT = 8
 
-_packing = threading.Lock()
+_packing, _unpacking = threading.Lock(), threading.Lock()
 _checked = {""}
 _originals: weakref.WeakValueDictionary[bytes, Model] = weakref.WeakValueDictionary()
 
@@ -40,8 +36,8 @@ _originals: weakref.WeakValueDictionary[bytes, Model] = weakref.WeakValueDiction
 class SerializedModel:
     """A model on its way to workers. It is pickled only if it must leave this process, and then only once."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = copy.copy(model)
+    def __init__(self, model: Model, analysis: str) -> None:
+        self.model, self._analysis = copy.copy(model), analysis
         self.model.options = PLAIN
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[bytes]]:
@@ -49,20 +45,25 @@ class SerializedModel:
 
     @functools.cached_property
     def packed(self) -> bytes:
-        """The user's own modules go by value, as they are now: a worker may lack them, or find other contents.
+        """The user's own modules are pickled by value, as they are now: a worker may lack them, or find other contents.
 
-        If they hold something that cannot go, such as a compiled library, the worker must import them after all. A
-        fingerprint then goes along, by which it can tell that it found the same model.
+        If they hold something that cannot be pickled, such as a compiled library, the worker must import them. A
+        fingerprint is then sent too, so that it can check that it has found the same model.
         """
         with _packing:
             try:
                 packed = _by_value(self.model)
             except Exception:
                 packed = _by_name(self.model)
-        # All copies of a class are one on a worker, so each analysis must unpack its own anew. Pickle ignores the tail.
-        packed += uuid.uuid4().bytes
-        _originals[packed] = self.model
-        return packed
+        # Each analysis unpickles its own copy: between two, a file that the model has cached may be edited.
+        key = hashlib.sha256(packed + self._analysis.encode()).digest()
+        _originals[key] = self.model
+        return packed + key
+
+    @property
+    def key(self) -> bytes:
+        """What a worker that already has the model can be sent in its place."""
+        return self.packed[-_KEY_BYTES:]
 
 
 class _Contents(NamedTuple):
@@ -72,24 +73,36 @@ class _Contents(NamedTuple):
     fingerprint: str = ""
 
 
-def unpacked(packed: bytes) -> Model:
-    """The model, ready to run. A worker that is a thread of the process that packed it gets the original."""
-    if original := _originals.get(packed):
+#: On a worker, the models by their keys, with the one that was used last at the end.
+_kept: dict[bytes, _Contents] = {}
+
+
+def unpacked(packed: bytes) -> Model | None:
+    """The model, or None if only its key was sent and this worker does not have it.
+
+    A worker unpickles a model once, so whatever the model caches, such as a factorization, serves its later runs.
+    A worker that is a thread of the process that packed the model gets the original.
+    """
+    key = packed[-_KEY_BYTES:]
+    if original := _originals.get(key):
         return original
-    contents = _contents(packed)
+    with _unpacking:
+        if key == packed and key not in _kept:
+            return None
+        _kept[key] = contents = _kept.pop(key, None) or _unpickled(packed)
+        if len(_kept) > _MODELS_KEPT:
+            del _kept[next(iter(_kept))]
     sys.modules.update(contents.modules)
     return contents.model
 
 
-@functools.lru_cache(maxsize=8)
-def _contents(packed: bytes) -> _Contents:
-    """A model lives on in a worker through an analysis, and with it whatever it has cached."""
+def _unpickled(packed: bytes) -> _Contents:
     contents: _Contents = pickle.loads(packed)
     # Checked only once, since the model's own runs may change it afterwards.
     if contents.fingerprint not in _checked and _fingerprint(contents.model) != contents.fingerprint:
         raise InputError(
             f"{contents.model.name} cannot be sent to workers whole, and what they import is not the model as it is "
-            f"here: a variable or a file has changed. {_MEND}"
+            f"here: a variable or a file has changed. {_REMEDY}"
         )
     _checked.add(contents.fingerprint)
     if not any(name in os.environ for name in THREAD_VARIABLES):
@@ -125,7 +138,7 @@ def _by_name(model: Model) -> bytes:
     try:
         return bytes(cloudpickle.dumps(_Contents(model, {}, _fingerprint(model))))
     except Exception as error:
-        raise InputError(f"{model.name} cannot be sent to workers: {error}. {_MEND}") from error
+        raise InputError(f"{model.name} cannot be sent to workers: {error}. {_REMEDY}") from error
 
 
 def _by_value(model: Model) -> bytes:
@@ -135,9 +148,11 @@ def _by_value(model: Model) -> bytes:
         def reducer_override(self, part: Any) -> Any:
             if _is_own_function(part):
                 packages.update(module.__name__.partition(".")[0] for module in imported_by(part))
-            # A cached function would go by name, and the worker would have to import its module.
+            # A cached function would be pickled by name, and the worker would have to import its module.
             if type(part) is cached and _is_own_function(part.__wrapped__):
                 return _cached, (part.__wrapped__, part.cache_parameters())
+            if type(part) is functools.cached_property:  # Before Python 3.12 it holds a lock.
+                return functools.cached_property, (part.func,), {"attrname": part.attrname}
             return super().reducer_override(part)
 
     cached = type(functools.cache(len))
@@ -158,37 +173,3 @@ def _is_own_function(thing: object) -> bool:
 
 def _cached(function: Callable[..., Any], settings: dict[str, Any]) -> Callable[..., Any]:
     return functools.lru_cache(**settings)(function)  # type: ignore[no-any-return]
-
-
-def perform(
-    sent: SerializedModel | bytes, rows: Ints, points: Floats, needed: Collection[str], batch: str
-) -> list[BatchResult]:
-    """Run some points, which are these rows of a batch."""
-    model = sent.model if isinstance(sent, SerializedModel) else unpacked(sent)
-    token = process.batch.set(batch)
-    try:
-        if model.vectorized:
-            return _attempt(model, rows, points, needed)
-        return [part for i in range(len(rows)) for part in _attempt(model, rows[i : i + 1], points[i : i + 1], needed)]
-    finally:
-        process.batch.reset(token)
-
-
-def _attempt(model: Model, rows: Ints, points: Floats, needed: Collection[str]) -> list[BatchResult]:
-    start = time.perf_counter()
-    try:
-        outputs = model.call(points, needed)
-    except ModelError as error:
-        outputs = error.outputs if isinstance(error, UndefinedRunError) else {}
-        return [BatchResult(rows, outputs, detached(error), time.perf_counter() - start)]
-    seconds, bad = time.perf_counter() - start, undefined(outputs, needed)
-    if not bad.any():
-        return [BatchResult(rows, outputs, None, seconds)]
-    fault = ModelError(f"{model.name} returned NaN\n  at {model.describe(points[bad.argmax()])}")
-    return [
-        BatchResult(
-            rows[which], {key: values[which] for key, values in outputs.items()}, error, seconds * np.mean(which)
-        )
-        for which, error in ((~bad, None), (bad, fault))
-        if which.any()
-    ]

@@ -1,3 +1,5 @@
+import contextlib
+import functools
 import importlib
 import json
 import os
@@ -6,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+import uuid
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -14,7 +17,7 @@ import psutil
 import pytest
 
 import psam
-from psam import InputError, Inputs, LimitState, ModelError, Normal, Program, Response
+from psam import InputError, Inputs, LimitState, ModelError, Normal, Program, PsamWarning, Response
 from psam.response.evaluator import Evaluator
 
 INPUTS = Inputs({"a": Normal(0, 1), "b": Normal(0, 1)})
@@ -219,6 +222,64 @@ def test_dask_workers_need_none_of_the_users_files(cluster, own_module, tmp_path
     assert list(Evaluator(Response(program, INPUTS, executor=cluster)).values(POINTS)) == list(POINTS.sum(axis=1))
 
 
+@pytest.fixture
+def faulty(cluster):
+    """Gives all but one of the cluster's workers an environment variable."""
+
+    def set_variable(value):
+        os.environ["FAULT"] = value
+
+    cluster.run(set_variable, "1", workers=sorted(cluster.nthreads())[1:])
+    yield
+    cluster.run(set_variable, "")
+
+
+@posix
+def test_dask_workers_without_a_licence_are_set_aside(cluster, faulty, tmp_path):
+    script = 'test -z "$FAULT" || exit 3; sleep 0.05; echo {{ a + b }}'
+    program = Program(["sh", "-c", script], read={"pattern": "(.+)"}, folder=tmp_path)
+    with pytest.warns(PsamWarning, match=r"was set aside.*exited with status 3"):
+        values = Evaluator(Response(program, INPUTS, executor=cluster)).values(np.tile(POINTS, (3, 1)))
+    assert list(values) == 3 * list(POINTS.sum(axis=1))
+
+
+@posix
+def test_a_point_that_fails_everywhere_is_not_blamed_on_the_workers(cluster, tmp_path):
+    program = Program(["sh", "-c", "test {{ a }} = 0.0 && echo {{ b }}"], read={"pattern": "(.+)"}, folder=tmp_path)
+    evaluator = Evaluator(Response(program, INPUTS, executor=cluster, on_failure="continue"))
+    assert evaluator.values(POINTS) == pytest.approx([1] + 7 * [np.nan], nan_ok=True)
+    with pytest.raises(InputError, match='"no-such-solver" cannot be run'):
+        sampled(Program(["no-such-solver", "{{ a }}{{ b:8 }}"], read={"pattern": "(.+)"}), executor=cluster)
+
+
+def lose_the_solver_once(folder):
+    with contextlib.suppress(FileExistsError):
+        (folder / "lost").mkdir()
+        os.environ["PATH"] = ""
+
+
+@posix
+def test_a_worker_of_any_executor_that_lacks_the_solver_is_set_aside(tmp_path):
+    program = Program(["sh", "-c", "sleep 0.05; echo {{ a + b }}"], read={"pattern": "(.+)"})
+    with ProcessPoolExecutor(2, get_context("fork"), lose_the_solver_once, (tmp_path,)) as pool:
+        evaluator = Evaluator(Response(program, INPUTS, executor=pool))
+        with pytest.warns(PsamWarning, match=r"was set aside.*cannot be run"):
+            assert list(evaluator.values(POINTS)) == list(POINTS.sum(axis=1))
+
+
+def test_a_worker_sets_a_model_up_once_for_a_whole_analysis(tmp_path):
+    class Part:
+        @functools.cached_property
+        def stiffness(self):
+            (tmp_path / uuid.uuid4().hex).touch()
+            return 3.0
+
+    part = Part()
+    margin = LimitState(lambda a, b, k: k - a / part.stiffness - b, {**INPUTS, "k": 2.0}, workers=2)
+    psam.form(margin)
+    assert 1 <= len(list(tmp_path.iterdir())) <= 2
+
+
 def test_a_dask_worker_that_dies_changes_nothing(cluster, tmp_path):
     before = len(cluster.nthreads())
     assert sampled(dying_once(tmp_path), executor=cluster.get_executor()) == sampled(margin)
@@ -270,7 +331,8 @@ def test_a_run_is_cleared_away_even_if_all_the_children_of_its_process_die_with_
         "import numpy, psam\n"
         "command = ['sh', '-c', 'echo $$ > ../../pid; mv ../../pid ../../running; exec sleep 300', '{{ a }}']\n"
         "from psam.response.external.model import ProgramModel\n"
-        "ProgramModel(psam.Program(command, read=len, folder='runs'), ['a']).call(numpy.ones((1, 1)))"
+        "program = psam.Program(command, read=len, folder='runs')\n"
+        "ProgramModel(program, psam.Inputs({'a': 1})).call(numpy.ones((1, 1)))"
     )
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as process:
         try:
