@@ -16,6 +16,7 @@ from .errors import PsamWarning as PsamWarning
 from .inputs import Beta as Beta
 from .inputs import Distribution as Distribution
 from .inputs import Exponential as Exponential
+from .inputs import Field as Field
 from .inputs import Gamma as Gamma
 from .inputs import Gumbel as Gumbel
 from .inputs import GumbelMin as GumbelMin

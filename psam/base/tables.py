@@ -6,6 +6,7 @@ import math
 import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from psam.base import checks
 from psam.errors import InputError
@@ -80,7 +81,7 @@ class Table:
         return f"<table>{caption}{head}<tbody>{body}</tbody></table>{note}"
 
 
-def cell_text(value: object) -> str:
+def cell_text(value: Any) -> str:
     """A value as a reader wants it: four or five digits, and never a probability rounded up to 1.
 
     >>> [cell_text(value) for value in (1234567, 26e6, 0.00123456, 0.9999994, (1.0, 2.5), None, True)]
@@ -89,13 +90,15 @@ def cell_text(value: object) -> str:
     if value is None:
         return ""
     if getattr(value, "shape", None) == ():  # One of numpy's own numbers or booleans.
-        value = value.item()  # type: ignore[attr-defined]
+        value = value.item()
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, numbers.Integral):
         return f"{int(value):,}"
     if isinstance(value, numbers.Real):
         return _real_text(float(value))
+    if len(getattr(value, "shape", ())) == 1 and getattr(value, "dtype", None) == "float64" and value.size:
+        return cell_text((value.min(), value.max()))  # A field's range.
     if isinstance(value, tuple) and len(value) == 2:
         return " to ".join(map(cell_text, value))
     return str(value)

@@ -2,6 +2,7 @@
 
 from psam.inputs.bounded import Beta, Triangular, Uniform
 from psam.inputs.distribution import Distribution
+from psam.inputs.field import Field
 from psam.inputs.joint import Inputs
 from psam.inputs.positive import Exponential, Gamma, Lognormal, Weibull
 from psam.inputs.scipy_adapter import as_distribution
@@ -12,6 +13,7 @@ __all__ = [
     "Beta",
     "Distribution",
     "Exponential",
+    "Field",
     "Gamma",
     "Gumbel",
     "GumbelMin",

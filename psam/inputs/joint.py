@@ -1,5 +1,6 @@
 """All of a model's inputs together, and their map to and from standard normal space."""
 
+import itertools
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
@@ -8,17 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psam.base import checks
+from psam.base import array_checks, checks
 from psam.base.arrays import Floats, checked_floats, floats
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError
 from psam.inputs.constant import Constant, is_fixed, is_integer, same_value
 from psam.inputs.distribution import Distribution
+from psam.inputs.field import Field, term_names
 from psam.inputs.nataf import cholesky_factor
 from psam.inputs.scipy_adapter import as_distribution
+from psam.inputs.unbounded import Normal
 
 #: A correlation matrix of this order takes 800 MB.
 MOST_INPUTS = 10_000
+
+_TERM = Normal(0, 1)
 
 
 class Inputs(Mapping[str, Any]):
@@ -30,16 +35,19 @@ class Inputs(Mapping[str, Any]):
     Parameters
     ----------
     values
-        By name, a distribution (psam's or scipy's), a number, or for a function or a program also text or an array.
+        By name, a distribution (psam's or scipy's) or a number. A function or a program can also take a `Field`,
+        text or an array.
     correlation
         Pearson's correlation by pairs of names, as in ``{("P", "l"): 0.3}``. Other pairs are independent.
 
     Attributes
     ----------
     names : tuple of str
-        The random inputs, in order.
+        The random inputs, in order. The terms of any fields come last, as "name[0]", "name[1]" and so on.
     distributions : dict
         Their distributions.
+    fields : dict
+        The random fields.
     constants : dict
         The constants that are numbers.
     fixed : dict
@@ -61,6 +69,8 @@ class Inputs(Mapping[str, Any]):
 
     #: The constants that are not numbers, such as text and arrays.
     fixed: Mapping[str, Any] = {}
+    #: The random fields.
+    fields: Mapping[str, Field] = {}
     #: The names of the constants that were stated as an int.
     integers: frozenset[str] = frozenset()
 
@@ -72,7 +82,14 @@ class Inputs(Mapping[str, Any]):
         if len(values) > MOST_INPUTS:
             raise InputError(f"{len(values):,} inputs are more than the limit of {MOST_INPUTS:,}.")
         self._values = {name: _checked_input(name, value) for name, value in values.items()}
-        self.distributions = {name: each for name, each in self._values.items() if isinstance(each, Distribution)}
+        scalars = {name: each for name, each in self._values.items() if isinstance(each, Distribution)}
+        self.distributions = dict(scalars)
+        if fields := {name: each for name, each in self._values.items() if isinstance(each, Field)}:
+            self.fields = fields
+            terms = dict.fromkeys((term for name, each in fields.items() for term in term_names(name, each)), _TERM)
+            if clash := next((name for name in self._values if name in terms), None):
+                raise InputError(f'"{clash}" is also the name of a term of a field. Rename it.')
+            self.distributions |= terms
         self.constants = {
             name: float(each) for name, each in self._values.items() if type(each) in (int, float, Constant)
         }
@@ -86,7 +103,10 @@ class Inputs(Mapping[str, Any]):
         self.correlation: dict[tuple[str, str], float] = self._checked_correlation(
             {} if correlation is None else correlation
         )
-        self._factor = cholesky_factor(self.distributions, self.correlation) if self.correlation else None
+        self._factor = cholesky_factor(scalars, self.correlation) if self.correlation else None
+        if self._factor is not None and fields:
+            block, self._factor = self._factor, np.eye(self.dimension)
+            self._factor[: len(block), : len(block)] = block
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
@@ -112,8 +132,17 @@ class Inputs(Mapping[str, Any]):
 
     @property
     def dimension(self) -> int:
-        """The number of random inputs."""
+        """The number of random inputs, counting each term of a field."""
         return len(self.names)
+
+    @property
+    def columns(self) -> dict[str, range]:
+        """For each random input as it was stated, its places in `names`: one, or for a field those of its terms."""
+        start = self._scalar_count
+        columns = {name: range(i, i + 1) for i, name in enumerate(self.names[:start])}
+        for name, field in self.fields.items():
+            columns[name] = range(start, start := start + field.dimension)
+        return columns
 
     def replace(self, changes: Mapping[str, object]) -> "Inputs":
         """A copy with some inputs changed. An input that is made constant loses its correlations.
@@ -225,12 +254,13 @@ class Inputs(Mapping[str, Any]):
         """
         x = self._checked_points(x)
         z = np.empty_like(x)
-        for i, distribution in enumerate(self.distributions.values()):
+        z[..., self._scalar_count :] = x[..., self._scalar_count :]
+        for i, distribution in enumerate(self._scalars):
             z[..., i] = distribution.to_standard(x[..., i])
         return self._independent(z)
 
-    def by_name(self, point: ArrayLike) -> dict[str, float]:
-        """Name the entries of a vector over the random inputs.
+    def by_name(self, point: ArrayLike) -> dict[str, Any]:
+        """The values of the random inputs at a point x, by name.
 
         Parameters
         ----------
@@ -240,7 +270,7 @@ class Inputs(Mapping[str, Any]):
         Returns
         -------
         dict
-            The numbers by name.
+            A number for each input, and for a field an array over its points.
 
         Examples
         --------
@@ -248,7 +278,39 @@ class Inputs(Mapping[str, Any]):
         >>> Inputs({"load": Normal(100, 10)}).by_name([130])
         {'load': 130.0}
         """
-        return dict(zip(self.names, floats(point).tolist(), strict=True))
+        point = floats(point)
+        if not self.fields:
+            return dict(zip(self.names, point.tolist(), strict=True))
+        return {
+            name: self.fields[name].from_standard(point[at]) if name in self.fields else float(point[at[0]])
+            for name, at in self.columns.items()
+        }
+
+    def alpha(self, direction: Floats) -> dict[str, float]:
+        """The sensitivity factors by name, with one for a whole field.
+
+        Parameters
+        ----------
+        direction
+            A vector over `names` in standard space, such as that to a design point.
+
+        Returns
+        -------
+        dict
+            The entries of `importance`. A field's is the length of its terms' entries, and is negative if the field
+            falls on average along the direction.
+
+        Examples
+        --------
+        >>> from psam import Normal
+        >>> Inputs({"a": Normal(0, 1), "b": Normal(0, 1)}).alpha(np.array([3.0, -4.0]))
+        {'a': 0.6, 'b': -0.8}
+        """
+        factors = self.importance(direction)
+        return {
+            name: self.fields[name]._signed_length(factors[at]) if name in self.fields else float(factors[at[0]])
+            for name, at in self.columns.items()
+        }
 
     def importance(self, direction: Floats) -> Floats:
         """The sensitivity factors for a direction in standard space.
@@ -301,18 +363,23 @@ class Inputs(Mapping[str, Any]):
             if name not in self:
                 raise InputError(f'"{name}" is not an input. {checks.suggestion(str(name), self)}')
         constants = {name: value for name, value in values.items() if name not in self.distributions}
+        for name, field in self.fields.items():  # As a constant array, since its terms cannot make every shape.
+            given = values.get(name, _central_value(field.marginal))
+            constants[name] = np.array(array_checks.column(name, given, len(field.at)))
         inputs = self.replace(constants) if constants else self
-        if inputs.names != self.names:
+        if inputs.names != self.names[: self._scalar_count]:
             raise InputError("A single run needs a value for each input, not a distribution.")
-        x = [
-            checks.number(name, values[name])
-            if name in values
-            else each.mean
-            if np.isfinite(each.mean)
-            else each.ppf(0.5)
-            for name, each in self.distributions.items()
-        ]
+        x = [checks.number(name, values.get(name, _central_value(self[name]))) for name in inputs.names]
         return inputs, floats(x)
+
+    @property
+    def _scalar_count(self) -> int:
+        """How many of `names` come before the fields' terms."""
+        return self.dimension - sum(field.dimension for field in self.fields.values())
+
+    @property
+    def _scalars(self) -> list[Distribution]:
+        return list(itertools.islice(self.distributions.values(), self._scalar_count))
 
     def _correlated_with(self, names: Iterable[str]) -> set[str]:
         """These names, with every input that a chain of correlations ties to one of them."""
@@ -325,7 +392,9 @@ class Inputs(Mapping[str, Any]):
         if self._factor is None:
             return u
         # A matrix product rounds differently with the size of the batch, but a repeated point must be recognised.
-        return floats(np.einsum("ij,...j->...i", self._factor, np.ascontiguousarray(u)))
+        count = self._scalar_count
+        z = np.einsum("ij,...j->...i", self._factor[:count, :count], np.ascontiguousarray(u[..., :count]))
+        return np.concatenate([z, u[..., count:]], axis=-1) if self.fields else floats(z)
 
     def _independent(self, z: Floats) -> Floats:
         return z if self._factor is None else z @ self._inverse_factor.T
@@ -344,17 +413,25 @@ class Inputs(Mapping[str, Any]):
     def _from_normal(self, z: Floats) -> Floats:
         # Each input's values lie together in memory, which is how models read them.
         with np.errstate(all="ignore"):
-            return floats(
-                [each._from_standard(row) for each, row in zip(self.distributions.values(), z.T, strict=True)]
-            ).T
+            if not self.fields:
+                return floats(
+                    [each._from_standard(row) for each, row in zip(self.distributions.values(), z.T, strict=True)]
+                ).T
+            x = np.array(z, dtype=float)
+            for i, each in enumerate(self._scalars):
+                x[..., i] = each._from_standard(x[..., i])
+            return x
 
     def _slopes(self, z: Floats, x: Floats) -> Floats:
         """dx/dz of each input, at one point."""
         with np.errstate(all="ignore"):
-            return floats([each._slope(*at) for each, *at in zip(self.distributions.values(), z, x, strict=True)])
+            slopes = floats([each._slope(*at) for each, *at in zip(self._scalars, z, x, strict=False)])
+        return np.concatenate([slopes, np.ones(len(z) - len(slopes))]) if self.fields else slopes
 
     def _draw(self, generator: np.random.Generator, count: int) -> Floats:
         """Random points x. Without correlation they skip standard space, which halves the time."""
+        if self.fields:
+            return self._from_normal(self._correlated(generator.standard_normal((count, self.dimension))))
         if self._factor is not None:
             return self._from_normal((self._factor @ generator.standard_normal((self.dimension, count))).T)
         x = np.empty((self.dimension, count))
@@ -380,6 +457,8 @@ class Inputs(Mapping[str, Any]):
                 for name in (first, second):
                     if name not in self:
                         raise InputError(f'"{name}" is not an input. {checks.suggestion(str(name), self.names)}')
+                    if name in self.fields:
+                        raise InputError(f'"{name}" is a field, which cannot be correlated with another input.')
                     if name not in self.distributions:
                         raise InputError(f'"{name}" is a constant, so nothing is correlated with it.')
                 pair = f'the value for "{first}" and "{second}"'
@@ -397,6 +476,8 @@ def _checked_input(name: object, value: object) -> Any:
     if not isinstance(name, str) or not name:
         raise InputError(f"An input's name must be text, not {name!r}.")
     with checks.located(f'input "{name}"'):
+        if isinstance(value, Field):
+            return value
         if is_fixed(value):
             return _checked_fixed(value)
         if not (np.isscalar(value) or getattr(value, "ndim", None) == 0):
@@ -413,7 +494,14 @@ def _checked_fixed(value: Any) -> Any:
     return value
 
 
+def _central_value(distribution: Distribution) -> float:
+    """The mean, or the median if there is no mean."""
+    return distribution.mean if np.isfinite(distribution.mean) else float(distribution.ppf(0.5))
+
+
 def _described(value: Any) -> list[object]:
+    if isinstance(value, Field):
+        return [f"{value.marginal.family} field", value.marginal.mean, value.marginal.std, value._description()]
     if is_fixed(value):
         shape = getattr(value, "shape", ())
         return ["constant", None, None, f"array of shape {shape}" if shape else reprlib.repr(value)]

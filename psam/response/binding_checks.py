@@ -25,7 +25,7 @@ _MOST_NAMED = 8
 def names_read(inputs: Inputs) -> set[str]:
     """The names that responses have been seen to read, among these inputs or any that share a distribution."""
     # A scipy distribution is wrapped anew for each `Inputs`, so it is known by what is inside.
-    owners = [getattr(each, "_frozen", each) for each in inputs.distributions.values()]
+    owners = [getattr(each, "_frozen", each) for each in map(inputs.get, inputs.columns)]
     names = next((_names_read[id(each)] for each in owners if id(each) in _names_read), set())
     for each in owners:
         if id(each) not in _names_read:
@@ -63,7 +63,7 @@ def binding_warnings(quantity: ModelExpression) -> Iterator[str]:
                     f"does not read {_listed(suspects)}. If they are the same quantity, give them one name. If not, "
                     f'give "{key}" its value as an input.'
                 )
-    if random := [name for name in inputs.names if name in unread]:
+    if random := [name for name in inputs.columns if name in unread]:
         yield (
             f"No response or limit state reads {_listed(random)}, so that scatter is not in the answer for "
             f'"{quantity.name}". Pass it to the model, or remove it from the inputs.'
@@ -110,7 +110,7 @@ class MarginWatch:
 
 def _partial_warnings(model: FunctionModel, inputs: Inputs) -> Iterator[str]:
     for key, value in model.also_bound.items():
-        if isinstance(inputs[key], Distribution) or not np.array_equal(value, inputs[key]):
+        if key in inputs.columns or not np.array_equal(value, inputs[key]):
             shown = f" = {cell_text(value)}" if isinstance(value, numbers.Real) else ""
             yield (
                 f'functools.partial binds "{key}"{shown} for {model.name}, but the input of that name is passed in its '
@@ -128,6 +128,7 @@ def _resembles(key: str, default: float | None, name: str, value: object) -> boo
     if same_digits and difflib.SequenceMatcher(None, first, second).ratio() >= MISSPELLING:
         return True
     # 0 and 1 are the defaults of many an offset and factor, and lie within the range of many an input.
+    value = getattr(value, "marginal", value)
     if default in (None, 0, 1) or not isinstance(value, Distribution):
         return False
     return abs(default - value.mean) <= min(_NOMINAL_STDS * value.std, abs(value.mean) / 4)

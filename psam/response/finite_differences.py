@@ -24,6 +24,9 @@ _COARSENING, _WORTH_REPEATING = 7.5, 2.5
 _DOUBTFUL_CHANGE, _LEAST_NOISE = 3e-4, 1e-8
 #: The discrepancy between two steps that curvature is taken to explain, as a share of the change. Chosen by trial.
 _SMOOTH = 0.02
+#: A field's terms are differenced this many at first, and then twice as many at a time, until steps in all the rest
+#: show that those hold under this share of the squared gradient. That share moves beta by 0.1%, and pf by about 2%.
+_FIRST_TERMS, _TAIL_PROBES, _NEGLIGIBLE_TAIL = 8, 4, 0.002
 
 
 def input_resolution(inputs: Inputs, outputs: Sequence[Output], z: Floats) -> Floats:
@@ -34,7 +37,12 @@ def input_resolution(inputs: Inputs, outputs: Sequence[Output], z: Floats) -> Fl
     models = {output.model for output in outputs if not isinstance(output.model, FunctionModel)}
     resolution = np.zeros(inputs.dimension)
     for point, x in zip(z, inputs._from_normal(z), strict=True) if models else ():
-        spacings = floats([max(model.spacing(*each) for model in models) for each in inputs.by_name(x).items()])
+        spacings = np.zeros(inputs.dimension)
+        for name, columns in inputs.columns.items():
+            marginal = inputs.fields[name].marginal if name in inputs.fields else None
+            # A field's terms have a std of 1, so its spacing is given in its own standard deviations.
+            value, std = (float(marginal.ppf(0.5)), marginal.std) if marginal else (float(x[columns[0]]), 1.0)
+            spacings[columns] = np.nan_to_num(max(model.spacing(name, value) for model in models) / std)
         slopes = np.abs(inputs._slopes(point, x))
         resolution = np.maximum(
             resolution, np.divide(spacings, slopes, out=np.zeros_like(resolution), where=slopes > 0)
@@ -51,7 +59,14 @@ class Differences:
         self.step = max(FINEST_STEP, _STEP_BY_ROOT_NOISE * math.sqrt(resolution.max()))
         #: For each output, the step to which it is seen to be rounded.
         self.quanta = np.zeros(len(outputs))
-        self._live = np.array([[name in output.model.reads for output in outputs] for name in inputs.names], dtype=bool)
+        reads = [set(output.model.reads) for output in outputs]
+        self._live = np.array([[name in each for each in reads] for name in inputs.names], dtype=bool)
+        #: For each field, the columns of the terms that are left out of the differences because they have no effect.
+        self._tails = [
+            columns[_FIRST_TERMS:]
+            for name, columns in inputs.columns.items()
+            if len(columns) > 2 * _FIRST_TERMS and self._live[columns[0]].any()
+        ]
         self._tried_wide = ~self._live
         self._noise_tested = False
         self._jitter = irrational_steps(inputs.dimension)
@@ -62,12 +77,44 @@ class Differences:
         return self.step > before
 
     def jacobians(self, z: Floats) -> Floats:
-        """An array by point, input and output. All the points go to the model in one batch."""
-        wanted = np.broadcast_to(self._live.any(axis=1), z.shape)
+        """An array by point, input and output. A field's terms are taken in turn, until the rest have no effect."""
+        while True:
+            taken = self._live.any(axis=1)
+            for tail in self._tails:
+                taken[tail] = False
+            jacobians = self._jacobians(z, taken)
+            shorter = [
+                tail[max(tail.start - self._first_term(tail), 1) :] if self._matters(tail, z, jacobians) else tail
+                for tail in self._tails
+            ]
+            if shorter == self._tails:
+                return jacobians
+            self._tails = [tail for tail in shorter if len(tail) > _TAIL_PROBES]
+
+    def _first_term(self, tail: range) -> int:
+        return next(columns.start for columns in self.inputs.columns.values() if columns.stop == tail.stop)
+
+    def _matters(self, tail: range, z: Floats, jacobians: Floats) -> bool:
+        """Whether these terms hold a real share of any gradient, from a few steps in all of them at once."""
+        signs = np.random.Generator(np.random.PCG64(0)).choice([-1.0, 1.0], (_TAIL_PROBES, self.inputs.dimension))
+        steps = np.zeros((_TAIL_PROBES + 1, self.inputs.dimension))
+        steps[1:, tail] = self.step * signs[:, tail]
+        x = self.inputs._from_normal((z[:, None] + steps).reshape(-1, self.inputs.dimension))
+        leaves = self.ledger.leaves(self.inputs, self.outputs, x, remember=True)
+        values = np.column_stack([leaves[output] for output in self.outputs]).reshape(len(z), len(steps), -1)
+        with np.errstate(all="ignore"):
+            changes = np.maximum(np.abs(values[:, 1:] - values[:, :1]) - self.quanta, 0)
+            # Each change is the step times a sum of the terms' slopes with random signs.
+            squares = np.square(changes / self.step).mean(axis=1)
+            return bool((squares > _NEGLIGIBLE_TAIL * np.square(jacobians).sum(axis=1)).any())
+
+    def _jacobians(self, z: Floats, taken: Bools) -> Floats:
+        """The derivatives by the inputs that are `taken`. All the points go to the model in one batch."""
+        wanted = np.broadcast_to(taken, z.shape)
         while True:
             jacobians = self._quotients(z, wanted, self.step)
             # No change at all is either an input without effect, or a change that rounding hid. Try one wide step.
-            hidden = (jacobians == 0) & ~self._tried_wide
+            hidden = (jacobians == 0) & ~self._tried_wide & taken[:, None]
             if hidden.any() and self.step < CENTRAL_STEP:
                 wide = self._quotients(z, hidden.any(axis=2), 2 * CENTRAL_STEP, central=False)
                 self._tried_wide |= (hidden & (wide == 0)).any(axis=0) & jacobians.any(axis=(0, 1))

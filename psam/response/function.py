@@ -14,7 +14,7 @@ from psam.base import checks
 from psam.base.arrays import Floats
 from psam.errors import InputError, ModelError
 from psam.response.model import BatchResult, Model
-from psam.response.outputs import Outputs, as_outputs
+from psam.response.outputs import Outputs
 from psam.response.signature import Signature
 
 if TYPE_CHECKING:
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 #: A quick function's numbers are passed on in groups, this often. It is short enough for a progress bar.
 _SECONDS_A_GROUP = 0.01
+#: A vectorized function is given at most this many values of fields at once, which is 16 MB.
+_FIELD_VALUES_A_CALL = 2_000_000
 #: Two names whose `difflib` ratio reaches this are taken for a misspelling: "stres" and "stress" do, "x" and "x1" not.
 MISSPELLING = 0.75
 
@@ -76,8 +78,12 @@ class FunctionModel(Model):
         return () if self._as_dict else self._collected
 
     def call(self, points: Floats, needed: Collection[str] = ()) -> Outputs:
-        padded = self._padded(points)
-        return self._checked(self._returned(padded), padded, len(points), needed)
+        parts = []
+        for start, stop in self._batches(len(points)):
+            padded = self._padded(points[start:stop])
+            parts.append(self._checked(self._returned(padded), padded, stop - start, needed))
+        shared = [key for key in parts[0] if all(key in part for part in parts)]
+        return parts[0] if len(parts) == 1 else {key: np.concatenate([part[key] for part in parts]) for key in shared}
 
     def definition(self) -> object:
         return self.function
@@ -91,14 +97,24 @@ class FunctionModel(Model):
 
     def run(self, points: Floats, needed: Collection[str]) -> Iterator[BatchResult]:
         """The results at the points, in this process and in order, each tried once. This serves plain `options`."""
-        return self._run_arrays(points, 0, len(points), needed) if self.vectorized else self._run_singly(points, needed)
+        if not self.vectorized:
+            yield from self._run_singly(points, needed)
+            return
+        for start, stop in self._batches(len(points)):
+            yield from self._run_arrays(points, start, stop, needed)
+
+    def _batches(self, count: int) -> list[tuple[int, int]]:
+        """The first and the end row of each call of a vectorized function."""
+        values = sum(len(self.fixed[name].at) for name in self._terms)
+        size = max(_FIELD_VALUES_A_CALL // values, 1) if values else count
+        return [(start, min(start + size, count)) for start in range(0, count, size)]
 
     def _find_collector(self, signature: Signature, inputs: Inputs) -> None:
         """Recognise a function whose first parameter stands for all the inputs that no other parameter names."""
         first = next(iter(signature.named), None)
         if first is None or [each for each in signature.required() if each not in inputs] != [first]:
             return
-        names_random = any(each in inputs.distributions for each in signature.named)
+        names_random = not inputs.columns.keys().isdisjoint(signature.named)
         misspelt = difflib.get_close_matches(first.casefold(), [each.casefold() for each in inputs], 1, MISSPELLING)
         if not (names_random or misspelt or signature.rest or inspect.isbuiltin(self.function)):
             self._collector, self._as_dict = first, signature.mentions(inputs)
@@ -172,12 +188,14 @@ class FunctionModel(Model):
 
     def _padded(self, points: Floats) -> Floats:
         """The points, with one repeated if their array would be square: x[0] could then pass for x[:, 0]."""
-        square = 1 < len(points) == len(self.array_of)
+        widths = {name: len(self.fixed[name].at) for name in self._terms}
+        columns = sum(widths.get(name, 1) for name in self.array_of)
+        square = len(points) > 1 and len(points) in (columns, *widths.values())
         return np.concatenate([points, points[:1]]) if square else points
 
     def _checked(self, returned: object, points: Floats, count: int, needed: Collection[str]) -> Outputs:
         try:
-            outputs = as_outputs(returned, len(points), needed)
+            outputs = self.outputs(returned, points, needed)
         except ModelError as error:
             raise ModelError(f"{self.name} {error}\n  at {self.describe(points[0])}{self._layout()}") from None
         return outputs if count == len(points) else {key: values[:count] for key, values in outputs.items()}
@@ -213,7 +231,8 @@ class FunctionModel(Model):
 
     def _arrays(self, points: Floats) -> dict[str, Any]:
         values = self.arguments(points[0])
-        for name, column in zip(self.reads, points.T, strict=True):
+        values |= {name: self.fixed[name].from_standard(points[:, columns]) for name, columns in self._terms.items()}
+        for name, column in zip(self._scalars, points.T, strict=False):
             if name not in self._constants or (column != column[0]).any():
                 values[name] = column.copy()  # A function may change its arguments in place.
         return values

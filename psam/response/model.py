@@ -13,10 +13,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+import numpy as np
+
 from psam.base import checks
 from psam.base.arrays import Floats, Ints
+from psam.base.tables import cell_text
 from psam.errors import InputError, ModelError
 from psam.response.outputs import Outputs as Outputs
+from psam.response.outputs import as_field_gradient, named_values
 from psam.response.outputs import as_outputs as as_outputs
 from psam.response.outputs import gradient_key as gradient_key
 from psam.response.outputs import split_gradient_key as split_gradient_key
@@ -47,12 +51,14 @@ class Model(ABC):
     """A black box. Only a `RunCounter` runs it."""
 
     name: str
-    #: The numeric inputs that it reads, random or constant: the columns of its points.
+    #: The numeric inputs that it reads, random or constant: the columns of its points. Terms of fields come last.
     reads: tuple[str, ...]
-    #: The constants that it reads which are not numbers, such as text and arrays.
+    #: The rest of what it takes: the constants that are not numbers, such as text and arrays, and the fields.
     fixed: Mapping[str, Any] = {}
     #: Those of `reads` that were stated as an int.
     integers: frozenset[str] = frozenset()
+    #: For each field, where its terms are in `reads`.
+    _terms: dict[str, slice] = {}  # noqa: RUF012
     options: RunOptions = PLAIN
     vectorized = False
     #: Whether its runs are the main cost of an analysis, unless the user says otherwise.
@@ -76,7 +82,7 @@ class Model(ABC):
     @property
     def takes(self) -> tuple[str, ...]:
         """The names of all the inputs that it is given."""
-        return (*self.reads, *self.fixed)
+        return (*self._scalars, *self.fixed)
 
     @property
     def uses(self) -> Collection[str]:
@@ -85,33 +91,57 @@ class Model(ABC):
 
     def bind(self, names: Iterable[str], inputs: Inputs) -> None:
         """Record that the model takes these inputs, in this order."""
-        names = tuple(names)
-        self.reads = tuple(name for name in names if name not in inputs.fixed)
-        if fixed := {name: inputs.fixed[name] for name in names if name in inputs.fixed}:
-            self.fixed = fixed
-        if integers := frozenset(name for name in self.reads if name in inputs.integers):
-            self.integers = integers
+        names, others = tuple(names), {**inputs.fixed, **inputs.fields}
+        reads = [name for name in names if name not in others]
+        self.integers = frozenset(name for name in reads if name in inputs.integers or name in self.integers)
+        self.fixed = {name: others[name] for name in names if name in others}
+        self._terms = {}
+        for name in (each for each in names if each in inputs.fields):
+            columns = inputs.columns[name]
+            self._terms[name] = slice(len(reads), len(reads) + len(columns))
+            reads += inputs.names[columns.start : columns.stop]
+        self.reads = tuple(reads)
 
     def bound(self, inputs: Inputs) -> Self:
-        """The model on other inputs: itself, unless a constant that is not a number has changed."""
-        fixed = {name: inputs.fixed[name] for name in self.takes if name in inputs.fixed}
-        if fixed.keys() != self.fixed.keys():
-            name = min(fixed.keys() ^ self.fixed.keys())
-            raise InputError(f'"{name}" has changed from or to a number. Make the response for {self.name} again.')
-        if all(each is self.fixed[name] for name, each in fixed.items()):
+        """The model on other inputs: itself, unless a field or a constant that is not a number has changed."""
+        others = {name: inputs[name] for name in self.takes if name in inputs.fixed or name in inputs.fields}
+        if others.keys() == self.fixed.keys() and all(each is self.fixed[name] for name, each in others.items()):
             return self
         other = copy.copy(self)
-        other.fixed = fixed
+        other.bind(self.takes, inputs)
         return other
 
     def arguments(self, point: Floats) -> dict[str, Any]:
         """What the model is given at one point, by name."""
-        values: dict[str, Any] = dict(zip(self.reads, point.tolist(), strict=True))
+        values: dict[str, Any] = dict(zip(self._scalars, point.tolist(), strict=False))
         for name in self.integers:
             if values[name].is_integer():
                 values[name] = int(values[name])
-        # Copies, because a model may change its arguments in place.
-        return values | copy.deepcopy(dict(self.fixed)) if self.fixed else values
+        for name, value in self.fixed.items():
+            # Copies, because a model may change its arguments in place.
+            values[name] = value.from_standard(point[self._terms[name]]) if name in self._terms else copy.copy(value)
+        return values
+
+    def outputs(self, returned: object, points: Floats, needed: Collection[str] = ()) -> Outputs:
+        """What the model returned at these points, as `as_outputs` gives it, with any gradient by a field's terms."""
+        if not self._terms:
+            return as_outputs(returned, len(points), needed)
+        values, by_terms = named_values(returned, len(points)), {}
+        for key in list(values):
+            if (pair := split_gradient_key(key)) and pair[1] in self._terms:
+                output, name = pair
+                field, columns = self.fixed[name], self._terms[name]
+                rows = as_field_gradient(values.pop(key), name, (len(points), len(field.at)))
+                gradients = np.array([field._gradient(u, row) for u, row in zip(points[:, columns], rows, strict=True)])
+                by_terms.update(
+                    zip((gradient_key(output, term) for term in self.reads[columns]), gradients.T, strict=True)
+                )
+        return as_outputs(values, len(points), needed) | by_terms
+
+    @property
+    def _scalars(self) -> tuple[str, ...]:
+        """Those of `reads` that are not the terms of a field."""
+        return self.reads[: next(iter(self._terms.values())).start] if self._terms else self.reads
 
     def edited(self) -> list[Path]:
         """The files of its definition that have changed since that was taken, and that runs read as they go."""
@@ -134,7 +164,10 @@ class Model(ABC):
 
     def describe(self, point: Floats) -> str:
         """One of its points, for a message."""
-        return describe_point(dict(zip(self.reads, point.tolist(), strict=True)))
+        return describe_point(
+            dict(zip(self._scalars, point.tolist(), strict=False))
+            | {name: self.fixed[name].from_standard(point[columns]) for name, columns in self._terms.items()}
+        )
 
 
 class Output(NamedTuple):
@@ -170,9 +203,9 @@ def detached(error: ModelError) -> ModelError:
     return bare
 
 
-def describe_point(values: Mapping[str, float]) -> str:
-    """Input values in full, so that a run can be repeated."""
-    return ", ".join(f"{name}={value!r}" for name, value in values.items())
+def describe_point(values: Mapping[str, Any]) -> str:
+    """Input values in full, so that a run can be repeated. Of a field, only its range is given."""
+    return ", ".join(f"{name}={cell_text(each) if np.ndim(each) else repr(each)}" for name, each in values.items())
 
 
 def run_options(

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from psam.base.arrays import Bools
+from psam.base.arrays import Bools, Floats
 from psam.errors import ModelError
 
 #: A model's outputs by name, each an array of floats or booleans with an entry a point. A lone output is named "".
@@ -50,6 +50,17 @@ def named_values(returned: object, count: int) -> dict[str, Any]:
         for output, derivatives in by_output.items()
         for name, each in derivatives.items()
     }
+
+
+def as_field_gradient(given: Any, name: str, shape: tuple[int, int]) -> Floats:
+    """A model's derivatives by a field's values, by sample and point. One row may stand for every sample."""
+    array = _real_array(given, 0)
+    if array.dtype.kind not in "iuf" or array.shape not in (shape, shape[1:]):
+        raise ModelError(
+            f'returned a derivative by the field "{name}" of shape {array.shape}, where a number for each of its '
+            f"{shape[1]:,} points is needed."
+        )
+    return np.broadcast_to(array.astype(float), shape)
 
 
 def gradient_key(output: str, name: str) -> str:

@@ -256,10 +256,10 @@ def _bound(formula: Formula, inputs: Inputs, using: Mapping[str, Quantity]) -> F
 
 def _require_numbers(leaves: Iterable[Hashable], inputs: Inputs) -> None:
     for leaf in leaves:
-        if isinstance(leaf, str) and leaf in inputs.fixed:
+        if isinstance(leaf, str) and (leaf in inputs.fixed or leaf in inputs.fields):
             raise InputError(
                 f'input "{leaf}" is {reprlib.repr(inputs[leaf])}, where a number or a distribution is needed. Only a '
-                "function or a program can take text or an array."
+                "function or a program can take a field, text or an array."
             )
 
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from psam.base import checks, progress
 from psam.base.analysis import current_analysis, monitor, user_code, warn
-from psam.base.arrays import Bools, Floats
+from psam.base.arrays import Bools, Floats, floats
 from psam.errors import ConvergenceError, InputError, ModelError
 from psam.inputs import Inputs
+from psam.response import field_cut
 from psam.response.binding_checks import MarginWatch, binding_warnings
 from psam.response.duration import DurationEstimate
 from psam.response.execution.scheduler import RunRequest
@@ -25,6 +26,9 @@ from psam.response.outputs import Outputs, split_gradient_key
 
 if TYPE_CHECKING:
     from psam.response.execution.scheduler import Runner
+
+#: A check may take no more than one part in this many of what is left of a budget.
+_BUDGET_FOR_A_CHECK = 4
 
 
 class BudgetSpentError(ConvergenceError):
@@ -95,9 +99,24 @@ class RunCounter:
             is_margin = quantity._is_margin and not quantity._formula.condition
             key = (MarginWatch, quantity.name)
             self._watches[quantity] = monitor(key, lambda: MarginWatch(quantity)) if is_margin else None
+            self._measure_cut(quantity)
         if watch := self._watches[quantity]:
             watch.add(values)
             watch.boolean = any(output.as_margin and self.is_boolean(output) for output in quantity._outputs)
+
+    def _measure_cut(self, quantity: ModelExpression) -> None:
+        """Spend a few runs, once in an analysis, on the effect of cutting the expansions of its fields."""
+        inputs, reads = quantity.inputs, quantity.reads
+
+        def run(x: Floats) -> Floats:
+            with self.tolerating():
+                return floats(self.values([quantity], x, remember=True, allow_nan=True)[0])
+
+        cut = [name for name, field in inputs.fields.items() if name in reads and field.dimension > field.terms]
+        if cut and current_analysis():
+            affordable = self.remaining >= _BUDGET_FOR_A_CHECK * field_cut.RUNS * len(quantity._models)
+            key = (field_cut.FieldCut, quantity.name)
+            monitor(key, lambda: field_cut.FieldCut(quantity.name, inputs, cut, run if affordable else None))
 
     def leaves(
         self, inputs: Inputs, outputs: Sequence[Output], x: Floats, *, remember: bool, fatal: Sequence[Output] = ()
@@ -109,7 +128,7 @@ class RunCounter:
         leaves: dict[Hashable, Any] = {name: np.float64(value) for name, value in inputs.constants.items()}
         leaves.update(zip(inputs.names, x.T, strict=True))
         for model in dict.fromkeys(output.model for output in outputs):
-            points = np.array([np.broadcast_to(leaves[name], len(x)) for name in model.reads]).T
+            points = _points_of(model, inputs, x)
             wanted = [output for output in dict.fromkeys(outputs) if output.model is model]
             parts = (self._recall if remember else self._run)(model, points, wanted, fatal)
             leaves.update({output: self._column(output, parts, len(x)) for output in wanted})
@@ -129,8 +148,7 @@ class RunCounter:
 
     def outputs_at(self, model: Model, inputs: Inputs, x: Floats) -> dict[str, float]:
         """Every output of one run of a model, but for its derivatives."""
-        values = inputs.by_name(x) | inputs.constants
-        (run,) = self._recall(model, np.array([[values[name] for name in model.reads]], dtype=float), [], [])
+        (run,) = self._recall(model, _points_of(model, inputs, x[None]), [], [])
         if not run.outputs:
             raise ModelError(str(run.error))
         return {key: each.item() for key, each in run.outputs.items() if not split_gradient_key(key)}
@@ -149,7 +167,7 @@ class RunCounter:
 
         new = {key: i for i, key in enumerate(keys) if not known(memory.get(key))}
         order = np.array(list(new.values()), dtype=int)
-        for part in self._run(model, points[order], wanted, fatal):
+        for part in self._run(model, points[order], wanted, fatal, keep_all=True):
             for i, row in enumerate(order[part.rows].tolist()):
                 outputs = {name: values[i : i + 1] for name, values in part.outputs.items()}
                 memory[keys[row]] = BatchResult(part.rows, outputs, part.error, reused=part.reused)
@@ -157,7 +175,9 @@ class RunCounter:
             BatchResult(slice(row, row + 1), memory[key].outputs, memory[key].error) for row, key in enumerate(keys)
         ]
 
-    def _run(self, model: Model, points: Floats, wanted: list[Output], fatal: Sequence[Output]) -> list[BatchResult]:
+    def _run(
+        self, model: Model, points: Floats, wanted: list[Output], fatal: Sequence[Output], *, keep_all: bool = False
+    ) -> list[BatchResult]:
         self._admit(len(points))
         parts: list[BatchResult] = []
         keys = {output.key for output in wanted}
@@ -168,6 +188,8 @@ class RunCounter:
         def take(part: BatchResult) -> None:
             if part.outputs and not keys <= part.outputs.keys():  # A misspelt output should cost one run, not a batch.
                 _require(wanted, part.outputs)
+            if not keep_all and len(part.outputs) > len(keys) and keys <= part.outputs.keys():
+                part = part._replace(outputs={key: part.outputs[key] for key in keys})  # Gradients can be large.
             parts.append(part)
             count = part.rows.stop - part.rows.start if isinstance(part.rows, slice) else len(part.rows)
             self.reused += count * part.reused
@@ -222,6 +244,17 @@ class RunCounter:
         progress.report(self.runs, self.planned)
 
 
+def _points_of(model: Model, inputs: Inputs, x: Floats) -> Floats:
+    """The points x as a model takes them, with a column for each input that it reads."""
+    if model.reads == inputs.names:
+        return x
+    columns = dict(zip(inputs.names, x.T, strict=True)) | inputs.constants
+    points = np.empty((len(model.reads), len(x)))
+    for row, name in zip(points, model.reads, strict=True):
+        row[:] = columns[name]
+    return points.T
+
+
 def _excused(quantity: ModelExpression, leaves: dict[Hashable, Any], count: int) -> Bools:
     """The points at which runs failed, where every model that failed has on_failure="continue" set."""
     failed = np.zeros((2, count), dtype=bool)
@@ -250,6 +283,8 @@ def _require(wanted: Sequence[Output], returned: Outputs) -> None:
 
 
 def _missing_derivative(model: Model, output: str, name: str, returned: Outputs) -> str:
+    if name not in model.takes:  # A term of a field.
+        name = name.rpartition("[")[0]
     given = [pair[1] for pair in map(split_gradient_key, returned) if pair and pair[0] == output]
     what = f'"{output}"' if output else "its value"
     if not given:

@@ -25,11 +25,12 @@ class SuppliedGradients:
 
     def __init__(self, inputs: Inputs, outputs: list[Output], counter: RunCounter) -> None:
         self.inputs, self.outputs, self.counter = inputs, outputs, counter
+        reads = [set(output.model.reads) for output in outputs]
         self._derivatives = {
             (i, k): Output(output.model, gradient_key(output.key, name))
             for k, output in enumerate(outputs)
             for i, name in enumerate(inputs.names)
-            if name in output.model.reads
+            if name in reads[k]
         }
 
     def jacobians(self, z: Floats) -> Floats:

@@ -8,7 +8,9 @@ from psam.response.evaluator import Evaluator
 from psam.response.run_counter import BudgetSpentError, RunCounter
 
 INPUTS = Inputs({"a": Normal(10, 1), "b": Lognormal(mean=5, cov=0.01), "c": Normal(3, 1), "k": 2}, {("a", "c"): 0.5})
-POINTS = np.random.default_rng(0).standard_normal((5, 3))
+POINTS = np.array(
+    [[0.13, -0.13, 0.64], [0.1, -0.54, 0.36], [1.3, 0.95, -0.7], [-1.27, -0.62, 0.04], [-2.3, -0.2, -1.2]]
+)
 
 
 def test_a_formula_a_function_and_a_vectorized_function_agree():
@@ -34,7 +36,7 @@ def test_one_run_serves_every_output_and_no_search_point_runs_twice():
     for evaluator in (first, second):
         evaluator.gradient(POINTS[2])
         evaluator.probe(POINTS[::-1])
-    assert ledger.runs == len(calls) == len(POINTS) + 2
+    assert ledger.runs == len(calls) == len(POINTS) + 2 + 1  # Two differences, and a test of their noise.
 
 
 def test_a_formula_may_use_the_outputs_of_a_model():
