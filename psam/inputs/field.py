@@ -63,7 +63,7 @@ class Field:
     Examples
     --------
     >>> import psam
-    >>> load = Field(psam.Normal(10, 2), at=np.linspace(0, 5, 51), length=1.0)
+    >>> load = psam.Field(psam.Normal(10, 2), at=np.linspace(0, 5, 51), length=1.0)
     >>> result = psam.form(psam.LimitState(lambda load: 16 - load[25], {"load": load}))
     >>> round(result.beta, 2), result.design_point["load"][[15, 25]].round(1).tolist()
     (3.0, [12.2, 16.0])

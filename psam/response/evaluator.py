@@ -64,8 +64,7 @@ class Evaluator:
     @cached_property
     def idle(self) -> frozenset[str]:
         """The random inputs that cannot affect the answer: unread, and not correlated with any that is read."""
-        names, active = self.inputs.names, self.inputs._correlated_with(self.quantity.reads)
-        return frozenset(names[i] for name, at in self.inputs.columns.items() if name not in active for i in at)
+        return frozenset(self.inputs.names) - self.inputs._correlated_with(self.quantity.reads)
 
     @property
     def pass_fail(self) -> bool:

@@ -18,7 +18,11 @@ class ModelExpression:
 
     @property
     def reads(self) -> frozenset[str]:
-        """The names of the inputs that its formula names or its models are given."""
+        """The inputs that its formula names or its models are given. A field is there, and so is each of its terms."""
+        return self._takes.union(*(model.reads for model in self._models))
+
+    @property
+    def _takes(self) -> frozenset[str]:
         return frozenset(self._named_inputs).union(*(model.takes for model in self._models))
 
     @property
