@@ -22,13 +22,22 @@ from psam.response.run_counter import RunCounter
 
 @dataclass(frozen=True, kw_only=True)
 class RunResult(Result):
-    """A result that came from running a model."""
+    """A result that came from running a model.
 
-    #: Every point at which the model ran, finite differences and checks included, now or earlier.
+    Attributes
+    ----------
+    runs : int
+        Every point at which the model ran, now or earlier, with finite differences and checks included.
+    reused : int
+        How many of those were taken from a store.
+    failed_runs : FailedRuns or None
+        The runs that gave no value, if the analysis went on past any.
+    inputs : Inputs
+        The inputs that were analysed.
+    """
+
     runs: int
-    #: How many of those were taken from a store.
     reused: int = field(default=0, compare=False)
-    #: The runs that gave no value, if the analysis went on past any.
     failed_runs: FailedRuns | None = None
     inputs: Inputs = field(repr=False)
 
@@ -41,13 +50,25 @@ class RunResult(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class ProbabilityResult(RunResult):
-    """A probability of failure, with the likeliest failure and the sensitivity factors."""
+    """A probability of failure, with the likeliest failure and the sensitivity factors.
+
+    Attributes
+    ----------
+    pf : float
+        The probability of failure.
+    beta : float
+        The reliability index: the normal deviate that has pf beyond it.
+    design_point : dict
+        The likeliest inputs that fail, in their own units.
+    alpha : dict
+        The sensitivity factors: a unit vector, positive where raising the input moves toward failure.
+    dpf_dmean, dpf_dstd : dict
+        The derivatives of pf by each input's mean and by its std. They take no further runs.
+    """
 
     pf: float
-    #: The reliability index: the normal deviate that has pf beyond it.
     beta: float
     design_point: dict[str, float]
-    #: A unit vector, positive where raising the input moves toward failure.
     alpha: dict[str, float]
 
     _derived: ClassVar[tuple[str, ...]] = ("dpf_dmean", "dpf_dstd")
@@ -79,16 +100,28 @@ class ProbabilityResult(RunResult):
 
 @dataclass(frozen=True, kw_only=True)
 class SampledResult(ProbabilityResult):
-    """A sampled probability of failure. Its design point is the likeliest failure that the method met."""
+    """A sampled probability of failure. Its design point is the likeliest failure that the method met.
 
-    #: The 95% bounds on pf.
+    Attributes
+    ----------
+    interval : tuple of float
+        The 95% bounds on pf.
+    cov : float
+        The standard error of pf, over pf.
+    converged : bool
+        Whether the target was met, with no warning that puts the answer in doubt.
+    seed : int
+        The seed that repeats this result.
+    pf_bounds : tuple of float or None
+        If runs failed, pf with them all counted as safe and as failures. `pf` is the latter, and `interval` spans both.
+    dpf_dmean_error, dpf_dstd_error : dict
+        The standard errors of the derivatives.
+    """
+
     interval: tuple[float, float]
-    #: The standard error of pf, over pf.
     cov: float
-    #: Whether the target was met.
     converged: bool
     seed: int
-    #: If runs failed, pf with them all counted as safe and as failures. `pf` is the latter, and `interval` spans both.
     pf_bounds: tuple[float, float] | None = None
     failures: FailureSamples | None = field(default=None, repr=False, compare=False)
 
@@ -119,16 +152,26 @@ R = TypeVar("R", bound=RunResult)
 S = TypeVar("S", bound=SampledResult)
 
 
-def finished(kind: type[R], evaluator: Evaluator, *, warnings: Sequence[str] = (), **fields: Any) -> R:
-    """A result, with what the evaluator knows filled in. Every method's result is made here."""
+def finished(
+    kind: type[R], evaluator: Evaluator, *, warnings: Sequence[str] = (), warn_of_crashes: bool = True, **fields: Any
+) -> R:
+    """A result, with what the evaluator knows filled in. Every method's result is made here.
+
+    A method that itself warns of any undefined run that matters turns off `warn_of_crashes`. The failed runs are
+    still listed, and still get a warning if the user chose to go on past them.
+    """
     inputs, ledger = evaluator.inputs, evaluator.ledger
     if failed := ledger.failed.summary():
         if failed.count >= ledger.runs:
             raise ModelError(f"Every one of {ledger.runs:,} runs failed. The first: {failed.first[0].reason}")
-        warnings = [_failed_runs_warning(failed, ledger.runs, fields.get("pf_bounds")), *warnings]
+        if warn_of_crashes or any(output.model.options.goes_on for output in evaluator.quantity._outputs):
+            warnings = [_failed_runs_warning(failed, ledger.runs, fields.get("pf_bounds")), *warnings]
     counts = {"runs": ledger.runs, "reused": ledger.reused, "failed_runs": failed}
     fields |= counts | {"inputs": inputs, "context": inputs.tables}
-    return kind(of=evaluator.quantity.name, warnings=tuple(warnings), **fields)
+    result = kind(of=evaluator.quantity.name, warnings=tuple(warnings), **fields)
+    models = dict.fromkeys(output.model for output in evaluator.quantity._outputs)
+    cautions = [text for model in models for text in model.cautions(result)]
+    return replace(result, warnings=(*result.warnings, *cautions)) if cautions else result
 
 
 def _failed_runs_warning(failed: FailedRuns, runs: int, bounds: tuple[float, float] | None) -> str:
@@ -157,7 +200,7 @@ def sampled(
     `unknown` is the part of pf that comes from runs that gave no value, and were counted as failures.
     """
     inputs = evaluator.inputs
-    if failures and (idle := idle_inputs(evaluator)):
+    if failures and (idle := evaluator.idle):
         failures = replace(failures, u=failures.u * [name not in idle for name in inputs.names], idle=idle)
     alpha = inputs.by_name(inputs.importance(failures.direction)) if failures else {}
     point = inputs.by_name(inputs.from_standard(failures.likeliest)) if failures else {}
@@ -170,15 +213,8 @@ def sampled(
     return finished(kind, evaluator, pf=pf, beta=beta, alpha=alpha, design_point=point, failures=failures, **fields)
 
 
-def idle_inputs(evaluator: Evaluator) -> frozenset[str]:
-    """The random inputs that the model does not read, and that no correlation ties to another."""
-    quantity, inputs = evaluator.quantity, evaluator.inputs
-    read = {name for output in quantity._outputs for name in output.model.reads}
-    return frozenset(inputs.names).difference(quantity._formula.leaves, read, *inputs.correlation)
-
-
 def limit_state_evaluator(method: str, limit_state: object, budget: int | None = None) -> Evaluator:
-    """An evaluator with a ledger of its own, for a method that needs a limit state."""
+    """An evaluator with a run counter of its own, for a method that needs a limit state."""
     if not isinstance(limit_state, LimitState):
         raise InputError(
             f"{method} needs a LimitState, not a {type(limit_state).__name__}. "

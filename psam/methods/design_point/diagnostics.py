@@ -1,31 +1,53 @@
-"""The check on a first-order answer: at most 4n + 10 runs that look for what one plane leaves out.
+"""The check on a first-order answer: about 4n + 10 runs that look for what one tangent plane leaves out.
 
-"Beyond" here is the side of the limit state away from the origin: the failed side, unless beta is negative.
+It probes across the tangent plane for curvature, and along each axis for other regions. Only a probe that hints at
+another design point is followed by more runs. "Beyond" is the side of the limit state away from the origin: the failed
+side, unless beta is negative. A "height" is g over its slope at the design point, positive on the origin's side.
 """
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from psam.base.arrays import Bools, Floats, floats
-from psam.errors import ModelError
 from psam.inputs import Inputs
 from psam.methods.design_point.geometry import length, sign_patterns, tangents, unit
+from psam.methods.design_point.search import linearised_design_point
 from psam.methods.design_point.sqp import DesignPoint
 from psam.methods.mean_value.taylor import Expansion
 from psam.response.evaluator import Evaluator
-from psam.response.run_counter import BudgetSpentError
 
-#: How far to the side the surface is probed, in standard deviations: about where the probability that it bounds lies.
-_SIDEWAYS = 1.5
-#: A region counts as another if, at first order, it adds this share to the probability.
+# Distances are in standard deviations. All were chosen by trial on benchmarks/design_points.py, so that no answer is a
+# factor of two off without a warning, and none within 20% gets one.
+#: Other regions get a warning if together, at first order, they add this share to the probability.
 _SIGNIFICANT = 0.25
-#: The factor by which curvature may change the probability, unremarked.
+#: The factor by which curvature may change the probability without a warning.
 _TOLERATED = 1.45
-#: The least distance, in standard deviations, that is told from zero.
-_MARGIN = 0.02
+#: The least distance that is told from zero.
+_RESOLUTION = 0.02
+#: How far to the side the surface is probed: about where the probability that it bounds lies.
+_SIDEWAYS = 1.5
+#: The probes that move along all the tangents at once, to show mixed second derivatives.
+_DIAGONAL_PROBES = 3
+#: The probe behind the design point lies on the plane that has this share of the probability beyond it.
+_DEEPER = 0.4
+#: The axes are probed at this multiple of the distance within which a region would be significant.
+_OVERREACH = 1.3
+#: A point no further than this short of the design point's plane belongs to the same region.
+_SAME_REGION = 0.25
+#: One further than this short of it belongs to another. Between the two, a search decides.
+_OTHER_REGION = 0.5
+#: A probe is a lead if g is below its prediction by this fraction of g at the origin, and by half the predicted fall.
+_SHORTFALL = 0.05
+#: The most leads that are followed, and the most gradients that each may take.
+_MOST_LEADS, _MOST_GRADIENTS = 3, 4
+#: A lead is dropped where g is within this distance of what the design point predicts.
+_AS_PREDICTED = 0.04
+#: A lead has reached its design point once its step is shorter than this.
+_ARRIVED = 0.4
 # The midpoint rule over half a standard normal variable.
 _ASIDE = np.arange(0.05, 6, 0.1)
 _WEIGHTS = np.exp(-(_ASIDE**2) / 2) / np.exp(-(_ASIDE**2) / 2).sum()
@@ -33,23 +55,23 @@ _WEIGHTS = np.exp(-(_ASIDE**2) / 2) / np.exp(-(_ASIDE**2) / 2).sum()
 
 @dataclass
 class Findings:
-    #: What the bend of the surface multiplies the probability beyond it by.
+    """What the check of a design point found."""
+
+    #: What the curvature of the surface multiplies the probability beyond it by.
     bend: float = 1.0
     #: A point beyond the limit state that is nearer the origin than the design point.
     nearer: Floats | None = None
-    #: A point beyond the limit state, near enough to matter, that the design point does not account for.
+    #: A point in another region beyond the limit state, if such regions are near enough to matter.
     elsewhere: Floats | None = None
-    #: A point, as near as that, at which the model is NaN.
+    #: A point, as near as that, at which the model gives no value.
     undefined: Floats | None = None
     #: Whether g turns back just beyond the design point, or does not pass through zero there.
     broken: bool = False
-    #: The error that stopped the check, if the model raised one at a probe.
-    interrupted: str = ""
 
     def doubts(
         self, inputs: Inputs, beta: float, *, allowed_bend: float = 1.0, words: tuple[str, str] | None = None
     ) -> list[str]:
-        """Why the answer cannot be trusted, given how much of the bend it already allows for."""
+        """Why the answer cannot be trusted, given the factor for curvature that it already includes."""
         beyond, rare = words or (("failure", "pf") if beta >= 0 else ("safe", "1 - pf"))
         doubts, excess = [], self.bend / allowed_bend
 
@@ -67,143 +89,193 @@ class Findings:
         if self.broken:
             doubts.append("g jumps or turns back at the design point")
         if self.undefined is not None:
-            doubts.append(f"the model is NaN near {near(self.undefined)}, which is neither safe nor failed")
-        if self.interrupted:
-            doubts.append(f"it could not be checked, because {self.interrupted}")
+            doubts.append(f"the model stops or is NaN near {near(self.undefined)}, which is neither safe nor failed")
         return doubts
 
 
 def check_design_point(
-    evaluator: Evaluator, point: DesignPoint, *, known: Floats | None = None, bend: float = 1.0
+    evaluator: Evaluator,
+    point: DesignPoint,
+    *,
+    known: Floats | None = None,
+    bend: float = 1.0,
+    counted: Sequence[Floats] = (),
 ) -> Findings:
-    """Probe around a design point. A point `known` to be on or beyond the limit state counts too, if near enough.
+    """Probe around a design point. Another design point that is `known` counts too, if it is near enough.
 
-    Where `bend` is known to shrink the point's own probability, regions matter that are further out.
+    If curvature is known to multiply the point's own probability by `bend`, smaller regions become significant.
+    The regions of design points that the answer has already `counted` are ignored.
     """
-    check = _Check(evaluator, point, _SIGNIFICANT * bend)
+    check = _Check(evaluator, point, _SIGNIFICANT * bend, counted)
     if known is not None:
-        check.note(known, 0.0)
-    try:
+        check.add_design_point(known)
+    # The probes go further out than the answer needs, so a run that crashes is treated as one that gives NaN.
+    with evaluator.ledger.tolerating():
         return check.findings()
-    except ModelError as error:  # The probes go further out than the answer needs, so the answer is kept.
-        return replace(check.found, interrupted=" ".join(str(error).split()))
 
 
 class _Check:
-    def __init__(self, evaluator: Evaluator, point: DesignPoint, share: float) -> None:
-        self.evaluator, self.point, self.found = evaluator, point, Findings()
+    def __init__(self, evaluator: Evaluator, point: DesignPoint, significant: float, counted: Sequence[Floats]) -> None:
+        self.evaluator, self.point, self.significant, self.found = evaluator, point, significant, Findings()
         self.side, self.beta = math.copysign(1, point.beta), abs(point.beta)
         self.outward = self.side * point.direction
         self.across = tangents(self.outward)
         self.allowance = evaluator.runs + 4 * evaluator.dimension + 10
-        self.radius = self.leaving(share)
+        self.radius = self.distance_with(significant)
+        self.linear = Expansion.linear(evaluator.inputs, point.u, 0.0, -self.outward)
+        #: The design points so far, and the share of the first one's probability that the others add.
+        self.design_points, self.added = [self.beta * self.outward, *counted], 0.0
+        #: The normals and distances of the planes that the answer includes.
+        self.normals = floats([self.outward, *(unit(u) for u in counted if u.any())])
+        self.distances = floats([self.beta, *(length(u) for u in counted if u.any())])
 
     @property
     def spare(self) -> int:
         return self.allowance - self.evaluator.runs
 
-    def leaving(self, share: float) -> float:
+    def distance_with(self, share: float) -> float:
         """The distance at which a plane has this share of the design point's probability beyond it."""
         return -float(ndtri_exp(math.log(share) + log_ndtr(-self.beta)))
 
     def heights(self, u: Floats) -> Floats:
-        """g at the points, as a distance to the limit state that is positive on the origin's side."""
+        """Run the points, and record any that is beyond the limit state or undefined where it should not be."""
         heights = self.side * self.evaluator.probe(u) / self.point.slope if len(u) else np.empty(0)
+        found = self.found
         for at, height in zip(u, heights, strict=True):
-            self.note(at, height)
+            nearest = self.beta - _RESOLUTION / 2 if found.nearer is None else length(found.nearer)
+            if height < 0 and length(at) < nearest and not (len(self.normals) > 1 and self.explained(at)):
+                found.nearer = at
+            if length(at) < self.radius + _RESOLUTION and not self.explained(at):
+                if height <= 0 and not self.explained(at, _OTHER_REGION):
+                    found.elsewhere = at
+                elif math.isnan(height):
+                    found.undefined = at
         return heights
 
-    def note(self, u: Floats, height: float) -> None:
-        found, distance = self.found, length(u)
-        nearest = self.beta - _MARGIN / 2 if found.nearer is None else length(found.nearer)
-        if height < 0 and distance < nearest:
-            found.nearer = u
-        if distance < self.radius + _MARGIN and not self.explained(u):
-            if height <= 0:
-                found.elsewhere = u
-            elif math.isnan(height):
-                found.undefined = u
-
-    def explained(self, u: Floats) -> Bools:
-        """Whether the points lie beyond the design point's own plane, or just short of it."""
-        return np.asarray(u @ self.outward > self.beta - 0.25)
+    def explained(self, u: Floats, slack: float = _SAME_REGION) -> Bools:
+        """Whether the points lie beyond a plane that the answer includes, or just short of it."""
+        return np.asarray((u @ self.normals.T > self.distances - slack).any(axis=-1))
 
     def findings(self) -> Findings:
         u, count = self.point.u, len(self.across)
-        along = floats([0 * u, u, self.leaving(0.4) * self.outward])
-        mixes = sign_patterns(count, 3 if count > 1 else 0)
-        sphere = 1.3 * self.radius * self.compass()
-        batches = [along, u + _SIDEWAYS * self.across, u + mixes @ self.across, sphere]
+        along = floats([0 * u, u, self.distance_with(_DEEPER) * self.outward])
+        signs = sign_patterns(count, _DIAGONAL_PROBES if count > 1 else 0)
+        sphere = _OVERREACH * self.radius * self.axis_directions()
+        batches = [along, u + _SIDEWAYS * self.across, u + signs @ self.across, sphere]
         # One batch, so that every worker has a share.
         parts = np.split(self.heights(np.concatenate(batches)), np.cumsum([len(each) for each in batches[:-1]]))
-        (origin, centre, deeper), one_side, mixed, around = parts
+        (origin, centre, deeper), one_side, diagonal, around = parts
         noise = 2 * self.evaluator.noise / self.point.slope
-        self.found.broken = not abs(centre) < 2.5 * _MARGIN + noise or deeper > noise
+        self.found.broken = not abs(centre) < 2.5 * _RESOLUTION + noise or deeper > noise
         self.look_elsewhere(sphere, around, origin)
-        self.found.bend = self.bend(one_side - centre, mixes, mixed - centre, centre)
+        self.found.bend = self.bend(one_side - centre, signs, diagonal - centre, centre)
         return self.found
 
-    def compass(self) -> Floats:
-        """Unit directions: opposite the design point, along each axis both ways, and in a plane the diagonals too."""
+    def axis_directions(self) -> Floats:
+        """Unit vectors: opposite the design point, along each axis both ways, and in a plane the diagonals too."""
         axes = np.eye(self.evaluator.dimension)
         diagonals = np.array([[1, 1], [1, -1]]) / math.sqrt(2) if len(axes) == 2 else axes[:0]
         directions = np.concatenate([axes, -axes, diagonals, -diagonals])
         return np.concatenate([[-self.outward], directions[np.abs(directions @ self.outward) < 0.99]])
 
     def look_elsewhere(self, sphere: Floats, heights: Floats, origin: float) -> None:
-        """Follow up the probes at which g is furthest below what the design point would have it be."""
-        linear = Expansion.linear(self.evaluator.inputs, self.point.u, 0.0, -self.outward)
+        """Follow the probes that are beyond the limit state, and those where g is well below its prediction."""
         with np.errstate(all="ignore"):
-            expected = np.fmin(
-                linear.values(sphere) / linear.value(0 * self.outward), 1 - sphere @ self.outward / self.beta
+            linear_in_x = self.linear.values(sphere) / self.linear.value(0 * self.outward)
+            predicted_fall = 1 - np.fmin(linear_in_x, 1 - sphere @ self.outward / self.beta).clip(max=1)
+            shortfall = 1 - heights / origin - predicted_fall
+            surprise = np.where(
+                self.explained(sphere / _OVERREACH), 0, np.nan_to_num(shortfall / (_SHORTFALL + predicted_fall / 2))
             )
-            shortfall = np.where(self.explained(sphere), -np.inf, np.minimum(expected, 1) - heights / origin)
-        beyond = ~(heights > 0) & ~self.explained(sphere)
+        beyond = ~(heights > 0) & (~self.explained(sphere) | (surprise > 0) & (shortfall > _SHORTFALL))
         # Those beyond the limit state come first, and of them the one furthest from the design point.
-        order = np.lexsort((-np.nan_to_num(shortfall), np.where(beyond, sphere @ self.outward, np.inf)))
-        leads = [unit(sphere[i]) for i in order[:2] if beyond[i]]
-        if (beyond[order[0]] or shortfall[order[0]] > 0.1) and self.spare >= self.evaluator.dimension + 3:
-            leads[:0] = self.aim_from(sphere[order[0]])
-        for direction in leads:
-            at = self.radius * direction[None]
-            if self.spare >= 2 and not self.explained(at[0]) and self.heights(at)[0] <= 0:
-                self.heights(max(self.beta - _MARGIN, 0) * direction[None])
-                break
+        order = np.lexsort((-surprise, np.where(beyond, sphere @ self.outward, np.inf)))
+        leads = [i for i in order if (beyond[i] or surprise[i] > 1) and not np.isnan(heights[i])]
+        leads[1:] = sorted(leads[1:], key=lambda i: -surprise[i])
+        for i in [i for i in order if beyond[i]][:2]:
+            if not self.warns_already:
+                self.probe_toward(sphere[i])
+        for number, i in enumerate(leads[:_MOST_LEADS], 1):
+            if self.warns_already:
+                return
+            other = self.follow(sphere[i])
+            # Many like leads, as from the sections of a beam, may each add about as much as this one.
+            possible = (len(leads) - number) * (0.0 if other is None else self.add_design_point(other))
+            if self.added + possible >= self.significant:
+                if number == _MOST_LEADS:
+                    self.found.elsewhere = other
+            # Curvature alone makes leads of the main inputs, so a lead where no fall was predicted gets a second try.
+            elif number > 1 or predicted_fall[leads[1:2]].min(initial=1) > _SHORTFALL:
+                return
 
-    def aim_from(self, u: Floats) -> list[Floats]:
-        """The direction in which g, linearised at a probe, has its design point."""
-        ledger = self.evaluator.ledger
-        budget, ledger.budget = ledger.budget, min(self.allowance - 2, ledger.budget or self.allowance)
-        try:
-            gradient = self.side * self.evaluator.gradient(u)
-        except BudgetSpentError:  # The differences wanted a second look, and there is no room for one.
-            return []
-        finally:
-            ledger.budget = budget
-        return [-unit(gradient)] if 0 < length(gradient) < math.inf else []
+    @property
+    def warns_already(self) -> bool:
+        return self.found.nearer is not None or self.found.elsewhere is not None
 
-    def bend(self, one_side: Floats, mixes: Floats, mixed: Floats, centre: float) -> float:
+    def probe_toward(self, u: Floats) -> float:
+        """The height at the significant distance in the direction of u. If that is beyond, try the way nearer in."""
+        [height] = self.heights(self.radius * unit(u)[None])
+        if height <= 0:
+            self.heights(max(self.beta - _RESOLUTION, 0) * unit(u)[None])
+        return float(height)
+
+    def follow(self, u: Floats) -> Floats | None:
+        """The other design point that a lead comes to, if any. Most leads come back at once to the one known."""
+        evaluator = self.evaluator
+        for step in range(_MOST_GRADIENTS):
+            gradient, g = evaluator.gradient(u), evaluator.value(u)
+            target = linearised_design_point(evaluator.inputs, u, g, gradient)
+            if (
+                target is None
+                or not length(target)
+                or min(length(target - each) for each in self.design_points) < _ARRIVED
+            ):
+                return None
+            if step and length(target - u) < _ARRIVED:
+                return target
+            if step:
+                u = target
+                continue
+            # One run shows whether the surface there is any other than the design point predicts.
+            u, height = self.radius * unit(target), self.probe_toward(target)
+            if self.warns_already or not height < self.linear.value(u) - _AS_PREDICTED:
+                return None
+        return None
+
+    def add_design_point(self, u: Floats) -> float:
+        """Count another design point, and return the share that its half-space adds to the first one's."""
+        beta, cosine = length(u), float(unit(u) @ self.outward)
+        # The mean point beyond the other plane, and the chance that such a point is short of the first plane.
+        mean = math.exp(-(beta**2) / 2 - log_ndtr(-beta)) / math.sqrt(2 * math.pi)
+        apart = ndtr((self.beta - cosine * mean) / math.sqrt(max(1 - cosine**2, 1e-12)))
+        share = float(apart * math.exp(min(log_ndtr(-beta) - log_ndtr(-self.beta), 700)))
+        self.design_points.append(u)
+        self.added += share
+        if beta < self.beta - _RESOLUTION:
+            self.found.nearer = u
+        if self.added >= self.significant:
+            self.found.elsewhere = u
+        return share
+
+    def bend(self, one_side: Floats, signs: Floats, diagonal: Floats, centre: float) -> float:
         """The factor on the probability, from a half parabola on each side of each tangent."""
         other_side, order = one_side.copy(), np.argsort(-np.abs(one_side))[: max(self.spare - 1, 0)]
         other_side[order] = self.heights(self.point.u - _SIDEWAYS * self.across[order]) - centre
-        # Where the model is undefined, nothing can be said of its bend.
+        # Where the model is undefined, nothing can be said of its curvature.
         rises = np.nan_to_num(np.clip([one_side, other_side], -1e3, 1e3)) / _SIDEWAYS**2
-        self.look_inside(rises)
+        self.probe_saddle(rises)
         tails = log_ndtr(-self.beta - rises[..., None] * _ASIDE**2) - log_ndtr(-self.beta)
         log_factor = np.log((np.exp(np.clip(tails, -700, 700)) @ _WEIGHTS).mean(axis=0)).sum()
-        # What the tangents do not predict of the mixed probes is a twist, and a twist of either sign adds probability.
-        twists = np.nan_to_num(np.clip(mixed, -1e3, 1e3) - np.where(mixes > 0, rises[0], rises[1]).sum(axis=1))
+        # What the tangents do not predict of the diagonal probes is a twist, which adds probability whatever its sign.
+        twists = np.nan_to_num(np.clip(diagonal, -1e3, 1e3) - np.where(signs > 0, rises[0], rises[1]).sum(axis=1))
         twist = float(np.mean(twists**2)) * self.radius**2 / 2 if len(twists) else 0.0
         both = [log_factor, log_factor + twist]
         return math.exp(float(np.clip(max(both, key=abs), -700, 700)))
 
-    def look_inside(self, rises: Floats) -> None:
+    def probe_saddle(self, rises: Floats) -> None:
         """Where the surface bends inward more than the sphere does, the design point is a saddle: probe beside it."""
-        if rises.size and 2 * self.beta * rises.min() < -1 and self.spare > 0:
+        if rises.size and 2 * self.beta * rises.min() < -1:
             side, tangent = np.unravel_index(rises.argmin(), rises.shape)
-            aside = (
-                self.point.u
-                + (1 - 2 * side) * _SIDEWAYS * self.across[tangent]
-                + _SIDEWAYS**2 * rises.min() * self.outward
-            )
-            self.heights((self.beta - 0.6 * _MARGIN) * unit(aside)[None])
+            aside = self.point.u + (1 - 2 * side) * _SIDEWAYS * self.across[tangent]
+            aside += _SIDEWAYS**2 * rises.min() * self.outward
+            self.heights((self.beta - 0.6 * _RESOLUTION) * unit(aside)[None])

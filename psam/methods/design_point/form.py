@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from psam.base import checks
+from psam.base.analysis import analysis
 from psam.base.arrays import Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table
@@ -16,20 +17,31 @@ from psam.errors import ConvergenceError, InputError
 from psam.inputs import Inputs
 from psam.inputs.distribution import normal_density
 from psam.methods.design_point.diagnostics import Findings, check_design_point
-from psam.methods.design_point.sqp import DesignPoint, find_design_point
+from psam.methods.design_point.search import find_design_point
+from psam.methods.design_point.sqp import DesignPoint
 from psam.methods.results import ProbabilityResult, finished, limit_state_evaluator
 from psam.methods.sensitivity.derivatives import Derivatives, beta_derivatives
 from psam.response.evaluator import Evaluator
 from psam.response.response import LimitState
 
+#: How often the search may start again from a nearer point that the check found. Chosen by trial.
 _MOST_RESTARTS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class FormResult(ProbabilityResult):
-    """A probability of failure from a design point. Its derivatives are those of first order."""
+    """A first-order probability of failure. It has no interval, since its error is not one of sampling.
 
-    #: Whether the answer was probed for what one design point leaves out.
+    Attributes
+    ----------
+    pf, beta, design_point, alpha, dpf_dmean, dpf_dstd, runs, warnings
+        As in `ProbabilityResult`. The derivatives are those of first order.
+    dbeta_dmean, dbeta_dstd : dict
+        The derivatives of beta by each input's mean and by its std.
+    checked : bool
+        Whether the answer was probed for curvature and for other design points.
+    """
+
     checked: bool
     _point: DesignPoint = field(repr=False, compare=False)
 
@@ -67,12 +79,37 @@ class FormResult(ProbabilityResult):
         return [*super().tables(), Table("What moves beta", columns, rows, "The last two are the gains in beta.")]
 
 
+@analysis
 def form(limit_state: LimitState, *, check: bool = True, start: Mapping[str, float] | None = None) -> FormResult:
-    """The probability of failure beyond the plane at the design point (Hasofer and Lind, 1974).
+    """The first-order reliability method: the probability beyond the tangent plane at the design point.
 
-    With `check`, at most 4n + 10 more runs probe for strong curvature and for other design points. The search restarts
-    from a nearer one, and a warning says when first order cannot be trusted. `start` gives input values to search from.
+    Parameters
+    ----------
+    limit_state
+        It fails where g <= 0. Every input that it reads must be continuous.
+    check
+        Whether to probe for strong curvature and for other design points. That takes about 4n + 10 runs for n inputs,
+        and more where a probe hints at another design point. The search restarts from a nearer one, and a warning says
+        when first order cannot be trusted.
+    start
+        Input values to search from, such as an earlier result's `design_point`. Those left out are at their medians.
 
+    Returns
+    -------
+    FormResult
+        `pf`, `beta`, the `design_point` and the sensitivity factors `alpha`.
+
+    Raises
+    ------
+    ConvergenceError
+        If no design point is found.
+
+    References
+    ----------
+    Hasofer and Lind (1974), Exact and invariant second-moment code format.
+
+    Examples
+    --------
     >>> import psam
     >>> result = form(LimitState("R - S", {"R": psam.Normal(10, 1.2), "S": psam.Normal(4, 1.6)}))
     >>> round(result.beta, 6), round(result.alpha["S"], 6)
@@ -88,6 +125,7 @@ def form(limit_state: LimitState, *, check: bool = True, start: Mapping[str, flo
         beta=point.beta,
         warnings=distrust("First", findings.doubts(evaluator.inputs, point.beta)),
         checked=check,
+        warn_of_crashes=False,
         _point=point,
         **point.by_name(evaluator.inputs),
     )
@@ -109,6 +147,7 @@ def locate(evaluator: Evaluator, *, check: bool, start: Floats | None) -> tuple[
 
 
 def distrust(order: str, doubts: list[str]) -> list[str]:
+    """The warning that states these doubts about "First" or "Second" order, if there are any."""
     return [f"{order} order cannot be trusted here: {'; '.join(doubts)}. Use failure_probability."] if doubts else []
 
 

@@ -20,7 +20,8 @@ from psam.methods.design_point.diagnostics import check_design_point
 from psam.methods.design_point.geometry import length, sign_patterns, tangents
 from psam.methods.design_point.inverse_form import InverseFormPoints, inverse_form
 from psam.methods.design_point.paraboloid import tail_ratio
-from psam.methods.design_point.sqp import DesignPoint, require_continuous
+from psam.methods.design_point.search import require_continuous
+from psam.methods.design_point.sqp import DesignPoint
 from psam.methods.mean_value.result import FpiResult, Levels
 from psam.methods.mean_value.taylor import Quadratic, Stencil
 from psam.methods.results import finished

@@ -13,7 +13,7 @@ from psam.base.arrays import Floats
 from psam.base.results import announce
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError, ModelError
-from psam.methods.results import SampledResult, idle_inputs, limit_state_evaluator, sampled
+from psam.methods.results import SampledResult, limit_state_evaluator, sampled
 from psam.methods.sampling.estimator import Estimate
 from psam.methods.sampling.exploration.discrete import discrete_values
 from psam.methods.sampling.exploration.search import Exploration, explore
@@ -74,7 +74,7 @@ class SamplingRun:
         self._cost = len({output.model for output in limit_state._outputs}) or 1
         self._undefined = self._design_points = np.empty((0, self.dimension))
         self.discrete = discrete_values(
-            self.evaluator.inputs, set(limit_state.inputs.names) - idle_inputs(self.evaluator)
+            self.evaluator.inputs, limit_state.reads
         )
         #: For each discrete input, which of its values have been run.
         self._visited = [np.zeros(len(each.values), bool) for each in self.discrete]

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
 from benchmarks.problems import read_problems
@@ -23,7 +24,10 @@ from psam import (
     Weibull,
     design_points,
     form,
+    sorm,
 )
+
+pytestmark = pytest.mark.filterwarnings("ignore:No response or limit state reads")
 
 MARGIN = Inputs({"R": Lognormal(mu=5.0, sigma=0.3), "S": Lognormal(mu=3.5, sigma=0.4)})
 
@@ -191,9 +195,64 @@ def test_the_check_restarts_from_a_nearer_design_point():
     assert form(g).design_point == pytest.approx({"u0": 0, "u1": -3}, abs=1e-3)
 
 
-def test_a_model_that_raises_only_at_a_probe_keeps_its_answer():
-    with pytest.warns(PsamWarning, match="could not be checked, because model raised ValueError"):
-        assert form(LimitState(lambda u0: 3 - u0 + 0 * math.sqrt(u0 + 4), standard(1))).beta == pytest.approx(3)
+def test_a_model_that_raises_only_at_a_probe_keeps_its_answer_and_warns_if_that_is_near_enough_to_matter():
+    result = form(LimitState(lambda u0: 3 - u0 + 0 * math.sqrt(u0 + 4), standard(1)))
+    assert (result.beta, result.failed_runs.count, result.warnings) == (pytest.approx(3), 1, ())
+    with pytest.warns(PsamWarning, match="stops or is NaN near"):
+        assert form(LimitState(lambda u0: 3 - u0 + 0 * math.sqrt(u0 + 3), standard(1))).beta == pytest.approx(3)
+
+
+@pytest.mark.parametrize("method", [form, sorm, design_points])
+@pytest.mark.parametrize("root", [math.sqrt, lambda a: a**0.5, lambda a: math.exp(math.log(a) / 2)])
+def test_a_step_to_where_the_model_raises_is_taken_back(method, root):
+    exact = minimize_scalar(lambda u: math.hypot(u, ((1.2 + 0.1 * u) ** 2 - 10) / 2), bounds=(0, 3)).fun
+    g = LimitState(lambda a, b: root(a) - b, {"a": Normal(10, 2), "b": Normal(1.2, 0.1)})
+    assert method(g).beta == pytest.approx(exact, abs=0.01)
+
+
+def test_a_model_that_raises_before_it_fails_gives_its_own_error():
+    with pytest.raises(ModelError, match="ValueError"):
+        form(LimitState(lambda u0: 1 + math.sqrt(3 - u0), standard(1)))
+
+
+@pytest.mark.parametrize("method", [form, sorm, design_points])
+def test_a_discrete_input_that_is_not_read_is_ignored(method):
+    result = method(LimitState("R - S", {"n": stats.poisson(2), **MARGIN}))
+    assert (result.beta, result.alpha["n"]) == (pytest.approx(3, abs=1e-3), 0)
+
+
+def worst_section(count, scatter):
+    """A load on the weakest of equal sections, and the exact pf: given the load, the sections are independent."""
+    inputs = {"load": Normal(0, 1)} | {f"t{i}": Normal(5, scatter) for i in range(count)}
+    g = LimitState(lambda load, **sections: min(sections.values()) - load, inputs)
+    return g, stats.norm.expect(lambda load: -np.expm1(count * stats.norm.logsf(load, 5, scatter)), epsabs=1e-12)
+
+
+@pytest.mark.parametrize("method", [form, sorm, design_points])
+@pytest.mark.parametrize(("count", "scatter"), [(3, 1.0), (12, 0.4), (12, 1.0), (25, 0.3)])
+def test_the_worst_of_many_sections_is_right_or_gets_a_warning(method, count, scatter):
+    g, exact = worst_section(count, scatter)
+    with warnings.catch_warnings(action="ignore", category=PsamWarning):
+        result = method(g)
+    assert result.warnings or result.pf == pytest.approx(exact, rel=0.25, abs=0)
+
+
+@pytest.mark.parametrize("degrees", [30, 45, 60, 120])
+@pytest.mark.parametrize("steepness", [1, 2])
+def test_a_second_design_point_of_nearly_equal_beta_gets_a_warning(degrees, steepness):
+    cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+
+    def g(u0, u1, **others):
+        return min(4 - u0, steepness * (4.03 - cosine * u0 - sine * u1)) + 0 * sum(others.values())
+
+    with pytest.warns(PsamWarning, match="cannot be trusted"):
+        assert form(LimitState(g, standard(8))).beta == pytest.approx(4, abs=1e-3)
+
+
+def test_a_bow_either_way_gets_a_warning():
+    inputs = {"P": Gumbel(mean=1, cov=0.08), "area": Normal(1, 0.03), "bow": Normal(0.05, 1), "R": Normal(2.3, 0.1)}
+    with pytest.warns(PsamWarning, match="further failure region, near .*bow = -"):
+        form(LimitState(lambda P, area, bow, R: R - P / area * (1 + 0.2 * abs(bow)), inputs))
 
 
 def test_the_result_is_strict_json():
