@@ -93,7 +93,7 @@ class ProbabilityResult(RunResult):
     def tables(self) -> list[Table]:
         names = sorted(self.alpha, key=lambda name: -abs(self.alpha[name]))
         columns = (self.alpha, self.design_point, self.dpf_dmean, self.dpf_dstd)
-        rows = [[name, self.inputs.distributions[name].unit, *(each.get(name) for each in columns)] for name in names]
+        rows = [[name, self.inputs.unit(name), *(each.get(name) for each in columns)] for name in names]
         headings = ["input", "unit", "alpha", "design point", "d pf / d mean", "d pf / d std"]
         return [Table("Sensitivity", headings, rows)] * bool(rows) + super().tables()
 
@@ -202,7 +202,7 @@ def sampled(
     inputs = evaluator.inputs
     if failures and (idle := evaluator.idle):
         failures = replace(failures, u=failures.u * [name not in idle for name in inputs.names], idle=idle)
-    alpha = inputs.by_name(inputs.importance(failures.direction)) if failures else {}
+    alpha = inputs.alpha(failures.direction) if failures else {}
     point = inputs.by_name(inputs.from_standard(failures.likeliest)) if failures else {}
     beta = -float(ndtri(pf)) if 0 < pf < 1 else math.copysign(math.inf, 0.5 - pf)
     if evaluator.ledger.failed.count:

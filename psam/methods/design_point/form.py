@@ -71,7 +71,8 @@ class FormResult(ProbabilityResult):
 
     def tables(self) -> list[Table]:
         rows = []
-        for name in sorted(self.alpha, key=lambda name: -abs(self.alpha[name])):
+        scalars = [name for name in self.alpha if name in self.inputs.distributions]
+        for name in sorted(scalars, key=lambda name: -abs(self.alpha[name])):
             by_mean, by_std = self.dbeta_dmean[name], self.dbeta_dstd[name]
             mean, std = self.inputs.distributions[name]._adjustable_moments()
             rows.append([name, by_mean, by_std, by_mean * abs(mean) / 100, -by_std * std / 10])

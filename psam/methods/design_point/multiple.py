@@ -83,8 +83,8 @@ class DesignPointsResult(ProbabilityResult):
 
     def tables(self) -> list[Table]:
         rows = [["beta", *(each.beta for each in self.points)], ["pf", *(each.pf for each in self.points)]]
-        rows += [[name, *(each.design_point[name] for each in self.points)] for name in self.inputs.names]
-        factors = [[name, *(each.alpha[name] for each in self.points)] for name in self.inputs.names]
+        rows += [[name, *(each.design_point[name] for each in self.points)] for name in self.inputs.columns]
+        factors = [[name, *(each.alpha[name] for each in self.points)] for name in self.inputs.columns]
         columns = ["", *(f"point {number}" for number in range(1, len(self.points) + 1))]
         return [Table("Design points", columns, rows), Table("Their sensitivity factors", columns, factors)]
 

@@ -72,7 +72,7 @@ class DesignPoint:
         """Its `design_point` and `alpha`, as results give them."""
         return {
             "design_point": inputs.by_name(inputs.from_standard(self.u)),
-            "alpha": inputs.by_name(inputs.importance(self.direction)),
+            "alpha": inputs.alpha(self.direction),
         }
 
 
@@ -146,7 +146,7 @@ def _newton_step(hessian: Floats, here: _Plane) -> tuple[Floats, float]:
 
 
 def _converged(surface: Surface, here: _Plane, step: Floats) -> bool:
-    """Whether this step may be the last, with no run after it. It leaves an error in beta of the order of its square."""
+    """Whether this step may be the last, with no run after it. The error left in beta is about its square."""
     tolerance, distance = _TOLERANCE if surface.step else _EXACT_TOLERANCE, length(here.u)
     if surface.step > _NOISY_STEP:  # Noise turns the gradient, which moves the point sideways.
         tilt = surface.noise / here.slope / surface.step

@@ -129,7 +129,7 @@ class FpiResult(RunResult):
         """The sensitivity factors at a level: a unit vector, positive where an input raises the response."""
         beta = self._covered(self._beta_of(checks.probability("probability", probability)))
         direction = floats([np.interp(beta, self._levels.betas, part) for part in self._levels.directions.T])
-        return self.inputs.by_name(self.inputs.importance(direction))
+        return self.inputs.alpha(direction)
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"alpha": plain([self.alpha(each) for each in self.probabilities])}
@@ -146,7 +146,7 @@ class FpiResult(RunResult):
         levels = [[p, float(ndtri(p)), w] for p, w in zip(self.probabilities, self.quantiles, strict=True)]
         shown = [self.probabilities[i] for i in dict.fromkeys(np.linspace(0, len(levels) - 1, 5).round().astype(int))]
         alphas = [self.alpha(each) for each in shown]
-        names = sorted(self.inputs.names, key=lambda name: -max(abs(alpha[name]) for alpha in alphas))
+        names = sorted(self.inputs.columns, key=lambda name: -max(abs(alpha[name]) for alpha in alphas))
         factors = [[name, *(alpha[name] for alpha in alphas)] for name in names]
         return [
             Table("CDF", ["probability", "normal deviate", with_unit(self.of, self.unit)], levels),

@@ -190,7 +190,7 @@ class SamplingRun:
         direction, cancel = failure_direction(failures)
         if cancel:
             self.note("The regions lie in opposite directions, so alpha is that of the heaviest one alone.")
-        return self.evaluator.inputs.by_name(self.evaluator.inputs.importance(direction))
+        return self.evaluator.inputs.alpha(direction)
 
     def _likeliest(self, failures: FailureSamples) -> dict[str, float]:
         """The likeliest of the failures and the anchors. A sample strays in every input, even those of no effect."""

@@ -9,7 +9,8 @@ from psam.base import checks
 from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.errors import ConvergenceError
 from psam.methods.design_point.hlrf import approximate_design_points
-from psam.methods.design_point.sqp import DesignPoint, find_design_point
+from psam.methods.design_point.search import find_design_point
+from psam.methods.design_point.sqp import DesignPoint
 from psam.methods.sampling.mixture import Gaussian
 from psam.response.run_counter import BudgetSpentError
 from psam.systems.limit_states.modes import Modes
