@@ -29,7 +29,7 @@ _RETRIES_AFTER_A_DEATH = 2
 _TRIES_ON_UNPROVEN = 4
 #: Quick runs are sent in tasks of about this length, against which a millisecond of overhead is small.
 _SECONDS_A_TASK = 0.05
-#: With nothing else running, a task that has been declined this often has no other worker to go to. Chosen by trial.
+#: When this many tasks in a row are declined with nothing running, an executor has no other worker. Chosen by trial.
 _MOST_DECLINES = 20
 
 
@@ -73,7 +73,6 @@ class Chunk(NamedTuple):
     tries: int = 0
     failures: int = 0
     failed_on: tuple[str, ...] = ()
-    declines: int = 0
     #: What the store recorded when they were submitted.
     before: object = None
 
@@ -96,6 +95,7 @@ class Batch:
         self._waiting: deque[Chunk] = deque()
         #: The tasks that are out, in the order of their submission.
         self._submitted: dict[Task, Chunk] = {}
+        self._declines = 0
         self._done: queue.SimpleQueue[Task] = queue.SimpleQueue()
 
     def run(self, rows: Ints) -> None:
@@ -124,14 +124,23 @@ class Batch:
 
     def _submit(self, chunk: Chunk) -> None:
         avoid: set[str] = set()
-        if self._backend.workers_differ and chunk.declines < _MOST_DECLINES:
-            avoid = self._health.to_avoid(chunk.failed_on, present := self._backend.worker_names())
+        if self._backend.workers_differ and not self._nobody_else():
+            avoid = self._health.to_avoid(chunk.failed_on, present := self._workers())
             if present and avoid >= present:
                 avoid = set()
         chunk = chunk._replace(before=self._cache.before_run()) if self._cache else chunk
         task = self._backend.submit(chunk.rows, self._points[chunk.rows], avoid)
         self._submitted[task] = chunk
         task.add_done_callback(self._done.put)
+
+    def _workers(self) -> Collection[str] | None:
+        """The names of all the workers, if the backend lists them or each has reported."""
+        if (listed := self._backend.worker_names()) is not None:
+            return listed
+        return self._health.names if len(self._health.names) == self._backend.size else None
+
+    def _nobody_else(self) -> bool:
+        return self._declines >= _MOST_DECLINES and self._backend.worker_names() is None
 
     def _next_done(self) -> Task | None:
         try:
@@ -156,14 +165,15 @@ class Batch:
     def _read(self, report: TaskReport, chunk: Chunk, *, is_oldest: bool) -> None:
         if report.fault:
             self._health.cannot_run(report.worker, report.fault)
-            present = self._backend.worker_names()
-            is_last = self._health.is_unable(present) if present else chunk.declines >= _MOST_DECLINES
+            is_last = self._nobody_else() or ((present := self._workers()) and self._health.is_unable(present))
             if is_last or not self._backend.workers_differ:
                 raise InputError(str(report.fault))
         if not report.results:
             # An older task that is still out is being run, so there is another worker to wait for.
-            self._waiting.appendleft(chunk._replace(declines=chunk.declines + 1 if is_oldest else 0))
+            self._declines += is_oldest
+            self._waiting.appendleft(chunk)
             return
+        self._declines = 0
         self._sizer.observe(report.results)
         for part in report.results:
             self._settle(part, chunk, report.worker)
@@ -175,7 +185,7 @@ class Batch:
             self._waiting.extendleft(chunk._replace(rows=half) for half in reversed(np.array_split(rows, 2)))
             return
         if part.error:
-            chunk = self._after_failure(chunk._replace(rows=rows, declines=0), part.error, worker)
+            chunk = self._after_failure(chunk._replace(rows=rows), part.error, worker)
             if chunk.failures <= (self._retries if worker else max(self._retries, _RETRIES_AFTER_A_DEATH)):
                 self._waiting.appendleft(chunk)
                 return
@@ -200,7 +210,7 @@ class Batch:
                 and is_new
                 and chunk.tries < _TRIES_ON_UNPROVEN
                 and not self._health.is_proven(worker.name)
-                and self._health.has_better(chunk.failed_on, self._backend.worker_names())
+                and self._health.has_better(chunk.failed_on, self._workers())
             )
             self._health.failed(worker, error)
         return chunk._replace(tries=chunk.tries + 1, failures=chunk.failures + (not excused))

@@ -25,6 +25,11 @@ class WorkerHealth:
         self._errors: dict[str, str] = {}
         self._unable: set[str] = set()
 
+    @property
+    def names(self) -> Collection[str]:
+        """The workers that have reported."""
+        return self._workers.keys()
+
     def succeeded(self, worker: WorkerId, failed_on: Collection[str]) -> None:
         """Record a good run, at a point that had failed on these workers."""
         self._workers[worker.name] = worker

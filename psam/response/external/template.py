@@ -208,9 +208,7 @@ class Template:
         if isinstance(value, str | os.PathLike):
             return slot.field.text(os.fsdecode(value))
         if not isinstance(value, numbers.Real | np.bool_):
-            raise InputError(
-                f"{slot.field} cannot be written: {reprlib.repr(value)} is not a number, text or an array."
-            )
+            raise InputError(f"{slot.field} cannot be written: {reprlib.repr(value)} is not a number or text.")
         text = slot.field.text(float(value), point=slot.field in self.real, most=self._room(slot))
         if "e" in text.lower() and _EXPONENT.match(slot.after):
             raise InputError(f'{slot.field} writes "{text}", and an exponent follows it. Scale it inside the field.')

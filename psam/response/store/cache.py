@@ -12,7 +12,7 @@ from psam.errors import InputError
 from psam.response.model import BatchResult, Model
 from psam.response.outputs import Outputs
 from psam.response.store.database import Database, Values
-from psam.response.store.fingerprint import fingerprint
+from psam.response.store.fingerprint import MovedHasher, fingerprint
 from psam.response.store.version_0_1 import old_fingerprint
 
 #: Points are looked up this many at a time, which bounds the memory that a lookup takes.
@@ -97,10 +97,18 @@ class RunCache:
         return fingerprint(self._definition(), version=self._model.options.version)
 
     def _adopt_old_runs(self) -> None:
-        """Copy the runs that psam 0.1.0 stored for this model, if it gave the model another fingerprint."""
-        others = {each.fingerprint: each.id for each in self._database.models() if each.id != self._id}
-        if others and (old := old_fingerprint(self._definition(), self._model.options.version)) in others:
-            self._database.copy_runs(self._database.runs(others[old]), self._id)
+        """Copy the runs that the model has under the fingerprints it had in psam 0.1.0, or before a move.
+
+        A folder that still exists has been copied and not moved, and the files in the copy may be meant to differ.
+        """
+        database, version = self._database, self._model.options.version
+        moves = [folder for folder in database.former_folders() if not folder.exists()]
+        others = {each.fingerprint: each.id for each in database.models() if each.id != self._id}
+        if not others:
+            return
+        former = [MovedHasher(version, each, database.path.parent).fingerprint(self._definition()) for each in moves]
+        for old in others.keys() & {old_fingerprint(self._definition(), version), *former}:
+            database.copy_runs(database.runs(others[old]), self._id)
 
 
 def by_run(outputs: Outputs, count: int) -> Iterator[Values]:
@@ -108,5 +116,5 @@ def by_run(outputs: Outputs, count: int) -> Iterator[Values]:
     return ({key: values[i] for key, values in columns.items()} for i in range(count))
 
 
-def _is_nan(value: float) -> bool:
+def _is_nan(value: object) -> bool:
     return value != value

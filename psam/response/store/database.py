@@ -119,6 +119,15 @@ class Database:
         with self._explained(), self._transaction():
             self._connection.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
 
+    def former_folders(self) -> list[Path]:
+        """The folders that the store has been used in before. This also records the present one."""
+        here = os.fsencode(self.path.parent)
+        with self._explained():
+            self._connection.execute("CREATE TABLE IF NOT EXISTS folders (path BLOB PRIMARY KEY)")
+            self._connection.execute("INSERT OR IGNORE INTO folders VALUES (?)", [here])
+            rows = self._connection.execute("SELECT path FROM folders WHERE path != ?", [here])
+            return [Path(os.fsdecode(path)) for (path,) in rows]
+
     def models(self) -> list[StoredModel]:
         with self._explained():
             rows = (

@@ -8,6 +8,7 @@ import functools
 import hashlib
 import io
 import logging
+import os
 import sys
 import threading
 import types
@@ -173,6 +174,21 @@ class Hasher:
                 f"The model uses {what}, so a store cannot tell when it has changed. "
                 'Give the response a version, such as version="1", and change that whenever the model does.'
             )
+
+
+class MovedHasher(Hasher):
+    """Hashes an object as it was before a folder was moved, with each path inside that folder where it used to be."""
+
+    def __init__(self, version: str, old: Path, new: Path) -> None:
+        super().__init__(version)
+        while old.name == new.name != "":  # The folder that moved may be further up.
+            old, new = old.parent, new.parent
+        self._old, self._new = os.path.join(old, ""), os.path.join(new, "")  # noqa: PTH118
+
+    def digest(self, thing: Any) -> bytes:
+        if (type(thing) is str or isinstance(thing, Path)) and f"{thing}{os.sep}".startswith(self._new):
+            thing = type(thing)(f"{self._old}{f'{thing}{os.sep}'.removeprefix(self._new)}"[:-1])
+        return super().digest(thing)
 
 
 def _belongs_to_psam(thing: object) -> bool:

@@ -81,7 +81,7 @@ class OutsideFiles:
 
     def stamps(self) -> Stamps:
         listings = {key: tuple(path.name for path in paths()) for key, paths in self._listings.items()}
-        return {key: _stamp(path) for key, path in self._files.items()} | listings
+        return {**{key: _stamp(path) for key, path in self._files.items()}, **listings}
 
     def expect_outputs(self, keys: Collection[str]) -> None:
         """Take these files for outputs as soon as a run writes to them, since earlier analyses did."""

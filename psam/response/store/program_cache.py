@@ -74,9 +74,11 @@ class ProgramCache(RunCache):
         self._model = model
         with checks.located(model.name):
             self._parts = ProgramFingerprint(self._run, self._outside.manifest(), self._output_digests())
+        self._first_files = self._parts.files
         #: The files that are taken to have been edited, for the runs that are being kept now.
         self._edited: set[str] = set()
         super().__init__(path, model)
+        self._parts = ProgramFingerprint.parse(self.fingerprint) or self._parts
         stored = ((each.id, ProgramFingerprint.parse(each.fingerprint)) for each in self._database.models())
         self._sources = {number: parts for number, parts in stored if parts and parts.serves(self._parts)}
         for parts in self._sources.values():
@@ -154,7 +156,7 @@ class ProgramCache(RunCache):
         return {name: fingerprint(each, version=version) for name, each in keys.items()}
 
     def _fingerprint(self) -> str:
-        return str(ProgramFingerprint(self._run, self._parts.files, self._output_digests()))
+        return str(ProgramFingerprint(self._run, self._first_files, self._output_digests()))
 
     def _adopt_old_runs(self) -> None:
         """Copy the runs that psam 0.1.0 stored, except those with a misread field or an include edited since."""

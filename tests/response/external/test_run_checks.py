@@ -115,7 +115,7 @@ def test_an_error_in_any_log_fails_the_run(name, line, pattern):
 @pytest.mark.parametrize("pattern", [None, "ERROR|FATAL"])
 def test_a_clean_log_raises_no_alarm(pattern):
     Path("job.inp").write_text("** A FATAL ERROR follows if the mesh is missing\n")
-    lines = ["0 ERROR MESSAGES", "NUMBER OF FATAL MESSAGES = 0", "NO FATAL ERRORS", "relative error = 1e-9"]
+    lines = ["0 ERROR MESSAGES", "NUMBER OF FATAL MESSAGES = 0", "NO FATAL ERRORS", "error: 1e-9", "* Error norm 2"]
     script = printing(STEPS) + printing("\n".join(lines), "job.msg") + "cat -n job.inp > echo.prt"
     assert response(script, error_pattern=pattern, files=["job.inp"]).at() == 50
 
@@ -125,3 +125,26 @@ def test_a_doubtful_message_is_a_warning_that_the_store_repeats():
     for _ in range(2):
         with pytest.warns(PsamWarning, match="licence in use"):
             assert stress.at() == 50
+
+
+def increments(count, rows_in_last):
+    tables = [[f"U at {i}.0", *(f"{node} S = {i}.5" for node in (1, 2, 3))] for i in range(count)]
+    return "\n".join([line for table in tables[:-1] for line in table] + tables[-1][: rows_in_last + 1]) + "\n"
+
+
+def test_a_file_that_is_cut_off_just_at_a_line_break():
+    read = LAST | {"pattern": r"^3 S = (\S+)"}
+    assert response(printing(increments(4, 3).rjust(512)), read).at() == 3.5
+    with pytest.raises(ModelError, match="its last table lacks rows"):
+        response(printing(increments(4, 2).rjust(512)), read).at()
+    with pytest.raises(ModelError, match=r"job\.log stops in mid-line"):
+        response(printing(STEPS.rjust(512)) + printing("step 3 conv".rjust(512), "job.log")).at()
+    for text in (increments(4, 2), increments(3, 3).rjust(4096)):
+        with pytest.warns(PsamWarning, match="may have been cut off"):
+            response(printing(text), read).at()
+
+
+def test_a_result_that_is_a_copy_of_an_input_file_gives_a_warning():
+    Path("last.out").write_text(STEPS)
+    with pytest.warns(PsamWarning, match="may be an old result"):
+        response("cp last.out job.out", files=["last.out"]).at()

@@ -1,5 +1,6 @@
 import csv
 import math
+import runpy
 import shutil
 import sqlite3
 import subprocess
@@ -209,3 +210,20 @@ def test_responses_load_neither_workers_nor_a_database():
     script = "import sys, psam; psam.Response, psam.Program, psam.form; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"loky", "dask", "distributed", "sqlite3", "psutil", "cloudpickle"} & set(loaded)
+
+
+@pytest.mark.parametrize(("relocate", "reused"), [(shutil.move, 5), (shutil.copytree, 0)])
+def test_a_function_that_holds_its_own_folder_keeps_its_runs_when_that_is_moved(tmp_path, relocate, reused):
+    (first := tmp_path / "rev A").joinpath("out").mkdir(parents=True)
+    (first / "limit.txt").write_text("1.5")
+    (first / "model.py").write_text(
+        "from pathlib import Path\nHERE = Path(__file__).parent\nNAME = str(HERE / 'limit.txt')\n"
+        "def g(a): return float(HERE.joinpath(NAME).read_text()) - a"
+    )
+
+    def study(folder):
+        margin = runpy.run_path(str(folder / "model.py"))["g"]
+        return run(Response(margin, {"a": Normal(0, 1)}, store=folder / "out" / "runs.sqlite"), POINTS[:5, :1])
+
+    study(first)
+    assert study(Path(relocate(first, tmp_path / "rev B"))) == (list(1.5 - POINTS[:5, 0]), reused)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from psam.base import checks
-from psam.base.arrays import Floats
+from psam.base.arrays import Floats, floats
 from psam.errors import ModelError
 from psam.response.external.results.numbers import is_number, parse_number
 
@@ -91,6 +91,8 @@ def dat_tables(text: str) -> list[DatTable]:
                 current.columns = ("value",)
         elif (title := line.replace(" ", "")) in _MODAL:
             tables.append(current := DatTable(*_MODAL[title]))
+        elif current and current.name == "frequencies" and not current.lines and "MODENOFREQUENCY" in title:
+            current.name, current.columns = "complex frequencies", current.columns[1:]
         elif title.startswith("EIGENVALUENUMBER"):
             current, mode_time = None, math.nan
         elif current and current.lines:
@@ -105,7 +107,9 @@ def _only(tables: list[DatTable], key: Callable[[DatTable], str], wanted: str, w
 
 
 def _column(table: DatTable, rows: Floats, column: str | None) -> Floats:
-    columns = dict(zip(table.columns, rows.T, strict=False))
+    columns: dict[str, Floats] = dict(zip(table.columns, rows.T, strict=False))
+    if table.columns == ("value",) and rows.shape[1] > 1:  # The heading does not name them, so they are numbered.
+        columns = {str(number): each for number, each in enumerate(rows.T, 1)}
     derived: dict[str, Callable[[], Floats]] = {}
     if len(columns) == 3 and table.columns[0].endswith("x"):
         derived = {"magnitude": lambda: np.linalg.norm(rows[:, :3], axis=1)}
@@ -115,14 +119,13 @@ def _column(table: DatTable, rows: Floats, column: str | None) -> Floats:
             "max_principal": lambda: _principal(rows)[:, 2],
             "min_principal": lambda: _principal(rows)[:, 0],
         }
-    if column is None and table.name == "frequencies":
-        # An unstable mode has an imaginary frequency, and a real part of 0.
+    if column is None and "frequency" in columns:
         return columns["frequency"]
     if column is None and rows.shape[1] == 1:
         return rows[:, 0]
     if column in derived:
         return derived[column]()
-    if column not in columns or (column == "value" and rows.shape[1] > 1):
+    if column not in columns:
         advice = checks.suggestion(column or "", [*columns, *derived]).rstrip(".")
         raise ModelError(f'{table.name} have no column "{column}". {advice}' if column else f"give a column. {advice}")
     return columns[column]
@@ -131,9 +134,9 @@ def _column(table: DatTable, rows: Floats, column: str | None) -> Floats:
 def _mises(rows: Floats) -> Floats:
     normal, shear = rows[:, :3], rows[:, 3:6]
     differences = normal - np.roll(normal, 1, axis=1)
-    return np.sqrt((differences**2).sum(axis=1) / 2 + 3 * (shear**2).sum(axis=1))  # type: ignore[no-any-return]
+    return floats(np.sqrt((differences**2).sum(axis=1) / 2 + 3 * (shear**2).sum(axis=1)))
 
 
 def _principal(rows: Floats) -> Floats:
     tensors = rows[:, [[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
-    return np.linalg.eigvalsh(tensors) if np.isfinite(tensors).all() else np.full((len(rows), 3), np.nan)
+    return floats(np.linalg.eigvalsh(tensors) if np.isfinite(tensors).all() else np.full((len(rows), 3), np.nan))

@@ -13,9 +13,20 @@ _SYSTEM = re.compile(
     re.MULTILINE,
 )
 #: How solvers mark an error that ends the job: Nastran, CalculiX, Abaqus, Ansys, LS-DYNA, OpenFOAM and others.
-_FATAL = re.compile(r"\bFATAL\b|(?i:\bfatal error\b|^[ \t]*\*+ ?error\b)|E r r o r +t e r m|exited with error", re.M)
-#: An error that the program may have recovered from.
-_ERROR = re.compile(r"^[^\w\n]*(?:[\d:/.T -]+\W*)?(?:error *[:\]!>]|fatal\b)", re.MULTILINE | re.IGNORECASE)
+_FATAL = re.compile(
+    r"\bFATAL\b|E r r o r +t e r m|exited with error"
+    r"|(?i:\bfatal error\b|^[ \t]*\*+ ?error\b(?! *(=|norm|estimat|toler|indicat|measure)))",
+    re.MULTILINE,
+)
+#: An error that the program may have recovered from. "error: 1e-6" is a residual.
+_ERROR = re.compile(
+    r"^[^\w\n]*(?:\d[\d:/.,T -]*[^\w\n]*)?(?:error *[:\]!>](?! *[-+.\deE]+ *%?$)|fatal\b)", re.MULTILINE | re.IGNORECASE
+)
+#: Every match of those three holds one of these. Looking for them first is many times quicker.
+_WORDS: tuple[str, ...] = (
+    "error", "fatal", "e r r o r", "space left", "exceeded", "segmentation", "dumped", "forrtl", "signal", "abort",
+    "kill", "time limit",
+)  # fmt: skip
 #: A count of no errors, as in "0 FATAL MESSAGES", "no errors" and "ERRORS ENCOUNTERED = 0".
 _NONE = re.compile(
     r"(?<![\w.])(0|no|non|without)[ -]+(user |system )?(fatal|error)|(fatal|error)[a-z ()]*[=:] *0(?![\w.])", re.I
@@ -33,7 +44,8 @@ def check_messages(
     A comment of one of the `decks` that the solver echoes is no error.
     """
     said = "printed an error" if name is None else f"wrote an error to {name}"
-    for line, _ in _lines(_SYSTEM, text, decks):
+    is_suspect = any(map(text.lower().__contains__, _WORDS))
+    for line, _ in _lines(_SYSTEM, text, decks) if is_suspect else ():
         raise ModelError(f"{said}: {line}")
     for line, match in _lines(pattern, text, decks) if pattern else ():
         if name is not None and _NONE.search(line):
@@ -42,7 +54,7 @@ def check_messages(
         if name is None or match.strip().lower() != "error" or _FATAL.search(line) or _ERROR.search(line):
             raise ModelError(f"{said}: {line}")
         yield f'A run {said}, or only a match for error_pattern: "{line}". Its results were used.'
-    if pattern and name is None:
+    if not is_suspect or (pattern and name is None):
         return
     for usual in (_FATAL,) if pattern else (_FATAL, _ERROR):
         for line, _ in _lines(usual, text, decks):

@@ -20,8 +20,8 @@ from psam.response.external.results.error_messages import check_messages
 from psam.response.external.results.truncation import BLOCK, SECTOR, ends_in_mid_line, lacks_rows, sign_of_truncation
 
 _MOST_MEGABYTES = 2000
-#: Of a larger log, this much is searched at each end: errors in the input come first, and those of the solution last.
-_LOG_BYTES = 4 * 10**6
+#: A log is searched this much at a time, which bounds the memory that it takes.
+_PIECE_BYTES = 4 * 10**6
 #: A file that has no zero byte this near its start is taken for text, as git does.
 SNIFFED_BYTES = 8000
 #: Formats that hold data and no messages. CalculiX's .frd has a field called ERROR.
@@ -60,6 +60,9 @@ class RunFolder:
             raise self._old_result(name)
         text = _decoded(data)
         self._check_whole(name, text, len(data))
+        originals = (other for other, contents in self.copies.items() if contents == data and other != name)
+        if name != STDOUT and (original := next(originals, None)):
+            self.warnings.append(f"{name} is the same as {original}, which was copied in, so it may be an old result.")
         old = self.copies.get(name, b"")
         return text, _decoded(old) if len(old) < len(data) and data.startswith(old) else ""
 
@@ -67,7 +70,8 @@ class RunFolder:
     def watching(self) -> Iterator[None]:
         """Around the user's own `read` function: the files that it opens get the same checks afterwards."""
         _watch_opened_files()
-        token = _opened.set(opened := [])
+        opened: list[str] = []
+        token = _opened.set(opened)
         try:
             yield
         finally:
@@ -82,7 +86,7 @@ class RunFolder:
             raise self._old_result(names[0])
         for name in new:
             if name in self.unfinished or self._is_text(name):
-                self._check_whole(name, self._ends(name), (self.path / name).stat().st_size)
+                self._check_whole(name, self._tail(name), (self.path / name).stat().st_size)
 
     def check_logs(
         self, logs: Collection[str] | None, error: re.Pattern[str] | None, success: re.Pattern[str] | None
@@ -93,12 +97,13 @@ class RunFolder:
         """
         decks = [*self.decks.values(), *self.copies.values()]
         for name in (STDOUT, STDERR, *self._logs(logs)):
-            printed = name in (STDOUT, STDERR)
-            text = self.text(name) if printed else self._ends(name)
-            self.warnings += [*check_messages(text, None if printed else name, error, decks)][:1]
+            text, warnings = "", list[str]()
+            for text in self._pieces(name) if (self.path / name).is_file() else ():
+                warnings += check_messages(text, None if name in (STDOUT, STDERR) else name, error, decks)
+                self.complete |= bool(success and success.search(text))
+            self.warnings += warnings[:1]
             if ends_in_mid_line(text) and (self.path / name).stat().st_size % SECTOR == 0:
                 self._full = name
-            self.complete |= bool(success and success.search(text))
         if success and not self.complete:
             raise ModelError(f"did not finish: nothing that it wrote matches {success.pattern!r}")
 
@@ -157,15 +162,19 @@ class RunFolder:
             return start.count(0) <= len(start) / 100 or start.startswith(b"\xff\xfe")
         return False
 
-    def _ends(self, name: str) -> str:
-        """A file's text, without the middle of a large one or a start that was copied in."""
+    def _pieces(self, name: str) -> Iterator[str]:
+        """A log's text in pieces of whole lines, without a start that was copied in."""
         old = self.copies.get(name, b"")
         with (self.path / name).open("rb") as file:
-            data = file.read(_LOG_BYTES)
-            if (self.path / name).stat().st_size > 2 * _LOG_BYTES:
-                file.seek(-_LOG_BYTES, os.SEEK_END)
-            data += file.read()
-        return _decoded(data.removeprefix(old) if len(old) < len(data) else data)
+            if file.read(len(old)) != old or not file.peek():
+                file.seek(0)
+            while data := file.read(_PIECE_BYTES) + file.readline():
+                yield _decoded(data)
+
+    def _tail(self, name: str) -> str:
+        with (self.path / name).open("rb") as file:
+            file.seek(max((self.path / name).stat().st_size - _PIECE_BYTES, 0))
+            return _decoded(file.read())
 
     def _bytes(self, name: str) -> bytes:
         if not (path := self.path / name).is_file():

@@ -26,14 +26,15 @@ def sign_of_truncation(text: str, size: int, usually_ends_line: bool | None) -> 
     'its last line, "u = 2.5", is shorter than the lines like it'
     """
     *earlier, last = text.rsplit("\n", _LINES_COMPARED)
-    if usually_ends_line:
+    if usually_ends_line and last[-1] in "0123456789.":
         return "it ends in mid-line, as it did not in other runs"
     if usually_ends_line is None and size % SECTOR == 0:
         return f"it ends in mid-line at {size} bytes, where a full disk would stop it"
     layout = _layout(last)
     layouts = [_layout(line) for line in earlier]
     alike = [line for line, each in zip(earlier, layouts, strict=True) if each == layout]
-    lacks_cells = not alike and any(each.startswith(layout.rstrip("-+")) for each in layouts)
+    # A lone number may be a total under a table.
+    lacks_cells = not alike and layout != "#" and any(each.startswith(layout.rstrip("-+")) for each in layouts)
     if lacks_cells or _lacks_digits(last, alike):
         return f'its last line, "{last.strip()[-80:]}", is shorter than the lines like it'
     return None
