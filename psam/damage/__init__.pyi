@@ -16,6 +16,7 @@ from .loads.cycles import Cycles as Cycles
 from .loads.cycles import blocks as blocks
 from .loads.cycles import mission as mission
 from .loads.extremes import largest_of as largest_of
+from .loads.miners_rule import FatigueDamage as FatigueDamage
 from .loads.miners_rule import miner as miner
 from .loads.rainflow_counting import rainflow as rainflow
 from .loads.spectrum import LoadSpectrum as LoadSpectrum

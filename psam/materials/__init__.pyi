@@ -11,6 +11,8 @@ from .fracture import Paris as Paris
 from .fracture import burst_speed as burst_speed
 from .mfim import MFIM as MFIM
 from .mfim import Factor as Factor
+from .notch_life import DamageTolerance as DamageTolerance
+from .notch_life import damage_tolerance as damage_tolerance
 from .stress_field.field import StressField as StressField
 from .stress_field.read import read_field as read_field
 from .zaretsky import LifeAssessment as LifeAssessment

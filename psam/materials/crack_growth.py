@@ -296,7 +296,7 @@ class Nasgro(GrowthLaw):
         # fracture. So it is tabulated once, and a sample costs the same whatever the number of cycles.
         weight, threshold, peak = (each[acts, 0] for each in by_cycle)
         least, most = max(threshold.min(), 1e-300), peak.max()
-        table = _nasgro_table(floats([weight, threshold / least, peak / most]).tobytes(), self.p, self.q)
+        table = _nasgro_table(floats([weight, threshold / least, peak / most]).tobytes(), float(self.p), float(self.q))
 
         def growth(intensity: Floats, size: Floats) -> Floats:
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -318,7 +318,7 @@ class Nasgro(GrowthLaw):
         exponent = 1 + np.where(R >= 0, self.Cth_plus, self.Cth_minus) * R
         with np.errstate(over="ignore", divide="ignore"):
             threshold = ((1 - opening) / ((1 - A0) * (1 - R))) ** -exponent / ((1 - R) * peak)
-        return acts * count * ((1 - opening) * peak) ** self.n, threshold, acts * peak
+        return acts * count * ((1 - opening) * peak) ** self.n, threshold, np.where(acts, peak, 0.0)
 
     def _threshold_over(self, intensity: Floats, size: Floats) -> Floats:
         """The threshold at R = 0 for a crack of this size, over the stress intensity."""

@@ -28,8 +28,24 @@ class Factor:
     """One effect on a property: `((final - current) / (final - reference)) ** exponent`.
 
     The factor is 1 at the reference value. At or past the final value it is exhausted: 0, or infinite if the exponent
-    is negative. With `log`, the three values enter by their logarithms, as suits cycles that span decades.
+    is negative. Each parameter is a number, the name of a value that is given later, an `MFIM`, or a tuple of these,
+    which stands for their product.
 
+    Parameters
+    ----------
+    current
+        The effect's present value, such as the temperature.
+    final
+        The value at which the property is exhausted, such as the melting point.
+    exponent
+        The shape of the way between.
+    reference
+        The value at which the effect is absent.
+    log
+        Whether the three values enter by their logarithms, as suits cycles that span decades.
+
+    Examples
+    --------
     >>> Factor("T", final=2750, reference=68, exponent=0.5)(T=[68, 1409, 3000]).round(3).tolist()
     [1.0, 0.707, 0.0]
     """
@@ -54,6 +70,21 @@ class Factor:
     ) -> "Factor":
         """Cycles or creep time spent under stress: `(1 - stress * used / (strength * final)) ** exponent`.
 
+        Parameters
+        ----------
+        used, final
+            The cycles or time so far, and those that exhaust the material at a stress equal to its strength.
+        stress, strength
+            The applied stress and the material's strength.
+        exponent
+            As for any factor.
+
+        Returns
+        -------
+        Factor
+
+        Examples
+        --------
         >>> Factor.usage("hours", final=1000, stress=50, strength=100, exponent=1)(hours=500)
         0.75
         """
@@ -77,7 +108,7 @@ class Factor:
         reference, way = self._range(values)
         current, final = (self._scaled(name, values) for name in ("current", "final"))
         if any(_names(self.final)):
-            # A final value that scatters to below the reference has been passed. It does not turn the factor round.
+            # A final value that scatters to below the reference has been passed. It does not reverse the factor.
             way = np.where(current > reference, 1.0, way)
         with np.errstate(divide="ignore", invalid="ignore"):
             left = 1 - (current - reference) / (final - reference)
@@ -109,6 +140,19 @@ class MFIM:
     Any parameter may be the name of a value, which is how it becomes random: the model is a vectorized function of
     those names, and ignores other names. Any parameter may also be an MFIM, to be made of factors in its turn.
 
+    Parameters
+    ----------
+    reference
+        The property where every factor is 1.
+    **factors
+        Each a `Factor` or an `MFIM`.
+
+    References
+    ----------
+    Chamis (1999), Damage tolerance and reliability of turbine engine components, NASA/TP-1999-209878.
+
+    Examples
+    --------
     >>> strength = MFIM("S0", heat=Factor("T", final=2750, reference=68, exponent=0.5))
     >>> round(strength(S0=212, T=1409), 1)
     149.9
@@ -123,7 +167,7 @@ class MFIM:
                 )
         self._reference = _parameter("The reference value", reference)
         self._factors = factors
-        # A response reads this, and so spends no runs on other inputs. It cannot hold a name such as "wall heat".
+        # A response reads this signature, and spends no runs on other inputs. Names with spaces cannot be in one.
         with suppress(ValueError):
             keys = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in self.names]
             self.__signature__ = inspect.Signature(keys)
@@ -148,13 +192,34 @@ class MFIM:
         return _unwrap(self._value(_given(self.names, values)))
 
     def at(self, /, **values: float) -> "MFIM":
-        """The model with numbers in place of some of its names, such as at one temperature or with fitted exponents."""
+        """The model with numbers in place of some of its names, such as at one temperature or with fitted exponents.
+
+        Parameters
+        ----------
+        **values
+            The numbers, by name.
+
+        Returns
+        -------
+        MFIM
+        """
         for name, value in values.items():
             checks.number(f'"{checks.choice("The name to fix", name, self.names)}"', value)
         return _substituted(self, values)  # type: ignore[no-any-return]
 
     def breakdown(self, /, **values: ArrayLike) -> dict[str, Any]:
-        """Each factor's own value, to show which effect costs most."""
+        """Each factor's own value, to show which effect costs most.
+
+        Parameters
+        ----------
+        **values
+            A number or an array for each of the model's names.
+
+        Returns
+        -------
+        dict
+            The factors' values by name.
+        """
         return {name: _unwrap(value) for name, value in self._each(_given(self.names, values))}
 
     def __repr__(self) -> str:
@@ -245,7 +310,7 @@ def _value(parameter: Parameter, values: Mapping[str, Floats], *, degraded: bool
 
 
 def _product(terms: list[Floats]) -> Floats:
-    """The product, in which zero beats infinity: what one effect has exhausted, no other restores."""
+    """The product, with zero times infinity taken as zero: no factor restores an exhausted property."""
     product = floats(1.0)
     with np.errstate(invalid="ignore", over="ignore"):
         for term in terms:

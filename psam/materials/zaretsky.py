@@ -1,7 +1,4 @@
-"""The fatigue life of a part from that of small volumes of its material, by the weakest link.
-
-A part's weakest-link life, and where its risk lies.
-"""
+"""The fatigue life of a part from that of small volumes of its material, by the weakest link."""
 
 import dataclasses
 import math
@@ -24,15 +21,27 @@ from psam.materials.stress_field.field import StressField
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LifeAssessment(Result):
-    """The result of `Zaretsky.assess`. Lives are in cycles, and survived with probability `survival_ref`."""
+    """The result of `Zaretsky.assess`. Lives are in cycles, and survived with probability `survival_ref`.
+
+    Attributes
+    ----------
+    life
+        The part's life.
+    survival_ref, slope
+        The probability of surviving that life, and the Weibull slope, both of which are the material's.
+    element_lives
+        Each element's own life.
+    element_risk
+        For each element, the probability that the first crack starts in it.
+    field
+        The stress field.
+    """
 
     method: str = "zaretsky"
     life: float
     survival_ref: float
-    #: The Weibull slope, which the part shares with its material.
     slope: float
     element_lives: Floats = dataclasses.field(repr=False)
-    #: For each element, the probability that the first crack starts in it.
     element_risk: Floats = dataclasses.field(repr=False)
     field: StressField = dataclasses.field(repr=False)
 
@@ -53,7 +62,7 @@ class LifeAssessment(Result):
 
     @property
     def risk_density(self) -> Floats:
-        """Each element's risk for its volume, relative to the greatest. Unlike the risk, it is not the mesh's doing."""
+        """Each element's risk for its volume, relative to the greatest. It does not depend on the element's size."""
         volume = self.field.volume.sum(axis=1)
         density = np.divide(self.element_risk, volume, out=np.zeros_like(volume), where=volume > 0)
         return np.asarray(density / (density.max() or 1.0))
@@ -64,7 +73,17 @@ class LifeAssessment(Result):
         return self._centre(int(self.risk_density.argmax()))
 
     def element_survival(self, cycles: float | None = None) -> Floats:
-        """Each element's probability of lasting the cycles, or else the part's life. Their product is the part's."""
+        """Each element's probability of survival. Their product is the part's.
+
+        Parameters
+        ----------
+        cycles
+            The cycles to survive: by default, the part's life.
+
+        Returns
+        -------
+        ndarray
+        """
         cycles = self.life if cycles is None else checks.non_negative("cycles", cycles)
         with np.errstate(over="ignore", invalid="ignore"):
             return np.asarray(self.survival_ref ** np.nan_to_num((cycles / self.element_lives) ** self.slope))
@@ -113,8 +132,19 @@ class Zaretsky:
 
         life_ref * (shear_ref / tau)**c * (volume_ref / V)**(1 / e) * (temperature_ref / T)**a
 
-    where `e` is the Weibull slope. A coupon's shear stress is half its axial stress.
+    Parameters
+    ----------
+    shear_ref, volume_ref, life_ref
+        The reference coupon's maximum shear stress, which is half its axial stress; its volume; and its life.
+    c, e
+        The stress-life exponent and the Weibull slope.
+    survival_ref
+        The probability of surviving `life_ref`.
+    a, temperature_ref
+        The exponent of temperature, and the absolute temperature at which `life_ref` holds.
 
+    Examples
+    --------
     >>> round(Zaretsky(shear_ref=100, volume_ref=1024, life_ref=5, c=2, e=10).material_factor)
     100000
     """
@@ -145,19 +175,40 @@ class Zaretsky:
         return math.exp(logarithm) if logarithm < 709 else math.inf
 
     def life(self, field: StressField, *, base_temperature: float | None = None) -> float:
-        """The cycles from rest to this stress that the whole part survives with probability `survival_ref`."""
+        """The cycles from rest to this stress that the whole part survives with probability `survival_ref`.
+
+        Parameters
+        ----------
+        field, base_temperature
+            As for `assess`.
+
+        Returns
+        -------
+        float
+        """
         return self.assess(field, base_temperature=base_temperature).life
 
     def assess(self, field: StressField, *, base_temperature: float | None = None) -> LifeAssessment:
-        """The part's life, its distribution, and each element's part in it.
+        """The part's life, its distribution, and each element's share of the risk.
 
-        With an exponent `a`, the temperature at a point is `base_temperature` plus the field's `temperature_rise`.
+        Parameters
+        ----------
+        field
+            The stresses at the top of a cycle from rest.
+        base_temperature
+            With an exponent `a`, the temperature at a point is this plus the field's `temperature_rise`.
+
+        Returns
+        -------
+        LifeAssessment
         """
         if not isinstance(field, StressField):
             raise InputError(f"A life needs a stress field, such as disk.field, not {reprlib.repr(field)}.")
-        # In logarithms and point by point, because the power of stress is about 55: an element's mean will not do.
+        # In logarithms and point by point, because risk goes as about the 55th power of stress.
         with np.errstate(divide="ignore"):
-            shortening = self.c * np.log(field.max_shear / self.shear_ref) + self._ageing(field, base_temperature)
+            shortening = self.c * np.log(field.max_shear / self.shear_ref) + self._temperature_effect(
+                field, base_temperature
+            )
             intensity = self.e * shortening
             by_element = logsumexp(intensity + np.log(field.volume / self.volume_ref), axis=1)
         total = float(logsumexp(by_element))
@@ -176,7 +227,7 @@ class Zaretsky:
         )
         return announce(result)
 
-    def _ageing(self, field: StressField, base_temperature: float | None) -> Floats | float:
+    def _temperature_effect(self, field: StressField, base_temperature: float | None) -> Floats | float:
         """The logarithm of the factor by which temperature divides life."""
         if self.temperature_ref is None or not self.a:
             if base_temperature is not None:

@@ -11,7 +11,7 @@ from typing import Any
 from psam.study.registry import Form, Function, public
 from psam.study.schema import names_things, validator
 
-_PUBLIC_PACKAGES = ("", "life.", "systems.", "materials.", "structures.")
+_PUBLIC_PACKAGES = ("", "life.", "systems.", "materials.", "structures.", "damage.")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """Miner's rule: the share of its fatigue life that a part spends in one pass of a load."""
 
+import math
 import reprlib
+from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -9,6 +11,8 @@ from numpy.typing import ArrayLike
 from psam.base import checks
 from psam.base.array_checks import checked
 from psam.base.arrays import Floats, floats, unwrapped
+from psam.base.results import Result
+from psam.base.tables import cell_text
 from psam.damage.loads.cycles import Cycles, as_cycles, broadcast
 from psam.errors import InputError
 from psam.materials.crack_growth import GrowthLaw
@@ -19,6 +23,29 @@ class StressLifeCurve(Protocol):
     """An S-N curve, which gives the lives at fully reversed amplitudes of stress."""
 
     def cycles(self, amplitude: ArrayLike, /) -> Any: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class FatigueDamage(Result):
+    """Miner's damage in one pass of a load, as a study's result.
+
+    Attributes
+    ----------
+    damage, life
+        The damage in a pass, and its inverse: the life in passes.
+    """
+
+    method: str = "miner"
+    damage: float
+
+    _derived, _title = ("life",), "Fatigue damage"
+
+    @property
+    def life(self) -> float:
+        return 1 / self.damage if self.damage else math.inf
+
+    def headline(self) -> str:
+        return f"The damage is {cell_text(self.damage)} in a pass, so the life is {cell_text(self.life)} passes"
 
 
 def miner(

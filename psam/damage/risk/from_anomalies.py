@@ -327,10 +327,10 @@ class _RiskTable:
             if share > 0.5:
                 yield (
                     f"The exceedance curve is extrapolated: {share:.0%} of the risk comes from anomalies "
-                    f"{side} area. Extend it, and check that its areas are in the square of the unit of length."
+                    f"{side} area. Extend it, and check the unit of its areas."
                 )
         if total > 0.5:
-            yield f"Most parts would break with no inspection. Exceedance is the number in a unit volume. {CHECK_UNITS}"
+            yield f"Most parts would break uninspected. Exceedance is the number in a unit volume. {CHECK_UNITS}"
         if growth.load.peak > 3:
             yield f"The load reaches {growth.load.peak:g} times the field's stress. It must be a multiple, not a stress."
         if (field := self._material.field) is not None:

@@ -56,7 +56,7 @@ def depths(field: StressField, planes: Mapping[int, Floats]) -> Depths:
         corners = np.concatenate([corners[free][:, :3], corners[free][:, [0, 2, 3]]])
         free = (corners[:, 1] != corners[:, 2]).any(axis=1)
     if not free.any():
-        return Depths(*np.full((2, *field.volume.shape), np.inf), found)
+        return Depths(np.full_like(field.volume, np.inf), np.full_like(field.volume, np.inf), found)
     feet = _closest_points(field.positions.reshape(-1, len(field.axes)), corners[free]).reshape(field.positions.shape)
     return Depths(*_layers(field, feet), found)
 

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from psam import materials, structures
 from psam.base import checks
 from psam.base.results import Result
-from psam.base.tables import cell_text
 from psam.errors import InputError
 from psam.study.namespace import Study
 from psam.study.registry import analysis, offer, section
 
 if TYPE_CHECKING:
-    from psam.materials import Paris, StrainLife, Zaretsky
+    from psam.materials import Zaretsky
 
 _MATERIALS = {
     "isotropic": "Isotropic",
@@ -25,7 +23,11 @@ _MATERIALS = {
     "cross_ply": "cross_ply",
     "zaretsky": "Zaretsky",
     "strain_life": "StrainLife",
+    "stress_life": "StressLife",
     "paris": "Paris",
+    "walker": "Walker",
+    "nasgro": "Nasgro",
+    "growth_table": "GrowthTable",
 }
 
 offer("life.fit_zaretsky")
@@ -68,45 +70,7 @@ def zaretsky(
     return material.assess(field, base_temperature=base_temperature)
 
 
-@dataclass(frozen=True, kw_only=True)
-class DamageTolerance(Result):
-    """What the laws of `psam.materials` give for one cycle of stress."""
-
-    method: str = "damage_tolerance"
-    initiation_cycles: float | None
-    growth_cycles: float | None
-    critical_size: float | None
-
-    def heading(self) -> str:
-        return "Damage tolerance"
-
-    def headline(self) -> str:
-        start, growth, size = map(cell_text, (self.initiation_cycles, self.growth_cycles, self.critical_size))
-        starts, grows = (
-            f"A crack starts in {start} cycles.",
-            f"The flaw grows to the critical size, {size}, in {growth} cycles.",
-        )
-        return " ".join(text for text, value in ((starts, start), (grows, growth)) if value)
-
-
-@analysis("damage_tolerance", rehearse=True)
-def damage_tolerance(
-    study: Study,
-    *,
-    stress: float | str,
-    minimum: float = 0.0,
-    Kt: float = 1.0,
-    initiation: StrainLife | None = None,
-    growth: Paris | None = None,
-    flaw: float | None = None,
-) -> Result:
-    """The cycles to start a crack at a notch, and to grow a `flaw` in its stress. `stress` may be a name."""
-    peak = study.get(stress, float, int) if isinstance(stress, str) else stress
-    if (growth is None) != (flaw is None) or not (initiation or growth):
-        raise InputError('give "initiation", or "growth" with "flaw", or all three.')
-    factor = checks.positive("Kt", Kt)
-    return DamageTolerance(
-        initiation_cycles=initiation.cycles(peak, minimum=minimum, Kt=Kt) if initiation else None,
-        growth_cycles=growth.cycles(factor * peak, minimum=factor * minimum, flaw=flaw or 0) if growth else None,
-        critical_size=growth.critical_size(factor * peak) if growth else None,
-    )
+@analysis("damage_tolerance", like=lambda: materials.damage_tolerance, rehearse=True)
+def damage_tolerance(study: Study, *, stress: float | str, **options: Any) -> Result:
+    """`stress` may be the name of a number, such as "disk.rim_hoop_stress"."""
+    return materials.damage_tolerance(study.get(stress, float, int) if isinstance(stress, str) else stress, **options)
