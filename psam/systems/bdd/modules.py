@@ -58,7 +58,7 @@ class Modules:
         for variable, places in uses.items():
             if {kind for _, kind in places} in ({"and"}, {"or"}):
                 together[tuple(gate for gate, _ in places)].append(2 * variable)
-        groups, replaced, changed = set(), {}, set()
+        groups, replaced, changed = set(), {}, set[int]()
         for parents, literals in together.items():
             if len(literals) > 1 and (len(parents) > 1 or len(literals) < len(votes[parents[0]].literals)):
                 groups.add(group := self._logic.add(votes[parents[0]].over(literals)))

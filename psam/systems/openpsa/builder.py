@@ -41,11 +41,12 @@ class TreeBuilder:
                 raise
             self.errors[definition] = error.with_traceback(None)
 
-    def top(self, definition: Definition) -> Node:
+    def top(self, definition: Definition) -> Gate:
         """A gate as the top of a tree, under the constraints that any substitutions impose."""
         if definition in self.errors:
             raise self.errors[definition]
         gate = self._nodes[definition]
+        assert isinstance(gate, Gate)
         if not self._constraints:
             return gate
         inner = copy.copy(gate)

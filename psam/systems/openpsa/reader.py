@@ -14,7 +14,7 @@ from psam.systems.openpsa.builder import TreeBuilder
 from psam.systems.openpsa.definitions import Definition, Definitions
 from psam.systems.openpsa.documents import Documents
 from psam.systems.tree.fault_tree import FaultTree
-from psam.systems.tree.graph import cycle_text, graph_under
+from psam.systems.tree.graph import cycle_text
 
 
 def read_tree(
@@ -95,13 +95,15 @@ class OpenPsaModel:
         for path in paths:
             definitions.collect(self._documents.open(Path(path)))
         uses = definitions.resolve()
-        # An edge leads from each definition to each one that it uses.
-        graph = nx.DiGraph({definition: list(used.values()) for definition, used in uses.items()})
+        # An edge leads from each definition to those that use it.
+        graph = nx.DiGraph()
+        graph.add_nodes_from(uses)
+        graph.add_edges_from((used, user) for user, references in uses.items() for used in references.values())
         self._builder = TreeBuilder(self._documents)
         for definition in self._bottom_up(graph):
             self._builder.build(definition, uses[definition])
         self._gates = {definition.name: definition for definition in uses if definition.kind == "gate"}
-        self.tops = [gate for gate in self._gates.values() if not graph.in_degree(gate)]
+        self.tops = [gate for gate in self._gates.values() if not graph.succ[gate]]
         if not self.tops:
             for error in self._builder.errors.values():
                 raise error
@@ -129,16 +131,14 @@ class OpenPsaModel:
         if unused:
             more = f" There are {len(unused) - 1:,} more." if unused[1:] else ""
             warnings.append(f'A definition that "{top.name}" does not use cannot be read: {unused[0]}{more}')
+        node._warnings = tuple(warnings)
         with checks.located(self._place):
-            graph = graph_under(node)
-        if warnings:
-            graph.graph["warnings"] = tuple(warnings)
-        return FaultTree._of_valid_graph(graph, max_nodes, max_seconds)
+            return FaultTree(node, max_nodes=max_nodes, max_seconds=max_seconds)
 
     def _bottom_up(self, graph: nx.DiGraph) -> list[Definition]:
         try:
-            return list(nx.topological_sort(graph.reverse(copy=False)))
+            return list(nx.topological_sort(graph))
         except nx.NetworkXUnfeasible:
-            cycle = [edge[0] for edge in nx.find_cycle(graph)]
+            cycle = [edge[0] for edge in nx.find_cycle(graph.reverse())]
             text = f"the {cycle[0].kind}s form a cycle: {cycle_text([each.name for each in cycle])}."
             raise self._documents.error(cycle[0].element, text) from None

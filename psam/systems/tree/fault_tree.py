@@ -3,6 +3,7 @@
 import copy
 import math
 import operator
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -19,7 +20,7 @@ from psam.systems.tree.cut_sets import CutSet, CutSetsResult, leading_sets, like
 from psam.systems.tree.evaluate import MissionTimes, TreeSolver
 from psam.systems.tree.graph import TreeStructure, graph_under
 from psam.systems.tree.graph_checks import checked_graph
-from psam.systems.tree.nodes import Event, Gate, Member, Node, checked_member
+from psam.systems.tree.nodes import Event, Gate, Member, checked_member
 from psam.systems.tree.results import TreeResult
 from psam.systems.tree.uncertainty import UncertaintyResult, propagate
 
@@ -51,6 +52,11 @@ class FaultTree:
     >>> tree.evaluate().headline(), tree.cut_sets()
     ('pf = 0.109, exact', [{'power'}, {'first', 'second'}])
     """
+
+    _top: Event | Gate | None = None
+    #: The copy of the graph that the user may edit, and what it held when the solver was made.
+    _graph: nx.DiGraph | None = None
+    _contents: Sequence[object] = ()
 
     def __init__(self, top: Member, *, max_nodes: int = MOST_NODES, max_seconds: float = MOST_SECONDS) -> None:
         self._start(graph_under(checked_member("FaultTree", top)), max_nodes, max_seconds)
@@ -339,10 +345,6 @@ class FaultTree:
             raise InputError(f"max_nodes must not be above {2**31:,}.")
         limits = Limits(int(max_nodes), checks.positive("max_seconds", max_seconds))
         self._current = TreeSolver(TreeStructure(graph), limits)
-        self._top: Node | None = None
-        #: The copy of the graph that the user may edit, and what it held when the solver was made.
-        self._graph: nx.DiGraph | None = None
-        self._contents: list[object] = []
 
     @property
     def _solver(self) -> TreeSolver:

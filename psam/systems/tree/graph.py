@@ -1,6 +1,7 @@
 """A fault tree held as a networkx graph, and the conversions between that graph and `Gate` objects."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -39,13 +40,13 @@ class TreeStructure:
         return [child for child, edge in self.graph.succ[gate].items() for _ in range(edge.get("count", 1))]
 
     def top_node(self) -> Node:
-        """The tree as `Gate` and `Event` objects."""
+        """The tree as `Gate` and `Event` objects. Default names are left off, since another tree may use them too."""
         nodes: dict[str, Node] = {event.name: event for event in self.events}
         for name in self.gates:
             data, children = self.graph.nodes[name], [nodes[child] for child in self.children(name)]
-            nodes[name] = Gate(
-                data["kind"], children, k=data.get("k", 0), name=name, label=data["label"], group=data.get("group")
-            )
+            nodes[name] = gate = Gate(data["kind"], children, k=data.get("k", 0), group=data.get("group"))
+            gate.name, gate.label = None if re.fullmatch(r"top|gate \d+", name) else name, data["label"]
+            gate._warnings = self.warnings if name == self.top else ()
         return nodes[self.top]
 
     def chances(self, valuation: Valuation, count: int = 1) -> tuple[Floats, Floats]:
@@ -93,9 +94,10 @@ def graph_under(top: Member) -> nx.DiGraph:
         optional = {key: value for key, value in (("k", gate.k), ("group", gate._group)) if value}
         graph.add_node(names.of[gate], kind=gate.kind, label=gate.label, **optional)
     graph.add_nodes_from((event.name, event_attributes(event)) for event in names.events)
-    for gate in gates:
-        counts = Counter(names.of[child] for child in gate.children)
-        graph.add_edges_from((names.of[gate], child, {"count": n} if n > 1 else {}) for child, n in counts.items())
+    counts = Counter((names.of[gate], names.of[child]) for gate in gates for child in gate.children)
+    graph.add_edges_from((*edge, {"count": count}) if count > 1 else edge for edge, count in counts.items())
+    if warnings := tuple(dict.fromkeys(text for gate in gates for text in gate._warnings)):
+        graph.graph["warnings"] = warnings
     return graph
 
 

@@ -75,7 +75,9 @@ def _attributes(name: str, data: Mapping[Any, Any], children: int) -> dict[str, 
         if not any(key in data for key in _EVENT_KEYS) and kind != "basic":
             raise InputError('it has no children, so it is an event, and needs a "probability" or an "event".')
     event = _event(name, data)
-    event.label = label or event.label
+    if (event.name, event.label) != (name, label or event.label):
+        event = copy.copy(event)
+        event.name, event.label = name, label or event.label
     return event_attributes(event)
 
 
@@ -100,14 +102,11 @@ def _gate_attributes(data: Mapping[str, Any], children: int) -> dict[str, Any]:
 
 
 def _event(name: str, data: Mapping[str, Any]) -> Event:
-    """The node's event, under the node's name. Attributes such as "probability" take the place of its "event"."""
+    """The node's event. Attributes such as "probability" take the place of its "event"."""
     if sources := {key: data[key] for key in SOURCE_KEYS if key in data}:
         return Event(name, **sources)
-    if not isinstance(given := data.get("event"), Event):
-        return Event(name, given)
-    event = copy.copy(given)
-    event.name = name
-    return event
+    given = data.get("event")
+    return given if isinstance(given, Event) else Event(name, given)
 
 
 def _drop_edited_groups(graph: nx.DiGraph) -> None:

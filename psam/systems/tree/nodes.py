@@ -116,7 +116,7 @@ class Event:
 class Gate:
     """A gate over events and other gates, made by `any_of`, `all_of` and the other gate functions."""
 
-    __slots__ = ("_group", "children", "k", "kind", "label", "name")
+    __slots__ = ("_group", "_warnings", "children", "k", "kind", "label", "name")
 
     def __init__(
         self,
@@ -131,6 +131,8 @@ class Gate:
         self.kind, self.children, self.k, self.name, self.label = kind, tuple(children), k, name, label
         #: The common-cause group, if the gate stands for a member's failure from any cause.
         self._group = group
+        #: Warnings about the file or graph that this gate is the top of. Any tree that holds the gate repeats them.
+        self._warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<{self.kind} gate {f'{self.name!r} ' if self.name else ''}of {len(self.children)}>"

@@ -147,3 +147,12 @@ def test_a_substitution_with_no_source_is_a_constraint(read, target, expected):
     assert (result.of, result.pf) == ("top", pytest.approx(expected))
     with pytest.raises(psam.InputError, match="rewrites cut sets"):
         read(text.replace("<target>", '<source><basic-event name="a"/></source><target>'))
+
+
+def test_trees_from_files_and_graphs_go_under_one_gate_with_their_warnings(read):
+    first = read(beside(model(gate(call("or", call("and", BOTH)), "first"), A, B), SEQUENCES))
+    shared = psam.Event("shared", 0.5)
+    second = psam.FaultTree.from_graph(psam.FaultTree(psam.any_of(psam.all_of(shared, psam.Event("d", 0.1)))).graph)
+    tree = psam.FaultTree(psam.all_of(psam.FaultTree.from_graph(first.graph).top, second.top, shared))
+    with pytest.warns(psam.PsamWarning, match="left out"):
+        assert tree.evaluate().pf == pytest.approx(0.02 * 0.05)
