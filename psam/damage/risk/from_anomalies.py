@@ -332,7 +332,7 @@ class _RiskTable:
         if total > 0.5:
             yield f"Most parts would break uninspected. Exceedance is the number in a unit volume. {CHECK_UNITS}"
         if growth.load.peak > 3:
-            yield f"The load reaches {growth.load.peak:g} times the field's stress. It must be a multiple, not a stress."
+            yield f"The load reaches {growth.load.peak:g} times the field's stress. It must be a multiple of it."
         if (field := self._material.field) is not None:
             yield from _field_warnings(field, growth)
         critical = growth.critical_radius(float(self._material.stress.max()), growth.Y_embedded)
