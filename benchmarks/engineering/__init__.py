@@ -1,0 +1,46 @@
+"""Engineering models with independent answers, as psam's black boxes.
+
+`models` states them, and `python -m benchmarks.engineering.answers` computes `answers.json` without psam.
+"""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.special import ndtr
+
+import psam
+from benchmarks.engineering.models import MODELS
+from benchmarks.problems import inputs_from
+
+ANSWERS = Path(__file__).with_name("answers.json")
+#: The normal deviates at which the answers give each response's quantile.
+DEVIATES = np.linspace(-3.75, 3.75, 31)
+
+
+@dataclass(frozen=True)
+class EngineeringCase:
+    name: str
+    response: psam.Response
+    limit_state: psam.LimitState
+    pf: float
+    quantiles: np.ndarray
+    #: Whether the model was left unused while the methods were being developed.
+    held_out: bool
+
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        return ndtr(np.interp(value, self.quantiles, DEVIATES))
+
+
+def engineering_cases() -> list[EngineeringCase]:
+    answers, cases = json.loads(ANSWERS.read_text(encoding="utf-8")), []
+    for number, model in enumerate(MODELS):
+        name, inputs = model.function.__name__, inputs_from(model.variables, model.correlation)
+        response = psam.Response(model.function, inputs, vectorized=True)
+        failure = response.above(model.limit) if model.fails_above else response.below(model.limit)
+        answer = answers[name]
+        cases.append(
+            EngineeringCase(name, response, failure, answer["pf"], np.array(answer["quantiles"]), number % 2 == 1)
+        )
+    return cases
