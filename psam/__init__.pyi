@@ -42,6 +42,7 @@ from .methods.sensitivity.sobol import SobolResult as SobolResult
 from .methods.sensitivity.sobol import sobol as sobol
 from .methods.sensitivity.sweep import SweepResult as SweepResult
 from .methods.sensitivity.sweep import sweep as sweep
+from .methods.surrogates.active_learning import ActiveLearningResult as ActiveLearningResult
 from .methods.surrogates.active_learning import active_learning as active_learning
 from .report.chart import Chart as Chart
 from .report.figures import plot as plot

@@ -1,1 +1,1 @@
-"""Surrogate models of a response, and active learning (AK-MCS) on them."""
+"""Surrogates of a slow model (kriging and sparse polynomial chaos), and active learning (AK-MCS) on them."""

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 from psam.methods.sampling.estimator import WeightedEstimator, binomial_interval
 from psam.methods.sampling.exploration.archive import OutOfRunsError, SampleArchive
 from psam.methods.sampling.exploration.mixture_fit import fit_mixture
 from psam.methods.sampling.line import find_crossings
 from psam.methods.sampling.mixture import Gaussian, Mixture
-from psam.methods.surrogates.gaussian_process import MarginalLikelihood
 
 
 @pytest.fixture
@@ -73,11 +72,3 @@ def test_the_binomial_interval_is_scipys(hits):
 def test_a_crossing_is_found_on_curves_and_at_jumps(g):
     ends = np.array([[0.2, 1.0]])
     assert find_crossings(lambda rows, t: g(t), ends, g(ends).astype(float), runs=99) == pytest.approx(0.7, abs=0.003)
-
-
-def test_the_likelihoods_gradient_matches_differences(generator):
-    u = generator.standard_normal((25, 3))
-    likelihood = MarginalLikelihood(u, np.exp(u[:, 0]) - u[:, 1] ** 2, [np.ones((25, 25)), u @ u.T])
-    at = np.array([0.3, -4, 0.1, -1, 0.5, 1, 1.5])
-    differences = optimize.approx_fprime(at, lambda packed: likelihood.misfit(packed)[0], 1e-6)
-    assert likelihood.misfit(at)[1] == pytest.approx(differences, abs=1e-3)

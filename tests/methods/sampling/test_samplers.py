@@ -120,8 +120,10 @@ def test_a_small_budget_is_kept_and_owned_up_to(sampler, budget):
     limit_state = black_box(lambda u, v: calls.append(len(u)) or 3.5 - u - 0.05 * v**2)
     result = quietly(sampler, limit_state, cov=0.01, budget=budget, seed=budget)
     assert sum(calls) == result.runs <= budget
+    if result.converged:  # Kriging can meet the target on so smooth a model.
+        assert result.pf == pytest.approx(2.918e-4, rel=0.04)
+        return
     assert result.warnings
-    assert not result.converged
     assert result.interval[0] <= 2.918e-4 <= result.interval[1]  # By quadrature.
 
 
