@@ -1,5 +1,6 @@
 """A random field as an input."""
 
+import copy
 from collections.abc import Hashable
 from typing import Any, Literal
 
@@ -133,6 +134,31 @@ class Field:
             raise InputError(f"The field needs {self.dimension} coefficients, but the array's shape is {u.shape}.")
         return self.marginal.from_standard(self._expansion.values(u))
 
+    def with_moments(
+        self, *, mean: float | None = None, std: float | None = None, hold: Literal["std", "cov"] = "std"
+    ) -> "Field":
+        """The same field with another mean or standard deviation at every point.
+
+        Parameters
+        ----------
+        mean, std, hold
+            As for `Distribution.with_moments`.
+
+        Returns
+        -------
+        Field
+            One with the same points and correlation.
+
+        Examples
+        --------
+        >>> import psam
+        >>> Field(psam.Normal(10, 2), at=[0, 1, 2], length=1.0).with_moments(std=1).marginal
+        Normal(mean=10, std=1)
+        """
+        other = copy.copy(self)
+        other.marginal = self.marginal.with_moments(mean=mean, std=std, hold=hold)
+        return other
+
     def __repr__(self) -> str:
         return f"Field({self.marginal!r}, {self._description()})"
 
@@ -168,16 +194,13 @@ class Field:
             slopes = self.marginal._slope(z, floats(self.marginal._from_standard(z)))
         return self._expansion.by_coefficients(by_values * slopes)
 
+    def _bump(self, point: int) -> Floats:
+        """The coefficients of the likeliest field that is one standard deviation high at this point."""
+        return self._expansion.modes_at(point)
+
     def _signed_length(self, u: Floats) -> float:
         """The length of some coefficients, negative if their field is negative on average."""
         return float(np.linalg.norm(u)) * (-1 if self._expansion.values(u).sum() < 0 else 1)
-
-    def _coefficients(self, name: str, values: object) -> Floats:
-        """The coefficients of the field that is nearest to these values, or to one value everywhere."""
-        z = self.marginal.to_standard(array_checks.column(name, values, len(self.at)))
-        if not np.isfinite(z).all():
-            raise InputError(f"{name} has values that its distribution, {self.marginal!r}, cannot take.")
-        return self._expansion.coefficients(z)
 
 
 def term_names(name: str, field: Field) -> list[str]:

@@ -80,10 +80,9 @@ class Expansion:
         # einsum, unlike BLAS, sums in the same order whatever the threads.
         return floats(np.einsum("i,ij->j", merged, self._modes))
 
-    def coefficients(self, values: Floats) -> Floats:
-        """The coefficients whose field is nearest to these values."""
-        merged = np.bincount(self._places, values) / np.bincount(self._places)
-        return floats(np.linalg.lstsq(self._modes, merged, rcond=1e-4)[0])
+    def modes_at(self, point: int) -> Floats:
+        """Each term's value at one point, for a coefficient of 1."""
+        return floats(self._modes[self._places[point]])
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The modes may take hundreds of megabytes, so a worker computes its own and checks them against a sample.
