@@ -1,7 +1,8 @@
 """Choosing a sampler for many inputs: lines toward one design point, a mixture over a few, or subset simulation."""
 
 import math
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,13 +17,18 @@ from psam.methods.sampling.many_inputs.lines import sample_lines
 from psam.methods.sampling.many_inputs.search import Survey
 from psam.methods.sampling.mixture import Mixture, squared_norms
 from psam.methods.sampling.monte_carlo import count_failures
-from psam.methods.sampling.run import DEFAULT_COV, SamplingRun
+from psam.methods.sampling.run import DEFAULT_COV, ExploredResult, SamplingRun
+from psam.methods.sampling.subset import simulate_subsets, subset_runs
+
+Method: TypeAlias = Literal["lines", "mixture", "subsets"] | None
 
 #: The usual exploration serves up to these many terms of fields, and these many inputs in all. Chosen by trial.
 _MOST_TERMS, _MOST_INPUTS = 20, 500
 #: If this share of the plain samples fail, counting more of them is as quick as anything.
 _COMMON = 0.2
 _FIRST_SAMPLES = 200
+#: Design points whose mean is shorter than this share of beta lie in opposite directions, as in `failure_direction`.
+_CANCELLED = 0.3
 #: Subset simulation needs about this many runs a level to be worth starting.
 _LEAST_RUNS_A_LEVEL = 200
 #: The reliability index that is planned for where no design point gives one.
@@ -36,16 +42,25 @@ def has_many_inputs(run: SamplingRun) -> bool:
     return sum(active[len(inputs._scalars) :]) > _MOST_TERMS or sum(active) > _MOST_INPUTS
 
 
-def sample_many_inputs(run: SamplingRun, method: Literal["lines", "mixture", "subsets"] | None = None) -> Estimate:
+def sample_many_inputs(run: SamplingRun, method: Method = None) -> ExploredResult:
     """Estimate pf by the `method` if that suits the model, and otherwise by whichever does."""
-    from psam.methods.sampling.subset import subset_runs
+    survey = Survey(run)
+    result = run.conclude(_estimate(survey, method))
+    if not survey.closed:
+        return result
+    # Among so many inputs the samples are mostly noise, so the design points give the better direction.
+    inputs, nearest = run.evaluator.inputs, survey.points[survey.betas.argmin()]
+    mean = ndtr(-survey.betas) / survey.first_order_pf @ survey.points
+    direction = mean if squared_norms(mean[None])[0] > _CANCELLED**2 * survey.betas.min() ** 2 else nearest
+    return replace(result, alpha=inputs.alpha(direction), design_point=inputs.by_name(inputs.from_standard(nearest)))
 
-    survey, counts = Survey(run), Counts(flipped=False)
+
+def _estimate(survey: Survey, method: Method) -> Estimate:
+    run, counts = survey.run, Counts(flipped=False)
     counts.count(survey.plain, survey.values)
     if counts.tally.mean >= _COMMON:
         return count_failures(run, counts, PLAIN_RUNS)
     survey.search()
-    run._design_points = survey.points if survey.closed else survey.points[:0]
     rough = survey.first_order_pf or float(ndtr(-_USUAL_BETA))
     patience = subset_runs(rough, run.cov or DEFAULT_COV)
     if survey.closed and method != "subsets":
@@ -60,8 +75,6 @@ def sample_many_inputs(run: SamplingRun, method: Literal["lines", "mixture", "su
 
 def _by_subsets(survey: Survey, rough: float) -> Estimate | None:
     """Subset simulation, checked by sampling about the design points and the leads, which its levels might pass by."""
-    from psam.methods.sampling.subset import simulate_subsets
-
     run, centers = survey.run, np.vstack([survey.points, survey.leads])
     can_descend = _can_descend(run, rough)
     check = _sample_mixture(run, centers, patience=0 if can_descend else math.inf) if len(centers) else None
@@ -70,8 +83,8 @@ def _by_subsets(survey: Survey, rough: float) -> Estimate | None:
     if estimate and estimate.probability:
         if check and check.probability > estimate.probability and not check.agrees_with(estimate):
             return check.doubted(
-                f"Subset simulation gives a pf of only {cell_text(estimate.pf)}, so it missed a region. This pf is from "
-                "sampling about the failures that were found, and there may be others.",
+                f"Subset simulation gives a pf of only {cell_text(estimate.pf)}, so it missed a region. This pf is "
+                "from sampling about the failures that were found, and there may be others.",
                 (estimate.interval[0], check.interval[1] + estimate.interval[1]),
             )
         return estimate

@@ -31,7 +31,7 @@ _SMOOTH_MODES = 8
 #: The design points explain the model if the nearness to their planes has this rank correlation with the margin.
 _EXPLAINED = 0.7
 #: The most design points, and the most that may be found while the model is still unexplained.
-_MOST_POINTS, _MOST_UNEXPLAINED = 8, 3
+_MOST_POINTS, _MOST_UNEXPLAINED = 8, 2
 
 
 class Survey:
@@ -169,6 +169,6 @@ class Survey:
         if not self.closed:
             return f"{found}, but there are more ways to fail."
         return (
-            f"{found}. {self._probes:,} probes in other directions, out to {self.betas.min() + _BEYOND:.2g} std, met no "
-            "other region. One that lies between them would be missed."
+            f"{found}. {self._probes:,} probes in other directions, out to {self.betas.min() + _BEYOND:.2g} std, met "
+            "no other region. One that lies between them would be missed."
         )
