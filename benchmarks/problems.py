@@ -11,7 +11,7 @@ import numpy as np
 import psam
 
 _FUNCTIONS = {
-    **{name: getattr(np, name) for name in ("sqrt", "exp", "sin", "abs", "where", "pi")},
+    **{name: getattr(np, name) for name in ("sqrt", "exp", "sin", "cos", "log", "abs", "where", "pi")},
     "min": lambda *terms: reduce(np.minimum, terms),
     "max": lambda *terms: reduce(np.maximum, terms),
 }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.special import stdtrit
 
 from psam.base import checks
 from psam.base.analysis import analysis, warn
@@ -16,8 +17,11 @@ from psam.inputs import Inputs
 from psam.methods.results import RunResult, finished
 from psam.methods.sampling.exploration.clustering import effective_count
 from psam.methods.sensitivity.pick_freeze import BLOCK, PickFreeze, Shares
+from psam.methods.surrogates.runs import designed_runs, runs_per_point
+from psam.methods.surrogates.selection import FOLDS, ValidatedFit, best_fits
 from psam.response.evaluator import Evaluator
 from psam.response.response import LimitState, Quantity, Response
+from psam.response.run_counter import RunCounter
 
 Interval: TypeAlias = tuple[float, float]
 
@@ -30,6 +34,8 @@ _WIDEST = 0.3
 #: The bootstrap's intervals are too narrow if the variance rests on fewer samples than this. Chosen by trial on
 #: products of lognormal inputs.
 _LEAST_SUPPORT = 30
+#: A surrogate's runs have this many times the inputs' scatter, since a fit is worst at the edges. Chosen by trial.
+_SURROGATE_SCATTER = 1.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +56,10 @@ class SobolResult(RunResult):
         The 95% intervals of these.
     samples, seed : int
         The size of the base sample, and the seed that repeats the analysis.
+    surrogate : str or None
+        The kind of surrogate, if a budget called for one.
+    surrogate_error : float or None
+        Its cross-validated root mean square error, over the response's standard deviation.
     """
 
     first_order: dict[str, float]
@@ -64,6 +74,8 @@ class SobolResult(RunResult):
     std_interval: Interval
     samples: int
     seed: int
+    surrogate: str | None = None
+    surrogate_error: float | None = None
 
     _title = "Sobol' indices"
 
@@ -79,9 +91,11 @@ class SobolResult(RunResult):
         shares = self.shapley or self.total
         rows = [[name, *(each[name] for each in columns)] for name in sorted(shares, key=lambda name: -shares[name])]
         moments = [["mean", self.mean, self.mean_interval], ["std", self.std, self.std_interval]]
+        fitted = [[self.surrogate, self.surrogate_error]]
         return [
             Table("Sobol' indices", headings[: 1 + len(columns)], rows),
             Table("Moments", ["", self.of, "95% interval"], moments),
+            *[Table("Surrogate", ["kind", "cross-validated error / std"], fitted)] * bool(self.surrogate),
             *super().tables(),
         ]
 
@@ -91,6 +105,7 @@ def sobol(
     response: Response | LimitState,
     *,
     samples: int = 4096,
+    budget: int | None = None,
     groups: Mapping[str, Sequence[str]] | None = None,
     seed: int | None = None,
 ) -> SobolResult:
@@ -103,15 +118,18 @@ def sobol(
     samples
         The size of the base sample, a power of two. For n inputs or groups the analysis takes ``samples * (n + 2)``
         runs, or ``samples * (3 n + 1)`` if any inputs are correlated.
+    budget
+        The most runs of the model. If sampling would take more, these runs fit a surrogate, which is sampled instead.
     groups
-        Lists of inputs by a name for each list. A group gets one share, and so does each input that is in none.
+        Lists of inputs by a name for each list. A group gets one share, and so does each input or field in none.
     seed
         Makes the result repeatable.
 
     Returns
     -------
     SobolResult
-        Its intervals are bootstrapped. That treats a Sobol' sequence as random, so they err on the wide side.
+        Without a surrogate its intervals are bootstrapped, which errs on the wide side for a Sobol' sequence. With
+        one they include the surrogate's error, by cross-validation.
 
     References
     ----------
@@ -130,11 +148,16 @@ def sobol(
     samples, seed = checks.count("samples", samples, least=BLOCK, most=2**26), checks.seed(seed)
     if samples & (samples - 1):
         raise InputError(f"samples must be a power of two, such as {2 ** samples.bit_length()}, not {samples}.")
-    evaluator, generator = Evaluator(response), np.random.default_rng(seed)
+    evaluator, generator = Evaluator(response, RunCounter(budget)), np.random.default_rng(seed)
     names, members = _grouped(evaluator.inputs, {} if groups is None else checks.named("groups", groups))
     design = PickFreeze(evaluator.inputs, members, samples, generator)
-    found = _by_sampling(evaluator, design, generator)
-    fields = _fields(names, *found, advice="Draw more samples.")
+    if design.rows * samples * runs_per_point([response]) <= evaluator.ledger.remaining:
+        fields = _fields(names, *_by_sampling(evaluator, design, generator), advice="Draw more samples.")
+    else:
+        fit = best_fits(designed_runs(evaluator, generator, _SURROGATE_SCATTER), response.name)[0][0]
+        found = _by_surrogate(fit, design, generator, response.name)
+        fields = _fields(names, *found, advice="Allow more runs.")
+        fields |= {"surrogate": fit.description, "surrogate_error": fit.error}
     return announce(finished(SobolResult, evaluator, method="sobol", samples=samples, seed=seed, **fields))
 
 
@@ -146,11 +169,11 @@ def _grouped(inputs: Inputs, groups: Mapping[str, Sequence[str]]) -> tuple[list[
             if not (members := checks.listed("its inputs", listed)):
                 raise InputError("it has no inputs.")
             for name in members:
-                if owners.setdefault(checks.choice("a random input", name, inputs.names), group) != group:
+                if owners.setdefault(checks.choice("a random input", name, inputs.columns), group) != group:
                     raise InputError(f'"{name}" is also in the group "{owners[name]}".')
-    if clash := next((name for name in inputs.names if name in groups and name not in owners), None):
+    if clash := next((name for name in inputs.columns if name in groups and name not in owners), None):
         raise InputError(f'"{clash}" names both a group and an input that is in no group. Rename the group.')
-    labels = [owners.get(name, name) for name in inputs.names]
+    labels = [owners.get(name, name) for name, columns in inputs.columns.items() for _ in columns]
     names = list(dict.fromkeys(labels))
     return names, np.array(names)[:, None] == np.array(labels)
 
@@ -178,6 +201,35 @@ def _by_sampling(
     return found
 
 
+def _by_surrogate(
+    fit: ValidatedFit, design: PickFreeze, generator: np.random.Generator, name: str
+) -> tuple[Shares, Shares, Shares]:
+    """As `_by_sampling`, from a surrogate. The intervals combine three errors.
+
+    These are the scatter between independent designs, the jackknife's over the folds of the fit, and the share of the
+    variance that the surrogate leaves unexplained, which could belong to any input.
+    """
+    whole, changes, kept = [], [], np.ones(max(design.samples // 2, BLOCK), bool)
+    for fold in fit.folds:
+        replicate = PickFreeze(design.inputs, design.groups, len(kept), generator)
+        values, unit = _rescaled(_values(fit.predict, replicate), kept, name, check_tails=not whole)
+        shares = [replicate.shares(each, floats(kept)) for each in (values, _values(fold, replicate) / unit)]
+        for each in shares:
+            each.moments[:] *= unit / np.ptp(fit.values)
+        whole.append(np.concatenate(shares[0]))
+        changes.append(np.concatenate(shares[1]) - whole[-1])
+    found, unexplained = np.mean(whole, axis=0), min(fit.error, 1.0) ** 2
+    variance = np.var(whole, axis=0, ddof=1) / FOLDS + np.var(changes, axis=0) * (FOLDS - 1)
+    errors = stdtrit(FOLDS - 1, 0.975) * np.sqrt(variance) + unexplained * np.append(
+        np.ones(len(found) - 2), [found[-1] / 2] * 2
+    )
+    ends = np.cumsum([len(each) for each in shares[0]])[:-1]
+    estimate, lower, upper = (Shares(*np.split(each, ends)) for each in (found.copy(), found - errors, found + errors))
+    for each in estimate, lower, upper:
+        each.moments[:] *= np.ptp(fit.values)
+    return estimate, lower, upper
+
+
 def _values(function: Callable[[Floats], Floats], design: PickFreeze) -> Floats:
     """The function at the design's points, a row for each array of them. Batches are large, to keep workers busy."""
     values, batch = [], []
@@ -189,7 +241,7 @@ def _values(function: Callable[[Floats], Floats], design: PickFreeze) -> Floats:
     return np.concatenate(values).reshape(design.rows, design.samples)
 
 
-def _rescaled(values: Floats, kept: Bools, name: str) -> tuple[Floats, float]:
+def _rescaled(values: Floats, kept: Bools, name: str, *, check_tails: bool = True) -> tuple[Floats, float]:
     """The values in a unit whose squares cannot overflow, with 0 in the samples that are not kept; and that unit."""
     usable = values[:, kept]
     if not usable.size or not np.isfinite(usable).all():
@@ -197,7 +249,7 @@ def _rescaled(values: Floats, kept: Bools, name: str) -> tuple[Floats, float]:
     if not (unit := float(np.ptp(usable))):
         raise InputError(f"{name} is {usable[0, 0]:g} in every sample, so it has no variance to share out.")
     support = effective_count(((usable[:2] - usable[:2].mean()).ravel() / unit) ** 2)
-    if support < min(_LEAST_SUPPORT, usable.shape[1] / 8):
+    if check_tails and support < min(_LEAST_SUPPORT, usable.shape[1] / 8):
         warn(
             f"The variance of {name} comes from about {max(support, 1):.0f} extreme sample(s), so the indices may be "
             "further off than their intervals say. Draw more samples, or analyse its logarithm."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_solve, lapack
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Bools, Floats, floats
 from psam.methods.sampling.mixture import squared_norms
 from psam.methods.surrogates.likelihood import JITTER, MarginalLikelihood, inverse, kernels
 from psam.methods.surrogates.transforms import Coordinates, Warp, candidate_warps
@@ -28,6 +28,9 @@ class TrainingData(NamedTuple):
     level: float | None = None
     #: A value from which the response may be a product, so that its logarithm is worth trying.
     origin: float | None = 0.0
+
+    def subset(self, kept: Bools) -> "TrainingData":
+        return self._replace(x=self.x[kept], values=self.values[kept])
 
 
 class Kriging:

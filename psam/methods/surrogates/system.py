@@ -11,8 +11,9 @@ from psam.methods.sampling.estimator import Estimate
 from psam.methods.surrogates.learner import Learner
 from psam.methods.surrogates.margins import PfGiven, on_distinct
 from psam.methods.surrogates.model import SurrogateModel
+from psam.methods.surrogates.runs import runs_per_point
 from psam.methods.surrogates.schedule import LEAST_RUNS, SLOW_SEARCH, USUAL_RUNS, Schedule
-from psam.response.response import LimitState, Quantity
+from psam.response.response import LimitState
 from psam.response.run_counter import RunCounter
 
 
@@ -29,11 +30,6 @@ class LearntSystem:
     #: See `search_reach`.
     reach: float
     steps: list[str]
-
-
-def runs_per_point(quantities: Sequence[Quantity]) -> int:
-    """A point costs a run of each model that the quantities read."""
-    return len({output.model for each in quantities for output in each._outputs}) or 1
 
 
 def learn_system(

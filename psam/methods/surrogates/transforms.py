@@ -87,22 +87,36 @@ class Warp(NamedTuple):
     """The transform asinh((y - pole) / knee) of a response y (Johnson, 1949).
 
     It is linear where the knee is large, a logarithm where the knee is small and the pole lies beyond the data, and
-    otherwise compresses both tails.
+    otherwise compresses both tails. With `reciprocal` it is knee / (pole - y) instead, which straightens a response
+    that is amplified near buckling or resonance.
     """
 
     pole: float
     knee: float
+    reciprocal: bool = False
 
     def __call__(self, values: Floats | float) -> Floats:
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", divide="ignore"):
+            if self.reciprocal:
+                return floats(np.float64(self.knee) / (self.pole - values))
             return floats(np.arcsinh(np.clip((values - self.pole) / np.float64(self.knee), -1e300, 1e300)))
 
     def inverse(self, warped: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return floats(self.pole + self.knee * np.sinh(warped))
+        with np.errstate(over="ignore", divide="ignore"):
+            return floats(self.pole + self.knee * (-1 / warped if self.reciprocal else np.sinh(warped)))
 
     def log_slope(self, values: Floats) -> Floats:
+        if self.reciprocal:
+            return floats(np.log(self.knee) - 2 * np.log(np.abs(self.pole - values)))
         return floats(-np.log(np.hypot(values - self.pole, self.knee)))
+
+    def words(self, values: Floats) -> str:
+        """What is fitted, to follow the name of a method."""
+        if self.knee > 100 * np.ptp(values):
+            return ""
+        if values.min() <= self.pole <= values.max():
+            return " of the response with its tails compressed"
+        return " of the logarithm" if self.pole == 0 else " of a shifted logarithm"
 
     @classmethod
     def linear(cls, values: Floats) -> "Warp":
@@ -129,12 +143,13 @@ def candidate_warps(values: Floats, level: float | None, origin: float | None, n
     knees = list(spread * np.exp(np.arange(-2.0, 5)))
     poles = [] if origin is None else [origin]
     for side, edge in (-1, spanned.min()), (1, spanned.max()):
-        poles += list(edge + side * abs(edge - median) * np.exp(np.arange(-7.0, 4)))
-        if near and side * (near.pole - edge) > near.knee:
+        poles += list(edge + side * abs(edge - median) * np.exp(np.arange(-6.0, 4)))
+        if near and side * (near.pole - edge) > 0:
             poles += list(edge + (near.pole - edge) * fine)
     if near and near.pole == center:
         knees += [each for each in near.knee * fine if each >= knees[0]]
     warps += [Warp(center, float(knee)) for knee in knees]
-    return warps + [
-        Warp.logarithmic(spanned, float(pole)) for pole in poles if not spanned.min() <= pole <= spanned.max()
-    ]
+    beyond = [float(pole) for pole in poles if not spanned.min() <= pole <= spanned.max()]
+    warps += [Warp.logarithmic(spanned, pole) for pole in beyond]
+    # A reciprocal's inverse can be infinite, so it serves only where the sign about a level is all that is needed.
+    return warps + [Warp(pole, abs(pole - center), True) for pole in beyond if level is not None and pole != center]

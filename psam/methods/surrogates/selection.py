@@ -1,0 +1,84 @@
+"""A surrogate of a response over the whole range of its inputs: kriging or polynomial chaos, by cross-validation."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from psam.base.arrays import Bools, Floats, floats
+from psam.errors import InputError, ModelError
+from psam.methods.surrogates.chaos import Chaos, PolynomialBasis
+from psam.methods.surrogates.kriging import Kriging, TrainingData, fit_kriging
+from psam.methods.surrogates.transforms import Warp
+
+Predictor: TypeAlias = Callable[[Floats], Floats]
+
+FOLDS = 8
+#: Fewer runs leave too few in a fold to judge a fit by.
+LEAST_RUNS = 2 * FOLDS
+#: Kriging takes time as the cube of its runs. It is tuned again in each fold up to the first of these, and is fitted
+#: to no more than the second.
+_MOST_RETUNED, _MOST_KRIGED = 200, 600
+
+
+@dataclass(frozen=True)
+class ValidatedFit:
+    """A surrogate, and its like fitted without each fold of the runs."""
+
+    #: Such as "kriging of the logarithm".
+    description: str
+    predict: Predictor
+    folds: list[Predictor]
+    values: Floats
+    #: Each run's value, as predicted without its fold.
+    predicted: Floats
+
+    @property
+    def error(self) -> float:
+        """The root mean square error of prediction, over the standard deviation of the values."""
+        unit = np.ptp(self.values)
+        with np.errstate(over="ignore", invalid="ignore"):
+            ratio = np.mean(((self.predicted - self.values) / unit) ** 2) / np.var(self.values / unit)
+        return float(np.sqrt(np.nan_to_num(ratio, nan=np.inf)))
+
+
+def best_fits(data: TrainingData, name: str) -> tuple[list[ValidatedFit], Kriging]:
+    """The candidate surrogates, the most accurate first; and the kriging, which can tell where it is unsure."""
+    if len(data.values) < LEAST_RUNS:
+        raise InputError(f"A surrogate of {name} needs {LEAST_RUNS} runs with a value, but has {len(data.values)}.")
+    if not np.isfinite(data.values).all():
+        raise ModelError(f"{name} is infinite in some runs, so no surrogate can be fitted to it.")
+    if not np.ptp(data.values):
+        raise InputError(f"{name} is {data.values[0]:g} in every run, so there is nothing to fit.")
+    # The runs may come sorted, so the folds are scrambled, by the golden ratio.
+    ranks = (np.arange(len(data.values)) * 0.6180339887 % 1).argsort().argsort()
+    folds = [ranks % FOLDS != fold for fold in range(FOLDS)]
+    kriged = ranks < _MOST_KRIGED
+    kriging = fit_kriging(data.subset(kriged))
+    tune = len(data.values) <= _MOST_RETUNED
+    parts: list[Predictor] = [Kriging(data.subset(kept & kriged), kriging.frame, kriging, tune=tune) for kept in folds]
+    fits = [_validated(f"kriging{kriging.warp.words(data.values)}", kriging, parts, data, folds)]
+    fits += _chaos_fits(data, folds, kriging.warp)
+    return sorted(fits, key=lambda fit: fit.error), kriging
+
+
+def _chaos_fits(data: TrainingData, folds: list[Bools], likeliest: Warp) -> Iterator[ValidatedFit]:
+    basis, values = PolynomialBasis(data.coordinates), data.values
+    table, warps = basis(data.x), [Warp.linear(values)]
+    if data.origin is not None and not values.min() <= data.origin <= values.max():
+        warps.append(Warp.logarithmic(values, data.origin))
+    for warp in {each.words(values): each for each in [likeliest, *warps]}.values():
+        chaos = Chaos(basis, table, values, warp)
+        parts: list[Predictor] = [Chaos(basis, table[:, kept], values[kept], warp) for kept in folds]
+        words = f"polynomial chaos{warp.words(values)}, with {len(chaos.terms)} terms"
+        yield _validated(words, chaos, parts, data, folds)
+
+
+def _validated(
+    description: str, predict: Predictor, parts: list[Predictor], data: TrainingData, folds: list[Bools]
+) -> ValidatedFit:
+    predicted = np.empty(len(data.values))
+    for part, kept in zip(parts, folds, strict=True):
+        predicted[~kept] = part(data.x[~kept])
+    return ValidatedFit(description, predict, parts, data.values, floats(predicted))
