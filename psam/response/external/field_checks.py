@@ -15,7 +15,7 @@ from psam.response.external.fields import TemplateField
 from psam.response.external.template import ROW, Arguments, Template
 
 if TYPE_CHECKING:
-    from psam.inputs import Inputs
+    from psam.inputs import Distribution, Inputs
 
 #: The most that a format may round a random input, as a share of its standard deviation. Chosen by trial.
 _COARSEST_RANDOM = 0.05
@@ -36,9 +36,20 @@ def longest_number(command: Iterable[bytes], files: Iterable[bytes]) -> int:
     return _KEYWORD_DECK_WIDTH * known
 
 
-def typical_values(inputs: Inputs) -> dict[str, Any]:
-    """The constants, and each random input's median."""
-    return {**inputs, **{name: float(each.ppf(0.5)) for name, each in inputs.distributions.items()}}
+def typical_values(inputs: Inputs, names: Iterable[str]) -> dict[str, Any]:
+    """The values of some inputs, with the random ones at their medians."""
+    return {name: _at(inputs, name, 0.0) if _marginal(inputs, name) else inputs[name] for name in names}
+
+
+def _marginal(inputs: Inputs, name: str) -> Distribution | None:
+    """The distribution of a random input, or of a random field at any one point."""
+    return inputs.fields[name].marginal if name in inputs.fields else inputs.distributions.get(name)
+
+
+def _at(inputs: Inputs, name: str, u: float) -> Any:
+    """A random input's value at a standard normal deviate. A field has that value at all its points."""
+    value = float(_marginal(inputs, name).from_standard(u))  # type: ignore[union-attr]
+    return np.full(len(inputs.fields[name].at), value) if name in inputs.fields else value
 
 
 def check_fields(template: Template, inputs: Inputs) -> list[str]:
@@ -46,12 +57,11 @@ def check_fields(template: Template, inputs: Inputs) -> list[str]:
 
     This also marks the fields that need a decimal point.
     """
-    typical = typical_values(inputs)
+    typical = typical_values(inputs, {name for names in template.reads.values() for name in names})
     bulk = _first_line_of_bulk_data(template)
     warnings = []
     for field, line in template.fields.items():
-        random = [name for name in template.reads[field] if name in inputs.distributions]
-        continuous = any(inputs.distributions[name].continuous for name in random)
+        continuous = _is_continuous(template, field, inputs)
         # A whole number in ".0f" may be meant as an integer, and a free format reads it rightly either way.
         may_be_integer = field.style == ".0f" and not (continuous and (field.width or line >= bulk))
         if field.style not in ("", "d") and not may_be_integer and (continuous or field.width or line >= bulk):
@@ -63,7 +73,7 @@ def check_fields(template: Template, inputs: Inputs) -> list[str]:
             )
         if field.spec and template.reads[field] and not _numbers_rows(field, inputs):
             with checks.located(template.at(line)):
-                nearby = _nearby(template, field, inputs, typical, random)
+                nearby = _nearby(template, field, inputs, typical)
                 (_check_random if continuous else _check_constant)(field, template.value(field, typical), nearby)
     template.filled(typical)
     for line, left, right in template.touching:
@@ -72,17 +82,20 @@ def check_fields(template: Template, inputs: Inputs) -> list[str]:
     return [*warnings, *_check_columns(template, typical, inputs, bulk)]
 
 
+def _is_continuous(template: Template, field: TemplateField, inputs: Inputs) -> bool:
+    return any((each := _marginal(inputs, name)) and each.continuous for name in template.reads[field])
+
+
 def _numbers_rows(field: TemplateField, inputs: Inputs) -> bool:
     return ROW not in inputs and ROW in re.findall(r"\w+", field.expression)
 
 
-def _nearby(
-    template: Template, field: TemplateField, inputs: Inputs, typical: Arguments, random: list[str]
-) -> list[list[Any]]:
+def _nearby(template: Template, field: TemplateField, inputs: Inputs, typical: Arguments) -> list[list[Any]]:
     """The field's value with each of its random inputs in turn one standard deviation below and above its median."""
     return [
-        [template.value(field, {**typical, name: x}) for x in inputs.distributions[name].from_standard([-1.0, 1.0])]
-        for name in random
+        [template.value(field, {**typical, name: _at(inputs, name, u)}) for u in (-1.0, 1.0)]
+        for name in template.reads[field]
+        if _marginal(inputs, name)
     ]
 
 
@@ -131,7 +144,7 @@ def _check_columns(template: Template, typical: Arguments, inputs: Inputs, bulk:
                 f"{template.at(line)}: {field} has no width, but a line without commas is read by columns. "
                 f"Give it one, as in {TemplateField(field.expression, '10' if ls_dyna else '8')}."
             )
-            scatters = any(getattr(inputs[name], "continuous", False) for name in template.reads[field])
-            if scatters and not field.spec and not ls_dyna:  # Some of LS-DYNA's cards are in free format.
+            # Some of LS-DYNA's cards are in free format, so there the fault is not certain.
+            if _is_continuous(template, field, inputs) and not field.spec and not ls_dyna:
                 raise InputError(fault)
             yield fault

@@ -10,7 +10,7 @@ import shutil
 import socket
 import tempfile
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -25,9 +25,9 @@ from psam.response.external.named_paths import split_paths
 from psam.response.external.program import Program
 from psam.response.external.results.readers import OutputReader
 from psam.response.external.results.run_folder import RunFolder
-from psam.response.external.template import Arguments, Template
+from psam.response.external.template import ROW, Arguments, Template
 from psam.response.model import Model, UndefinedRunError
-from psam.response.outputs import Outputs, as_outputs, undefined
+from psam.response.outputs import Outputs, undefined
 
 if TYPE_CHECKING:
     from psam.inputs import Inputs
@@ -49,7 +49,6 @@ class ProgramModel(Model):
 
     def __init__(self, program: Program, inputs: Inputs) -> None:
         self.program, self.name = program, Path(program.command[0]).stem
-        self._inputs: Inputs | None = inputs
         self._refuse_unfilled_templates()
         files, command = program._input_files(), [*map(os.fsencode, program.command)]
         longest = longest_number(command, (each.contents for each in files.values()))
@@ -69,11 +68,15 @@ class ProgramModel(Model):
                 f"{self.name} takes none of the inputs. Write {{{{ name }}}} in a template or an argument."
             )
         self.warnings = self._checked_fields(inputs)
-        self._typical = {name: value for name, value in typical_values(inputs).items() if name in self.reads}
+
+    def bind(self, names: Iterable[str], inputs: Inputs) -> None:
+        super().bind(names, inputs)
+        self._inputs: Inputs | None = inputs
+        self._typical = typical_values(inputs, self.takes)
 
     def __getstate__(self) -> dict[str, object]:
         # A worker has no use for the inputs, and starts sooner without importing their distributions.
-        return vars(self) | {"_inputs": None}
+        return vars(self) | {"_inputs": None, "_typical": {}}
 
     def __copy__(self) -> Self:
         other = object.__new__(type(self))
@@ -84,7 +87,7 @@ class ProgramModel(Model):
         if self._inputs is None:
             return self
         try:
-            fresh = type(self)(self.program, self._inputs.replace(self.fixed) if self.fixed else self._inputs)
+            fresh = type(self)(self.program, self._inputs)
         except InputError as error:
             raise InputError(f"The files of {self.name} have changed. Make the response again. {error}") from None
         if {field for _, field, _ in fresh._fields()} != {field for _, field, _ in self._fields()}:
@@ -101,7 +104,7 @@ class ProgramModel(Model):
         return program.stdin, self._folders, fields, real, arrays, checks
 
     def spacing(self, name: str, value: float) -> float:
-        steps, values = [0.0], {**self._typical, **self.fixed, name: value}
+        steps, values = [0.0], {ROW: 1, **self._typical}
         for template, field, names in self._fields():
             if name in names and field.spec:
                 # A relative step of 1e-6 leaves a slope good to about 1e-6, and only its size matters here.
@@ -123,7 +126,7 @@ class ProgramModel(Model):
         with self._new_folder() as folder:
             keep = self.program.keep
             try:
-                outputs = self._outputs(self._run_in(folder, self.arguments(points[0])), needed)
+                outputs = self._read(self._run_in(folder, self.arguments(points[0])), points[0], needed)
                 if undefined(outputs, needed).any():
                     fault = UndefinedRunError("returned NaN")
                     fault.outputs = outputs
@@ -137,7 +140,7 @@ class ProgramModel(Model):
                     shutil.rmtree(folder, ignore_errors=True)
         return outputs
 
-    def read_again(self, name: str, needed: Collection[str]) -> Outputs:
+    def read_again(self, name: str, point: Floats, needed: Collection[str]) -> Outputs:
         """The outputs from the kept folder of an earlier run. There are none if it has gone or has changed."""
         folder = self.runs_folder() / name
         with contextlib.suppress(OSError, ValueError, KeyError, ModelError):
@@ -145,7 +148,7 @@ class ProgramModel(Model):
             if record["files"].items() <= _stamps(folder).items():
                 decks = {name: deck.source for name, deck in self.decks.items()}
                 run = RunFolder(folder, record["started"], self.copies, decks, record["unfinished"])
-                return self._outputs(run, needed)
+                return self._read(run, point, needed)
         return {}
 
     def _checked_fields(self, inputs: Inputs) -> list[str]:
@@ -214,7 +217,7 @@ class ProgramModel(Model):
         for name in self._scripts:
             (folder / name).chmod(0o755)
 
-    def _outputs(self, run: RunFolder, needed: Collection[str]) -> Outputs:
+    def _read(self, run: RunFolder, point: Floats, needed: Collection[str]) -> Outputs:
         self.program._check_run(run)
         if isinstance(read := self.program.read, OutputReader):
             returned = read.outputs(run)
@@ -224,7 +227,7 @@ class ProgramModel(Model):
                     returned = read(run.path)
                 except (Exception, SystemExit) as error:
                     raise ModelError(f"ran, but reading its results raised {type(error).__name__}: {error}") from error
-        outputs = as_outputs(returned, 1, needed)
+        outputs = self.outputs(returned, point[None], needed)
         run.accept()
         texts = {notes.WARNINGS: "\n".join(run.warnings), notes.FOLDER: run.path.name * self.program.keep}
         return outputs | {key: np.array([text]) for key, text in texts.items() if text}

@@ -72,7 +72,7 @@ class Hasher:
         if id(thing) not in self._seen:
             self._depth += 1
             self._seen[id(thing)] = thing, b"circle %d" % self._depth
-            total = hashlib.sha256(self._type_name(kind).encode())
+            total = hashlib.sha256(self._type_name(thing).encode())
             for part in self._parts(thing):
                 total.update(b"%d:" % len(part))
                 total.update(part)
@@ -124,12 +124,12 @@ class Hasher:
         # A class may leave out of its pickles what its methods still use.
         return [*self._state(thing), getattr(thing, "__dict__", None) if _is_own_class(type(thing)) else None]
 
-    def _type_name(self, kind: type) -> str:
-        return kind.__qualname__
+    def _type_name(self, thing: object) -> str:
+        return "of psam" if _belongs_to_psam(thing) else type(thing).__qualname__
 
     def _psam_name(self, thing: Any) -> list[Any]:
         """One of psam's classes, functions or modules. The module that defines a class is left out, as it may move."""
-        return ["of psam", getattr(thing, "__qualname__", thing.__name__), _release("psam")]
+        return [getattr(thing, "__qualname__", thing.__name__), _release("psam")]
 
     def _psam_state(self, state: dict[str, Any]) -> dict[str, Any]:
         """The attributes of an instance of one of psam's classes."""

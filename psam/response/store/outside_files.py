@@ -1,27 +1,19 @@
-"""The files outside a run's folder that a program depends on: their digests, and whether they change as it runs."""
+"""Collecting the files outside a run's folder that a program depends on."""
 
 import glob
-import hashlib
 import itertools
 import os
 import re
 import shutil
 import stat
 import sys
-import uuid
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TypeAlias
 
 from psam.response.external.model import ProgramModel
 from psam.response.external.named_paths import named_neighbours, named_programs, split_paths
 from psam.response.external.program import files_under
 from psam.response.external.results.run_folder import SNIFFED_BYTES
-
-#: For each file, the digest of its contents. For each path that is named, the ways to say where it is.
-Manifest: TypeAlias = dict[str, str | list[str]]
-#: For each file, its size and time. For each folder, the names in it.
-Stamps: TypeAlias = dict[str, tuple[object, ...]]
 
 #: A folder with more files or bytes than this would take seconds to check, and is more likely an installation.
 _MOST_FILES, _MOST_BYTES = 2000, 10**9
@@ -33,10 +25,7 @@ _SCRIPTS = (".py", ".pl", ".tcl", ".m")
 
 
 class OutsideFiles:
-    """What a program's command, `env` and files name, and in turn what those files name.
-
-    A file that every run writes to is an output, and is dropped. One that changes otherwise has been edited.
-    """
+    """What a program's command, `env` and files name, and in turn what those files name."""
 
     def __init__(self, model: ProgramModel, store: Path) -> None:
         program = model.program
@@ -44,9 +33,10 @@ class OutsideFiles:
         own = [*program.templates.values(), *program.files.values()]
         self._own = {os.path.realpath(path) for path in own}
         self._anchors = [store.parent, Path.cwd(), *(path.parent for path in own[:1])]
-        self._files: dict[str, Path] = {}
-        self._listings: dict[str, Callable[[], list[Path]]] = {}
-        self._places: Manifest = {}
+        #: By keys that say where each is named: the files, the contents of folders, and the places of both.
+        self.files: dict[str, Path] = {}
+        self.listings: dict[str, Callable[[], list[Path]]] = {}
+        self.places: dict[str, list[str]] = {}
         self._scanned: set[str] = set()
         #: The folders that the user names but that are too large to check.
         self.unchecked: list[Path] = []
@@ -65,54 +55,12 @@ class OutsideFiles:
         if on_path and (executable := shutil.which(command[0], path=program.env.get("PATH"))):
             self._add("executable", Path(executable).absolute(), by_user=False)
 
-        self._start = self.stamps()
-        self._digests = {key: _digest(path) for key, path in self._files.items()}
-        self._digests |= {key: hashlib.sha256(ascii(self._start[key]).encode()).hexdigest() for key in self._listings}
-        self._changed: set[str] = set()
-        self._created: set[str] = set()
-        self._changed_twice: set[str] = set()
-        self._in_every_run: set[str] | None = None
-        self._unknown = uuid.uuid4().hex
-
-    def manifest(self) -> Manifest:
-        """The files as the latest runs saw them. An edited file gets a digest that no file has."""
-        digests = self._digests | dict.fromkeys(self.edited(), self._unknown)
-        return self._places | {key: digest for key, digest in digests.items() if key not in self._outputs()}
-
-    def stamps(self) -> Stamps:
-        listings = {key: tuple(path.name for path in paths()) for key, paths in self._listings.items()}
-        return {**{key: _stamp(path) for key, path in self._files.items()}, **listings}
-
-    def expect_outputs(self, keys: Collection[str]) -> None:
-        """Take these files for outputs as soon as a run writes to them, since earlier analyses did."""
-        self._changed_twice.update(keys)
-
-    def after_run(self, before: Stamps, *, succeeded: bool) -> None:
-        now = self.stamps()
-        written = {key for key in now if now[key] != before[key]}
-        self._changed |= {key for key in now if now[key] != self._start[key]}
-        if not succeeded:
-            return
-        if self._in_every_run is None:
-            self._in_every_run = written
-            self._created = {key for key in written if key in self._listings or self._start[key][:1] in ((), (0,))}
-        self._in_every_run &= written
-        self._changed_twice |= {key for key in written if before[key] != self._start[key]}
-
-    def edited(self) -> dict[str, str]:
-        """The files that have changed since the analysis began and are not outputs, with their paths."""
-        keys = sorted(self._changed - self._outputs())
-        return {key: str(self._files.get(key) or self._places[f"{key[:-1]} at"][0]) for key in keys}
-
-    def _outputs(self) -> set[str]:
-        return self._created | ((self._in_every_run or set()) & self._changed_twice)
-
     def _variable(self, name: str, value: str) -> object:
         if name not in ("PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH"):
             return self._scan(f"${name}", value, "sh")
         # Most of what a search path holds has nothing to do with the model. The programs that are used count.
         for i, folder in enumerate(value.split(os.pathsep)):
-            self._places[f"${name} {i} at"] = self._locations(Path(folder))
+            self.places[f"${name} {i} at"] = self._locations(Path(folder))
         return value.count(os.pathsep)
 
     def _scan(self, key: str, text: str, name: str, *, by_user: bool = True) -> list[bytes]:
@@ -123,11 +71,11 @@ class OutsideFiles:
         is_shell = bool(_SHELL.match(text)) or name.endswith(("sh", ".bat", ".cmd"))
         if is_shell or name.endswith(_SCRIPTS):
             for word, path in named_programs(" ".join(between), self._env, is_shell=is_shell).items():
-                self._files[f"program {word}"], self._places[f"program {word} at"] = path, self._locations(path)
+                self.files[f"program {word}"], self.places[f"program {word} at"] = path, self._locations(path)
         return [os.fsencode(each) for each in between]
 
     def _add(self, key: str, path: Path, *, by_user: bool) -> None:
-        self._places[f"{key} at"] = self._locations(path)
+        self.places[f"{key} at"] = self._locations(path)
         if any(map(path.is_relative_to, _SYSTEM)) and not path.is_relative_to("/dev/shm"):
             return
         if os.path.isdir(path):  # noqa: PTH112
@@ -155,13 +103,13 @@ class OutsideFiles:
             return
         # The study's own folder gains reports and exports, which are no part of the model.
         if not self._store.is_relative_to(root.resolve()):
-            self._listings[f"{key}/"] = listing
+            self.listings[f"{key}/"] = listing
         for path in found:
             if not path.is_dir() and not _is_the_study(path) and os.path.realpath(path) not in self._own:
                 self._add_file(f"{key}/{path.relative_to(root).as_posix()}", path, neighbours=False)
 
     def _add_file(self, key: str, path: Path, *, neighbours: bool = True) -> None:
-        self._files[key] = path
+        self.files[key] = path
         self.named.add(path)
         if (real := os.path.realpath(path)) in self._scanned or not (text := _text(path)):
             return
@@ -182,14 +130,6 @@ class OutsideFiles:
         return [str(path), *(f"{i}:{real.relative_to(each)}" for i, each in anchors if real.is_relative_to(each))]
 
 
-def agrees(stored: Manifest, present: Manifest) -> bool:
-    """Whether every file of a stored manifest has the same contents now, in a place that is the same in some way."""
-    return all(
-        present.get(key) == value if isinstance(value, str) else not set(value).isdisjoint(present.get(key, ()))
-        for key, value in stored.items()
-    )
-
-
 def _matches(pattern: str) -> list[Path]:
     found = [Path(each) for each in sorted(itertools.islice(glob.iglob(pattern), _MOST_FILES + 1))]  # noqa: PTH207
     return [inner for each in found for inner in (each, *itertools.islice(files_under(each), _MOST_FILES + 1))]
@@ -203,7 +143,7 @@ def _is_the_study(path: Path) -> bool:
     )
 
 
-def _stamp(path: Path) -> tuple[int, ...]:
+def file_stamp(path: Path) -> tuple[int, ...]:
     """A regular file's size and time, and nothing for anything else."""
     try:
         status = path.stat()
@@ -213,19 +153,12 @@ def _stamp(path: Path) -> tuple[int, ...]:
 
 
 def _size(paths: list[Path]) -> int:
-    return sum(stamp[0] for stamp in map(_stamp, paths) if stamp)
-
-
-def _digest(path: Path) -> str:
-    if not _stamp(path):
-        return "absent"
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return sum(stamp[0] for stamp in map(file_stamp, paths) if stamp)
 
 
 def _text(path: Path) -> str:
     """The contents of a text file, and nothing for any other."""
-    if not (stamp := _stamp(path)) or stamp[0] > _MOST_BYTES:
+    if not (stamp := file_stamp(path)) or stamp[0] > _MOST_BYTES:
         return ""
     with path.open("rb") as file:
         return "" if b"\0" in (start := file.read(SNIFFED_BYTES)) else os.fsdecode(start + file.read())

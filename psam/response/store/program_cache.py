@@ -17,8 +17,9 @@ from psam.response.external.results.readers import OutputReader
 from psam.response.model import BatchResult, Model
 from psam.response.store.cache import RunCache, by_run
 from psam.response.store.database import Values
+from psam.response.store.file_watch import FileWatch, Manifest, Stamps, agrees
 from psam.response.store.fingerprint import fingerprint
-from psam.response.store.outside_files import Manifest, OutsideFiles, Stamps, agrees
+from psam.response.store.outside_files import OutsideFiles
 from psam.response.store.version_0_1 import old_program_fingerprint, paths_covered
 
 #: Stands for all the outputs of a `read` function.
@@ -70,10 +71,11 @@ class ProgramCache(RunCache):
 
     def __init__(self, path: Path, model: ProgramModel) -> None:
         self._outside = OutsideFiles(model, path)
+        self._watch = FileWatch(self._outside)
         self._run = fingerprint([model.reads, model.definition(), self._outside.texts], version=model.options.version)
         self._model = model
         with checks.located(model.name):
-            self._parts = ProgramFingerprint(self._run, self._outside.manifest(), self._output_digests())
+            self._parts = ProgramFingerprint(self._run, self._watch.manifest(), self._output_digests())
         self._first_files = self._parts.files
         #: The files that are taken to have been edited, for the runs that are being kept now.
         self._edited: set[str] = set()
@@ -82,7 +84,7 @@ class ProgramCache(RunCache):
         stored = ((each.id, ProgramFingerprint.parse(each.fingerprint)) for each in self._database.models())
         self._sources = {number: parts for number, parts in stored if parts and parts.serves(self._parts)}
         for parts in self._sources.values():
-            self._outside.expect_outputs(self._parts.files.keys() - parts.files.keys())
+            self._watch.expect_outputs(self._parts.files.keys() - parts.files.keys())
 
     def find(self, points: Floats, needed: Collection[str]) -> Iterator[Values]:
         own = self._parts.outputs
@@ -99,12 +101,12 @@ class ProgramCache(RunCache):
         return [list(point) for point in dict.fromkeys(points)]
 
     def before_run(self) -> Stamps:
-        return self._outside.stamps()
+        return self._watch.stamps()
 
     def keep(self, points: Floats, part: BatchResult, before: object) -> None:
-        self._outside.after_run(cast("Stamps", before), succeeded=not part.error)
-        if (files := self._outside.manifest()) != self._parts.files:
-            previous, edited = self._id, set(self._outside.edited())
+        self._watch.after_run(cast("Stamps", before), succeeded=not part.error)
+        if (files := self._watch.manifest()) != self._parts.files:
+            previous, edited = self._id, set(self._watch.edited())
             self._parts = replace(self._parts, files=files)
             self._id = self._database.model_id(str(self._parts), self._model.name, self._model.reads)
             self._sources[self._id] = self._parts
@@ -118,7 +120,7 @@ class ProgramCache(RunCache):
         texts = [
             f"{path} changed while {name} was running, so this analysis may mix two models, and its remaining runs "
             "will not be reused. If the runs only write to that file, end its name in .log."
-            for path in list(self._outside.edited().values())[:1]
+            for path in list(self._watch.edited().values())[:1]
         ]
         return texts + [
             f"{name} names the folder {path}, which is too large for the store to check, so a change in it would go "
@@ -139,7 +141,7 @@ class ProgramCache(RunCache):
 
     def _from_kept_folder(self, point: Floats, folders: list[str], needed: Collection[str]) -> Values:
         for name in folders:
-            if outputs := self._model.read_again(name, needed):
+            if outputs := self._model.read_again(name, point, needed):
                 (values,) = by_run(outputs, 1)
                 self._database.commit(self._id, point[None], [values], "", 0.0)
                 return values

@@ -125,9 +125,12 @@ class _OldHasher(Hasher):
     def digest(self, thing: Any) -> bytes:
         return bytes(thing) if type(thing) is _CodeDigest else super().digest(thing)
 
-    def _type_name(self, kind: type) -> str:
-        name = kind.__qualname__
-        return _OLD_NAMES.get(name, name) if kind.__module__.startswith("psam.") else name
+    def _type_name(self, thing: object) -> str:
+        name = type(thing).__qualname__
+        if isinstance(thing, type) and thing.__module__.startswith("psam."):
+            # The metaclass that it had.
+            return "ABCMeta" if issubclass(thing, psam.Distribution | psam.Inputs) else "type"
+        return _OLD_NAMES.get(name, name) if type(thing).__module__.startswith("psam.") else name
 
     def _psam_name(self, thing: Any) -> list[Any]:
         if isinstance(thing, types.ModuleType):

@@ -201,3 +201,18 @@ def test_the_table_of_runs_never_mixes_two_versions_of_a_model():
     with pytest.raises(InputError, match='no finished run with the output "t"'):
         stored_runs("runs.sqlite", output="t")
     assert (is_store("runs.sqlite"), is_store(__file__)) == (True, False)
+
+
+def test_a_random_field_is_written_as_a_table_and_its_gradient_comes_back():
+    def read(folder):
+        total = float((folder / "stdout.txt").read_text())
+        return 60 - total, {"load": -np.arange(1.0, 5)}
+
+    at = np.arange(4.0)
+    inputs = {"load": psam.Field(Normal(5, 1), at=at, length=2, kernel="exponential")}
+    command = ["awk", "{ total += $1 * $2 } END { print total }", "loads"]
+    program = Program(command, templates=[write("loads", "{{ row:d }} {{ load:10.6f }}\n")], read=read)
+    margin = psam.LimitState(program, inputs, gradient=True, store="runs.sqlite", workers=2)
+    first, second = (psam.form(margin, check=False) for _ in range(2))
+    std = np.sqrt((at + 1) @ np.exp(-abs(at[:, None] - at) / 2) @ (at + 1))
+    assert (first.beta, second.reused) == (pytest.approx(10 / std, rel=1e-3), first.runs)
