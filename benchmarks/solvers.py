@@ -6,6 +6,7 @@ The speed-up is in wall time, and needs two idle cores.
 import contextlib
 import math
 import multiprocessing
+import subprocess
 import sys
 import tempfile
 import time
@@ -76,6 +77,17 @@ def overheads(folder: Path, runs: int = 2000) -> list[Measure]:
     }
     costs = {how: 1e3 * wall(job) / runs for how, job in jobs.items()}
     return [Measure(f"Overhead a run with a store, {how} [ms]", cost, "< 5", cost < 5) for how, cost in costs.items()]
+
+
+def program_overhead(folder: Path, runs: int = 100) -> Measure:
+    """Wall time a run of a program that writes a listing of 1 MB. The peer only starts the same command."""
+    script = "yes '  1207  3  8.757560E-02  1.464874E+00  1.164908E-01' | head -n 20000 > job.out; echo S = {{ a }}"
+    program = psam.Program(["sh", "-c", script], read={"pattern": r"S = (\S+)"})
+    margin = psam.LimitState(program, {"a": psam.Normal(0, 1)}, store=folder / "program")
+    own = 1e3 * wall(lambda: psam.monte_carlo(margin, samples=runs, seed=1)) / runs
+    bare = wall(lambda: [subprocess.run(["sh", "-c", script], cwd=folder, capture_output=True) for _ in range(runs)])
+    peer = 1e3 * bare / runs
+    return Measure("A run of a program, checked and stored [ms]", own, "< 10 times the peer", own < 10 * peer, peer)
 
 
 def growth(folder: Path) -> list[Measure]:
@@ -150,7 +162,7 @@ def main(parts: list[str]) -> None:
     measures = [speed_up()] if "workers" in parts else []
     if "store" in parts:
         with tempfile.TemporaryDirectory() as folder:
-            measures += overheads(Path(folder)) + growth(Path(folder))
+            measures += [*overheads(Path(folder)), program_overhead(Path(folder)), *growth(Path(folder))]
     conclude("Workers and the store", measures)
 
 

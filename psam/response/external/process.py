@@ -66,8 +66,7 @@ def _being_written(folder: Path, group: int) -> set[str]:
     deadline = time.monotonic() + _SECONDS_TO_FLUSH
     while (names := set(_open_for_writing(folder.resolve(), group))) and time.monotonic() < deadline:
         time.sleep(0.02)
-    # Every process inherits these two, whether it writes to them or not.
-    return names - {STDOUT, STDERR}
+    return names
 
 
 def _open_for_writing(folder: Path, group: int) -> Iterator[str]:

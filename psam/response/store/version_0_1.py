@@ -142,6 +142,8 @@ class _OldHasher(Hasher):
 
     def _psam_state(self, state: dict[str, Any]) -> dict[str, Any]:
         old = {name: value for name, value in state.items() if name not in (*DESCRIPTIVE, "integers")}
+        if type(old.get("Y")).__name__ == "_DefaultY":  # `Paris` held its default as a plain float.
+            old["Y"] = float(old["Y"])
         if "integers" in state:  # `Inputs` held every constant as a float.
             old["_values"] = {name: float(each) if type(each) is int else each for name, each in old["_values"].items()}
         return old

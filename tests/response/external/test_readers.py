@@ -32,6 +32,7 @@ LISTING = """ STRESSES, STEP 1
         ({"key": "a.b", "pick": "min"}, '{"a.b": [4, 3]}', 3),
         ({"key": "a"}, '{"a": null}', math.nan),
         ({"column": "s"}, "t, s\n1, 2.5\n", 2.5),
+        ({"column": "s"}, "T,S\n1,2.5\n", 2.5),
         ({"column": "s", "pick": "last"}, "t;s\n1;2\n2;2,5\n", 2.5),
         ({"pattern": r"s = (\S+)"}, "s = 1.2345+3", 1234.5),
         ({"pattern": r"s = (\S+)"}, "s = \N{MINUS SIGN}2.5Q+01", -25),
@@ -79,6 +80,8 @@ def test_a_number_is_read(source, text, value):
             for text in ("5.127E+02", "5.127D02", "512,75", "1'234", "5.127E 02", "1.5-101", "0.25")
         ),
         ({"pattern": r"s.*([-+]\d\S*)"}, "s = 5.127E+02", "only part of a number"),
+        ({"pattern": r"s = ([\d.]+)"}, "s = 98.75-", "only part of a number"),
+        ({"column": "s"}, "t s\n", "no rows of numbers"),
         ({"column": "s", "pick": "max"}, "t s\n1 2\n3\n", "not every row"),
         ({"column": "s", "pick": "max"}, "t s u\n1 2\n", "do not match"),
         ({"column": "s", "pick": "max"}, "t s\n1 2\nWARNING: step was cut\n3 9\n", "interrupted"),

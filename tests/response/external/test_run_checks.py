@@ -99,6 +99,7 @@ def test_only_what_a_run_appends_to_a_copied_file_counts():
         ("job.f06", " *** USER FATAL MESSAGE 9050 (SEKRRS)", "FATAL"),
         ("job.msg", " ***ERROR: TOO MANY ATTEMPTS MADE FOR THIS INCREMENT", None),
         ("job.msg", " ***ERROR: TOO MANY ATTEMPTS MADE FOR THIS INCREMENT", "ERROR"),
+        ("run.log", "\x1b[31m*ERROR\x1b[0m: singular matrix", None),
         ("messag", " E r r o r   t e r m i n a t i o n", None),
         ("file.err", " *** ERROR ***    CP = 1.2", None),
         ("logs/log.simpleFoam", "--> FOAM FATAL IO ERROR:", None),
@@ -148,3 +149,17 @@ def test_a_result_that_is_a_copy_of_an_input_file_gives_a_warning():
     Path("last.out").write_text(STEPS)
     with pytest.warns(PsamWarning, match="may be an old result"):
         response("cp last.out job.out", files=["last.out"]).at()
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "echo ' THE ANALYSIS HAS NOT BEEN COMPLETED' > job.sta",
+        "echo 'ERROR:: LoadMesh: no such file'",
+        "no-such-postprocessor; true",
+        "(sleep 9; echo S = 2 >> job.out) &",
+    ],
+)
+def test_a_sign_of_failure_that_is_not_certain_gives_a_warning(ending):
+    with pytest.warns(PsamWarning, match=r"results were used|left a process running"):
+        assert response(printing(STEPS) + ending).at() == 50

@@ -62,3 +62,19 @@ def test_a_fingerprint_does_not_depend_on_where_psam_defines_a_class(monkeypatch
     for thing in things[1:]:
         monkeypatch.setattr(thing, "__module__", "psam.elsewhere")
     assert fingerprint(things, version="") == before
+
+
+def test_what_is_trusted_still_gives_the_numbers_of_version_0_1():
+    """If one of these changes, its name must leave the list in `version_0_1`."""
+    materials = psam.materials
+    disk = psam.structures.Disk(radii=[1, 2, 3], thicknesses=[1, 0.5, 0.5])
+    solved = disk.solve(materials.Isotropic(E=2e7, nu=0.3, density=7e-4), rpm=2e4, length_unit="in", stress_unit="psi")
+    law = materials.Zaretsky(shear_ref=129_000, volume_ref=1.427e-6, life_ref=1.2e6, c=5.5, e=10)
+    found = [
+        law.life(solved.field),
+        materials.Paris(C=1e-11, m=3, toughness=60).cycles(200, flaw=1e-3),
+        psam.life.series_life([1, 2, 3], slope=2),
+        psam.Weibull(mean=10, cov=0.2).ppf(0.01),
+        psam.Gumbel(mean=10, cov=0.2).ppf(0.999),
+    ]
+    assert found == pytest.approx([5.05363447e11, 79909.5494, 0.857142857, 4.8843607, 19.871023], rel=1e-7)

@@ -9,7 +9,7 @@ from psam.errors import ModelError
 _SYSTEM = re.compile(
     r"No space left on device|Disk quota exceeded|File size limit exceeded|Segmentation fault|\(core dumped\)"
     r"|forrtl: severe|Fortran runtime error|Program received signal|MPI_ABORT was invoked|oom[-_]kill"
-    r"|DUE TO TIME LIMIT|^Killed$|: line \d+: +\d+ Killed",
+    r"|DUE TO TIME LIMIT|(^|: line \d+: +\d+ )(Killed|Aborted|Bus error|Floating point exception)($|  )",
     re.MULTILINE,
 )
 #: How solvers mark an error that ends the job: Nastran, CalculiX, Abaqus, Ansys, LS-DYNA, OpenFOAM and others.
@@ -20,12 +20,15 @@ _FATAL = re.compile(
 )
 #: An error that the program may have recovered from. "error: 1e-6" is a residual.
 _ERROR = re.compile(
-    r"^[^\w\n]*(?:\d[\d:/.,T -]*[^\w\n]*)?(?:error *[:\]!>](?! *[-+.\deE]+ *%?$)|fatal\b)", re.MULTILINE | re.IGNORECASE
+    r"^[^\w\n]*(?:\d[\d:/.,T -]*[^\w\n]*)?(?:error *[:\]!>](?! *[-+.\deE]+ *%?$)|fatal\b)"
+    r"|^Traceback \(most|^Terminated$|: (command )?not found$|abnormal(ly)? (end|exit|terminat)"
+    r"|\b(analysis|analyze|job|run|simulation|solver) (has )?(failed|aborted|not been completed)",
+    re.MULTILINE | re.IGNORECASE,
 )
 #: Every match of those three holds one of these. Looking for them first is many times quicker.
 _WORDS: tuple[str, ...] = (
     "error", "fatal", "e r r o r", "space left", "exceeded", "segmentation", "dumped", "forrtl", "signal", "abort",
-    "kill", "time limit",
+    "kill", "time limit", "exception", "traceback", "terminat", "not found", "abnormal", "failed", "not been",
 )  # fmt: skip
 #: A count of no errors, as in "0 FATAL MESSAGES", "no errors" and "ERRORS ENCOUNTERED = 0".
 _NONE = re.compile(

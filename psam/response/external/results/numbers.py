@@ -18,10 +18,12 @@ _NUMERIC = r"[\d.eEdDqQ+-]"
 _WITH_COMMAS = re.compile(r"[+-]?(\d+,\d+|\d{1,3}(,\d{3})+(\.\d*)?|\d{1,3}(\.\d{3})+,\d+)([eEdD][+-]?\d+)?")
 _DASHES = "\N{MINUS SIGN}\N{EN DASH}"
 _JOINERS = "'_/:\N{NO-BREAK SPACE}\N{THIN SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
-#: What continues a number in a notation that is not read: 1'234, 1/3, 1:30, 1.5 E+02, 1.5E 02 and 1.5 x 10^3.
+#: What continues a number in a notation that is not read: 1'234, 1/3, 1:30, 1.5 E+02, 1.5E 02, 1.5 x 10^3, 1.5-.
 _CONTINUATION = re.compile(
-    rf"[{_JOINERS}]\d| [eEdD][+-]\d|[eEdD][ {_DASHES}]\d| ?[x*\N{{MULTIPLICATION SIGN}}] ?10(\^|\*\*)"
+    rf"[{_JOINERS}]\d| [eEdD][+-]\d|[eEdD][ {_DASHES}]\d| ?[x*\N{{MULTIPLICATION SIGN}}] ?10(\^|\*\*)|-(\s|$)"
 )
+#: The usual surroundings of a whole number, which spare a long listing the full check.
+_STARTS_CLEARLY, _ENDS_CLEARLY = re.compile(r"(?<=[^eEdD][ \n])(?![eEdD])"), re.compile(r"(?<=\d)(\n|  | -?\d)")
 #: How far to look on each side of a match for the rest of a number: over twice the longest that a double needs.
 _REACH = 60
 
@@ -49,6 +51,9 @@ def matched_numbers(text: str, pattern: str) -> Iterator[str]:
     """The group of each match of a pattern. One that takes only part of a number raises ModelError."""
     for match in re.finditer(pattern, text, re.MULTILINE):
         if not match[1]:
+            continue
+        if _STARTS_CLEARLY.match(text, match.start(1)) and _ENDS_CLEARLY.match(text, match.end(1)):
+            yield match[1]
             continue
         taken = match[1].strip()
         start = match.start(1) + match[1].index(taken)

@@ -22,8 +22,10 @@ from psam.response.external.results.truncation import BLOCK, SECTOR, ends_in_mid
 _MOST_MEGABYTES = 2000
 #: A log is searched this much at a time, which bounds the memory that it takes.
 _PIECE_BYTES = 4 * 10**6
-#: A file that has no zero byte this near its start is taken for text, as git does.
+#: This much of a file's start shows whether it is text, as in git.
 SNIFFED_BYTES = 8000
+#: Text may have this many zero bytes, and one in a hundred more. Chosen by trial.
+_STRAY_ZEROS = 8
 #: Formats that hold data and no messages. CalculiX's .frd has a field called ERROR.
 _DATA_FILES = (".frd", ".vtk", ".vtu", ".msh", ".inp", ".py", ".sh")
 
@@ -106,6 +108,11 @@ class RunFolder:
                 self._full = name
         if success and not self.complete:
             raise ModelError(f"did not finish: nothing that it wrote matches {success.pattern!r}")
+        if self.unfinished and not self.complete:
+            self.warnings.append(
+                "The command left a process running, which was killed, so its results may be incomplete. "
+                "Make the command wait for it, or give a success_pattern."
+            )
 
     def accept(self) -> None:
         """Remember how this run's results ended, as it has succeeded."""
@@ -122,7 +129,8 @@ class RunFolder:
                 yield name
 
     def _check_whole(self, name: str, text: str, size: int) -> None:
-        if name in self.unfinished:
+        # Every process inherits the standard streams, whether it writes to them or not.
+        if name in self.unfinished and name not in (STDOUT, STDERR):
             raise ModelError(f"ended while {name} was still being written. Make the command wait for the solver")
         if name in self.decks or not text.strip() or text.rstrip().endswith(("}", "]", ">")):
             return
@@ -159,7 +167,7 @@ class RunFolder:
         with contextlib.suppress(OSError), (self.path / name).open("rb") as file:
             start = file.read(SNIFFED_BYTES)
             # Fortran leaves a stray zero byte here and there, and Windows may write UTF-16.
-            return start.count(0) <= len(start) / 100 or start.startswith(b"\xff\xfe")
+            return start.count(0) <= _STRAY_ZEROS + len(start) / 100 or start.startswith(b"\xff\xfe")
         return False
 
     def _pieces(self, name: str) -> Iterator[str]:
@@ -194,6 +202,8 @@ def inside_run(what: str, name: object) -> str:
 
 
 def _decoded(data: bytes) -> str:
+    """The text of a file, without a terminal's colour codes."""
+    data = re.sub(rb"\x1b\[[\d;]*m", b"", data)
     try:
         return decode(data, "")
     except InputError:  # Fortran leaves stray bytes in its listings.

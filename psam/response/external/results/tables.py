@@ -26,7 +26,13 @@ def column_cells(text: str, column: str, row: str | float | None = None) -> list
     ['98.0']
     """
     headings: list[str] = []
-    rows = _delimited(text, column, headings) or _aligned(text, column, headings)
+    if (rows := _delimited(text, column, headings)) is None:
+        rows = _aligned(text, column, headings)
+    spellings = {each for each in headings if each.casefold() == column.casefold()}
+    if rows is None and len(spellings) == 1 and column not in spellings:
+        return column_cells(text, spellings.pop(), row)
+    if rows is None and headings.count(column) == 1:
+        raise ModelError(f'there are no rows of numbers under "{column}"')
     if rows is None:
         raise ModelError(f'there is not just one column "{column}". {checks.suggestion(column, headings)}'.rstrip("."))
     return [cell for first, cell in rows if row is None or _is_label(first, row)]

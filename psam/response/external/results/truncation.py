@@ -30,6 +30,8 @@ def sign_of_truncation(text: str, size: int, usually_ends_line: bool | None) -> 
         return "it ends in mid-line, as it did not in other runs"
     if usually_ends_line is None and size % SECTOR == 0:
         return f"it ends in mid-line at {size} bytes, where a full disk would stop it"
+    if re.search(r"\.\d+[ED]\+\d$", last):  # C and Fortran write at least two digits.
+        return "it ends inside an exponent"
     layout = _layout(last)
     layouts = [_layout(line) for line in earlier]
     alike = [line for line, each in zip(earlier, layouts, strict=True) if each == layout]
@@ -46,6 +48,8 @@ def lacks_rows(text: str) -> bool:
     >>> [lacks_rows("U\n1 0.5\n2 0.7\n" * 2 + end) for end in ("U\n1 0.9\n", "U\n1 0.9\n2 1.1\n", "U\n3 0.9\n")]
     [True, False, False]
     """
+    if not re.search(r"\n *\d+[ ,;\t].*\s*$", text[-BLOCK:]):
+        return False
     tables: list[tuple[str, list[str]]] = []
     for line in filter(str.strip, text[-_BYTES_COMPARED:].splitlines()):
         if not (label := re.match(r" *\d+(?=[ ,;\t])", line)):
