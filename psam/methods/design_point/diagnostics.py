@@ -204,8 +204,8 @@ class _Check:
             if self.added + possible >= self.significant:
                 if number == _MOST_LEADS:
                     self.found.elsewhere = other
-            # Curvature alone makes leads of the main inputs, so a lead where no fall was predicted gets a second try.
-            elif number > 1 or predicted_fall[leads[1:2]].min(initial=1) > _SHORTFALL:
+            # Curvature alone makes leads of the main inputs, so only a lead of another kind gets a second try.
+            elif number > 1 or not (beyond | (predicted_fall < _SHORTFALL))[leads[1:2]].any():
                 return
 
     @property
@@ -238,7 +238,7 @@ class _Check:
                 continue
             # One run shows whether the surface there is any other than the design point predicts.
             u, height = self.radius * unit(target), self.probe_toward(target)
-            if self.warns_already or not height < self.linear.value(u) - _AS_PREDICTED:
+            if self.warns_already or not (self.added or height < self.linear.value(u) - _AS_PREDICTED):
                 return None
         return None
 

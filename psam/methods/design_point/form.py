@@ -153,13 +153,15 @@ def distrust(order: str, doubts: list[str]) -> list[str]:
 
 
 def standard_start(inputs: Inputs, start: Mapping[str, float] | None) -> Floats | None:
-    """Input values, as a point in standard space. Inputs that are left out are at their medians."""
+    """Input values, as a point in standard space. Fields, and inputs that are left out, are at their medians."""
     if start is None:
         return None
     if not isinstance(start, Mapping):
         raise InputError("start must be a dict of input values, such as an earlier result's design_point.")
     z = dict.fromkeys(inputs.names, 0.0)
     for name, value in start.items():
+        if name in inputs.fields:
+            continue
         distribution = inputs.distributions[checks.choice("An input in start", name, inputs.names)]
         z[name] = float(distribution.to_standard(checks.number(f'start["{name}"]', value)))
         if not np.isfinite(z[name]):

@@ -1,4 +1,4 @@
-"""Inverse FORM: the extreme of a response on a sphere in standard space, for several spheres in step."""
+"""Inverse FORM: the extreme of a response on a sphere in standard space, for several spheres at once."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,9 +9,18 @@ import numpy as np
 from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.methods.design_point.geometry import length
 
+# These were chosen by trial on benchmarks/design_points.py.
 _MOST_ITERATIONS = 60
+#: A proposed step must make at least this share of the steepest step's progress.
+_LEAST_PROGRESS = 0.1
+#: A step must achieve this share of the rise that the gradient predicts (Armijo's condition).
+_SUFFICIENT_RISE = 0.25
+#: A step that was cut short says less about convergence, so its tolerance is multiplied by this.
+_AFTER_BACKTRACK = 0.1
+#: A rejected step is multiplied by a factor between the first two, or by the third where the response is undefined.
+_LEAST_CUT, _MOST_CUT, _UNDEFINED_CUT = 0.1, 0.45, 0.4
 
-Aim: TypeAlias = Callable[[float, Floats, float, Floats], Floats]
+NextPoint: TypeAlias = Callable[[float, Floats, float, Floats], Floats]
 
 
 @dataclass
@@ -23,7 +32,7 @@ class InverseFormPoints:
     values: Floats
     #: At each point, or one short step before it.
     gradients: Floats
-    settled: Bools
+    converged: Bools
 
 
 def inverse_form(
@@ -31,62 +40,67 @@ def inverse_form(
     start: Floats,
     values: Callable[[Floats], Floats],
     gradients: Callable[[Floats], Floats],
-    aim: Aim | None = None,
+    next_point: NextPoint | None = None,
     tolerance: Callable[[], float] = lambda: 1e-5,
 ) -> InverseFormPoints:
-    """Move each point toward `aim(beta, u, value, gradient)`, by default along the gradient, until it stays.
+    """Move each point toward `next_point(beta, u, value, gradient)`, by default along the gradient, until it converges.
 
-    Each call of `values` or `gradients` covers every sphere that is still at work. The tolerance is an angle.
+    Each call of `values` or `gradients` covers every sphere that is not yet converged. The tolerance is an angle.
     """
-    summits = InverseFormPoints(
+    points = InverseFormPoints(
         betas, start.copy(), values(start), np.zeros_like(start), np.zeros(len(betas), dtype=bool)
     )
-    active = np.flatnonzero(np.isfinite(summits.values))
+    active = np.flatnonzero(np.isfinite(points.values))
     for _ in range(_MOST_ITERATIONS):
         if not len(active):
             break
-        summits.gradients[active] = gradients(summits.u[active])
-        active = active[np.isfinite(summits.gradients[active]).all(axis=1)]
-        rows = zip(betas[active], summits.u[active], summits.values[active], summits.gradients[active], strict=True)
-        targets = floats([_target(aim, *row) for row in rows]).reshape(len(active), start.shape[1])
-        summits.settled[active] = _advance(summits, active, targets, values, tolerance())
-        active = active[~summits.settled[active]]
-    return summits
+        points.gradients[active] = gradients(points.u[active])
+        active = active[np.isfinite(points.gradients[active]).all(axis=1)]
+        rows = zip(betas[active], points.u[active], points.values[active], points.gradients[active], strict=True)
+        targets = floats([_target(next_point, *row) for row in rows]).reshape(len(active), start.shape[1])
+        points.converged[active] = _advance(points, active, targets, values, tolerance())
+        active = active[~points.converged[active]]
+    return points
 
 
-def _target(aim: Aim | None, beta: float, u: Floats, value: float, gradient: Floats) -> Floats:
-    """Where `aim` points, unless that would go against the gradient, or do next to nothing of what it asks."""
+def _target(next_point: NextPoint | None, beta: float, u: Floats, value: float, gradient: Floats) -> Floats:
+    """The proposed next point or, if that would gain little, the point that the gradient points to."""
     if not (beta and gradient.any()):
         return u
     steepest = beta * gradient / length(gradient)
-    aimed = aim(beta, u, value, gradient) if aim else steepest
-    rises = (aimed - u) @ steepest > 0
-    return aimed if rises and (aimed - u) @ (steepest - u) > 0.1 * length(steepest - u) ** 2 else steepest
+    proposed = next_point(beta, u, value, gradient) if next_point else steepest
+    rises = (proposed - u) @ steepest > 0
+    return (
+        proposed
+        if rises and (proposed - u) @ (steepest - u) > _LEAST_PROGRESS * length(steepest - u) ** 2
+        else steepest
+    )
 
 
 def _advance(
-    summits: InverseFormPoints, active: Ints, targets: Floats, values: Callable[[Floats], Floats], tolerance: float
+    points: InverseFormPoints, active: Ints, targets: Floats, values: Callable[[Floats], Floats], tolerance: float
 ) -> Bools:
-    """Take each point along the arc to its target, for as far as that pays. True where it has next to no way to go."""
-    settled = np.ones(len(active), dtype=bool)
-    waiting, parts = np.flatnonzero(summits.betas[active]), np.ones(len(active))
+    """A line search along the arc from each point to its target. True for the points that have converged."""
+    converged = np.ones(len(active), dtype=bool)
+    waiting, parts = np.flatnonzero(points.betas[active]), np.ones(len(active))
     while len(waiting):
         at = active[waiting]
-        u, radius, side = summits.u[at], np.abs(summits.betas[at]), np.sign(summits.betas[at])
+        u, radius, side = points.u[at], np.abs(points.betas[at]), np.sign(points.betas[at])
         chord = parts[waiting, None] * (targets[waiting] - u)
         trial = _on_sphere(u + chord, radius)
         found = values(trial)
         tangent = chord - u * ((chord * u).sum(axis=1) / radius**2)[:, None]
-        promised, gain = side * (summits.gradients[at] * tangent).sum(axis=1), side * (found - summits.values[at])
-        # A step that had to be cut short says less about how near the summit is.
-        short = np.linalg.norm(chord, axis=1) < tolerance * radius * np.where(parts[waiting] < 1, 0.1, 1)
-        taken = np.isfinite(gain) & (gain >= np.where(short, 0, 0.25 * np.maximum(promised, 0)))
-        summits.u[at[taken]], summits.values[at[taken]] = trial[taken], found[taken]
-        settled[waiting[taken & ~short & (gain > 0)]] = False
+        promised, gain = side * (points.gradients[at] * tangent).sum(axis=1), side * (found - points.values[at])
+        short = np.linalg.norm(chord, axis=1) < tolerance * radius * np.where(parts[waiting] < 1, _AFTER_BACKTRACK, 1)
+        taken = np.isfinite(gain) & (gain >= np.where(short, 0, _SUFFICIENT_RISE * np.maximum(promised, 0)))
+        points.u[at[taken]], points.values[at[taken]] = trial[taken], found[taken]
+        converged[waiting[taken & ~short & (gain > 0)]] = False
         with np.errstate(all="ignore"):
-            parts[waiting] *= np.clip(np.nan_to_num(promised / (2 * (promised - gain)), nan=0.4), 0.1, 0.45)
+            parts[waiting] *= np.clip(
+                np.nan_to_num(promised / (2 * (promised - gain)), nan=_UNDEFINED_CUT), _LEAST_CUT, _MOST_CUT
+            )
         waiting = waiting[~taken & ~short]
-    return settled
+    return converged
 
 
 def _on_sphere(u: Floats, radius: Floats) -> Floats:

@@ -1,97 +1,41 @@
-"""Fast probability integration: a response's whole CDF from a few runs (Wu, Millwater and Cruse, 1990).
+"""Fast probability integration: a response's whole CDF from a few runs (Wu, Millwater and Cruse, 1990)."""
 
-What can be said against the levels that fast probability integration found.
-"""
-
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from psam.base import checks
-from psam.base.arrays import Bools, Floats, floats
+from psam.base.analysis import analysis
+from psam.base.arrays import Floats, floats
 from psam.base.results import announce
-from psam.base.tables import cell_text
 from psam.errors import ConvergenceError, InputError
-from psam.methods.design_point.diagnostics import check_design_point
-from psam.methods.design_point.geometry import length, sign_patterns, tangents
+from psam.methods.design_point.geometry import length
 from psam.methods.design_point.inverse_form import InverseFormPoints, inverse_form
-from psam.methods.design_point.paraboloid import tail_ratio
 from psam.methods.design_point.search import require_continuous
-from psam.methods.design_point.sqp import DesignPoint
+from psam.methods.mean_value import diagnostics
+from psam.methods.mean_value.diagnostics import named
 from psam.methods.mean_value.result import FpiResult, Levels
 from psam.methods.mean_value.taylor import Quadratic, Stencil
 from psam.methods.results import finished
 from psam.response.evaluator import Evaluator
 from psam.response.response import Quantity, Response
 
-_ADVICE = "Use monte_carlo, or failure_probability at a limit."
-
-
-def doubts_from_runs(stencil: Stencil, summits: InverseFormPoints, bends: Floats, levels: Levels) -> Iterator[str]:
-    """What the runs say against first order."""
-    betas = summits.betas
-    if stencil.flat:
-        yield f"The response is flat along every input near the medians, so FPI has no slope to follow. {_ADVICE}"
-    elif names := ", ".join(stencil.turning()):
-        yield f"The response turns near the medians along {names}, so FPI sees one of several regions. {_ADVICE}"
-    falling = np.sign(betas) * (summits.u * summits.gradients).sum(axis=1) < 0
-    if (backward := falling | (levels.values != summits.values)).any():
-        yield f"The response turns back at {named(betas, backward)}, so the CDF is wrong there. {_ADVICE}"
-    if (curved := (bends < 1 / 1.6) | (bends > 1.6)).any():
-        where = named(betas, curved)
-        yield f"The response curves so that the tail may be off by a factor of 1.5 or more at {where}. {_ADVICE}"
-
-
-def twice_off(summits: InverseFormPoints, better: Floats) -> Bools:
-    """The levels whose tail probability is out by a factor of two, if the response is really `better` there."""
-    with np.errstate(all="ignore"):
-        shift = np.abs(better - summits.values) / np.linalg.norm(summits.gradients, axis=1)
-    return np.asarray(~(ndtr(-np.abs(summits.betas) - shift) > ndtr(-np.abs(summits.betas)) / 2))
-
-
-def named(betas: Floats, which: Bools) -> str:
-    return "p = " + ", ".join(cell_text(float(p)) for p in ndtr(betas[which]))
-
-
-def probed_bends(evaluator: Evaluator, summits: InverseFormPoints) -> Floats:
-    """The effect of the mean curvature at the outermost levels, from four runs across the tangent plane of each."""
-    betas, bends, count = summits.betas, np.ones(len(summits.betas)), evaluator.dimension - 1
-    ends = _outermost(summits)
-    if not (ends and count):
-        return bends
-    signs = np.concatenate([sign_patterns(count, 2), -sign_patterns(count, 2)])
-    probes = np.concatenate([summits.u[i] + signs @ tangents(summits.u[i] / betas[i]) for i in ends])
-    for i, values in zip(ends, np.split(evaluator.probe(probes), len(ends)), strict=True):
-        rise = np.nan_to_num(np.clip((values - summits.values[i]) / length(summits.gradients[i]), -1e3, 1e3)).mean()
-        bends[i] = tail_ratio(betas[i], np.full(count, -2 * rise / count))
-    return bends
-
-
-def doubts_from_check(evaluator: Evaluator, summits: InverseFormPoints) -> Iterator[str]:
-    response = Response(evaluator.quantity)
-    for i in _outermost(summits):
-        beta, u = summits.betas[i], summits.u[i]
-        beyond = Evaluator((response.above if beta > 0 else response.below)(summits.values[i]), evaluator.ledger)
-        beyond.noise = evaluator.noise
-        point = DesignPoint(u, abs(beta), u / abs(beta), length(summits.gradients[i]))
-        if doubts := check_design_point(beyond, point).doubts(
-            evaluator.inputs, abs(beta), words=("tail", "the tail probability")
-        ):
-            yield f"First order cannot be trusted at p = {cell_text(float(ndtr(beta)))}: {'; '.join(doubts)}. {_ADVICE}"
-
-
-def _outermost(summits: InverseFormPoints) -> list[int]:
-    ends = dict.fromkeys((0, len(summits.betas) - 1))
-    return [i for i in ends if summits.betas[i] and summits.settled[i] and summits.gradients[i].any()]
-
+# These were chosen by trial on benchmarks/design_points.py and the tests of noisy output.
+#: The angles, in radians, within which "amv+" has converged: for a formula, and for any other model.
+_FORMULA_TOLERANCE, _TOLERANCE = 1e-3, 0.05
+#: Two gradients agree if they differ by less than this fraction of their length.
+_AGREEMENT = 0.02
+#: The level nearest this beta is run first, to choose between the quadratics.
+_FIRST_BETA = 2
 
 PROBABILITIES = (0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999)
 
 
+@analysis
 def fpi(
     response: Response,
     *,
@@ -99,17 +43,38 @@ def fpi(
     method: Literal["mv", "amv", "amv+"] = "amv+",
     check: bool | None = None,
 ) -> FpiResult:
-    """A response's quantiles, each the extreme that it reaches at that level's distance from the medians.
+    """Fast probability integration: a response's quantiles, and the inputs that drive each one.
 
-    "mv" takes the response to be linear, in 2n + 1 runs. "amv" finds each level's point on the quadratic through those
-    runs and runs the model there. "amv+" goes on from that point until it stays, which is inverse FORM. Where two
-    levels are too far apart for the CDF to be drawn between them, another is put in; "amv" keeps to its runs,
-    and warns.
+    The quantile at probability p is the extreme that the response reaches at the distance ndtri(p) from the origin of
+    standard space. That is of first order, and a warning says where curvature or a kink puts it in doubt.
 
-    All three are of first order, and warn of the curvature that they see. With `check`, "amv+" also gives its outermost
-    levels the whole of FORM's check, in 4n + 10 runs each, which looks for other regions too. Formulas always get
-    it unless `check` is False.
+    Parameters
+    ----------
+    response
+        Every input that it reads must be continuous.
+    probabilities
+        The levels of the CDF. Where two are too far apart for the curve to be drawn between them, another is put in;
+        "amv" warns instead.
+    method
+        "mv" (mean value) takes the response to be linear, in 2n + 1 runs for n inputs. "amv" (advanced mean value)
+        finds each level's point on the quadratic through those runs, and runs the model there. "amv+" iterates from
+        that point until it converges, which is inverse FORM.
+    check
+        Whether "amv+" gives its outermost levels FORM's check, in about 4n + 10 runs each, which also looks for other
+        regions. By default it does for a formula, and for any model whose runs show signs of a kink.
 
+    Returns
+    -------
+    FpiResult
+        The `quantiles`, and the methods `cdf`, `sf`, `pdf`, `quantile` and `alpha`.
+
+    References
+    ----------
+    Wu, Millwater and Cruse (1990), Advanced probabilistic structural analysis method for implicit performance
+    functions.
+
+    Examples
+    --------
     >>> import psam
     >>> total = Response("a + b", {"a": psam.Normal(10, 3), "b": psam.Normal(5, 4)})
     >>> round(float(fpi(total).quantile(0.99)), 3)
@@ -127,12 +92,16 @@ def fpi(
     stencil = Stencil.run(evaluator)
     if evaluator.pass_fail or (stencil.flat and method != "amv+"):
         raise ConvergenceError(f"FPI found no slope: {response.name} is flat around the medians. Use monte_carlo.")
-    if method == "amv+" and not evaluator.exact:
+    if method == "amv+" and not evaluator.has_gradient:
         _step_past_noise(stencil)
-    summits, levels, doubts = _bridged(_METHODS[method], stencil, betas, may_add=method != "amv")
-    checked = method == "amv+" and (evaluator.exact if check is None else bool(check))
+    found, levels = _with_added_levels(_METHODS[method], stencil, betas, may_add=method != "amv")
+    points, doubts = found.points, found.doubts
+    kinks = [] if doubts else diagnostics.kinked_inputs(stencil, points)
+    checked = method == "amv+" and (evaluator.cheap or bool(kinks) or found.irregular if check is None else bool(check))
     if checked and not doubts:
-        doubts += doubts_from_check(evaluator, summits)
+        doubts += diagnostics.from_check(evaluator, points)
+    elif kinks:
+        doubts.append(diagnostics.kink_warning(kinks, method))
     at = np.searchsorted(levels.betas, ndtri(asked))
     result = finished(
         FpiResult,
@@ -142,7 +111,7 @@ def fpi(
         checked=checked,
         probabilities=tuple(asked.tolist()),
         quantiles=tuple(levels.values[at].tolist()),
-        design_points=tuple(map(response.inputs.by_name, response.inputs.from_standard(summits.u[at]))),
+        design_points=tuple(map(response.inputs.by_name, response.inputs.from_standard(points.u[at]))),
         unit=response.unit,
         warnings=doubts,
         _levels=levels,
@@ -150,37 +119,45 @@ def fpi(
     return announce(result)
 
 
-# Each method gives the levels; what curvature would multiply each one's tail probability by; and its own doubts.
-_Found = tuple[InverseFormPoints, Floats, list[str]]
-_Method = Callable[[Stencil, Floats], _Found]
+class _Solution(NamedTuple):
+    """What one of the methods found at the levels."""
+
+    points: InverseFormPoints
+    #: What curvature would multiply each level's tail probability by.
+    bends: Floats
+    doubts: list[str]
+    #: Whether the runs depart from the quadratic by enough to call for the full check.
+    irregular: bool = False
 
 
-def _bridged(
-    method: _Method, stencil: Stencil, betas: Floats, *, may_add: bool
-) -> tuple[InverseFormPoints, Levels, list[str]]:
+_Method = Callable[[Stencil, Floats], _Solution]
+
+
+def _with_added_levels(method: _Method, stencil: Stencil, betas: Floats, *, may_add: bool) -> tuple[_Solution, Levels]:
     """The levels, with more put in wherever the curve between two would be a guess. No run is made twice."""
-    summits, levels, doubts = _solved(method, stencil, betas)
+    found, levels = _solved(method, stencil, betas)
     while (rough := levels.curve.rough).any():
         middles = (levels.betas[:-1] + levels.betas[1:]) / 2
         if may_add:
             with suppress(ConvergenceError):
-                summits, levels, doubts = _solved(method, stencil, np.union1d(levels.betas, middles[rough]))
+                found, levels = _solved(method, stencil, np.union1d(levels.betas, middles[rough]))
                 continue
         advice = "Use monte_carlo." if may_add else "Ask for more probabilities."
-        doubts.append(f"The CDF is a guess between its levels near {named(middles, rough)}. {advice}")
+        found.doubts.append(f"The CDF is a guess between its levels near {named(middles, rough)}. {advice}")
         break
-    return summits, levels, doubts
+    return found, levels
 
 
-def _solved(method: _Method, stencil: Stencil, betas: Floats) -> tuple[InverseFormPoints, Levels, list[str]]:
-    summits, bends, doubts = method(stencil, betas)
-    if not (found := summits.settled & np.isfinite(summits.values)).all():
-        place, runs = named(betas, ~found), stencil.evaluator.runs
+def _solved(method: _Method, stencil: Stencil, betas: Floats) -> tuple[_Solution, Levels]:
+    found = method(stencil, betas)
+    if not (usable := found.points.converged & np.isfinite(found.points.values)).all():
+        place, runs = named(betas, ~usable), stencil.evaluator.runs
         failed = stencil.evaluator.ledger.failed.summary()
         cause = f", of which {failed.count} failed, with {failed.whereabouts()}" if failed else ""
         raise ConvergenceError(f"FPI did not settle at {place}, in {runs} runs{cause}. Use monte_carlo.")
-    levels = _levels(summits)
-    return summits, levels, [*doubts, *doubts_from_runs(stencil, summits, bends, levels)]
+    levels = _levels(found.points)
+    found.doubts.extend(diagnostics.from_runs(stencil, found.points, found.bends, levels))
+    return found, levels
 
 
 def _step_past_noise(stencil: Stencil) -> None:
@@ -189,67 +166,63 @@ def _step_past_noise(stencil: Stencil) -> None:
     expected = [quadratic.gradient(origin) for quadratic in stencil.quadratics()]
     while True:
         gradient = evaluator.gradient(origin)
-        if any(length(gradient - each) <= 0.02 * length(each) for each in expected) or not evaluator.coarsen():
+        if any(length(gradient - each) <= _AGREEMENT * length(each) for each in expected) or not evaluator.coarsen():
             return
         expected.append(gradient)
 
 
-def _mean_value(stencil: Stencil, betas: Floats) -> _Found:
-    quadratics, summits = stencil.quadratics(), stencil.quadratics()[0].linear().summits(betas)
-    off = np.zeros(len(betas), dtype=bool)
-    for quadratic in quadratics[:1] if quadratics[0].crookedness < 1e-3 else quadratics:
-        off |= twice_off(summits, quadratic.predict(summits.u))
-    doubt = f'The response may not be linear enough for "mv" at {named(betas, off)}. Use "amv+".'
-    return summits, floats([*map(quadratics[0].bend, betas, summits.u)]), [doubt] if off.any() else []
+def _mean_value(stencil: Stencil, betas: Floats) -> _Solution:
+    quadratics = stencil.quadratics()
+    points = quadratics[0].linear().extremes(betas)
+    return _Solution(points, quadratics[0].bends(points), diagnostics.from_linearity(quadratics, points))
 
 
-def _advanced(stencil: Stencil, betas: Floats) -> _Found:
-    summits, quadratic = _corrected(stencil, betas)
-    # The run corrects the prediction, and leaves an error of about the square of what it corrected.
-    off = np.abs(quadratic.predict(summits.u) - summits.values) > 0.2 * np.abs(summits.values - stencil.median)
-    off &= betas != 0
-    doubt = f'The response is far from its quadratic at {named(betas, off)}, so "amv" may be off. Use "amv+".'
-    return summits, floats([*map(quadratic.bend, betas, summits.u)]), [doubt] if off.any() else []
+def _advanced_mean_value(stencil: Stencil, betas: Floats) -> _Solution:
+    points, quadratic = _corrected(stencil, betas)
+    return _Solution(points, quadratic.bends(points), diagnostics.from_corrections(stencil, quadratic, points))
 
 
-def _iterated(stencil: Stencil, betas: Floats) -> _Found:
+def _iterated(stencil: Stencil, betas: Floats) -> _Solution:
     evaluator = stencil.evaluator
     start, quadratic = _corrected(stencil, betas)
 
-    def aim(beta: float, u: Floats, w: float, gradient: Floats) -> Floats:
-        return floats(quadratic.through(u, w, gradient).summits(floats([beta]), u[None]).u[0])
+    def next_point(beta: float, u: Floats, w: float, gradient: Floats) -> Floats:
+        return floats(quadratic.through(u, w, gradient).extremes(floats([beta]), u[None]).u[0])
 
     def tolerance() -> float:
-        return 1e-3 if evaluator.exact else max(0.05, evaluator.step / 5)
+        return _FORMULA_TOLERANCE if evaluator.cheap else max(_TOLERANCE, evaluator.step / 5)
 
-    summits = inverse_form(betas, start.u, evaluator.probe, evaluator.gradients, aim, tolerance)
-    return summits, probed_bends(evaluator, summits), []
+    with evaluator.ledger.tolerating():  # A step to where the model crashes is taken back, as from a NaN.
+        points = inverse_form(betas, start.u, evaluator.probe, evaluator.gradients, next_point, tolerance)
+        bends, irregular = diagnostics.probed_curvature(evaluator, quadratic, points)
+    return _Solution(points, bends, diagnostics.from_corners(evaluator, points), irregular)
 
 
-_METHODS = {"mv": _mean_value, "amv": _advanced, "amv+": _iterated}
+_METHODS = {"mv": _mean_value, "amv": _advanced_mean_value, "amv+": _iterated}
 
 
 def _corrected(stencil: Stencil, betas: Floats) -> tuple[InverseFormPoints, Quadratic]:
     """The quadratic's levels, with a run at each. One goes first, to tell which quadratic predicts better."""
-    evaluator, quadratics = stencil.evaluator, sorted(stencil.quadratics(), key=lambda each: each.crookedness)
+    evaluator, quadratics = stencil.evaluator, sorted(stencil.quadratics(), key=lambda each: each.nonlinearity)
     # Near the median the quadratics agree, and far from it the worse one would cost the most.
-    scout = int(np.where(betas == 0, np.inf, np.abs(np.abs(betas) - 2)).argmin())
-    first = quadratics[0].summits(betas[[scout]]).u
-    seen = evaluator.values(first, remember=True)[0] if betas[scout] else stencil.median
+    trial = int(np.where(betas == 0, np.inf, np.abs(np.abs(betas) - _FIRST_BETA)).argmin())
+    first = quadratics[0].extremes(betas[[trial]]).u
+    seen = evaluator.values(first, remember=True)[0] if betas[trial] else stencil.median
     quadratic = min(quadratics, key=lambda each: abs(each.predict(first)[0] - seen))
-    summits = quadratic.summits(betas)
-    summits.u[scout], summits.values, summits.settled[:] = first[0], np.where(betas == 0, stencil.median, seen), True
-    rest = (betas != 0) & (np.arange(len(betas)) != scout)
-    summits.values[rest] = evaluator.values(summits.u[rest], remember=True)
-    return summits, quadratic
+    points = quadratic.extremes(betas)
+    points.u[trial], points.values, points.converged[:] = first[0], np.where(betas == 0, stencil.median, seen), True
+    rest = (betas != 0) & (np.arange(len(betas)) != trial)
+    points.values[rest] = evaluator.values(points.u[rest], remember=True)
+    return points, quadratic
 
 
-def _levels(summits: InverseFormPoints) -> Levels:
-    betas, median = summits.betas, int(np.searchsorted(summits.betas, 0))
-    values = summits.values.copy()
+def _levels(points: InverseFormPoints) -> Levels:
+    """The levels at these points, with the values forced to rise with beta."""
+    betas, median = points.betas, int(np.searchsorted(points.betas, 0))
+    values = points.values.copy()
     values[median:] = np.maximum.accumulate(values[median:])
     values[median::-1] = np.minimum.accumulate(values[median::-1])
-    directions = summits.u / np.where(betas == 0, 1, betas)[:, None]
-    directions[median] = summits.gradients[median] / (length(summits.gradients[median]) or 1)
-    slopes = np.maximum((directions * summits.gradients).sum(axis=1), 0)
+    directions = points.u / np.where(betas == 0, 1, betas)[:, None]
+    directions[median] = points.gradients[median] / (length(points.gradients[median]) or 1)
+    slopes = np.maximum((directions * points.gradients).sum(axis=1), 0)
     return Levels(betas, values, slopes, directions)

@@ -1,7 +1,4 @@
-"""What fast probability integration gives: a response's distribution, and what drives it at each level.
-
-A response's distribution, drawn smoothly and monotonely through the levels at which it is known.
-"""
+"""The result of fast probability integration: a CDF that is drawn smoothly and monotonely through its levels."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,10 +13,15 @@ from psam.base.arrays import Floats, checked_floats, checked_probabilities, floa
 from psam.base.results import caution, plain
 from psam.base.tables import Table, cell_text, with_unit
 from psam.inputs.distribution import normal_density
+from psam.methods.design_point.geometry import FARTHEST
 from psam.methods.results import RunResult
 
+#: A gap between levels is too wide for a cubic if its width in beta, times the log of the change in slope across it,
+#: exceeds the first. That log is capped at the second, so that halving the gaps comes to an end. Chosen by trial.
+_ROUGH, _STEEPEST = 2, 2.5
 
-class Curve:
+
+class QuantileCurve:
     """The response against beta: cubic between levels, from their values and slopes, and straight beyond them.
 
     It works on the logarithm of a positive response where that is the straighter.
@@ -38,7 +40,7 @@ class Curve:
         with np.errstate(all="ignore"):
             kinks = np.abs(np.log(np.array([slopes[:-1], slopes[1:]]) / chords[1:-1])).max(axis=0)
         #: The gaps between levels that are too wide, for the change of slope across them, for a cubic to bridge.
-        self.rough = np.diff(betas) * np.minimum(np.nan_to_num(kinks), 2.5) > 2
+        self.rough = np.diff(betas) * np.minimum(np.nan_to_num(kinks), _STEEPEST) > _ROUGH
         slopes = np.minimum(slopes, 3 * np.minimum(chords[:-1], chords[1:]))
         if len(betas) == 1:  # A straight line.
             self._spline = PPoly([slopes, values], [betas[0], betas[0] + 1])
@@ -53,8 +55,9 @@ class Curve:
         return self._cubic(beta, 1) * (self.value(beta) if self.logarithmic else 1)
 
     def beta(self, value: Floats) -> Floats:
-        """The inverse of `value`, by bisection, out to where the normal distribution underflows."""
-        lower, upper = np.full_like(value, -40.0), np.full_like(value, 40.0)
+        """The inverse of `value`, out to where ndtr underflows. Of a flat stretch it gives the upper end."""
+        # Bisection, since a general root finder may stop anywhere on a flat stretch.
+        lower, upper = np.full_like(value, -FARTHEST - 3), np.full_like(value, FARTHEST + 3)
         for _ in range(60):
             middle = (lower + upper) / 2
             below = self.value(middle) <= value
@@ -86,8 +89,8 @@ class Levels:
     directions: Floats
 
     @cached_property
-    def curve(self) -> Curve:
-        return Curve(self.betas, self.values, self.slopes)
+    def curve(self) -> QuantileCurve:
+        return QuantileCurve(self.betas, self.values, self.slopes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +126,7 @@ class FpiResult(RunResult):
         """The density at this response."""
         beta = self._beta_at(value)
         with np.errstate(all="ignore"):
-            return np.where(np.abs(beta) > 38, 0.0, normal_density(beta) / self._levels.curve.slope(beta))[()]
+            return np.where(np.abs(beta) >= FARTHEST, 0.0, normal_density(beta) / self._levels.curve.slope(beta))[()]
 
     def alpha(self, probability: float) -> dict[str, float]:
         """The sensitivity factors at a level: a unit vector, positive where an input raises the response."""

@@ -1,6 +1,6 @@
-"""A model's Taylor series in the inputs' own units, seen from standard space. It costs no runs.
+"""Taylor series of a model in its inputs' own units, as functions on standard space. Evaluating one costs no runs.
 
-The separable quadratic through a response's runs at the medians and a std to either side of each.
+The mean value methods fit a separable quadratic to the runs at the medians and one std to either side of each.
 """
 
 import math
@@ -15,6 +15,16 @@ from psam.methods.design_point.geometry import length, skew_direction, tangents
 from psam.methods.design_point.inverse_form import InverseFormPoints, inverse_form
 from psam.methods.design_point.paraboloid import tail_ratio
 from psam.response.evaluator import Evaluator
+
+# These were chosen by trial on benchmarks/kinks.py.
+#: An input's turn or kink counts if it is at least this share of all the inputs' effects.
+_NOTABLE = 0.1
+#: An input has a kink if its slopes on the two sides differ by this share of their mean: a ratio of 2.3.
+_KINK = 0.8
+#: An input is taken to be positive if it still is this many standard deviations below its median.
+_POSITIVE = 9.0
+#: The step of the differences of the series' own gradient, in standard deviations.
+_STEP = 1e-3
 
 
 def coordinates(x: Floats, logged: Bools | bool) -> Floats:
@@ -34,7 +44,7 @@ class Expansion:
     curvatures: Floats | float = 0.0
     logged: Bools | bool = False
 
-    # Its gradient is exact, so a descent finds no differences to coarsen.
+    # Its gradient is exact, so a search has no difference step to enlarge.
     step = noise = 0.0
 
     def coarsen(self) -> bool:
@@ -104,9 +114,13 @@ class Stencil:
     def turning(self) -> list[str]:
         """The inputs that move the response the same way, and by a fair amount, whichever way they go."""
         rises = self.w - self.median
-        large = np.abs(rises).min(axis=0) > 0.1 * length(np.abs(rises).max(axis=0))
+        large = np.abs(rises).min(axis=0) > _NOTABLE * length(np.abs(rises).max(axis=0))
         turns = large & (np.sign(rises[0]) == np.sign(rises[1]))
         return [name for name, turn in zip(self.evaluator.inputs.names, turns, strict=True) if turn]
+
+    def kinked(self) -> Bools:
+        """Which inputs have very different slopes on their two sides, even in logarithms."""
+        return np.asarray(np.all([quadratic.kinked for quadratic in self.quadratics()], axis=0))
 
     def quadratics(self) -> list["Quadratic"]:
         """That of the response, and that of its logarithm if it has one, in which the inputs' effects multiply."""
@@ -118,22 +132,33 @@ class Stencil:
     def _fitted(self, level: float, sides: Floats, logarithmic: bool = False) -> "Quadratic":
         inputs = self.evaluator.inputs
         # In logarithms on both sides a power law is linear, and most responses are near one.
-        logged = logarithmic & (inputs._from_normal(np.full(inputs.dimension, -9.0)) > 0)
+        logged = logarithmic & (inputs._from_normal(np.full(inputs.dimension, -_POSITIVE)) > 0)
         centre = coordinates(self.centre, logged)
         dx = coordinates(self.x, logged) - centre
+        # A discrete input that the model does not read may have the same value on both sides as at its median.
+        dx = np.where(dx == 0, [[-1.0], [1.0]], dx)
         secants = (sides - level) / dx
         curvatures = 2 * (secants[1] - secants[0]) / (dx[1] - dx[0])
         slopes = secants[1] - curvatures * dx[1] / 2
-        crookedness = length(curvatures * (dx[1] - dx[0]) ** 2) / (length(sides[1] - sides[0]) or 1e-300)
-        return Quadratic(Expansion(inputs, centre, level, slopes, curvatures, logged), logarithmic, crookedness)
+        nonlinearity = length(curvatures * (dx[1] - dx[0]) ** 2) / (length(sides[1] - sides[0]) or 1e-300)
+        jumps = np.abs(secants[1] - secants[0])
+        notable = jumps * (dx[1] - dx[0]) > 2 * _NOTABLE * length(sides[1] - sides[0])
+        kinked = notable & (jumps > _KINK * np.abs(secants.mean(axis=0)))
+        return Quadratic(
+            Expansion(inputs, centre, level, slopes, curvatures, logged), logarithmic, nonlinearity, kinked
+        )
 
 
 @dataclass(frozen=True)
 class Quadratic:
+    """A separable quadratic for a response, or for its logarithm."""
+
     series: Expansion
     logarithmic: bool
     #: The size of its quadratic terms against its linear ones, over the runs that it was fitted to.
-    crookedness: float = 0.0
+    nonlinearity: float = 0.0
+    #: For each input, whether those runs show a kink.
+    kinked: Bools | bool = False
 
     def predict(self, u: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -153,12 +178,12 @@ class Quadratic:
             return replace(self, series=self.series.moved(u, math.log(w), gradient / w))
         return Quadratic(Expansion.linear(self.series.inputs, u, w, gradient), logarithmic=False)
 
-    def summits(self, betas: Floats, start: Floats | None = None) -> InverseFormPoints:
+    def extremes(self, betas: Floats, start: Floats | None = None) -> InverseFormPoints:
         """Its extremes on the spheres, with values and gradients in the response's own units."""
         series = self.series
         if start is None:
             gradient = series.gradient(np.zeros(series.inputs.dimension))
-            # Slightly askew, so as not to stay on a ridge that symmetry makes.
+            # Start slightly off the gradient, or symmetry could hold the search on a saddle.
             way = skew_direction(len(gradient)) * (1e-3 * length(gradient) or 1) + gradient
             start = np.outer(betas, way / length(way))
         found = inverse_form(betas, start, series.values, lambda u: floats([*map(series.gradient, u)]))
@@ -168,12 +193,15 @@ class Quadratic:
                 found.gradients *= found.values[:, None]
         return found
 
-    def bend(self, beta: float, u: Floats) -> float:
+    def bends(self, points: InverseFormPoints) -> Floats:
+        return floats([*map(self._bend, points.betas, points.u)])
+
+    def _bend(self, beta: float, u: Floats) -> float:
         """What the curvature of the response's level surface at u multiplies the first-order tail probability by."""
         inputs, gradient = self.series.inputs, self.series.gradient(u)
         if not 0 < length(gradient) < math.inf:
             return 1.0
         z = inputs._correlated(u)
-        second = (self.series.by_normal(z + 1e-3) - self.series.by_normal(z - 1e-3)) / (2e-3 * length(gradient))
+        second = (self.series.by_normal(z + _STEP) - self.series.by_normal(z - _STEP)) / (2 * _STEP * length(gradient))
         across = inputs._correlated(tangents(gradient / length(gradient)))
         return tail_ratio(beta, -floats(np.linalg.eigvalsh(np.nan_to_num(across * second) @ across.T)))
