@@ -1,4 +1,7 @@
-"""FORM and FPI on the reference problems: what they find, in how many runs, and when they warn."""
+"""FORM and FPI on the reference problems: what they find, in how many runs, and when they warn.
+
+OpenTURNS runs here at its default settings. The figures marked "recorded" are from the reference data's peers.csv.
+"""
 
 import csv
 import json
@@ -41,7 +44,7 @@ def theirs(problem: Problem) -> Outcome:
 def form_measures() -> list[Measure]:
     problems = read_problems(reference("reliability"))
     with reference("reliability/peers.csv").open(encoding="utf-8") as file:
-        common = [row["name"] for row in csv.DictReader(file) if row["all_peers_solve"] == "1"]
+        common = {row["name"]: row for row in csv.DictReader(file) if row["all_peers_solve"] == "1"}
     plain, checked = ({name: ours(each, check=check) for name, each in problems.items()} for check in (False, True))
     peer = {name: theirs(each) for name, each in problems.items()}
 
@@ -62,26 +65,34 @@ def form_measures() -> list[Measure]:
         return sum(outcomes[name][2] for name in common if outcomes[name])
 
     needless = len(those(checked, lambda problem, beta, ratio, warned: warned and abs(ratio - 1) <= 0.2))
-    all_solved = solved(plain) >= set(common)
+    on_common = f"runs on the {len(common)} that every peer solves"
+    recorded = {"Dakota 6.24 AMV+": "dakota_amv_plus_runs", "OpenTURNS 1.28, tuned": "openturns_form_tuned_runs"}
     return [
         Measure(
-            "Global design points, check=False",
-            len(solved(plain)),
-            ">= 38 of 43",
-            len(solved(plain)) >= 38,
+            "Default: global design points",
+            len(solved(checked)),
+            ">= 42 of 43",
+            len(solved(checked)) >= 42,
             len(solved(peer)),
         ),
-        Measure("Global design points, checked", len(solved(checked)), "", True),
-        Measure(
-            f"Runs on the {len(common)} that every peer solves",
-            runs(plain),
-            "<= 420",
-            all_solved and runs(plain) <= 420,
-            runs(peer),
+        Measure("Default: over 2x off, with no warning", silent(checked), "0", not silent(checked), silent(peer)),
+        Measure("Default: warns though within 20%", needless, "0", not needless),
+        Measure(f"Default: {on_common}", runs(checked), "fewer", runs(checked) < runs(peer), runs(peer)),
+        *(
+            Measure(
+                f"The same, beside {name} (recorded)",
+                runs(checked),
+                "",
+                True,
+                sum(int(row[column]) for row in common.values()),
+            )
+            for name, column in recorded.items()
         ),
-        Measure("The same, checked", runs(checked), "", True),
-        Measure("More than 2x off in silence", silent(checked), "0", not silent(checked), silent(peer)),
-        Measure("Warns though within 20%", needless, "<= 3", needless <= 3),
+        Measure("check=False: global design points", len(solved(plain)), ">= 38 of 43", len(solved(plain)) >= 38),
+        Measure("check=False: over 2x off, with no warning", silent(plain), "", True),
+        Measure(
+            f"check=False: {on_common}", runs(plain), "<= 420", solved(plain) >= set(common) and runs(plain) <= 420
+        ),
     ]
 
 

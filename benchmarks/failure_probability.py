@@ -120,8 +120,11 @@ def on_held_out(pool: Executor, seeds: int) -> list[Measure]:
     return measures
 
 
-def on_small_budget(pool: Executor, seeds: int, group: str = "reference") -> list[Measure]:
-    found, label = outcomes(pool, group, max(seeds // 5, 1), budget=300), f"{group}, budget=300"
+def on_small_budget(pool: Executor, seeds: int, group: str) -> list[Measure]:
+    found, label = (
+        outcomes(pool, group, max(seeds // 5, 1), budget=300),
+        f"{'harder shapes' if group == 'new' else group}, budget=300",
+    )
     close, seconds = found.error <= 0.1, float(np.median(found.seconds))
     fewest, least = int(close.sum(axis=0).min()), 35 if group == "reference" else 0
     return [
@@ -138,8 +141,13 @@ def on_small_budget(pool: Executor, seeds: int, group: str = "reference") -> lis
     ]
 
 
+def on_reference_with_small_budget(pool: Executor, seeds: int) -> list[Measure]:
+    """The 43 reference problems, and beside them the 57 harder shapes, so that neither figure is quoted alone."""
+    return [*on_small_budget(pool, seeds, "reference"), *on_small_budget(pool, seeds // 4, "new")]
+
+
 def on_held_out_with_small_budget(pool: Executor, seeds: int) -> list[Measure]:
-    return [each for group in ("turned", "new", "random") for each in on_small_budget(pool, seeds // 4, group)]
+    return [each for group in ("turned", "random") for each in on_small_budget(pool, seeds // 4, group)]
 
 
 def on_other_samplers(pool: Executor, seeds: int) -> list[Measure]:
@@ -156,7 +164,7 @@ def on_other_samplers(pool: Executor, seeds: int) -> list[Measure]:
 
 PARTS: dict[str, Callable[[Executor, int], list[Measure]]] = {
     "reference": on_reference,
-    "budget": on_small_budget,
+    "budget": on_reference_with_small_budget,
     "held-out": on_held_out,
     "samplers": on_other_samplers,
     "held-out-budget": on_held_out_with_small_budget,

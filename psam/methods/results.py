@@ -8,6 +8,8 @@ from typing import Any, ClassVar, TypeVar
 
 from scipy.special import ndtri
 
+from psam.base.digits import pf_text
+from psam.base.provenance import NotPickled
 from psam.base.results import Result
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError, ModelError
@@ -40,6 +42,8 @@ class RunResult(Result):
     reused: int = field(default=0, compare=False)
     failed_runs: FailedRuns | None = None
     inputs: Inputs = field(repr=False)
+    #: The response or limit state that was analysed, for the report.
+    _subject: NotPickled = field(default_factory=NotPickled, repr=False, compare=False)
 
     def tables(self) -> list[Table]:
         counts = Table(
@@ -88,7 +92,7 @@ class ProbabilityResult(RunResult):
         return Derivatives({}, {})
 
     def headline(self) -> str:
-        return f"pf = {cell_text(self.pf)}, beta = {self.beta:.4g}, from {self.runs:,} runs"
+        return f"{pf_text(self.pf, self.beta)}, from {self.runs:,} runs"
 
     def tables(self) -> list[Table]:
         names = sorted(self.alpha, key=lambda name: -abs(self.alpha[name]))
@@ -144,8 +148,7 @@ class SampledResult(ProbabilityResult):
     def headline(self) -> str:
         if self.pf == 0:
             return f"pf = 0 (95%: below {cell_text(self.interval[1])}), from {self.runs:,} runs"
-        interval = cell_text(self.interval)
-        return f"pf = {cell_text(self.pf)} (95%: {interval}), beta = {self.beta:.4g}, from {self.runs:,} runs"
+        return f"{pf_text(self.pf, self.beta, self.interval)}, from {self.runs:,} runs"
 
 
 R = TypeVar("R", bound=RunResult)
@@ -167,7 +170,7 @@ def finished(
         if warn_of_crashes or any(output.model.options.goes_on for output in evaluator.quantity._outputs):
             warnings = [_failed_runs_warning(failed, ledger.runs, fields.get("pf_bounds")), *warnings]
     counts = {"runs": ledger.runs, "reused": ledger.reused, "failed_runs": failed}
-    fields |= counts | {"inputs": inputs, "context": inputs.tables}
+    fields |= counts | {"inputs": inputs, "context": inputs.tables, "_subject": NotPickled(evaluator.quantity)}
     result = kind(of=evaluator.quantity.name, warnings=tuple(warnings), **fields)
     models = dict.fromkeys(output.model for output in evaluator.quantity._outputs)
     cautions = [text for model in models for text in model.cautions(result)]

@@ -3,6 +3,7 @@ import pytest
 from psam import LimitState, Normal, PsamWarning, Response, failure_probability, monte_carlo
 
 
+@pytest.mark.filterwarnings("ignore:No response or limit state reads")
 @pytest.mark.parametrize("method", [monte_carlo, failure_probability])
 @pytest.mark.parametrize("model", ["2 - a", lambda a: 2 - a])
 def test_an_input_that_is_never_read_has_no_sampled_sensitivity(method, model):

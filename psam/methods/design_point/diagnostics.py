@@ -17,7 +17,7 @@ from psam.inputs import Inputs
 from psam.methods.design_point.geometry import length, sign_patterns, tangents, unit
 from psam.methods.design_point.search import linearised_design_point
 from psam.methods.design_point.sqp import DesignPoint
-from psam.methods.mean_value.taylor import Expansion
+from psam.methods.mean_value.taylor import TaylorSeries
 from psam.response.evaluator import Evaluator
 
 # Distances are in standard deviations. All were chosen by trial on benchmarks/design_points.py, so that no answer is a
@@ -122,7 +122,7 @@ class _Check:
         self.across = tangents(self.outward)
         self.allowance = evaluator.runs + 4 * evaluator.dimension + 10
         self.radius = self.distance_with(significant)
-        self.linear = Expansion.linear(evaluator.inputs, point.u, 0.0, -self.outward)
+        self.linear = TaylorSeries.linear(evaluator.inputs, point.u, 0.0, -self.outward)
         #: The design points so far, and the share of the first one's probability that the others add.
         self.design_points, self.added = [self.beta * self.outward, *counted], 0.0
         #: The normals and distances of the planes that the answer includes.

@@ -7,6 +7,10 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from psam.base.arrays import Floats
 
+#: The step of the trapezoid rule in the stretched variable, and how far along the line the integral runs. The integrand
+#: falls as exp(-t**2 / 2), so nothing is left there in double precision.
+_STEP, _END = 0.02, 9
+
 
 def log_tail(beta: float, curvatures: Floats) -> float:
     """ln P(u0 > beta + sum(curvatures * v**2) / 2), exactly, for independent standard normal u0 and v.
@@ -30,11 +34,11 @@ def log_tail(beta: float, curvatures: Floats) -> float:
     candidates = min(pole, abs(beta) + np.abs(bent).sum() / 2 + len(bent) + 2) * np.geomspace(1e-6, 0.995, 400)
     saddle = float(candidates[exponent(candidates).argmin()])
     # Trapezoids are near exact if their steps are small beside the distance to a singularity, as sinh keeps them.
-    clearance, stretch = min(saddle, pole - saddle, 1.0), np.arange(0, 25, 0.02)
-    stretch = stretch[clearance * np.sinh(stretch) < 9]
+    clearance, stretch = min(saddle, pole - saddle, 1.0), np.arange(0, 25, _STEP)
+    stretch = stretch[clearance * np.sinh(stretch) < _END]
     peak = float(exponent(np.array(saddle)))
     terms = np.exp(exponent(saddle + 1j * clearance * np.sinh(stretch)) - peak).real * np.cosh(stretch)
-    return peak + math.log(0.02 * clearance * (terms.sum() - terms[0] / 2) / math.pi)
+    return peak + math.log(_STEP * clearance * (terms.sum() - terms[0] / 2) / math.pi)
 
 
 def tail_ratio(beta: float, curvatures: Floats) -> float:

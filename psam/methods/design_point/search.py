@@ -10,7 +10,7 @@ from psam.errors import ConvergenceError, InputError, ModelError
 from psam.inputs import Inputs
 from psam.methods.design_point.geometry import length, skew_direction
 from psam.methods.design_point.sqp import DesignPoint, StalledError, sqp_design_point
-from psam.methods.mean_value.taylor import Expansion
+from psam.methods.mean_value.taylor import TaylorSeries
 from psam.response.evaluator import Evaluator
 
 # These were chosen by trial on benchmarks/design_points.py. Distances are in standard deviations.
@@ -60,7 +60,7 @@ def linearised_design_point(inputs: Inputs, u: Floats, g: float, gradient: Float
     Much of a limit state's curvature comes from the distributions, and this allows for that without a run.
     """
     try:
-        return sqp_design_point(Expansion.linear(inputs, u, g, gradient), u).u
+        return sqp_design_point(TaylorSeries.linear(inputs, u, g, gradient), u).u
     except StalledError:
         return None
 

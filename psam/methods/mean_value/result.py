@@ -95,15 +95,26 @@ class Levels:
 
 @dataclass(frozen=True, kw_only=True)
 class FpiResult(RunResult):
-    """A response's CDF. Its methods take numbers or arrays, and warn outside the levels that were run."""
+    """A response's CDF. Its methods take numbers or arrays, and warn outside the levels that were run.
 
-    #: "mv", "amv" or "amv+".
+    Attributes
+    ----------
+    probabilities, quantiles : tuple of float
+        The levels that were asked for, and the response at each.
+    design_points : tuple of dict
+        At each level, the likeliest inputs that give its quantile.
+    variant : str
+        The method: "mv", "amv" or "amv+".
+    checked : bool
+        Whether the outermost levels were probed for other regions.
+    unit : str
+        The response's unit.
+    """
+
     variant: str
-    #: Whether the outermost levels were probed for other regions.
     checked: bool
     probabilities: tuple[float, ...]
     quantiles: tuple[float, ...]
-    #: At each level, the likeliest inputs that give its quantile.
     design_points: tuple[dict[str, float], ...]
     unit: str
     _levels: Levels = field(repr=False, compare=False)
@@ -111,25 +122,76 @@ class FpiResult(RunResult):
     _title = "FPI"
 
     def quantile(self, probability: ArrayLike) -> Floats:
-        """The response that has this probability below it."""
+        """The response that has this probability below it.
+
+        Parameters
+        ----------
+        probability
+            A number or an array, strictly between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._levels.curve.value(self._covered(self._beta_of(probability)))[()]
 
     def cdf(self, value: ArrayLike) -> Floats:
-        """The probability of this response or less."""
+        """The probability of this response or less.
+
+        Parameters
+        ----------
+        value
+            A number or an array, in the response's unit.
+
+        Returns
+        -------
+        float or ndarray
+        """
         return floats(ndtr(self._beta_at(value)))[()]
 
     def sf(self, value: ArrayLike) -> Floats:
-        """The probability of more than this response."""
+        """The probability of more than this response.
+
+        Parameters
+        ----------
+        value
+            A number or an array, in the response's unit.
+
+        Returns
+        -------
+        float or ndarray
+        """
         return floats(ndtr(-self._beta_at(value)))[()]
 
     def pdf(self, value: ArrayLike) -> Floats:
-        """The density at this response."""
+        """The density at this response.
+
+        Parameters
+        ----------
+        value
+            A number or an array, in the response's unit.
+
+        Returns
+        -------
+        float or ndarray
+        """
         beta = self._beta_at(value)
         with np.errstate(all="ignore"):
             return np.where(np.abs(beta) >= FARTHEST, 0.0, normal_density(beta) / self._levels.curve.slope(beta))[()]
 
     def alpha(self, probability: float) -> dict[str, float]:
-        """The sensitivity factors at a level: a unit vector, positive where an input raises the response."""
+        """The sensitivity factors at a level: a unit vector, positive where an input raises the response.
+
+        Parameters
+        ----------
+        probability
+            The level, strictly between 0 and 1.
+
+        Returns
+        -------
+        dict
+            A factor for each input, by name.
+        """
         beta = self._covered(self._beta_of(checks.probability("probability", probability)))
         direction = floats([np.interp(beta, self._levels.betas, part) for part in self._levels.directions.T])
         return self.inputs.alpha(direction)
@@ -141,9 +203,9 @@ class FpiResult(RunResult):
         ends = dict.fromkeys((0, len(self.quantiles) - 1))
         unit = f" {self.unit}" if self.unit else ""
         levels = " and ".join(
-            f"{cell_text(self.quantiles[i])}{unit} at p = {cell_text(self.probabilities[i])}" for i in ends
+            f"{cell_text(self.quantiles[i])}{unit} with probability {cell_text(self.probabilities[i])}" for i in ends
         )
-        return f"{self.of} is {levels}, by {self.variant} in {self.runs:,} runs{'' if self.checked else ', unchecked'}"
+        return f"{self.of} stays below {levels}, from {self.runs:,} runs{'' if self.checked else ', unchecked'}"
 
     def tables(self) -> list[Table]:
         levels = [[p, float(ndtri(p)), w] for p, w in zip(self.probabilities, self.quantiles, strict=True)]
@@ -152,7 +214,12 @@ class FpiResult(RunResult):
         names = sorted(self.inputs.columns, key=lambda name: -max(abs(alpha[name]) for alpha in alphas))
         factors = [[name, *(alpha[name] for alpha in alphas)] for name in names]
         return [
-            Table("CDF", ["probability", "normal deviate", with_unit(self.of, self.unit)], levels),
+            Table(
+                "CDF",
+                ["probability", "normal deviate", with_unit(self.of, self.unit)],
+                levels,
+                f'By the method "{self.variant}".',
+            ),
             Table("Sensitivity factors", ["input", *(f"p = {cell_text(each)}" for each in shown)], factors),
             *super().tables(),
         ]

@@ -34,7 +34,7 @@ def coordinates(x: Floats, logged: Bools | bool) -> Floats:
 
 
 @dataclass(frozen=True)
-class Expansion:
+class TaylorSeries:
     """level + sum(slopes * dy + curvatures * dy**2 / 2), where dy is the `coordinates` of x, less the centre."""
 
     inputs: Inputs
@@ -51,11 +51,11 @@ class Expansion:
         return False
 
     @classmethod
-    def linear(cls, inputs: Inputs, u: Floats, level: float, gradient: Floats) -> "Expansion":
+    def linear(cls, inputs: Inputs, u: Floats, level: float, gradient: Floats) -> "TaylorSeries":
         """The first-order series with this value and gradient at u."""
         return cls(inputs, u, level, gradient).moved(u, level, gradient)
 
-    def moved(self, u: Floats, level: float, gradient: Floats) -> "Expansion":
+    def moved(self, u: Floats, level: float, gradient: Floats) -> "TaylorSeries":
         """The series with the same curvatures, and this value and gradient at u."""
         y, stretch = self._mapped(self.inputs._correlated(u))
         slopes = np.divide(self.inputs._gradient_in_normal(gradient), stretch, out=np.zeros_like(y), where=stretch > 0)
@@ -145,7 +145,7 @@ class Stencil:
         notable = jumps * (dx[1] - dx[0]) > 2 * _NOTABLE * length(sides[1] - sides[0])
         kinked = notable & (jumps > _KINK * np.abs(secants.mean(axis=0)))
         return Quadratic(
-            Expansion(inputs, centre, level, slopes, curvatures, logged), logarithmic, nonlinearity, kinked
+            TaylorSeries(inputs, centre, level, slopes, curvatures, logged), logarithmic, nonlinearity, kinked
         )
 
 
@@ -153,7 +153,7 @@ class Stencil:
 class Quadratic:
     """A separable quadratic for a response, or for its logarithm."""
 
-    series: Expansion
+    series: TaylorSeries
     logarithmic: bool
     #: The size of its quadratic terms against its linear ones, over the runs that it was fitted to.
     nonlinearity: float = 0.0
@@ -176,7 +176,7 @@ class Quadratic:
             return replace(self, series=self.series.moved(u, w, gradient))
         if w > 0:
             return replace(self, series=self.series.moved(u, math.log(w), gradient / w))
-        return Quadratic(Expansion.linear(self.series.inputs, u, w, gradient), logarithmic=False)
+        return Quadratic(TaylorSeries.linear(self.series.inputs, u, w, gradient), logarithmic=False)
 
     def extremes(self, betas: Floats, start: Floats | None = None) -> InverseFormPoints:
         """Its extremes on the spheres, with values and gradients in the response's own units."""

@@ -1,4 +1,4 @@
-"""Holding a method that can miss a region to one that works another way."""
+"""Checking line sampling and subset simulation, which can miss a region, against importance sampling."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,22 +9,28 @@ from psam.methods.sampling.exploration.search import Exploration
 from psam.methods.sampling.importance import sample_regions
 from psam.methods.sampling.run import DEFAULT_COV, SamplingRun
 
+# These were chosen by trial on benchmarks/failure_probability.py.
+#: The share of the runs that exploring may take, and the share of the rest that is kept for the method itself.
+_EXPLORING, _KEPT = 0.5, 0.6
+#: The check gives up on its cov if that would take more runs than this.
+_MOST_CHECKING_RUNS = 20_000
 
-def cross_checked(analysis: SamplingRun, method: Callable[[SamplingRun, Exploration], Estimate], name: str) -> Estimate:
+
+def cross_checked(sampling: SamplingRun, method: Callable[[SamplingRun, Exploration], Estimate], name: str) -> Estimate:
     """Explore, take a quick estimate by importance sampling, then run the method and compare the two."""
-    exploration = analysis.explore(share=0.5)
+    exploration = sampling.explore(share=_EXPLORING)
     if not exploration.found:
-        return sample_regions(analysis, exploration, cov=analysis.cov)
-    with analysis.holding_back(0.6):
-        check = sample_regions(analysis, exploration, cov=max(analysis.cov, DEFAULT_COV), patience=20_000)
-    estimate = compared(analysis, method(analysis, exploration), name, check)
+        return sample_regions(sampling, exploration, cov=sampling.cov)
+    with sampling.holding_back(_KEPT):
+        check = sample_regions(sampling, exploration, cov=max(sampling.cov, DEFAULT_COV), patience=_MOST_CHECKING_RUNS)
+    estimate = compared(sampling, method(sampling, exploration), name, check)
     for doubt in check.doubts:  # Both rest on one exploration, so their agreement does not lift its doubts.
         estimate = estimate if doubt in estimate.doubts else estimate.doubted(doubt, check.interval)
     return estimate
 
 
-def compared(analysis: SamplingRun, estimate: Estimate, name: str, check: Estimate) -> Estimate:
-    """A method's estimate, in doubt unless that of importance sampling bears it out."""
+def compared(sampling: SamplingRun, estimate: Estimate, name: str, check: Estimate) -> Estimate:
+    """A method's estimate, with a warning unless that of importance sampling agrees."""
     if not estimate.probability:
         return check.doubted(f"No failure was reached by {name}, so this is importance sampling's pf.", check.interval)
     if estimate.flipped:
@@ -36,5 +42,5 @@ def compared(analysis: SamplingRun, estimate: Estimate, name: str, check: Estima
             f"{cell_text(check.pf)}. One may have missed a region, so pf is the other's, and the interval holds both."
         )
         return higher.doubted(doubt, lower.interval)
-    analysis.note(f"Cross-checked: {name} and importance sampling agree.")
+    sampling.note(f"Cross-checked: {name} and importance sampling agree.")
     return estimate

@@ -1,7 +1,4 @@
-"""Running sums of independent scores, and the interval that they justify.
-
-What a sampler found, before it is dressed as a result.
-"""
+"""Estimates of a probability from independent samples, with their coefficients of variation and 95% intervals."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,6 +8,15 @@ from scipy.special import betaincinv, stdtrit
 
 from psam.base.arrays import Floats, Ints, floats
 from psam.methods.sampling.failure_samples import FailureSamples
+
+#: The most numbers that are kept of the failed points (16 MB), which is ample for alpha and the derivatives.
+_MOST_KEPT = 2_000_000
+#: The fewest effective scores on which a variance is trusted. Chosen by trial on benchmarks/failure_probability.py.
+_LEAST_SUPPORT = 5
+#: The normal deviate that is exceeded, either way, one time in 500.
+_ONE_IN_500 = 3.1
+#: Two estimates within this fraction of each other agree, however small their stated errors.
+_CLOSE_ENOUGH = 0.01
 
 
 @dataclass
@@ -24,7 +30,7 @@ class WeightedEstimator:
     """
 
     count: int = 0
-    #: The sums of the first, second and fourth powers are in units of the largest score, lest they underflow.
+    #: The sums of the first, second and fourth powers are in units of the largest score, so that they do not underflow.
     _largest: float = 0.0
     _first: float = 0.0
     _second: float = 0.0
@@ -60,7 +66,7 @@ class WeightedEstimator:
 
     @property
     def support(self) -> float:
-        """The number of scores that the variance rests on, in effect. Below about 5, `cov` is itself a guess."""
+        """The effective number of scores that the variance rests on. Below about 5, `cov` is itself a guess."""
         return self._second**2 / self._fourth if self._largest else 0.0
 
     @property
@@ -87,7 +93,7 @@ def log_interval(mean: float, cov: float, freedom: float = math.inf) -> tuple[fl
 
 
 def unseen_cov(count: int) -> float:
-    """The cov that stands for what `count` samples can all miss: by the rule of three, a share of 3/count at 95%."""
+    """The cov that allows for what all `count` samples may miss: a share of 3/count at 95%, by the rule of three."""
     return 1.5 / count
 
 
@@ -95,10 +101,6 @@ def binomial_interval(hits: int, count: int) -> tuple[float, float]:
     """The exact 95% bounds on a probability (Clopper and Pearson, 1934)."""
     lower = float(betaincinv(hits, count - hits + 1, 0.025)) if hits else 0.0
     return lower, float(betaincinv(hits + 1, count - hits, 0.975)) if hits < count else 1.0
-
-
-#: The most numbers that are kept of the failed points, which is ample for alpha and the derivatives.
-_MOST_KEPT = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ class Estimate:
         if not (self.probability and other.probability):
             return self.interval[0] <= other.interval[1] and other.interval[0] <= self.interval[1]
         spread = math.sqrt(math.log1p(self.cov**2) + math.log1p(other.cov**2))
-        return abs(math.log(self.probability / other.probability)) <= 3.1 * spread + 0.01
+        return abs(math.log(self.probability / other.probability)) <= _ONE_IN_500 * spread + _CLOSE_ENOUGH
 
     def doubted(self, doubt: str, interval: tuple[float, float]) -> "Estimate":
         """This estimate, with its interval widened to hold another, and the reason why."""
@@ -143,7 +145,7 @@ class Estimate:
 
 
 class Scores:
-    """The scores of independent samples, and the points that earned them."""
+    """The scores of independent samples, and the points whose scores are not 0."""
 
     def __init__(self, *, flipped: bool) -> None:
         self.tally, self.flipped = WeightedEstimator(), flipped
@@ -176,7 +178,7 @@ class Scores:
 
     def meets(self, cov: float) -> bool:
         """Whether the estimate is this close, by a variance that rests on more than a few large scores."""
-        return self.tally.cov <= cov and self.tally.support >= 5
+        return self.tally.cov <= cov and self.tally.support >= _LEAST_SUPPORT
 
     def estimate(self) -> Estimate:
         tally = self.tally

@@ -1,21 +1,17 @@
-"""Line sampling.
-
-Random lines toward the failure regions, and the probability that fails along each.
-
-Where a margin changes sign along many lines, found for all of them in step.
-"""
+"""Line sampling: random lines toward the failure regions, and the probability that fails along each."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from psam.base.analysis import analysis
 from psam.base.arrays import Floats, Ints, floats
 from psam.base.tables import cell_text
 from psam.methods.sampling.crosscheck import cross_checked
+from psam.methods.sampling.crossings import MOST_TRIES, find_crossings
 from psam.methods.sampling.estimator import Estimate, Scores, log_interval, unseen_cov
 from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.exploration.search import Exploration
@@ -23,47 +19,87 @@ from psam.methods.sampling.mixture import squared_norms
 from psam.methods.sampling.run import ExploredResult, SamplingRun
 from psam.response.response import LimitState
 
-MOST_TRIES = 16
-#: In standard deviations. At a jump it errs either way alike; elsewhere the last secant is far closer.
-_WIDTH = 0.004
-
-
-def find_crossings(g: Callable[[Ints, Floats], Floats], brackets: Floats, values: Floats, *, runs: int) -> Floats:
-    """A crossing within each bracket (a row of two ends, with their `values`), where `g(rows, t)` gives further values.
-
-    It takes secant steps, and bisects after any that failed to halve the bracket, so jumps and infinities do no harm.
-
-    >>> ends = np.array([[0.0, 2.0]])
-    >>> find_crossings(lambda rows, t: 2 - t**2, ends, 2 - ends**2, runs=99).round(2)
-    array([1.41])
-    """
-    brackets, values = brackets.copy(), values.copy()
-    slow = np.zeros(len(brackets), int)
-    for _ in range(MOST_TRIES):
-        rows = np.flatnonzero(np.diff(brackets)[:, 0] > _WIDTH)[:runs]
-        if not len(rows):
-            break
-        runs -= len(rows)
-        lower, upper = brackets[rows].T
-        middle, secant = (lower + upper) / 2, _secant(brackets[rows], values[rows])
-        # A step just past the crossing closes the bracket from its far end.
-        t = np.where(slow[rows] >= 2, middle, secant + np.sign(middle - secant) * _WIDTH / 3)
-        found = g(rows, t)
-        end = ((found <= 0) != (values[rows, 0] <= 0)).astype(int)
-        brackets[rows, end], values[rows, end] = t, found
-        slow[rows] += np.diff(brackets[rows])[:, 0] > 0.6 * (upper - lower)
-    return np.where(slow >= 2, brackets.mean(axis=1), _secant(brackets, values))
-
-
-def _secant(brackets: Floats, values: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        fractions = np.where(np.isfinite(values).all(axis=1), values[:, 0] / (values[:, 0] - values[:, 1]), 0.5)
-    return floats(brackets[:, 0] + fractions * np.diff(brackets)[:, 0])
-
-
+# These were chosen by trial on benchmarks/failure_probability.py.
 #: Where a line is first tried, in standard deviations from its region's center. Its two far ends are tried too.
 _STATIONS = np.array([-1.6, -0.8, 0.0, 0.8, 1.6])
+#: Each line's stations are moved at random by up to half their spacing.
+_JITTER = 0.4
 MOST_RUNS_A_LINE = len(_STATIONS) + 3 + MOST_TRIES
+#: The first batch of lines, and the most that are drawn while none has met a failure.
+_FIRST_LINES, _MOST_EMPTY_LINES = 128, 2560
+#: The share of the lines that is divided equally among the regions, whose probabilities are only estimates.
+_EVEN_SHARE = 0.3
+#: A line ends where this share of pf is left beyond it.
+_IGNORED_TAIL = 1e-4
+
+
+@analysis
+def line_sampling(
+    limit_state: LimitState,
+    *,
+    samples: int | None = None,
+    cov: float | None = None,
+    budget: int | None = None,
+    seed: int | None = None,
+) -> ExploredResult:
+    """Average the exact probability of failure along random lines toward each failure region.
+
+    A line can step over a thin region, so the answer is checked by importance sampling.
+
+    Parameters
+    ----------
+    limit_state
+        It fails where g <= 0.
+    samples
+        The number of lines. Exploring takes runs besides.
+    cov
+        Stop once the standard error of pf, over pf, is this small. With neither `samples` nor `cov`, it is 0.05.
+    budget
+        The most runs in all. By default 10**6, or 10**8 for a formula.
+    seed
+        Repeats a result, on any number of workers.
+
+    Returns
+    -------
+    ExploredResult
+        `pf` with its 95% `interval`, the sensitivity factors, and the `steps` that were taken.
+
+    References
+    ----------
+    Koutsourelakis, Pradlwarter and Schuëller (2004), Reliability of structures in high dimensions, part I.
+
+    Examples
+    --------
+    >>> import psam
+    >>> inputs = {"R": psam.Normal(10, 0.6), "S": psam.Normal(6, 0.8)}
+    >>> round(line_sampling(psam.LimitState("R - S", inputs), seed=1).beta, 2)
+    4.0
+    """
+    sampling = SamplingRun("line_sampling", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
+    return sampling.conclude(cross_checked(sampling, _sample_lines, "line sampling"))
+
+
+def _sample_lines(sampling: SamplingRun, exploration: Exploration) -> Estimate:
+    before, scores = sampling.evaluator.runs, Scores(flipped=exploration.archive.flipped)
+    centers, masses = exploration.regions()
+    tally, wanted = scores.tally, max(_FIRST_LINES, 2 / sampling.cov) if sampling.cov else math.inf
+    while True:
+        affordable = sampling.batch(math.inf) // MOST_RUNS_A_LINE
+        if (count := math.ceil(min(wanted, (sampling.samples or math.inf) - tally.count, affordable))) < 1:
+            break
+        Lines(exploration.archive, centers, masses, count).score(scores)
+        cov = math.hypot(tally.cov, unseen_cov(tally.count))
+        if (cov <= sampling.cov and scores.meets(sampling.cov)) or (not tally.mean and tally.count > _MOST_EMPTY_LINES):
+            break
+        wanted = sampling.further(tally.count, cov, most_growth=4)
+    estimate = scores.estimate()
+    if not estimate.probability:
+        return estimate
+    sampling.note(
+        f"Sampled {tally.count:,} lines in {len(centers)} direction(s), in {sampling.evaluator.runs - before:,} runs: "
+        f"pf = {cell_text(estimate.pf)}."
+    )
+    return replace(estimate, cov=cov, interval=log_interval(estimate.probability, cov, tally.freedom))
 
 
 class _Stretches(NamedTuple):
@@ -79,7 +115,7 @@ class Lines:
 
     def __init__(self, archive: SampleArchive, centers: Floats, masses: Floats, count: int) -> None:
         self.archive, self.generator, self.all = archive, archive.generator, np.arange(count)
-        shares = 0.7 * masses + 0.3 / len(masses)
+        shares = (1 - _EVEN_SHARE) * masses + _EVEN_SHARE / len(masses)
         regions = self.generator.choice(len(shares), count, p=shares)
         self.shares, self.distances = shares[regions], np.sqrt(squared_norms(centers))[regions]
         self.directions = centers[regions] / self.distances[:, None]
@@ -101,18 +137,18 @@ class Lines:
 
     def _cells(self, centers: Floats, regions: Ints) -> tuple[Floats, Floats]:
         """Where each line enters and leaves the cell of its center, short of where too little probability is left."""
-        far = max(-float(ndtri(1e-4 * self.archive.weights().sum())), self.distances.max() + 2)
+        far = max(-float(ndtri(_IGNORED_TAIL * self.archive.weights().sum())), self.distances.max() + 2)
         nearness, paces = self.feet @ centers.T - squared_norms(centers) / 2, self.directions @ centers.T
-        # The own center is the nearer where pace * t >= lead.
+        # A line's own center is the nearer where pace * t >= lead.
         leads, paces = nearness - nearness[self.all, regions, None], paces[self.all, regions, None] - paces
         limits = np.divide(leads, paces, out=np.where(leads > 0, far, -far), where=paces != 0)
         starts = np.where(paces >= 0, limits, -far).max(axis=1).clip(-far, far)
         return starts, np.where(paces < 0, limits, far).min(axis=1).clip(starts, far)
 
     def _stretches(self) -> _Stretches:
-        inner = self.distances[:, None] + _STATIONS + self.generator.uniform(-0.4, 0.4, (len(self.all), 1))
+        inner = self.distances[:, None] + _STATIONS + self.generator.uniform(-_JITTER, _JITTER, (len(self.all), 1))
         stations = np.column_stack([self.starts, inner.clip(self.starts[:, None], self.ends[:, None]), self.ends])
-        # Stations that a cell's ends have pressed together are run once.
+        # Stations that were clipped to the same end of a cell are run once.
         distinct = np.diff(stations, axis=1, prepend=-np.inf) > 0
         values = self.archive.margin(self._at(distinct.nonzero()[0], stations[distinct]))
         values = values[distinct.cumsum() - 1].reshape(stations.shape)
@@ -148,51 +184,3 @@ def _normal_between(stretches: Floats, fractions: Floats) -> tuple[Floats, Float
     side = np.where(starts + ends > 0, -1.0, 1.0)  # The upper tail keeps its digits when seen as the lower.
     first, last = ndtr(side * starts), ndtr(side * ends)
     return floats(np.abs(last - first)), floats((side * ndtri(first + fractions * (last - first))).clip(starts, ends))
-
-
-_FIRST_LINES = 128
-
-
-def line_sampling(
-    limit_state: LimitState,
-    *,
-    samples: int | None = None,
-    cov: float | None = None,
-    budget: int | None = None,
-    seed: int | None = None,
-) -> ExploredResult:
-    """Average the exact probability along random lines toward each failure region (Koutsourelakis and others, 2004).
-
-    It takes `samples` lines, or stops sooner once `cov` is met. With neither, it aims at a cov of 0.05. A line can step
-    over a thin region, so the answer is checked by importance sampling.
-
-    >>> import psam
-    >>> inputs = {"R": psam.Normal(10, 0.6), "S": psam.Normal(6, 0.8)}
-    >>> round(line_sampling(psam.LimitState("R - S", inputs), seed=1).beta, 2)
-    4.0
-    """
-    analysis = SamplingRun("line_sampling", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
-    return analysis.conclude(cross_checked(analysis, _sample_lines, "line sampling"))
-
-
-def _sample_lines(analysis: SamplingRun, exploration: Exploration) -> Estimate:
-    before, scores = analysis.evaluator.runs, Scores(flipped=exploration.archive.flipped)
-    centers, masses = exploration.regions()
-    tally, wanted = scores.tally, max(_FIRST_LINES, 2 / analysis.cov) if analysis.cov else math.inf
-    while True:
-        affordable = analysis.batch(math.inf) // MOST_RUNS_A_LINE
-        if (count := math.ceil(min(wanted, (analysis.samples or math.inf) - tally.count, affordable))) < 1:
-            break
-        Lines(exploration.archive, centers, masses, count).score(scores)
-        cov = math.hypot(tally.cov, unseen_cov(tally.count))
-        if (cov <= analysis.cov and scores.meets(analysis.cov)) or (not tally.mean and tally.count > 20 * _FIRST_LINES):
-            break
-        wanted = tally.count * min(max(1.1 * (cov / analysis.cov) ** 2 - 1, 0.25), 4) if analysis.cov else math.inf
-    estimate = scores.estimate()
-    if not estimate.probability:
-        return estimate
-    analysis.note(
-        f"Sampled {tally.count:,} lines in {len(centers)} direction(s), in {analysis.evaluator.runs - before:,} runs: "
-        f"pf = {cell_text(estimate.pf)}."
-    )
-    return replace(estimate, cov=cov, interval=log_interval(estimate.probability, cov, tally.freedom))

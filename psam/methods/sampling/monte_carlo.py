@@ -1,9 +1,4 @@
-"""Direct sampling.
-
-A probability of failure from counting the samples that fail.
-
-Plain Monte Carlo: the last resort, since it needs nothing to have been found, and bounds pf whatever the model.
-"""
+"""Monte Carlo sampling. It assumes nothing about the model, so the other samplers fall back on it to bound pf."""
 
 import math
 from dataclasses import dataclass
@@ -14,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from psam.base import checks
+from psam.base.analysis import analysis
 from psam.base.arrays import Floats, Ints, floats
 from psam.base.results import announce
 from psam.base.tables import cell_text
@@ -23,7 +19,7 @@ from psam.methods.sampling.estimator import Counts, Estimate, binomial_interval
 from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.failure_samples import FailureSamples
 from psam.methods.sampling.mixture import Mixture
-from psam.methods.sampling.run import SamplingRun
+from psam.methods.sampling.run import DEFAULT_COV, SamplingRun
 from psam.methods.sampling.statistics import ResponseSample, Statistics
 from psam.methods.sampling.streams import Blocks, Design
 from psam.response.evaluator import Evaluator
@@ -32,10 +28,29 @@ from psam.response.run_counter import RunCounter
 
 #: How many numbers are kept, from the first samples of each kind, for the sensitivity factors.
 _KEPT_NUMBERS = 500_000
+# These are round numbers, chosen by trial.
+#: The samples in a first round, and those that a response gets by default.
+_FIRST_SAMPLES, _RESPONSE_SAMPLES = 256, 10_000
+#: The samples of a cheap formula that bound a probability when no failure has been found.
+_FORMULA_SAMPLES = 10**6
+#: With fewer failures than the first, pf gets a warning. With fewer than the second, replicates are not trusted.
+_FEW_FAILURES, _LEAST_FOR_REPLICATES = 10, 100
+#: A round adds at least this share to the samples.
+_LEAST_GROWTH = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
 class MonteCarloResult(SampledResult):
+    """A probability of failure from counting the samples that fail.
+
+    Attributes
+    ----------
+    pf, beta, interval, cov, converged, alpha, design_point, runs, warnings
+        As in `SampledResult` and `ProbabilityResult`.
+    design : str
+        "random", "lhs" or "sobol".
+    """
+
     design: str
 
     _title = "Monte Carlo"
@@ -51,7 +66,7 @@ class FailureCount:
         self._room = [max(_KEPT_NUMBERS // blocks.evaluator.dimension, 2000)] * 2
 
     def draw(self, count: int) -> None:
-        for failed, unknown, points in self.blocks.run(count, self._digest):
+        for failed, unknown, points in self.blocks.run(count, self._summarise):
             self._failed.append(failed)
             self.unknown += unknown
             for kind, some in enumerate(points):
@@ -59,7 +74,7 @@ class FailureCount:
                     self._points[kind].append(some[: self._room[kind]])
                     self._room[kind] -= len(self._points[kind][-1])
 
-    def _digest(self, x: Floats, g: Floats) -> tuple[int, int, list[Floats]]:
+    def _summarise(self, x: Floats, g: Floats) -> tuple[int, int, list[Floats]]:
         safe = g > 0
         points = [
             x[np.flatnonzero(kind)[:room]] if room else x[:0]
@@ -77,7 +92,8 @@ class FailureCount:
 
     def _replicated(self) -> bool:
         """Whether there are failures enough, and safe samples, to judge a stratified design by its replicates."""
-        return self.blocks.design != "random" and 100 <= sum(self._failed) <= self.blocks.drawn - 100
+        failed = sum(self._failed)
+        return self.blocks.design != "random" and min(failed, self.blocks.drawn - failed) >= _LEAST_FOR_REPLICATES
 
     def _error(self) -> float:
         count = self.blocks.drawn
@@ -106,7 +122,7 @@ class FailureCount:
             warnings = [
                 f"No failure in {count:,} samples, so all that is known is pf < {cell_text(interval[1])}. {advice}"
             ]
-        elif sum(self._failed) < 10 and not safe and not warnings:
+        elif sum(self._failed) < _FEW_FAILURES and not safe and not warnings:
             warnings = [
                 f"Only {sum(self._failed)} of {count:,} samples failed, so go by the interval and not by pf. {advice}"
             ]
@@ -123,40 +139,33 @@ class FailureCount:
         )
 
 
-#: Where runs cost next to nothing, this many bound a probability that no run has shown.
-_FORMULA_SAMPLES = 10**6
-
-
 def plain_counts(archive: SampleArchive, rows: Ints | None = None) -> Counts:
-    """The count of failures among those rows of a archive that are plain samples: by default, all."""
+    """The count of failures among those rows of an archive that are plain samples: by default, all."""
     counts, plain = Counts(flipped=archive.flipped), slice(None) if rows is None else rows
     counts.count(archive.u[plain], archive.values[plain])
     return counts
 
 
-def count_failures(analysis: SamplingRun, counts: Counts, enough: int) -> Estimate:
+def count_failures(sampling: SamplingRun, counts: Counts, enough: int) -> Estimate:
     """Add plain samples until the target is met or, while none has failed, until there are `enough`."""
-    everywhere = Mixture.centered(analysis.dimension)
-    enough = analysis.samples or (_FORMULA_SAMPLES if analysis.evaluator.cheap else enough)
-    while not counts.meets(analysis.cov):
+    everywhere = Mixture.centered(sampling.dimension)
+    enough = sampling.samples or (_FORMULA_SAMPLES if sampling.evaluator.cheap else enough)
+    while not counts.meets(sampling.cov):
         drawn = counts.tally.count
-        most = math.inf if counts.tally.mean and not analysis.samples else enough
-        if (count := analysis.batch(min(most - drawn, max(drawn, 256)))) <= 0:
+        most = math.inf if counts.tally.mean and not sampling.samples else enough
+        if (count := sampling.batch(min(most - drawn, max(drawn, _FIRST_SAMPLES)))) <= 0:
             break
-        u = everywhere.draw(analysis.generator, count)
-        counts.count(u, analysis.margin(u))
-    analysis.note(f"With nothing better to go by, counted the failures among {counts.tally.count:,} plain samples.")
+        u = everywhere.draw(sampling.generator, count)
+        counts.count(u, sampling.margin(u))
+    sampling.note(f"Found no region to sample, so counted the failures among {counts.tally.count:,} plain samples.")
     return counts.estimate()
-
-
-_FIRST_SAMPLES = 256
-_RESPONSE_SAMPLES = 10_000
 
 
 @overload
 def monte_carlo(model: LimitState, **options: Any) -> MonteCarloResult: ...
 @overload
 def monte_carlo(model: Response, **options: Any) -> ResponseSample: ...
+@analysis
 def monte_carlo(  # type: ignore[misc]
     model: LimitState | Response,
     *,
@@ -167,12 +176,37 @@ def monte_carlo(  # type: ignore[misc]
     design: Design = "random",
     probabilities: ArrayLike | None = None,
 ) -> MonteCarloResult | ResponseSample:
-    """A limit state's probability of failure, or a response's moments and its quantiles at `probabilities`.
+    """Monte Carlo sampling: a limit state's probability of failure, or a response's moments and quantiles.
 
-    It draws `samples`, or stops sooner once `cov` is met: the standard error of pf, or of the mean, over its value.
-    With neither, a limit state aims at a cov of 0.05 and a response takes 10,000 samples. `budget` caps the runs; when
-    only `cov` is given it is 10**8 for a formula and 10**6 otherwise. `design` is "random", "lhs" or "sobol".
+    Parameters
+    ----------
+    model
+        A limit state or a response.
+    samples
+        The number of samples. With neither this nor `cov`, a response takes 10,000.
+    cov
+        Stop once the standard error of pf, or of the mean, over its value is this small. With neither this nor
+        `samples`, a limit state aims at 0.05.
+    budget
+        The most runs. When only `cov` is given it is 10**6, or 10**8 for a formula.
+    seed
+        Repeats a result, on any number of workers.
+    design
+        "random", "lhs" (Latin hypercubes) or "sobol" (scrambled Sobol' sequences).
+    probabilities
+        The levels of a response's quantiles. By default, round ones as far out as the samples support.
 
+    Returns
+    -------
+    MonteCarloResult or ResponseSample
+        The former for a limit state, and the latter for a response.
+
+    References
+    ----------
+    Clopper and Pearson (1934), The use of confidence or fiducial limits illustrated in the case of the binomial.
+
+    Examples
+    --------
     >>> import psam
     >>> result = monte_carlo(LimitState("x > 0.9", {"x": psam.Uniform(0, 1)}), samples=10**5, seed=1)
     >>> round(result.pf, 2)
@@ -184,7 +218,7 @@ def monte_carlo(  # type: ignore[misc]
         raise InputError("probabilities are the levels of a response's quantiles, and a limit state has none.")
     levels = None if probabilities is None else checks.levels("probabilities", probabilities)
     if samples is None and cov is None:
-        samples, cov = (None, 0.05) if isinstance(model, LimitState) else (_RESPONSE_SAMPLES, None)
+        samples, cov = (None, DEFAULT_COV) if isinstance(model, LimitState) else (_RESPONSE_SAMPLES, None)
     checks.choice("design", design, ("random", "lhs", "sobol"))
     evaluator = Evaluator(model, RunCounter(budget))
     if samples is None:
@@ -218,5 +252,8 @@ def _draw_until(totals: FailureCount | Statistics, cov: float, first: int, most:
     """Draw in rounds, each sized from the error so far, and never more than doubling the samples."""
     totals.draw(min(first, most))
     while (drawn := totals.blocks.drawn) < most and not (reached := totals.cov()) <= cov:
+        totals.blocks.evaluator.ledger.planned = (
+            int(min(drawn * (reached / cov) ** 2, most)) if reached < math.inf else None
+        )
         growth = (reached / cov) ** 2 - 1 if reached < 2 * cov else 1
-        totals.draw(min(math.ceil(drawn * min(max(growth, 0.05), 1)), most - drawn))
+        totals.draw(min(math.ceil(drawn * min(max(growth, _LEAST_GROWTH), 1)), most - drawn))

@@ -1,4 +1,4 @@
-"""What every sampler does alike: checking its arguments, running the model, and wording its result."""
+"""What the samplers have in common: checking its arguments, running the model, and wording its result."""
 
 import math
 from collections.abc import Iterator
@@ -23,23 +23,35 @@ from psam.response.model import describe_point
 from psam.response.response import LimitState
 
 DEFAULT_COV = 0.05
-#: In numbers, not points.
+#: The most numbers, not points, in a batch: 32 MB.
 _LARGEST_BATCH = 4_000_000
-#: The share of pf that may come from runs with no value before that is an error.
+#: The share of pf that may come from runs with no value before that is an error: a tenth of the default cov.
 _TOLERATED_UNKNOWN = 0.005
-#: A pf that is a smaller share than this of its own upper bound says nothing of which runs matter.
+#: If pf is below this share of its own upper bound, the runs with no value are judged against that share instead.
 _LEAST_OF_BOUND = 1e-12
 #: The most runs that the check of a supplied gradient takes.
 _GRADIENT_CHECK_RUNS = 3
 #: Values of a discrete input that were never run get a warning if they are likelier than this share of pf.
 _TOLERATED_UNVISITED = 0.1
+# Chosen by trial on benchmarks/failure_probability.py.
+#: A further round takes this many times the samples that the target should need, and grows them by this share at least.
+_SURPLUS, _LEAST_GROWTH = 1.1, 0.25
+#: The most that a small cov multiplies the size of the survey by.
+_MOST_EFFORT = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExploredResult(SampledResult):
-    """A sampled probability of failure, with an account of how it was reached."""
+    """A sampled probability of failure, with an account of how it was reached.
 
-    #: What was done and why, a sentence a step.
+    Attributes
+    ----------
+    pf, beta, interval, cov, converged, alpha, design_point, runs, warnings
+        As in `SampledResult` and `ProbabilityResult`.
+    steps : tuple of str
+        What was done and why, a sentence for each step.
+    """
+
     steps: tuple[str, ...]
 
     def tables(self) -> list[Table]:
@@ -63,19 +75,17 @@ class SamplingRun:
         self.evaluator = limit_state_evaluator(method, limit_state, budget)
         self.dimension = self.evaluator.dimension
         self.samples = None if samples is None else checks.count("samples", samples, least=2)
-        #: The target. It is 0 where only `samples` is given, so that nothing stops short of them.
+        #: The target. It is 0 where only `samples` is given, so that all of them are drawn.
         self.cov = checks.positive("cov", cov) if cov is not None else 0.0 if self.samples else DEFAULT_COV
         self.seed = checks.seed(seed)
         self.generator = np.random.default_rng(self.seed)
         self.budget = self.evaluator.ledger.budget
-        #: Without a budget there is still an end, as there is for `monte_carlo`.
+        #: Without a budget there is still a limit, as there is for `monte_carlo`.
         self.limit = self.budget or max(10**8 if self.evaluator.cheap else 10**6, 100 * (self.samples or 0))
         self.steps: list[str] = []
         self._cost = len({output.model for output in limit_state._outputs}) or 1
         self._undefined = self._design_points = np.empty((0, self.dimension))
-        self.discrete = discrete_values(
-            self.evaluator.inputs, limit_state.reads
-        )
+        self.discrete = discrete_values(self.evaluator.inputs, limit_state.reads)
         #: For each discrete input, which of its values have been run.
         self._visited = [np.zeros(len(each.values), bool) for each in self.discrete]
         if not self.remaining:
@@ -89,10 +99,10 @@ class SamplingRun:
     @property
     def effort(self) -> float:
         """How hard to explore: the closer the answer is wanted, the smaller the region that would spoil it."""
-        return min(max(DEFAULT_COV / (self.cov or DEFAULT_COV), 1.0), 10.0)
+        return min(max(DEFAULT_COV / (self.cov or DEFAULT_COV), 1.0), _MOST_EFFORT)
 
     def margin(self, u: Floats) -> Floats:
-        """The margin at a batch of points. It may be NaN far out, so long as `conclude` finds that of no weight."""
+        """The margin at a batch of points. It may be NaN far out, if `conclude` finds that negligible."""
         for each, visited in zip(self.discrete, self._visited, strict=True):
             visited[each.index(u)] = True
         if not self.evaluator.runs:  # The first batch is plain Monte Carlo, so whatever goes wrong in it matters.
@@ -110,6 +120,16 @@ class SamplingRun:
     def batch(self, wanted: float) -> int:
         """As many of the runs wanted as the budget and the memory allow."""
         return math.ceil(min(wanted, self.remaining, _LARGEST_BATCH // self.dimension))
+
+    def further(self, drawn: int, cov: float, *, most_growth: float) -> float:
+        """How many more samples to draw, when those `drawn` have reached `cov`."""
+        if not self.cov:
+            return math.inf
+        return drawn * min(max(_SURPLUS * (cov / self.cov) ** 2 - 1, _LEAST_GROWTH), most_growth)
+
+    def plan(self, points: float) -> None:
+        """Tell the progress display that about this many more points will be run."""
+        self.evaluator.ledger.planned = int(min(self.evaluator.runs + points * self._cost, self.limit))
 
     def explore(self, share: float = 0.7) -> Exploration:
         """Look for the regions that fail, with at most a share of the runs that are left."""
@@ -193,7 +213,7 @@ class SamplingRun:
         return self.evaluator.inputs.alpha(direction)
 
     def _likeliest(self, failures: FailureSamples) -> dict[str, float]:
-        """The likeliest of the failures and the anchors. A sample strays in every input, even those of no effect."""
+        """The likeliest of the failures and of the design points, which lack a sample's noise in idle inputs."""
         u, inputs = np.vstack([failures.likeliest, self._design_points]), self.evaluator.inputs
         return inputs.by_name(inputs.from_standard(u[squared_norms(u).argmin()]))
 

@@ -1,7 +1,4 @@
-"""A response's moments and quantiles from samples, each with its error.
-
-The order statistics of any number of values, in bounded memory.
-"""
+"""A response's moments and quantiles from samples, each with its error."""
 
 import math
 from collections.abc import Sequence
@@ -10,64 +7,43 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import bdtrik, ndtr, ndtri
+from scipy.special import bdtrik, ndtri
 
 from psam.base.arrays import Floats, checked_floats, checked_probabilities, floats
 from psam.base.tables import Table, cell_text, with_unit
 from psam.errors import ModelError
 from psam.methods.results import RunResult, finished
+from psam.methods.sampling.ranks import Ranks
 from psam.methods.sampling.streams import Blocks
 
-_KEPT = 2**21
-_MARKS = 4001
-
-
-class Ranks:
-    """Keeps the first two million values. After that it counts them against marks, which lie densest in the tails."""
-
-    def __init__(self) -> None:
-        self._kept: list[Floats] = []
-        self._marks: Floats = np.empty(0)
-        #: How many of the values within the marks are below each mark, and how many are at or below it.
-        self._counts = np.zeros((2, 0), dtype=np.int64)
-
-    def add(self, ascending: Floats) -> None:
-        if len(self._marks):
-            self._count(ascending)
-            return
-        self._kept.append(ascending)
-        if sum(map(len, self._kept)) > _KEPT:
-            first, self._kept = np.sort(np.concatenate(self._kept)), []
-            # The hundred outermost values on each side stay as they are, with all that later join them.
-            reach = -ndtri(100 / len(first))
-            self._marks = np.unique(first[(ndtr(np.linspace(-reach, reach, _MARKS)) * len(first)).astype(int)])
-            self._counts = np.zeros((2, len(self._marks)), dtype=np.int64)
-            self._count(first)
-
-    def table(self) -> tuple[Floats, Floats]:
-        """Ranks from 0, and the values that have them. Between these, interpolate."""
-        kept = np.sort(np.concatenate(self._kept))
-        if not len(self._marks):
-            return floats(np.arange(len(kept))), kept
-        low = int(np.searchsorted(kept, self._marks[0]))
-        marked = low + (self._counts - [[0], [1]]).T.ravel()
-        ranks = np.concatenate([np.arange(low), marked, marked[-1] + 1 + np.arange(len(kept) - low)])
-        return floats(ranks), np.concatenate([kept[:low], np.repeat(self._marks, 2), kept[low:]])
-
-    def _count(self, ascending: Floats) -> None:
-        counts = np.array(
-            [np.searchsorted(ascending, self._marks, "left"), np.searchsorted(ascending, self._marks, "right")]
-        )
-        self._kept.append(np.concatenate([ascending[: counts[0, 0]], ascending[counts[1, -1] :]]))
-        self._counts += counts - counts[0, 0]
-
-
 _LEVELS = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999, 0.9999, 0.99999, 0.999999)
+#: One of those levels is reported if ten samples lie beyond it. The rest allows for rounding.
+_LEAST_BEYOND = 9.99
+#: Outside this range of the std, its fourth power overflows or underflows.
+_STD_RANGE = 1e-70, 1e70
+#: The moments are unreliable if the kurtosis exceeds both this and a twentieth of the samples. Chosen by trial.
+_HEAVY_KURTOSIS = 30
 
 
 @dataclass(frozen=True, kw_only=True)
 class ResponseSample(RunResult):
-    """What the samples say of a response. Errors are standard errors."""
+    """A response's moments and quantiles, from samples.
+
+    Attributes
+    ----------
+    mean, std, skewness, kurtosis : float
+        The moments. The kurtosis is the excess over a normal distribution's.
+    mean_error, std_error : float
+        Standard errors.
+    probabilities, quantiles, quantile_errors : tuple of float
+        Levels of the CDF, the response at each, and its standard error.
+    quantile_intervals : tuple
+        95% bounds that hold for any distribution. One is infinite where the samples do not reach that far.
+    design, seed, converged
+        How the samples were drawn, and whether the target was met.
+    unit : str
+        The response's unit.
+    """
 
     design: str
     seed: int
@@ -77,12 +53,10 @@ class ResponseSample(RunResult):
     std: float
     std_error: float
     skewness: float
-    #: The excess over a normal distribution's.
     kurtosis: float
     probabilities: tuple[float, ...]
     quantiles: tuple[float, ...]
     quantile_errors: tuple[float, ...]
-    #: 95% bounds that hold for any distribution. One is infinite where the samples do not reach that far.
     quantile_intervals: tuple[tuple[float, float], ...]
     unit: str
     _ranks: Floats = field(repr=False, compare=False)
@@ -91,12 +65,32 @@ class ResponseSample(RunResult):
     _title = "Monte Carlo"
 
     def quantile(self, probability: ArrayLike) -> Floats:
-        """The response that has this share of the samples below it."""
+        """The response that has this share of the samples below it.
+
+        Parameters
+        ----------
+        probability
+            A number or an array, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+        """
         p = checked_probabilities("probability", probability, ends=True)
         return floats(np.interp(p * self._ranks[-1], self._ranks, self._values))[()]
 
     def cdf(self, value: ArrayLike) -> Floats:
-        """The share of the samples at or below this response."""
+        """The share of the samples at or below this response.
+
+        Parameters
+        ----------
+        value
+            A number or an array, in the response's unit.
+
+        Returns
+        -------
+        float or ndarray
+        """
         rank = np.interp(checked_floats("value", value), self._values, self._ranks, left=-1)
         return floats((np.floor(rank) + 1) / (self._ranks[-1] + 1))[()]
 
@@ -126,7 +120,7 @@ class Statistics:
         self._sizes: list[int] = []
 
     def draw(self, count: int) -> None:
-        for ascending, moments in self.blocks.run(count, _digest):
+        for ascending, moments in self.blocks.run(count, _summarise):
             if len(ascending):
                 self.ranks.add(ascending)
                 self._moments.append(moments)
@@ -165,7 +159,9 @@ class Statistics:
         if not self._sizes:
             raise ModelError(f"Every one of {self.blocks.drawn:,} runs failed.")
         count, (ranks, values), moments = sum(self._sizes), self.ranks.table(), self.moments()
-        p = floats(probabilities or [each for each in _LEVELS if each == 0.5 or min(each, 1 - each) * count > 9.99])
+        p = floats(
+            probabilities or [each for each in _LEVELS if each == 0.5 or min(each, 1 - each) * count > _LEAST_BEYOND]
+        )
         # The number of samples below a quantile is binomial.
         lower, upper = (np.ceil(np.nan_to_num(bdtrik(tail, count, p))) for tail in (0.025, 0.975))
         lower[count * np.log1p(-p) > math.log(0.025)] = 0
@@ -177,9 +173,9 @@ class Statistics:
             warnings.append("The response is infinite in some samples, so it has quantiles but no moments.")
         elif values[0] == values[-1]:
             warnings.append(f"All {count:,} samples gave the same value, so any scatter is too rare for them to show.")
-        elif count > 1 and not 1e-70 < moments["std"] < 1e70:
+        elif count > 1 and not _STD_RANGE[0] < moments["std"] < _STD_RANGE[1]:
             warnings.append("The response's powers are beyond floating point, so its moments are wrong. Rescale it.")
-        elif moments["kurtosis"] > max(count / 20, 30):
+        elif moments["kurtosis"] > max(count / 20, _HEAVY_KURTOSIS):
             warnings.append("A few samples carry most of the variance, so the moments and their errors are unreliable.")
         with np.errstate(invalid="ignore"):
             errors = (bounds[1] - bounds[0]) / (2 * ndtri(0.975))
@@ -198,7 +194,7 @@ class Statistics:
         )
 
 
-def _digest(x: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _summarise(x: Floats, values: Floats) -> tuple[Floats, Floats]:
     values = np.sort(values)
     values = values[: np.searchsorted(values, np.nan)]  # Failed runs sort last, and are left out.
     with np.errstate(all="ignore"):

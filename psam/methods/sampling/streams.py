@@ -21,7 +21,7 @@ REPLICATES = 16
 
 
 class Blocks:
-    """Draws blocks of points, runs the model on them, and hands back a digest of each."""
+    """Draws blocks of points, runs the model on them, and returns a summary of each."""
 
     def __init__(self, evaluator: Evaluator, design: Design, seed: int) -> None:
         self.evaluator, self.design, self.seed = evaluator, design, seed
@@ -33,20 +33,22 @@ class Blocks:
     def drawn(self) -> int:
         return sum(self.sizes)
 
-    def run(self, count: int, digest: Callable[[Floats, Floats], T]) -> Iterator[T]:
-        """`digest(x, values)` for each block of `count` more samples, in order."""
+    def run(self, count: int, summarise: Callable[[Floats, Floats], T]) -> Iterator[T]:
+        """`summarise(x, values)` for each block of `count` more samples, in order."""
         first = len(self.sizes)
         self.sizes += self._split(count)
         numbers = range(first, len(self.sizes))
         if self.evaluator.cheap:
-            yield from self._in_threads(numbers, digest)
+            yield from self._in_threads(numbers, summarise)
             return
         # A black box gets as many blocks at once as fit in one, so that every worker has a share.
         together = max(self.largest // self.sizes[first], 1)
         for start in range(0, len(numbers), together):
             points = [self._points(number) for number in numbers[start : start + together]]
             values = self.evaluator.ledger.values([self.evaluator.quantity], np.concatenate(points))[0]
-            yield from map(digest, points, np.split(values, np.cumsum([len(each) for each in points[:-1]], dtype=int)))
+            yield from map(
+                summarise, points, np.split(values, np.cumsum([len(each) for each in points[:-1]], dtype=int))
+            )
 
     def _split(self, count: int) -> list[int]:
         size = self.largest
@@ -55,22 +57,22 @@ class Blocks:
             size = 2 ** (size.bit_length() - 1) if self.design == "sobol" else size
         return [size] * (count // size) + [count % size] * (count % size > 0)
 
-    def _in_threads(self, numbers: Sequence[int], digest: Callable[[Floats, Floats], T]) -> Iterator[T]:
+    def _in_threads(self, numbers: Sequence[int], summarise: Callable[[Floats, Floats], T]) -> Iterator[T]:
         """Formulas spend their time in numpy, which lets threads run side by side."""
         ledger = self.evaluator.ledger
 
         def work(number: int) -> T:
             x = self._points(number)
-            return digest(x, RunCounter().values([self.evaluator.quantity], x)[0])
+            return summarise(x, RunCounter().values([self.evaluator.quantity], x)[0])
 
         cores = min(_cores(), len(numbers))
         with ThreadPoolExecutor(cores) as pool:
-            for start in range(0, len(numbers), 32 * cores):  # A few at a time, to bound the digests that wait.
+            for start in range(0, len(numbers), 32 * cores):  # A few at a time, to bound the summaries that wait.
                 some = numbers[start : start + 32 * cores]
-                for number, digested in zip(some, pool.map(work, some), strict=True):
+                for number, summary in zip(some, pool.map(work, some), strict=True):
                     ledger.runs += self.sizes[number]
                     progress.report(ledger.runs, ledger.planned)
-                    yield digested
+                    yield summary
 
     def _points(self, number: int) -> Floats:
         inputs, size = self.evaluator.inputs, self.sizes[number]

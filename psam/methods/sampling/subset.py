@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from psam.base.analysis import analysis
 from psam.base.arrays import Floats, Ints
 from psam.base.tables import cell_text
 from psam.methods.sampling.crosscheck import cross_checked
@@ -13,15 +14,19 @@ from psam.methods.sampling.exploration.search import Exploration
 from psam.methods.sampling.run import ExploredResult, SamplingRun
 from psam.response.response import LimitState
 
-#: The share of one level's samples that seed the next.
+#: The share of one level's samples that seed the next (Au and Beck, 2001).
 _KEPT = 0.1
-_FIRST_SIZE = 2000
-_LEAST_SIZE = 50
+#: The share of moves that a chain should accept, and its first step size (Papaioannou and others, 2015).
+_ACCEPTED, _FIRST_STEP_SIZE = 0.44, 0.6
+# The rest were chosen by trial on benchmarks/failure_probability.py.
+#: The samples a level in the first pass, and the fewest that are worth a pass.
+_FIRST_SIZE, _LEAST_SIZE = 2000, 50
 _MOST_LEVELS = 60
-#: The share of moves that a chain should accept.
-_ACCEPTED = 0.44
+#: The runs that the method takes, over (levels / cov)**2.
+_COST = 30
 
 
+@analysis
 def subset_simulation(
     limit_state: LimitState,
     *,
@@ -30,43 +35,65 @@ def subset_simulation(
     budget: int | None = None,
     seed: int | None = None,
 ) -> ExploredResult:
-    """Reach failure through levels of the margin, each a tenth as likely as the last (Au and Beck, 2001).
+    """Reach failure through levels of the margin, each a tenth as likely as the last.
 
-    It takes `samples` a level, or stops sooner once `cov` is met. With neither, it aims at a cov of 0.05. The levels
-    can lead away from a region that matters, so the answer is checked by importance sampling.
+    The levels can lead away from a region that matters, so the answer is checked by importance sampling.
 
+    Parameters
+    ----------
+    limit_state
+        It fails where g <= 0.
+    samples
+        The number of samples at each level. Exploring takes runs besides.
+    cov
+        Stop once the standard error of pf, over pf, is this small. With neither `samples` nor `cov`, it is 0.05.
+    budget
+        The most runs in all. By default 10**6, or 10**8 for a formula.
+    seed
+        Repeats a result, on any number of workers.
+
+    Returns
+    -------
+    ExploredResult
+        `pf` with its 95% `interval`, the sensitivity factors, and the `steps` that were taken.
+
+    References
+    ----------
+    Au and Beck (2001), Estimation of small failure probabilities in high dimensions by subset simulation.
+
+    Examples
+    --------
     >>> import psam
     >>> result = subset_simulation(psam.LimitState("x > 4", {"x": psam.Normal(0, 1)}), seed=1)
     >>> print(f"{result.pf:.0e}")
     3e-05
     """
-    analysis = SamplingRun("subset_simulation", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
-    return analysis.conclude(cross_checked(analysis, simulate_subsets, "subset simulation"))
+    sampling = SamplingRun("subset_simulation", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
+    return sampling.conclude(cross_checked(sampling, simulate_subsets, "subset simulation"))
 
 
 def subset_runs(probability: float, cov: float) -> float:
     """About how many runs subset simulation takes."""
-    return 30 * (_levels(probability) / cov) ** 2
+    return _COST * (_levels(probability) / cov) ** 2
 
 
-def simulate_subsets(analysis: SamplingRun, exploration: Exploration) -> Estimate:
+def simulate_subsets(sampling: SamplingRun, exploration: Exploration) -> Estimate:
     """Independent passes through the levels, each sized from the error so far."""
-    archive, before = exploration.archive, analysis.evaluator.runs
+    archive, before = exploration.archive, sampling.evaluator.runs
     scores, passes = Scores(flipped=archive.flipped), 0
-    wanted: float = _FIRST_SIZE if analysis.cov else math.inf
-    while not scores.meets(analysis.cov):
-        affordable = analysis.remaining // (_levels(exploration.estimate) + 1)
-        size = analysis.batch(min(wanted, (analysis.samples or math.inf) - scores.tally.count, affordable))
-        if size < min(_LEAST_SIZE, analysis.samples or math.inf) or not _descend(analysis, archive, size, scores):
+    wanted: float = _FIRST_SIZE if sampling.cov else math.inf
+    while not scores.meets(sampling.cov):
+        affordable = sampling.remaining // (_levels(exploration.estimate) + 1)
+        size = sampling.batch(min(wanted, (sampling.samples or math.inf) - scores.tally.count, affordable))
+        if size < min(_LEAST_SIZE, sampling.samples or math.inf) or not _subset_pass(sampling, archive, size, scores):
             break
         passes += 1
-        needed = scores.tally.needed(analysis.cov) if analysis.cov else math.inf
-        wanted = min(max(1.1 * needed, _FIRST_SIZE, scores.tally.count / 4), 20 * scores.tally.count)
+        wanted = max(sampling.further(scores.tally.count, scores.tally.cov, most_growth=20), _FIRST_SIZE)
     estimate = scores.estimate()
     if estimate.probability:
-        analysis.note(
+        sampling.note(
             f"Ran subset simulation with {scores.tally.count:,} samples a level, over {passes} passes, in "
-            f"{analysis.evaluator.runs - before:,} runs: pf = {cell_text(estimate.pf)}."
+            f"{sampling.evaluator.runs - before:,} runs: pf = {cell_text(estimate.pf)}."
         )
     return estimate
 
@@ -75,27 +102,27 @@ def _levels(probability: float) -> int:
     return max(math.ceil(math.log(probability) / math.log(_KEPT)), 1)
 
 
-def _descend(analysis: SamplingRun, archive: SampleArchive, size: int, scores: Scores) -> bool:
+def _subset_pass(sampling: SamplingRun, archive: SampleArchive, size: int, scores: Scores) -> bool:
     """Score one pass. False if the runs ended first, or the margin stopped falling.
 
     Each first sample scores the probability of its failed descendants. Those scores are all but independent, so their
     scatter shows the error, correlation within and between the levels included (Chan and Lai, 2013).
     """
-    u = analysis.generator.standard_normal((size, analysis.dimension))
-    values, founders = analysis.margin(u), np.arange(size)
-    probability, stride = 1.0, 0.6
+    u = sampling.generator.standard_normal((size, sampling.dimension))
+    values, ancestors = sampling.margin(u), np.arange(size)
+    probability, step_size = 1.0, _FIRST_STEP_SIZE
     for _ in range(_MOST_LEVELS):
         g = archive.oriented(values)
         level = _next_level(g)
         if level == 0:
-            scores.add_families(u, np.where(g <= 0, probability, 0.0), values, founders, size, analysis.generator)
+            scores.add_families(u, np.where(g <= 0, probability, 0.0), values, ancestors, size, sampling.generator)
             return True
         seeds = np.flatnonzero(g <= level)
-        if not 0 < len(seeds) < size or size - len(seeds) > analysis.remaining:
+        if not 0 < len(seeds) < size or size - len(seeds) > sampling.remaining:
             return False
         probability *= len(seeds) / size
-        u, values, parents, stride = _grow_chains(analysis, archive, u[seeds], values[seeds], level, size, stride)
-        founders = founders[seeds][parents]
+        u, values, parents, step_size = _grow_chains(sampling, archive, u[seeds], values[seeds], level, size, step_size)
+        ancestors = ancestors[seeds][parents]
     return False
 
 
@@ -109,21 +136,21 @@ def _next_level(g: Floats) -> float:
 
 
 def _grow_chains(
-    analysis: SamplingRun, archive: SampleArchive, u: Floats, values: Floats, level: float, size: int, stride: float
+    sampling: SamplingRun, archive: SampleArchive, u: Floats, values: Floats, level: float, size: int, step_size: float
 ) -> tuple[Floats, Floats, Ints, float]:
-    """Fill a level from its seeds by adaptive conditional sampling (Papaioannou and others, 2015), all chains in step.
+    """Fill a level from its seeds by adaptive conditional sampling (Papaioannou and others, 2015).
 
-    Returns the points, their values, the seed of each, and the stride that it ended with.
+    Returns the points, their values, the seed of each, and the step size that it ended with.
     """
-    chains = analysis.generator.permutation(len(u))
+    chains = sampling.generator.permutation(len(u))
     states = [(u[chains], values[chains], chains)]
     for step, filled in enumerate(range(len(u), size, len(u)), 1):
         u, values, chains = states[-1]
         u, values, chains = u[: size - filled], values[: size - filled], chains[: size - filled]
-        moved = math.sqrt(1 - stride**2) * u + stride * analysis.generator.standard_normal(u.shape)
-        found = analysis.margin(moved)
+        moved = math.sqrt(1 - step_size**2) * u + step_size * sampling.generator.standard_normal(u.shape)
+        found = sampling.margin(moved)
         accepted = archive.oriented(found) <= level
         states.append((np.where(accepted[:, None], moved, u), np.where(accepted, found, values), chains))
-        stride = min(stride * math.exp((accepted.mean() - _ACCEPTED) / math.sqrt(step)), 1.0)
+        step_size = min(step_size * math.exp((accepted.mean() - _ACCEPTED) / math.sqrt(step)), 1.0)
     u, values, chains = (np.concatenate(each) for each in zip(*states, strict=True))
-    return u, values, chains, stride
+    return u, values, chains, step_size

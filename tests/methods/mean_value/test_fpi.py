@@ -1,5 +1,6 @@
 import json
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -149,3 +150,25 @@ def test_a_solver_s_noise_spoils_neither_alpha_nor_the_density(noise):
     assert result.pdf(result.quantiles) == pytest.approx(PRODUCT.pdf(result.quantiles), rel=0.1)
     for level in result.probabilities:
         assert result.alpha(level) == pytest.approx({"a": 0.6, "b": -0.8}, abs=0.05)
+
+
+@pytest.mark.parametrize("method", ["mv", "amv", "amv+"])
+@pytest.mark.parametrize("model", [
+    lambda a, b: max(a, 2 * b - 3),
+    lambda a, b: min(a, 2 * b + 3),
+    lambda a, b: a + 2 * max(b - 0.7, 0),
+    lambda a, b: a + abs(b + 0.8),
+    lambda a, b: max(a, b - 0.2),
+])  # fmt: skip
+def test_a_kink_gets_a_warning_or_both_tails_are_close(model, method):
+    samples = np.vectorize(model)(*np.random.default_rng(0).standard_normal((2, 50_000)))
+    with warnings.catch_warnings(action="ignore", category=PsamWarning):
+        result = fpi(Response(model, STANDARD), probabilities=[0.005, 0.995], method=method)
+    tails = [np.mean(samples < result.quantiles[0]), np.mean(samples > result.quantiles[1])]
+    assert result.warnings or tails == pytest.approx([0.005, 0.005], rel=0.5)
+
+
+@pytest.mark.parametrize("method", ["mv", "amv", "amv+"])
+def test_a_discrete_input_that_is_not_read_is_ignored(method):
+    result = fpi(Response("a + b", STANDARD | {"n": stats.bernoulli(0.1)}), probabilities=[0.99], method=method)
+    assert result.quantiles == pytest.approx([math.sqrt(2) * ndtri(0.99)], rel=1e-4)

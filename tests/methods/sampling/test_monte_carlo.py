@@ -19,7 +19,7 @@ from psam import (
     monte_carlo,
 )
 from psam.methods.sampling import streams as blocks
-from psam.methods.sampling.statistics import Ranks
+from psam.methods.sampling.ranks import Ranks
 
 INPUTS = Inputs({"R": Normal(5, 0.6), "S": Normal(3, 0.8)})
 CORRELATED = Inputs({"R": Normal(2, 1), "S": Normal(0, 1)}, {("R", "S"): 0.5})

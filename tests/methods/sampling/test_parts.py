@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from psam.methods.sampling.crossings import find_crossings
 from psam.methods.sampling.estimator import WeightedEstimator, binomial_interval
 from psam.methods.sampling.exploration.archive import OutOfRunsError, SampleArchive
 from psam.methods.sampling.exploration.mixture_fit import fit_mixture
-from psam.methods.sampling.line import find_crossings
 from psam.methods.sampling.mixture import Gaussian, Mixture
 
 
