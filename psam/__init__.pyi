@@ -42,13 +42,13 @@ from .methods.mean_value.result import FpiResult as FpiResult
 from .methods.results import ProbabilityResult as ProbabilityResult
 from .methods.results import RunResult as RunResult
 from .methods.results import SampledResult as SampledResult
-from .methods.sampling.importance import importance_sampling as importance_sampling
-from .methods.sampling.line import line_sampling as line_sampling
 from .methods.sampling.monte_carlo import MonteCarloResult as MonteCarloResult
 from .methods.sampling.monte_carlo import monte_carlo as monte_carlo
 from .methods.sampling.run import ExploredResult as ExploredResult
+from .methods.sampling.samplers import importance_sampling as importance_sampling
+from .methods.sampling.samplers import line_sampling as line_sampling
+from .methods.sampling.samplers import subset_simulation as subset_simulation
 from .methods.sampling.statistics import ResponseSample as ResponseSample
-from .methods.sampling.subset import subset_simulation as subset_simulation
 from .methods.sensitivity.sobol import SobolResult as SobolResult
 from .methods.sensitivity.sobol import sobol as sobol
 from .methods.sensitivity.sweep import SweepResult as SweepResult

@@ -25,14 +25,16 @@ _TOLERATED = 1.6
 #: Below this nonlinearity the response is linear, and the quadratic of its logarithm is not consulted.
 _LINEAR = 1e-3
 #: The largest correction that "amv" may make to its quadratic: as a share of the way from the median, and as a shift.
-_CORRECTION, _CORRECTION_SHIFT = 0.2, 0.25
+_CORRECTION, _CORRECTION_SHIFT = 0.2, 0.35
 #: A point is at a corner if the sine of its angle with the gradient is above this.
 _CORNER = 0.25
 #: How far each tangent is moved along by the probes of curvature, in standard deviations.
 _SIDEWAYS = 1.5
 #: A probe calls for the full check if it departs from the quadratic by this shift.
 _IRREGULAR = 0.3
-#: An input that has no effect near the medians has a kink if it causes this shift further out.
+#: By method, the share of all the inputs' effects near the medians up to which an input is also run further out.
+_WEAK = {"mv": 0.0, "amv": 0.12, "amv+": 0.25}
+#: It has a kink if the runs there depart from the quadratic by this shift.
 _HIDDEN = 0.25
 
 
@@ -84,21 +86,23 @@ def from_corners(evaluator: Evaluator, points: InverseFormPoints) -> list[str]:
     return [warning] if corners.any() else []
 
 
-def kinked_inputs(stencil: Stencil, points: InverseFormPoints) -> list[str]:
-    """The inputs whose slope changes abruptly near the medians, or that act only further out, as in a maximum.
+def kinked_inputs(stencil: Stencil, points: InverseFormPoints, method: str) -> list[str]:
+    """The inputs whose slope changes abruptly near the medians, or that act mainly further out, as in a maximum.
 
-    The latter take up to four runs, and only if the model reads inputs that have no effect near the medians.
+    The latter take up to four runs, which move all the inputs that have little effect near the medians at once.
     """
-    evaluator = stencil.evaluator
-    names, reach = np.array(evaluator.inputs.names), np.abs(points.betas).max()
-    inactive = (stencil.w == stencil.median).all(axis=0) & np.isin(names, list(evaluator.quantity.reads))
-    if inactive.any() and reach > 1:
-        signs = np.array([np.ones(len(names)), (-1.0) ** inactive.cumsum()])
+    evaluator, kinked, reach = stencil.evaluator, stencil.kinked(), np.abs(points.betas).max()
+    names, effects = np.array(evaluator.inputs.names), np.abs(stencil.w - stencil.median).max(axis=0)
+    weak = (effects <= _WEAK[method] * length(effects)) & np.isin(names, list(evaluator.quantity.reads))
+    if weak.any() and reach > 1:
+        signs = np.array([np.ones(len(names)), (-1.0) ** weak.cumsum()])
+        u = evaluator.inputs._independent(reach * weak * np.vstack([signs, -signs]))
         with evaluator.ledger.tolerating():
-            values = evaluator.probe(evaluator.inputs._independent(reach * inactive * np.vstack([signs, -signs])))
-        if (np.abs(values - stencil.median) > _HIDDEN * length(stencil.w[1] - stencil.w[0]) / 2).any():
-            return list(names[inactive | stencil.kinked()].tolist())
-    return list(names[stencil.kinked()].tolist())
+            values = evaluator.probe(u)
+        errors = np.min([np.abs(values - quadratic.predict(u)) for quadratic in stencil.quadratics()], axis=0)
+        if (errors > _HIDDEN * length(effects)).any():
+            kinked = kinked | weak
+    return list(names[kinked].tolist())
 
 
 def kink_warning(names: list[str], method: str) -> str:

@@ -96,7 +96,7 @@ def fpi(
         _step_past_noise(stencil)
     found, levels = _with_added_levels(_METHODS[method], stencil, betas, may_add=method != "amv")
     points, doubts = found.points, found.doubts
-    kinks = [] if doubts else diagnostics.kinked_inputs(stencil, points)
+    kinks = [] if doubts else diagnostics.kinked_inputs(stencil, points, method)
     checked = method == "amv+" and (evaluator.cheap or bool(kinks) or found.irregular if check is None else bool(check))
     if checked and not doubts:
         doubts += diagnostics.from_check(evaluator, points)

@@ -19,8 +19,8 @@ from psam.response.evaluator import Evaluator
 # These were chosen by trial on benchmarks/kinks.py.
 #: An input's turn or kink counts if it is at least this share of all the inputs' effects.
 _NOTABLE = 0.1
-#: An input has a kink if its slopes on the two sides differ by this share of their mean: a ratio of 2.3.
-_KINK = 0.8
+#: An input has a kink if its slopes on the two sides differ by this share of their mean: a ratio of 1.7.
+_KINK = 0.5
 #: An input is taken to be positive if it still is this many standard deviations below its median.
 _POSITIVE = 9.0
 #: The step of the differences of the series' own gradient, in standard deviations.

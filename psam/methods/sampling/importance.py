@@ -3,14 +3,12 @@
 import math
 from dataclasses import replace
 
-from psam.base.analysis import analysis
 from psam.base.arrays import Floats
 from psam.base.tables import cell_text
 from psam.methods.sampling.estimator import Estimate, Scores
 from psam.methods.sampling.exploration.search import PLAIN_RUNS, Exploration
 from psam.methods.sampling.monte_carlo import count_failures, plain_counts
-from psam.methods.sampling.run import ExploredResult, SamplingRun
-from psam.response.response import LimitState
+from psam.methods.sampling.run import SamplingRun
 
 # These were chosen by trial on benchmarks/failure_probability.py.
 _LEAST_BATCH = 128
@@ -24,51 +22,6 @@ _SURPLUS = 1.1
 _TOO_HEAVY = 0.1
 #: The unsampled probability is itself a rough estimate, so the interval allows for this many times as much.
 _UNSAMPLED_ALLOWANCE = 3
-
-
-@analysis
-def importance_sampling(
-    limit_state: LimitState,
-    *,
-    samples: int | None = None,
-    cov: float | None = None,
-    budget: int | None = None,
-    seed: int | None = None,
-) -> ExploredResult:
-    """Find every failure region, then sample a mixture of Gaussians that is fitted to them.
-
-    Parameters
-    ----------
-    limit_state
-        It fails where g <= 0.
-    samples
-        The number of samples from the mixture. Exploring takes runs besides.
-    cov
-        Stop once the standard error of pf, over pf, is this small. With neither `samples` nor `cov`, it is 0.05.
-    budget
-        The most runs in all. By default 10**6, or 10**8 for a formula.
-    seed
-        Repeats a result, on any number of workers.
-
-    Returns
-    -------
-    ExploredResult
-        `pf` with its 95% `interval`, the sensitivity factors, and the `steps` that were taken.
-
-    References
-    ----------
-    Au and Beck (1999), A new adaptive importance sampling scheme for reliability calculations.
-
-    Examples
-    --------
-    >>> import psam
-    >>> either_way = psam.LimitState("abs(x) > 4", {"x": psam.Normal(0, 1)})
-    >>> print(f"{importance_sampling(either_way, cov=0.01, seed=1).pf:.0e}")
-    6e-05
-    """
-    sampling = SamplingRun("importance_sampling", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
-    exploration = sampling.explore()
-    return sampling.conclude(sample_regions(sampling, exploration, cov=sampling.cov, samples=sampling.samples))
 
 
 def sample_regions(

@@ -7,17 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from psam.base.analysis import analysis
 from psam.base.arrays import Floats, Ints, floats
 from psam.base.tables import cell_text
-from psam.methods.sampling.crosscheck import cross_checked
 from psam.methods.sampling.crossings import MOST_TRIES, find_crossings
 from psam.methods.sampling.estimator import Estimate, Scores, log_interval, unseen_cov
 from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.exploration.search import Exploration
 from psam.methods.sampling.mixture import squared_norms
-from psam.methods.sampling.run import ExploredResult, SamplingRun
-from psam.response.response import LimitState
+from psam.methods.sampling.run import SamplingRun
 
 # These were chosen by trial on benchmarks/failure_probability.py.
 #: Where a line is first tried, in standard deviations from its region's center. Its two far ends are tried too.
@@ -33,53 +30,8 @@ _EVEN_SHARE = 0.3
 _IGNORED_TAIL = 1e-4
 
 
-@analysis
-def line_sampling(
-    limit_state: LimitState,
-    *,
-    samples: int | None = None,
-    cov: float | None = None,
-    budget: int | None = None,
-    seed: int | None = None,
-) -> ExploredResult:
-    """Average the exact probability of failure along random lines toward each failure region.
-
-    A line can step over a thin region, so the answer is checked by importance sampling.
-
-    Parameters
-    ----------
-    limit_state
-        It fails where g <= 0.
-    samples
-        The number of lines. Exploring takes runs besides.
-    cov
-        Stop once the standard error of pf, over pf, is this small. With neither `samples` nor `cov`, it is 0.05.
-    budget
-        The most runs in all. By default 10**6, or 10**8 for a formula.
-    seed
-        Repeats a result, on any number of workers.
-
-    Returns
-    -------
-    ExploredResult
-        `pf` with its 95% `interval`, the sensitivity factors, and the `steps` that were taken.
-
-    References
-    ----------
-    Koutsourelakis, Pradlwarter and Schuëller (2004), Reliability of structures in high dimensions, part I.
-
-    Examples
-    --------
-    >>> import psam
-    >>> inputs = {"R": psam.Normal(10, 0.6), "S": psam.Normal(6, 0.8)}
-    >>> round(line_sampling(psam.LimitState("R - S", inputs), seed=1).beta, 2)
-    4.0
-    """
-    sampling = SamplingRun("line_sampling", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
-    return sampling.conclude(cross_checked(sampling, _sample_lines, "line sampling"))
-
-
-def _sample_lines(sampling: SamplingRun, exploration: Exploration) -> Estimate:
+def sample_lines(sampling: SamplingRun, exploration: Exploration) -> Estimate:
+    """Sample lines toward the regions that were found, in rounds, until the target is met."""
     before, scores = sampling.evaluator.runs, Scores(flipped=exploration.archive.flipped)
     centers, masses = exploration.regions()
     tally, wanted = scores.tally, max(_FIRST_LINES, 2 / sampling.cov) if sampling.cov else math.inf

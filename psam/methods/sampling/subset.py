@@ -4,15 +4,12 @@ import math
 
 import numpy as np
 
-from psam.base.analysis import analysis
 from psam.base.arrays import Floats, Ints
 from psam.base.tables import cell_text
-from psam.methods.sampling.crosscheck import cross_checked
 from psam.methods.sampling.estimator import Estimate, Scores
 from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.exploration.search import Exploration
-from psam.methods.sampling.run import ExploredResult, SamplingRun
-from psam.response.response import LimitState
+from psam.methods.sampling.run import SamplingRun
 
 #: The share of one level's samples that seed the next (Au and Beck, 2001).
 _KEPT = 0.1
@@ -24,52 +21,6 @@ _FIRST_SIZE, _LEAST_SIZE = 2000, 50
 _MOST_LEVELS = 60
 #: The runs that the method takes, over (levels / cov)**2.
 _COST = 30
-
-
-@analysis
-def subset_simulation(
-    limit_state: LimitState,
-    *,
-    samples: int | None = None,
-    cov: float | None = None,
-    budget: int | None = None,
-    seed: int | None = None,
-) -> ExploredResult:
-    """Reach failure through levels of the margin, each a tenth as likely as the last.
-
-    The levels can lead away from a region that matters, so the answer is checked by importance sampling.
-
-    Parameters
-    ----------
-    limit_state
-        It fails where g <= 0.
-    samples
-        The number of samples at each level. Exploring takes runs besides.
-    cov
-        Stop once the standard error of pf, over pf, is this small. With neither `samples` nor `cov`, it is 0.05.
-    budget
-        The most runs in all. By default 10**6, or 10**8 for a formula.
-    seed
-        Repeats a result, on any number of workers.
-
-    Returns
-    -------
-    ExploredResult
-        `pf` with its 95% `interval`, the sensitivity factors, and the `steps` that were taken.
-
-    References
-    ----------
-    Au and Beck (2001), Estimation of small failure probabilities in high dimensions by subset simulation.
-
-    Examples
-    --------
-    >>> import psam
-    >>> result = subset_simulation(psam.LimitState("x > 4", {"x": psam.Normal(0, 1)}), seed=1)
-    >>> print(f"{result.pf:.0e}")
-    3e-05
-    """
-    sampling = SamplingRun("subset_simulation", limit_state, samples=samples, cov=cov, budget=budget, seed=seed)
-    return sampling.conclude(cross_checked(sampling, simulate_subsets, "subset simulation"))
 
 
 def subset_runs(probability: float, cov: float) -> float:

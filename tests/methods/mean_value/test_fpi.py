@@ -168,6 +168,12 @@ def test_a_kink_gets_a_warning_or_both_tails_are_close(model, method):
     assert result.warnings or tails == pytest.approx([0.005, 0.005], rel=0.5)
 
 
+@pytest.mark.parametrize("method", ["amv", "amv+"])
+def test_a_gap_that_closes_far_out_gets_a_warning(method):
+    with pytest.warns(PsamWarning, match="kink|likelier tail point|further tail region"):
+        fpi(Response(lambda a, b: a + 0.05 * b + 8 * max(b - 2.5, 0), STANDARD), method=method)
+
+
 @pytest.mark.parametrize("method", ["mv", "amv", "amv+"])
 def test_a_discrete_input_that_is_not_read_is_ignored(method):
     result = fpi(Response("a + b", STANDARD | {"n": stats.bernoulli(0.1)}), probabilities=[0.99], method=method)
