@@ -58,6 +58,8 @@ from .methods.surrogates.active_learning import active_learning as active_learni
 from .report.chart import Chart as Chart
 from .report.figures import plot as plot
 from .report.page import write_report as write_report
+from .report.review.requirements import Verdict as Verdict
+from .report.review.requirements import require as require
 from .response.external.calculix import CalculiX as CalculiX
 from .response.external.program import Program as Program
 from .response.failed_runs import FailedRun as FailedRun
@@ -65,6 +67,7 @@ from .response.failed_runs import FailedRuns as FailedRuns
 from .response.response import LimitState as LimitState
 from .response.response import Response as Response
 from .response.store.export import export_runs as export_runs
+from .study.runner import StudyResults as StudyResults
 from .study.runner import run_study as run_study
 from .systems import Event as Event
 from .systems import FaultTree as FaultTree

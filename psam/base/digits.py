@@ -35,7 +35,7 @@ def probability_text(value: float, interval: tuple[float, float] | None = None, 
     """A probability, to the digits that its 95% interval supports.
 
     >>> probability_text(0.0012345, (0.0011, 0.0014)), probability_text(2.725e-53), probability_text(0.99999912)
-    ('0.0012', 'below 1e-20', '0.9999991')
+    ('0.0012', 'below 1e-20', '0.99999912')
     """
     if 0 < value < LEAST_PROBABILITY:
         return f"below {LEAST_PROBABILITY:g}"

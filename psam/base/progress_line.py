@@ -20,6 +20,8 @@ def progress_text(done: int, total: int | None, seconds: float) -> str:
     """
     if not total or not 0 < done <= total:
         return f"{done:,} runs in {duration_text(seconds)}"
+    if done == total:
+        return f"{done:,} of {total:,} runs"
     return f"{done:,} of {total:,} runs, about {duration_text(seconds * (total - done) / done)} left"
 
 

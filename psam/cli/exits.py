@@ -1,4 +1,4 @@
-"""How the command tells of an error: its message and its exit status."""
+"""How the command reports an error: its message and its exit status."""
 
 import os
 import traceback
@@ -7,7 +7,7 @@ import click
 
 from psam.errors import InputError, PsamError
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT, NOT_MET, INTERRUPTED = 1, 2, 3, 130
 
 
 def status_of(error: BaseException) -> int:

@@ -13,6 +13,8 @@ import click
 
 if TYPE_CHECKING:
     from psam.base.results import Result
+    from psam.report.review.record import Record
+    from psam.report.review.summary import Review
 
 JSON_FORMAT = 1
 
@@ -48,41 +50,46 @@ def deliver(
     report: Path | None,
     as_json: bool,
     failures: Sequence[str] = (),
-    source: str = "",
 ) -> None:
-    """Print the results, and then write the report if one was asked for."""
+    """Print the results, and then write the report if one was asked for. A study's results bring their verdicts."""
     from psam.cli.streams import HELD_WARNINGS
+    from psam.report.review.summary import Review
     from psam.study.cautions import carrying, held_back
 
+    verdicts, record = getattr(results, "requirements", ()), getattr(results, "_record", None)
+    picture = getattr(results, "_picture", None)
     for cautions in click.get_current_context().meta.get(HELD_WARNINGS, ()):
         results = carrying(results, cautions)
+    review = Review(results, verdicts, failures)
     try:
         if as_json:
-            _print_json(results)
+            _print_json(review, record)
         else:
-            _print_tables(results, title)
-    finally:  # A closed pipe must not cost the report.
+            _print_tables(review, title)
+    finally:  # The report is written even if the pipe was closed.
         if report:
             from psam.report.page import page, save
 
             with held_back():  # The page shows its own warnings.
-                save(page(results, title, failures=failures, source=source), report)
+                save(page(review, title, record, picture), report)
             click.echo(f"Wrote {click.format_filename(report)}", err=True)
 
 
-def _print_json(results: Sequence[Result]) -> None:
-    document = {"format": JSON_FORMAT, "results": [each.to_dict() for each in results]}
+def _print_json(review: Review, record: Record | None) -> None:
+    document = {"format": JSON_FORMAT, "results": [each.to_dict() for each in review.results]}
+    if record:
+        document |= {"requirements": [each.to_dict() for each in review.verdicts], "record": record.to_dict()}
     click.echo(json.dumps(document, allow_nan=False, default=str))
     if sys.stdout is sys.__stdout__:
         os.dup2(2, 1)  # C and Fortran may hold what a model printed in their buffers until the process ends.
 
 
-def _print_tables(results: Sequence[Result], title: str) -> None:
+def _print_tables(review: Review, title: str) -> None:
     from psam.cli.streams import console
     from psam.report.terminal import literal, rendered
 
     terminal = console()
-    if title and results:
+    if title and review.results:
         terminal.print(literal(title, "bold"), end="\n\n")
-    for result in results:
-        terminal.print(rendered(result))
+    for part in rendered(review):
+        terminal.print(part)

@@ -11,10 +11,12 @@ from rich.text import Text
 
 from psam.base.results import Result
 from psam.base.tables import Table
-from psam.report import registry
+from psam.report import registry, tidy
+from psam.report.review.summary import Review
 
 _MOST_ROWS = 60
 _GAP = 3
+_COLOURS = {"met": "green", "not met": "red", "undecided": "yellow"}
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -23,19 +25,38 @@ def literal(text: str, style: str = "") -> Text:
     return Text(_CONTROL.sub(lambda found: repr(found[0])[1:-1], text), style=style)
 
 
-def rendered(result: Result) -> RenderableType:
-    """A result's answer and warnings, then its tables and drawings."""
-    return Group(*_parts(result), Text())
+def rendered(review: Review) -> Iterator[RenderableType]:
+    """Each result in full, and then a short summary, which has the warnings."""
+    for result in review.results:
+        yield Group(*_parts(result), Text())
+    if review.verdicts or review.warnings or len(review.results) > 1:
+        yield Group(*_summary(review))
+
+
+def _summary(review: Review) -> Iterator[RenderableType]:
+    yield literal("Summary", "bold underline")
+    for text, numbers in review.warnings.items():
+        whose = "; ".join(dict.fromkeys(review.results[number - 1].heading() for number in numbers))
+        yield literal(f"Warning: {text}" + f" ({whose})" * (len(review.results) > 1), "yellow")
+    if len(review.results) > 1 and not review.verdicts:
+        yield literal(f"{review.main.heading()}: {review.main.headline()}", "bold")
+    for drivers in filter(None, (review.events, review.inputs)):
+        yield literal(f"Driven by {', '.join(f'{each.label} ({each.share:.0%})' for each in drivers[:3])}")
+    for each in review.verdicts:
+        why = f" {each.reason}" if each.verdict == "undecided" else ""
+        found = ", ".join(filter(None, [each.found(), each.margin_text()]))
+        line = literal(f" {each.of}: {each.required()}; found {found}.{why}")
+        yield Text.assemble(literal(each.verdict.upper(), f"bold {_COLOURS[each.verdict]}"), line)
 
 
 def _parts(result: Result) -> Iterator[RenderableType]:
     yield literal(result.heading(), "bold underline")
     if result.headline():
         yield literal(result.headline(), "bold")
-    for warning in result.warnings:
-        yield literal(f"Warning: {warning}", "yellow")
+    if count := len(set(result.warnings)):
+        yield literal(f"It has {count} warning{'s' * (count > 1)}: see the summary.", "yellow")
     drawings = [drawing for draw in registry.terminal_drawing.of(result) for drawing in draw(result)]
-    for part in (*map(_table, result.tables()), *drawings):
+    for part in (*map(_table, tidy.tidy_tables(result)), *drawings):
         yield from (Text(), part)
 
 
@@ -51,7 +72,7 @@ class _Grid:
     """A table that never breaks a word or a number. If too wide, it goes on below, with its first column again."""
 
     def __init__(self, table: Table) -> None:
-        self._headings, self._rows, self._numeric = table.columns, table.texts(), table.numeric()
+        self._headings, self._rows, self._numeric = table.columns, tidy.cell_texts(table), table.numeric()
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         room = options.max_width

@@ -22,9 +22,9 @@ _MODULE_PREFIX = "psam_study_"
 
 class PythonFile:
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self.text = path, read_text(path, most_megabytes=_MOST_MEGABYTES)
         try:
-            self._tree = ast.parse(read_text(path, most_megabytes=_MOST_MEGABYTES), str(path))
+            self._tree = ast.parse(self.text, str(path))
         except SyntaxError as error:
             raise InputError(f"{path}: line {error.lineno}: this is not valid Python: {error.msg}.") from None
         except (RecursionError, MemoryError):

@@ -46,24 +46,36 @@ class Builder:
     def __init__(self) -> None:
         self._built: dict[Entry, _Built] = {}
         self._underway: dict[Entry, None] = {}
+        self._needs: dict[Entry, set[Entry]] = {}
         self._nested = 0
-        self._pretences = 0
+        self._provisional_count = 0
 
     def get(self, entry: Entry) -> Any:
         """What the entry builds. An entry that failed raises the same error every time."""
+        if self._underway:
+            self._needs.setdefault(next(reversed(self._underway)), set()).add(entry)
         if entry not in self._built:
             self._begin(entry)
         built = self._built[entry]
-        self._pretences += built.provisional
+        self._provisional_count += built.provisional
         if built.error:
             raise built.error.with_traceback(None) if isinstance(built.error, NotYet) else built.error
         return built.thing
 
-    def pretend(self) -> None:
-        """Note that what is being built, and all that is built from it, is good only for validation."""
-        self._pretences += 1
+    def needs(self, entry: Entry) -> set[Entry]:
+        """The entries that this one was built from, directly or not."""
+        found, waiting = set[Entry](), [entry]
+        while waiting:
+            new = self._needs.get(waiting.pop(), set()) - found
+            found |= new
+            waiting += new
+        return found
 
-    def forget_pretences(self) -> None:
+    def mark_provisional(self) -> None:
+        """Note that what is being built, and all that is built from it, is good only for validation."""
+        self._provisional_count += 1
+
+    def forget_provisional(self) -> None:
         self._built = {entry: built for entry, built in self._built.items() if not built.provisional}
 
     def finished(self, entry: Entry) -> bool:
@@ -90,19 +102,19 @@ class Builder:
                 continue
 
     def _build(self, entry: Entry) -> None:
-        pretences, thing = self._pretences, None
+        count_before, thing = self._provisional_count, None
         error: BaseException | None = None
         self._nested += 1
         try:
             thing = entry.build()
         except NotYet as signal:
-            self.pretend()
+            self.mark_provisional()
             error = signal
         except (Exception, KeyboardInterrupt, SystemExit) as fault:
             error = _placed(fault, entry.place) if entry.place else fault
         finally:
             self._nested -= 1
-        self._built[entry] = _Built(thing, error, provisional=self._pretences > pretences)
+        self._built[entry] = _Built(thing, error, provisional=self._provisional_count > count_before)
         del self._underway[entry]
 
 

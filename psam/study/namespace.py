@@ -31,6 +31,8 @@ class Study:
         self.inputs_known = True
         #: Whether any model keeps its runs in a store.
         self.stores_runs = False
+        #: The analyses that have a name. Each builds a list of results.
+        self.analyses: dict[str, Entry] = {}
         self._rehearsing = True
         self._named: dict[str, Entry] = {}
         self._unnamed: dict[str, Entry] = {}
@@ -89,7 +91,7 @@ class Study:
     def rehearsing(self) -> bool:
         """Whether this is validation, which must run no code and write nothing. Who asks is built again for the run."""
         if self._rehearsing:
-            self.builder.pretend()
+            self.builder.mark_provisional()
         return self._rehearsing
 
     def path(self, given: str, *, must_exist: bool = True) -> Path:
@@ -115,6 +117,10 @@ class Study:
         self._functions[reference] = functools.partial(self._files[path].function, name)
         return self._files[path].stand_in(name)
 
+    def sources(self) -> dict[str, str]:
+        """The text of each Python file that the study names."""
+        return {path.name: file.text for path, file in self._files.items()}
+
     def place(self, where: str) -> str:
         return f"{self.document.path}: {where}"
 
@@ -138,7 +144,7 @@ class Study:
     def start(self) -> None:
         """End validation, and load the study's Python now, so that a fault in it shows before any analysis starts."""
         self._rehearsing = False
-        self.builder.forget_pretences()
+        self.builder.forget_provisional()
         with checks.located(str(self.document.path)):
             for load in self._functions.values():
                 load()

@@ -28,7 +28,7 @@ def outline(study: Study, starting: Starting) -> list[Entry]:
     parts = dict(study.document.parts)
     if study.overrides and isinstance(parts.get("run", {}), dict):
         parts["run"] = {**parts.get("run", {}), **study.overrides}
-    known = ["title", "format", "analysis", *registry.SECTIONS, *registry.SETTINGS]
+    known = ["title", "format", "analysis", "requirement", *registry.SECTIONS, *registry.SETTINGS]
     for key, given in parts.items():
         if key not in known:
             raise InputError(study.place(f"{shown(key)} is not a key of a study. {checks.suggestion(key, known)}"))
@@ -95,6 +95,7 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
     entry = study.define(where, None, perform)
     if name is not None:
         study.define(f"analysis {number}", name, lambda: study.builder.get(entry)[0])
+        study.analyses[name] = entry
     return entry
 
 
@@ -116,7 +117,7 @@ def _rehearse(call: Callable[[], Any]) -> None:
     except (MemoryError, OverflowError):
         raise InputError("one of its numbers is too large for this computer.") from None
     except (ConvergenceError, ModelError, NoEstimateError):
-        return  # These are no faults of the file, and the run will tell of them in their turn.
+        return  # These are no faults of the file, and the run will report them.
 
 
 def _as_results(outcome: object) -> list[Result]:

@@ -2,6 +2,7 @@ import shutil
 import subprocess
 
 import lxml.html
+import numpy as np
 import pytest
 
 import psam
@@ -12,16 +13,24 @@ def page(report):
     return lxml.html.fromstring(report.read_text(encoding="utf-8"))
 
 
-def test_answers_and_warnings_come_before_any_detail(page, results):
-    assert page.xpath("//h2")[0].text == "Answers"
-    for item, result in zip(page.xpath("//ol/li"), results.values(), strict=True):
-        assert all(text in item.text_content() for text in (result.heading(), result.headline(), *result.warnings))
+def test_the_boards_questions_and_the_warnings_come_before_any_detail(page, results):
+    headings = [each.text for each in page.xpath("//h2")]
+    assert [each.endswith("?") for each in headings[:4]] == [True] * 4
+    assert headings[4:] == ["Warnings", "Results", "How to repeat the study"]
+    for fold, result in zip(page.xpath("//details[section]"), results.values(), strict=True):
+        assert all(text in fold.find("summary").text_content() for text in (result.heading(), result.headline()))
+        assert fold.get("open") is None
+    shown = [each.text_content() for each in page.xpath("//p[@class='warning']")]
+    for text in {text for result in results.values() for text in result.warnings}:
+        assert sum(f". {text}\n" in each for each in shown) == 1
 
 
-def test_the_page_records_inputs_once_and_the_version_seeds_and_runs(page):
+def test_the_page_records_inputs_once_and_the_versions_seeds_runs_and_source(page):
     assert [caption.text.strip() for caption in page.xpath("//caption")].count("Inputs") == 1
-    assert f"psam {psam.__version__}" in page.text_content()
-    assert ["2,000", "123456789"] in [[cell.text for cell in row[1:]] for row in page.xpath("//table")[-1].iter("tr")]
+    rows = [[cell.text for cell in row] for row in page.iter("tr")]
+    assert ["numpy", np.__version__] in rows
+    assert ["2,000", "123456789"] in [row[1:] for row in rows]
+    assert any('x["k"] * x["S"]' in each.text for each in page.iter("pre"))
 
 
 def test_every_result_of_the_engine_has_a_figure(page):
@@ -69,7 +78,7 @@ def test_a_browser_loads_the_page_without_errors_and_keeps_names_as_text(browser
     loaded, console = browser(report)
     assert console == []
     assert loaded.xpath("//b | //script") == []
-    for tag in ("title", "h1", "h2", "a", "p", "caption", "th", "td", "svg//text"):
+    for tag in ("title", "h1", "summary", "a", "p", "caption", "th", "td", "svg//text"):
         assert any(awkward in element.text_content() for element in loaded.xpath(f"//{tag}")), tag
     assert not [text for text in loaded.xpath("//svg//text/text()") if "$" in text.replace("$a^$", "")]
 

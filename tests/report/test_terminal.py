@@ -3,12 +3,13 @@ import io
 from rich.console import Console
 
 import psam
+from psam.report.review.summary import Review
 from psam.report.terminal import rendered
 
 
 def printed(result, width=100):
     console = Console(file=io.StringIO(), width=width)
-    console.print(rendered(result))
+    console.print(*rendered(Review([result])))
     return console.file.getvalue()
 
 

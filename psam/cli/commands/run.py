@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from psam.cli.exits import complain, message_of, status_of
+from psam.cli.exits import NOT_MET, complain, message_of, status_of
 from psam.cli.output import deliver, output_options
 
 
@@ -19,7 +19,8 @@ from psam.cli.output import deliver, output_options
     type=click.Path(dir_okay=False, resolve_path=True),
     help="Keep each finished run in this SQLite file, and reuse those in it.",
 )
-def command(study: Path, report: Path | None, as_json: bool, **options: Any) -> None:
+@click.option("--strict", is_flag=True, help="Exit with status 3 if a requirement is not met or is undecided.")
+def command(study: Path, report: Path | None, as_json: bool, strict: bool, **options: Any) -> None:
     """Run a study: a TOML file, or a folder with study.toml.
 
     A study that names Python functions or programs runs them.
@@ -31,11 +32,11 @@ def command(study: Path, report: Path | None, as_json: bool, **options: Any) -> 
         outcome = carry_out(study, {key: value for key, value in options.items() if value is not None}, begin)
     failures = [message_of(error) for error in outcome.errors]
     try:
-        deliver(
-            outcome.results, title=outcome.title, report=report, as_json=as_json, failures=failures, source=outcome.text
-        )
+        deliver(outcome.results, title=outcome.results._title, report=report, as_json=as_json, failures=failures)
     finally:
         for error in outcome.errors:
             complain(error)
     if outcome.errors:
         raise click.exceptions.Exit(max(map(status_of, outcome.errors)))
+    if strict and any(each.verdict != "met" for each in outcome.results.requirements):
+        raise click.exceptions.Exit(NOT_MET)

@@ -1,0 +1,1 @@
+"""What a review board asks of a study: the verdicts, the drivers, the scope of the error, and the record."""
