@@ -16,7 +16,7 @@ from psam.systems.bdd.modules import Modules
 from psam.systems.bdd.preprocess import PARITY, Logic
 from psam.systems.bdd.probability import Diagram
 
-# A gate is solved exactly if it fits these limits. They were chosen by trial on the Aralia tree nus9601.
+# A gate is solved exactly if it fits these limits. They were chosen by trial.
 _MOST_VARIABLES, _MOST_NODES = 400, 2**16
 
 

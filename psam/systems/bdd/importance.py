@@ -12,7 +12,7 @@ from psam.systems.bdd.probability import Diagram
 
 # A difference that is this many times smaller than its terms has only about seven good digits.
 _MOST_CANCELLATION = 10**8
-# Such differences are found again in decimal arithmetic, up to this many nodes: about a second, by trial.
+# Such differences are found again in decimal arithmetic, up to this many nodes. Chosen by trial.
 _MOST_VALUES_IN_DECIMAL = 300_000
 # A conditional probability below this share of pf has lost four digits to subtraction, and is found directly.
 _LEAST_SHARE_OF_PF = 1e-4

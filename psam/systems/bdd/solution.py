@@ -11,7 +11,7 @@ from psam.systems.bdd.preprocess import Logic
 from psam.systems.bdd.zbdd import SetFamily, minimal_sets
 from psam.systems.tree.graph import TreeStructure
 
-# By trial, every gate's probability or the cut sets of a diagram of this many nodes take about a second.
+# Gates' probabilities and cut sets are found unasked only for a diagram below this many nodes. Chosen by trial.
 _SMALL = 300_000
 
 

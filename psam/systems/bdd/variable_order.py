@@ -13,7 +13,7 @@ import numpy as np
 
 from psam.systems.bdd.modules import Module
 
-# The next four limit the time that ordering takes on very large modules, and were chosen by trial.
+# The next four limit the time that ordering takes on very large modules. They are round numbers, and not tuned.
 # Sets of variables are held as this many bits. Beyond that, variables share bits, and sizes are underestimated.
 _BITS = 4096
 # A gate with more unvisited children than this is not sorted again after each child.
@@ -139,7 +139,7 @@ ORDERS: dict[str, Callable[[_Shape], list[int]]] = {
     "fewest new variables": _fewest_new_variables,
     "dynamic weights": _dynamic_weights,
     "shared first, beside siblings": lambda shape: _beside_siblings(shape, _shared_first(shape)),
-    "FORCE": lambda shape: _force(shape, _fewest_new_variables(shape)),
+    "FORCE": lambda shape: _force(shape, _beside_siblings(shape, _shared_first(shape))),
     "largest first": _largest_first,
     "largest first, beside siblings": lambda shape: _beside_siblings(shape, _largest_first(shape)),
 }

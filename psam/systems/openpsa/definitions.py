@@ -77,6 +77,11 @@ class Definitions:
             self._documents.note(undeclared[0].element, f"these basic events are used but not defined: {names}.")
         return uses | {definition: {} for definition in undeclared}
 
+    def in_sequences(self) -> set[Definition]:
+        """The gates and events that event trees refer to."""
+        keys = [("event", name) for name in self._documents.sequence_references]
+        return {table[key] for key in keys for table in (self._public, self._by_path) if key in table}
+
     def _uses(self, definition: Definition) -> Uses:
         if definition.group is not None:
             return {definition.element: definition.group}

@@ -34,6 +34,8 @@ class Documents:
         #: By heading, the names of the definitions that were left out; and the names of what those would alter.
         self._left_out: dict[str, list[str]] = {}
         self._altered: dict[str, None] = {}
+        #: The names of the gates and events that the left-out definitions refer to.
+        self.sequence_references: set[str] = set()
 
     def open(self, path: Path) -> Element:
         """The root of a file that the user named."""
@@ -137,6 +139,7 @@ class Documents:
         for element in list(root.iter(*grammar.LEFT_OUT)):
             self._left_out.setdefault(grammar.LEFT_OUT[element.tag], []).append(element.get("name", ""))
             self._altered.update(dict.fromkeys(each.get("name", "") for each in element.iter(*grammar.SETTERS)))
+            self.sequence_references.update(each.get("name", "").strip() for each in element.iter("gate", "event"))
             del element[:]
 
     def _check_elements(self, root: Element) -> None:

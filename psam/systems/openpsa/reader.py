@@ -57,7 +57,7 @@ def read_tree(
 def read_trees(
     *paths: PathLike, max_nodes: int = MOST_NODES, max_seconds: float = MOST_SECONDS
 ) -> dict[str, FaultTree]:
-    """A fault tree for each top of an Open-PSA model: that is, for each gate that no other gate uses.
+    """A fault tree for each top of an Open-PSA model: each gate that no other gate uses, or that an event tree does.
 
     Parameters
     ----------
@@ -103,7 +103,8 @@ class OpenPsaModel:
         for definition in self._bottom_up(graph):
             self._builder.build(definition, uses[definition])
         self._gates = {definition.name: definition for definition in uses if definition.kind == "gate"}
-        self.tops = [gate for gate in self._gates.values() if not graph.succ[gate]]
+        self._users, in_sequences = graph.succ, definitions.in_sequences()
+        self.tops = [gate for gate in self._gates.values() if not self._users[gate] or gate in in_sequences]
         if not self.tops:
             for error in self._builder.errors.values():
                 raise error
@@ -112,7 +113,8 @@ class OpenPsaModel:
 
     def top(self, name: str | None) -> Definition:
         """The gate with this name, or the one top of the fault tree with this name, or the model's one top."""
-        tops = self.tops if name is None else [top for top in self.tops if top.scope[:1] == (name,)]
+        gates = dict.fromkeys(gate for gate in self._gates.values() if name is None or gate.scope[:1] == (name,))
+        tops = [gate for gate in gates if not any(user in gates for user in self._users[gate])]
         with checks.located(self._place):
             if name is not None and (not tops or name in self._gates):
                 return self._gates[checks.choice("top", name, self._gates)]

@@ -17,7 +17,7 @@ from psam.systems.bdd.zbdd import SetFamily
 from psam.systems.tree.nodes import Event
 
 MOST_LISTED = 10**6
-# Ranking with limit states gives up after this many sets beyond those asked for: a few seconds of work.
+# Ranking with limit states gives up after this many sets beyond those asked for, to bound its time.
 _MOST_CANDIDATES = 100_000
 # The logarithm of any positive float is above this.
 _LEAST_LOGARITHM = -750.0

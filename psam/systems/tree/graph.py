@@ -87,7 +87,7 @@ def graph_under(top: Member) -> nx.DiGraph:
             waiting += dict.fromkeys(child for child in gate.children if child not in objects)
             objects.add_edges_from((gate, child) for child in gate.children)
     members = list(nx.dfs_postorder_nodes(objects, top))
-    names = _Names(members)
+    names = _MemberNames(members)
     graph = nx.DiGraph(top=names.of[top])
     gates = [member for member in reversed(members) if isinstance(member, Gate)]
     for gate in gates:
@@ -112,7 +112,7 @@ def cycle_text(names: Sequence[str]) -> str:
     return " -> ".join(quoted if len(quoted) <= 20 else [*quoted[:10], "...", *quoted[-10:]])
 
 
-class _Names:
+class _MemberNames:
     """A unique name for each member of a tree. The members are listed from the bottom up."""
 
     def __init__(self, members: Sequence[Member]) -> None:

@@ -114,7 +114,19 @@ class Event:
 
 
 class Gate:
-    """A gate over events and other gates, made by `any_of`, `all_of` and the other gate functions."""
+    """A gate over events and other gates, made by `any_of`, `all_of` and the other gate functions.
+
+    Attributes
+    ----------
+    kind
+        "or", "and", "atleast", "not", "xor", "nand" or "nor".
+    children
+        The events, gates and limit states under it.
+    k
+        For "atleast", the number of children that must fail.
+    name, label
+        Its name, or None if the tree is to choose one, and a description.
+    """
 
     __slots__ = ("_group", "_warnings", "children", "k", "kind", "label", "name")
 

@@ -137,6 +137,6 @@ def ranked(importance: dict[str, Importance]) -> list[str]:
 
 
 def reliability_index(failed: Floats, working: Floats) -> Floats:
-    """Beta, from whichever of pf and its complement is smaller, and so has full precision."""
+    """The reliability index, from the smaller of pf and its complement, which has full precision."""
     tails = [NormalDist().inv_cdf(tail) if tail > 0 else -math.inf for tail in np.minimum(failed, working).tolist()]
     return floats(np.where(failed < working, -1, 1) * floats(tails) + 0.0)

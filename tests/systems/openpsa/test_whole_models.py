@@ -40,6 +40,16 @@ def test_each_top_is_a_tree_and_a_fault_trees_name_selects_its_top(read, tmp_pat
     assert found == pytest.approx({"top": 0.28, "other": 0.02})
 
 
+def test_a_tree_that_another_uses_is_a_top_if_it_is_named_or_an_event_tree_uses_it(read, tmp_path):
+    support = f'<define-fault-tree name="support">{gate(call("and", BOTH), "power")}</define-fault-tree>'
+    text = beside(model(gate('<gate name="power"/>'), A, B), support)
+    assert (read(text, top="support").name, list(read_trees(tmp_path / "model.xml"))) == ("power", ["top"])
+    sequences = SEQUENCES.replace(
+        "<sequence ", '<collect-formula><gate name="support.power"/></collect-formula><sequence '
+    )
+    assert (read(beside(text, sequences)).name, list(read_trees(tmp_path / "model.xml"))) == ("top", ["top", "power"])
+
+
 @pytest.mark.filterwarnings("ignore:Only the fault trees")
 def test_every_top_of_a_plant_file_agrees_with_scram(reference):
     trees = read_trees(reference / "faulttrees" / "plant" / "large_leak.xml")
