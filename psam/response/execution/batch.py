@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from psam.base.arrays import Floats, Ints
-from psam.errors import InputError, ModelError, PsamError
+from psam.errors import ModelError, PsamError
 from psam.response.execution.backends import Backend, Task
 from psam.response.execution.tasks import TaskReport, WorkerId
 from psam.response.execution.worker_health import WorkerHealth
@@ -126,7 +126,7 @@ class Batch:
         avoid: set[str] = set()
         if self._backend.workers_differ and not self._nobody_else():
             avoid = self._health.to_avoid(chunk.failed_on, present := self._workers())
-            if present and avoid >= present:
+            if present and avoid.issuperset(present):
                 avoid = set()
         chunk = chunk._replace(before=self._cache.before_run()) if self._cache else chunk
         task = self._backend.submit(chunk.rows, self._points[chunk.rows], avoid)
@@ -167,7 +167,7 @@ class Batch:
             self._health.cannot_run(report.worker, report.fault)
             is_last = self._nobody_else() or ((present := self._workers()) and self._health.is_unable(present))
             if is_last or not self._backend.workers_differ:
-                raise InputError(str(report.fault))
+                raise report.fault
         if not report.results:
             # An older task that is still out is being run, so there is another worker to wait for.
             self._declines += is_oldest
@@ -185,7 +185,7 @@ class Batch:
             self._waiting.extendleft(chunk._replace(rows=half) for half in reversed(np.array_split(rows, 2)))
             return
         if part.error:
-            chunk = self._after_failure(chunk._replace(rows=rows), part.error, worker)
+            chunk = self._after_failure(chunk._replace(rows=rows), part, worker)
             if chunk.failures <= (self._retries if worker else max(self._retries, _RETRIES_AFTER_A_DEATH)):
                 self._waiting.appendleft(chunk)
                 return
@@ -199,20 +199,21 @@ class Batch:
             raise self._stop(part, chunk.tries)
         self._request.take(part)
 
-    def _after_failure(self, chunk: Chunk, error: ModelError, worker: WorkerId | None) -> Chunk:
-        """Count a failure. It uses up no retry while it may be the fault of workers that have never succeeded."""
+    def _after_failure(self, chunk: Chunk, part: BatchResult, worker: WorkerId | None) -> Chunk:
+        """Count a failure. A crash on a worker that has never succeeded uses up no retry."""
         excused = False
         if worker and self._backend.workers_differ:
+            self._health.failed(worker, part.error)
             is_new = worker.name not in chunk.failed_on
             chunk = chunk._replace(failed_on=(*chunk.failed_on, worker.name))
             excused = (
-                self._retries > 0
+                self._model.options.retries != 0
+                and not part.outputs
                 and is_new
                 and chunk.tries < _TRIES_ON_UNPROVEN
                 and not self._health.is_proven(worker.name)
                 and self._health.has_better(chunk.failed_on, self._workers())
             )
-            self._health.failed(worker, error)
         return chunk._replace(tries=chunk.tries + 1, failures=chunk.failures + (not excused))
 
     def _store_the_rest(self, *, wait: bool) -> None:

@@ -35,7 +35,7 @@ class TaskReport(NamedTuple):
     worker: WorkerId
     results: list[BatchResult]
     #: Why the worker cannot run the model at any point.
-    fault: process.CannotRunError | None = None
+    fault: Exception | None = None
 
 
 def perform(
@@ -51,7 +51,11 @@ def perform(
     if worker.name in avoid:
         time.sleep(_SECONDS_TO_DECLINE)
         return TaskReport(worker, [])
-    if (model := sent.model if isinstance(sent, SerializedModel) else unpacked(sent)) is None:
+    try:
+        model = sent.model if isinstance(sent, SerializedModel) else unpacked(sent)
+    except Exception as error:  # Such as a library that this worker lacks.
+        return TaskReport(worker, [], error)
+    if model is None:
         return TaskReport(worker, [])
     token = process.batch.set(batch)
     groups = [slice(None)] if model.vectorized else [slice(i, i + 1) for i in range(len(rows))]

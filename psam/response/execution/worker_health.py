@@ -37,7 +37,7 @@ class WorkerHealth:
         del self._failures[worker.name], self._own_faults[worker.name]
         self._own_faults.update(name for name in failed_on if self._failures[name])
 
-    def failed(self, worker: WorkerId, error: Exception) -> None:
+    def failed(self, worker: WorkerId, error: Exception | None) -> None:
         self._workers[worker.name], self._errors[worker.name] = worker, str(error).partition("\n")[0].rstrip(".")
         self._failures[worker.name] += 1
         if self._failures[worker.name] >= _FAILURES_TO_SET_ASIDE:

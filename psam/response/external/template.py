@@ -24,7 +24,9 @@ Arguments: TypeAlias = Mapping[str, Any]
 
 _FIELD = re.compile(rb"\{\{([^{}:\r\n]*)(?::([^{}\r\n]*))?\}\}")
 _BROKEN_FIELD = re.compile(
-    rb"\{\{ *-?[^\W\d]\w*( *[-+*/]+ *[\w.]+)* *(:[\w.<>+ ]*)?(\}(?!\})|,|\r?$)|(?<!\{)\{ *[^\W\d][\w:.]* *\}\}", re.M
+    rb"\{\{ *[^\W\d]\w* *(:[\w.<>+ ]*)?(\}(?!\})|,|\r?$)|(?<!\{)\{ *[^\W\d][\w:.]* *\}\}"
+    rb"|\{\{ -?[^\W\d][\w.:<> */+-]* \}(?!\})",
+    re.MULTILINE,
 )
 _EXPONENT = re.compile(rb"[eEdD][-+]?\d{1,3}\b")
 #: In a table, the name of the row's number, unless an input has that name.
@@ -145,7 +147,7 @@ class Template:
                 self.fields[field] = number
                 self._compile(field, names)
         for (left, right), between in zip(itertools.pairwise(fields), texts[1:], strict=False):
-            if not between and not (left.width or right.width) and {left.style, right.style} != {"d"}:
+            if not (between or left.width or right.width or "+" in right.spec) and {left.style, right.style} != {"d"}:
                 self.touching.append((number, left, right))
         return [_Slot(field, *pair) for field, pair in zip(fields, itertools.pairwise(texts), strict=True)]
 

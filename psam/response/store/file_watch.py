@@ -1,10 +1,11 @@
 """The digests of a program's outside files, and whether those files change while it runs."""
 
+import contextlib
 import hashlib
 import uuid
 from collections.abc import Collection
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from psam.response.store.outside_files import OutsideFiles, file_stamp
 
@@ -17,8 +18,8 @@ Stamps: TypeAlias = dict[str, tuple[object, ...]]
 class FileWatch:
     """Tells the files that the runs write from those that someone edits.
 
-    An output is created by the first run, or else is written by every run, and so changes more than once. It is dropped
-    from the manifest. Any other file that changes has been edited.
+    An output is created by the first run, or else is written by every run. It is dropped from the manifest.
+    Any other file that changes has been edited.
     """
 
     def __init__(self, outside: OutsideFiles) -> None:
@@ -28,7 +29,8 @@ class FileWatch:
         self._digests |= {key: hashlib.sha256(ascii(self._start[key]).encode()).hexdigest() for key in self._listings}
         self._changed: set[str] = set()
         self._created: set[str] = set()
-        self._changed_twice: set[str] = set()
+        #: The files whose change is not a single edit: they changed twice, were appended to, or were outputs before.
+        self._recurring: set[str] = set()
         self._in_every_run: set[str] | None = None
         self._unknown = uuid.uuid4().hex
 
@@ -44,7 +46,7 @@ class FileWatch:
 
     def expect_outputs(self, keys: Collection[str]) -> None:
         """Take these files for outputs as soon as a run writes to them, since earlier analyses did."""
-        self._changed_twice.update(keys)
+        self._recurring.update(keys)
 
     def after_run(self, before: Stamps, *, succeeded: bool) -> None:
         now = self.stamps()
@@ -55,16 +57,23 @@ class FileWatch:
         if self._in_every_run is None:
             self._in_every_run = written
             self._created = {key for key in written if key in self._listings or self._start[key][:1] in ((), (0,))}
+            self._recurring.update(filter(self._was_appended_to, written - self._created))
         self._in_every_run &= written
-        self._changed_twice |= {key for key in written if before[key] != self._start[key]}
+        self._recurring |= {key for key in written if before[key] != self._start[key]}
 
     def edited(self) -> dict[str, str]:
         """The files that have changed since the analysis began and are not outputs, with their paths."""
         keys = sorted(self._changed - self._outputs())
         return {key: str(self._files.get(key) or self._places[f"{key[:-1]} at"][0]) for key in keys}
 
+    def _was_appended_to(self, key: str) -> bool:
+        size = cast("int", self._start[key][0])
+        with contextlib.suppress(OSError), self._files[key].open("rb") as file:
+            return hashlib.sha256(file.read(size)).hexdigest() == self._digests[key] and bool(file.read(1))
+        return False
+
     def _outputs(self) -> set[str]:
-        return self._created | ((self._in_every_run or set()) & self._changed_twice)
+        return self._created | ((self._in_every_run or set()) & self._recurring)
 
 
 def agrees(stored: Manifest, present: Manifest) -> bool:

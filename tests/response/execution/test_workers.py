@@ -243,6 +243,26 @@ def test_dask_workers_without_a_licence_are_set_aside(cluster, faulty, tmp_path)
     assert list(values) == 3 * list(POINTS.sum(axis=1))
 
 
+@pytest.mark.parametrize("when", ["unpickled", "run"])
+def test_a_function_avoids_the_dask_workers_that_lack_its_library(cluster, faulty, when):
+    def load():
+        return importlib.import_module("no_such_library" if os.environ.get("FAULT") else "math").pi
+
+    class Loaded:
+        def __reduce__(self):
+            return load, ()
+
+    held = Loaded() if when == "unpickled" else 0
+
+    def model(a):
+        time.sleep(0.03)
+        return a + (held or load())
+
+    with pytest.warns(PsamWarning, match=r"was set aside.*no_such_library"):
+        values = Evaluator(Response(model, INPUTS, executor=cluster)).values(np.tile(POINTS, (3, 1)))
+    assert list(values) == 3 * list(POINTS[:, 0] + np.pi)
+
+
 @posix
 def test_a_point_that_fails_everywhere_is_not_blamed_on_the_workers(cluster, tmp_path):
     program = Program(["sh", "-c", "test {{ a }} = 0.0 && echo {{ b }}"], read={"pattern": "(.+)"}, folder=tmp_path)

@@ -216,3 +216,9 @@ def test_a_random_field_is_written_as_a_table_and_its_gradient_comes_back():
     first, second = (psam.form(margin, check=False) for _ in range(2))
     std = np.sqrt((at + 1) @ np.exp(-abs(at[:, None] - at) / 2) @ (at + 1))
     assert (first.beta, second.reused) == (pytest.approx(10 / std, rel=1e-3), first.runs)
+
+
+def test_a_single_run_that_appends_to_a_file_is_reused(tmp_path):
+    count = write(tmp_path / "count", "earlier\n")
+    response = stored(["sh", "-c", f"echo run >> {count}; echo S = {{{{ x }}}}"])
+    assert [response.at(x=2), response.at(x=2), count.read_text()] == [2, 2, "earlier\nrun\n"]
