@@ -17,6 +17,7 @@ from psam.damage.detection.inspection import Inspection, increasing
 from psam.errors import InputError
 from psam.inputs import Distribution
 from psam.life.assemblies.distributions import _ByHazard as HazardDistribution
+from psam.life.cost.inspections import InspectedLife, InspectionPlan
 from psam.materials.crack_growth import GrowthLaw
 
 #: The life distribution is computed out to this many times the last flight.
@@ -24,7 +25,7 @@ BEYOND = 1e4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class FractureRisk(Result):
+class FractureRisk(Result, InspectedLife):
     """The risk of fracture against flights, from `anomaly_risk` or `crack_risk`.
 
     Attributes
@@ -62,6 +63,14 @@ class FractureRisk(Result):
         beyond = last * np.union1d(np.geomspace(1, 10, 25), np.geomspace(10, BEYOND, 15))
         flights = np.union1d(flight_grid(self.flights, self.inspections, 48)[1:], beyond.round())
         return TabulatedLife(flights, self._hazard(flights))
+
+    def _inspection_plan(self) -> InspectionPlan | None:
+        if not self.inspections:
+            return None
+        ages = inspection_flights(self.inspections)
+        made = floats(sum(each.share * np.isin(ages, each.at) for each in self.inspections))
+        lives = self.distribution, self._again(()).distribution
+        return InspectionPlan(ages, made, getattr(self, "repaired", None), float(self.flights[-1]), *lives)
 
     def heading(self) -> str:
         return f"Risk of fracture of {self.of}" if self.of else "Risk of fracture"

@@ -1,7 +1,4 @@
-"""The probability of failure against cycles, from a life distribution or a model, as it is and improved.
-
-A model's inputs, with more strength or with less scatter.
-"""
+"""The probability of failure against cycles, from a life distribution or a model, as it is and improved."""
 
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -96,23 +93,30 @@ class Curve:
     #: If it came from a model: the analyses at the given cycles, then those that checked the best life.
     sweeps: tuple[SweepResult, ...] = ()
     warnings: tuple[str, ...] = ()
+    inspected_at: tuple[float, ...] = ()
+    inspection_costs: tuple[float, ...] = ()
+
+    def renewal(self, part_cost: float, failure_cost: float) -> Renewal:
+        return Renewal(self.risk, self.span, part_cost, failure_cost, self.inspected_at, self.inspection_costs)
 
 
 #: The present design, the stronger one and the less scattered one.
 Curves: TypeAlias = tuple[Curve, Curve | None, Curve | None]
 
 
+def curve_of(life: Distribution, label: str, gain: float = 1.0, spread: float = 1.0) -> Curve:
+    """The curve of a life times `gain`, whose logarithm's distance from the median's is times `spread`."""
+    median = checks.positive("The median life", life.ppf(0.5))
+    # No best life lies outside these probabilities.
+    span = max(float(life.ppf(1e-30)), 1e-12 * median), float(life.isf(1e-12))
+    first, last = (gain * median * (end / median) ** spread for end in span)
+    return Curve(label, lambda age: life.cdf(median * (age / gain / median) ** (1 / spread)), (first, last))
+
+
 def of_distribution(life: Distribution, more: float, less: float) -> Curves:
     """A stronger part lasts longer in proportion, and a less scattered one has its logarithm nearer the median's."""
-    median = checks.positive("The median life", life.ppf(0.5))
-    span = max(float(life.ppf(1e-30)), 1e-12 * median), float(life.isf(1e-12))
-
-    def curve(label: str, gain: float, spread: float) -> Curve:
-        first, last = (gain * median * (end / median) ** spread for end in span)
-        return Curve(label, lambda age: life.cdf(median * (age / gain / median) ** (1 / spread)), (first, last))
-
     longer, tighter = f"{100 * more:g}% more life", f"{100 * less:g}% less scatter"
-    return curve("as it is", 1, 1), curve(longer, 1 + more, 1), curve(tighter, 1, 1 - less)
+    return curve_of(life, "as it is"), curve_of(life, longer, gain=1 + more), curve_of(life, tighter, spread=1 - less)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,7 +155,7 @@ class Sweeper:
             )
         curve = self._through(label, sweeps)
         for _ in range(_MOST_CHECKS):
-            age = Renewal(curve.risk, curve.span, *self.costs).best_age
+            age = curve.renewal(*self.costs).best_age
             if any(np.isclose(each.values, age, rtol=1e-3, atol=0).any() for each in sweeps):
                 return curve
             try:

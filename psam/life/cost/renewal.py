@@ -19,10 +19,14 @@ class Renewal:
     span: tuple[float, float]
     part_cost: float
     failure_cost: float
+    #: The ages of any inspections, in order, and the expected cost of each for one new part.
+    inspected_at: tuple[float, ...] = ()
+    inspection_costs: tuple[float, ...] = ()
 
     def total_cost(self, age: ArrayLike) -> Floats:
-        """The expected cost of one part."""
-        return self.part_cost + self.failure_cost * self.risk(floats(age))
+        """The expected cost of one part. A part is not inspected at the age at which it is retired."""
+        upkeep = np.cumsum([0, *self.inspection_costs])[np.searchsorted(self.inspected_at, floats(age))]
+        return floats(self.part_cost + upkeep + self.failure_cost * self.risk(floats(age)))
 
     def cost_per_cycle(self, age: ArrayLike) -> Floats:
         """The expected cost of one part over its expected service, which is the cost per cycle in the long run."""
@@ -35,13 +39,15 @@ class Renewal:
     @cached_property
     def best_age(self) -> float:
         """The age of least cost per cycle. It is an end of the span if none within is cheaper."""
-        costs = self.cost_per_cycle(self._ages)
+        ages = np.union1d(self._ages, self.inspected_at).clip(*self.span)
+        costs = self.cost_per_cycle(ages)
         least = int(costs.argmin())
         if least == 0 or costs[least] > costs[-1] * (1 - 1e-7):
             return self.span[least > 0]
-        around = self._ages[least - 1], self._ages[least + 1]
+        around = ages[least - 1], ages[least + 1]
         found = optimize.minimize_scalar(self.cost_per_cycle, bounds=around, options={"xatol": 1e-8 * around[0]})
-        return float(found.x)
+        # The cost jumps at an inspection, and may be least exactly there.
+        return float(found.x if found.fun <= costs[least] else ages[least])
 
     @cached_property
     def _ages(self) -> Floats:

@@ -10,18 +10,28 @@ from psam.life.cost.renewal import Renewal
 
 
 @dataclass(frozen=True, kw_only=True)
-class Design:
-    """The part as it is, or improved, when retired at its own best life."""
+class CostedDesign:
+    """The part as it is, or changed, when retired at its own best life.
+
+    Attributes
+    ----------
+    label
+        What was changed.
+    best_life
+        The retirement life of least cost per cycle: infinite where it is cheapest to run the part until it fails.
+    pf, cost_per_cycle
+        The probability of failure by then, and that cost.
+    saving
+        The share of the present design's cost per cycle that this one saves.
+    worth
+        What each part could cost more, with the change still paying its way.
+    """
 
     label: str
-    #: The retirement life of least cost per cycle: infinite where it is cheapest to run the part until it fails.
     best_life: float
-    #: The probability of failure by then.
     pf: float
     cost_per_cycle: float
-    #: The share of the present design's cost per cycle that this one saves.
     saving: float
-    #: What each part could cost more, with the improvement still paying its way.
     worth: float
     renewal: Renewal = field(repr=False, compare=False)
 
@@ -33,18 +43,31 @@ class Design:
 
 @dataclass(frozen=True, kw_only=True)
 class RiskCost(Result):
-    """Risk and cost against cycles, the best retirement life, and what improvements are worth."""
+    """The result of `risk_cost`: risk and cost against cycles, the best retirement life, and what changes are worth.
+
+    Attributes
+    ----------
+    best_life
+        The retirement life of least cost per cycle.
+    cycles, pf, total_cost, cost_per_cycle
+        At each of `cycles`: the probability of failure, the expected cost of one part, and the long-run cost per cycle.
+    interval
+        The 95% bounds on each pf, where it was sampled.
+    present, more_strength, less_scatter, uninspected
+        Each design at its best life, or None. Each has `best_life`, `pf`, `cost_per_cycle`, `saving` and `worth`.
+    unit, runs, seed
+        The unit of life, and a model's runs and seed.
+    """
 
     cycles: tuple[float, ...]
-    #: At each of `cycles`: the probability of failure, the expected cost of one part, and the long-run cost per cycle.
     pf: tuple[float, ...]
     total_cost: tuple[float, ...]
     cost_per_cycle: tuple[float, ...]
-    #: The 95% bounds on each pf, where it was sampled.
     interval: tuple[tuple[float, float], ...]
-    present: Design
-    more_strength: Design | None
-    less_scatter: Design | None
+    present: CostedDesign
+    more_strength: CostedDesign | None
+    less_scatter: CostedDesign | None
+    uninspected: CostedDesign | None = None
     unit: str
     runs: int
     seed: int | None
@@ -56,8 +79,8 @@ class RiskCost(Result):
         return self.present.best_life
 
     @property
-    def designs(self) -> list[Design]:
-        return [design for design in (self.present, self.more_strength, self.less_scatter) if design]
+    def designs(self) -> list[CostedDesign]:
+        return [design for design in (self.present, self.more_strength, self.less_scatter, self.uninspected) if design]
 
     @property
     def per(self) -> str:
@@ -72,7 +95,11 @@ class RiskCost(Result):
         if math.isinf(self.best_life):
             return f"Retirement never pays: running to failure has {cost}"
         life = cell_text(self.present._stated_life)
-        return f"Retire at {life} {self.unit}, with pf = {cell_text(self.present.pf)} and {cost}"
+        text = f"Retire at {life} {self.unit}, with pf = {cell_text(self.present.pf)} and {cost}"
+        if self.uninspected is None:
+            return text
+        saving = 1 - self.present.cost_per_cycle / self.uninspected.cost_per_cycle
+        return f"{text}: {abs(saving):.0%} {'less' if saving > 0 else 'more'} than with no inspection"
 
     def tables(self) -> list[Table]:
         designs = Table(

@@ -13,9 +13,10 @@ from psam.base.results import announce
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs, as_distribution
-from psam.life.cost.curves import Curve, Sweeper, of_distribution
+from psam.life.cost.curves import Curve, Sweeper, curve_of, of_distribution
+from psam.life.cost.inspections import InspectedLife, inspected_curve
 from psam.life.cost.renewal import Renewal
-from psam.life.cost.result import Design, RiskCost
+from psam.life.cost.result import CostedDesign, RiskCost
 from psam.response.response import LimitState, Response
 
 #: The probabilities at which a life distribution is tabulated, if no cycles are given.
@@ -23,7 +24,7 @@ _LEVELS = (1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.5, 0.9)
 
 
 def risk_cost(
-    life: Distribution | LimitState | Response,
+    life: InspectedLife | Distribution | LimitState | Response,
     *,
     part_cost: float,
     failure_cost: float,
@@ -36,14 +37,44 @@ def risk_cost(
     analysis: str = "failure_probability",
     options: Mapping[str, Any] | None = None,
     seed: int | None = None,
+    inspection_cost: float | None = None,
+    repair_cost: float | None = None,
 ) -> RiskCost:
     """The probability of failure and the expected cost against cycles, and the retirement life that costs least.
 
-    Every part costs `part_cost`, and one that fails before it is retired costs `failure_cost` on top. `life` is a
-    distribution, a response that is a life, or a limit state whose constant `input` counts the cycles. A model is
-    analysed at each of `cycles` and at the best life. Then it is again with the input `strength` raised by the fraction
-    `more_strength`, and with the std of the inputs in `scatter` (by default, that one) cut by `less_scatter`.
+    Parameters
+    ----------
+    life
+        A life distribution, a response that is a life, a limit state with a constant that counts the cycles, or a
+        result of `psam.damage.crack_risk` or `anomaly_risk`.
+    part_cost, failure_cost
+        Every part costs the first. One that fails before it is retired costs the second as well.
+    inspection_cost
+        For a risk with inspections, the cost of inspecting one part once. The result then sets the inspected part
+        against one that is retired at a fixed life with no inspection.
+    repair_cost
+        The cost of a part in which `crack_risk`'s inspections find a crack. By default it is `part_cost`.
+    cycles
+        The lives at which to give the risk. A model needs at least three, and is also analysed at the best life.
+    input
+        The name of the limit state's constant that counts the cycles.
+    strength, more_strength
+        A model's input to raise, and the fraction to raise it by. A distribution's life is raised by that fraction.
+    scatter, less_scatter
+        A model's inputs whose std is to be cut (by default, `strength`), and the fraction to cut it by.
+    analysis, options, seed
+        The name of the method that analyses a model, its further arguments, and its seed.
 
+    Returns
+    -------
+    RiskCost
+
+    References
+    ----------
+    Barlow and Proschan (1965), Mathematical theory of reliability, on replacement by age.
+
+    Examples
+    --------
     >>> import psam
     >>> result = risk_cost(psam.Weibull(shape=3, scale=10_000), part_cost=1, failure_cost=500)
     >>> round(result.best_life, -1), round(result.less_scatter.saving, 2)
@@ -51,6 +82,9 @@ def risk_cost(
     """
     costs = checks.positive("part_cost", part_cost), checks.positive("failure_cost", failure_cost)
     more, less = checks.positive("more_strength", more_strength), checks.probability("less_scatter", less_scatter)
+    plan = life._inspection_plan() if isinstance(life, InspectedLife) else None
+    if plan is None and (inspection_cost, repair_cost) != (None, None):
+        raise InputError("inspection_cost and repair_cost need a crack_risk or an anomaly_risk that has inspections.")
     if isinstance(life, LimitState | Response):
         failure, name = _by_cycles(life, input), life.name
         unit = life.unit if isinstance(life, Response) and life.unit else input
@@ -69,22 +103,33 @@ def risk_cost(
             raise InputError("strength and scatter name a model's inputs, and a life distribution has none.")
         distribution = as_distribution(getattr(life, "distribution", life))
         name, unit = f"a {distribution.family} life", distribution.unit or input
-        curves = of_distribution(distribution, more, less)
+        if plan is None:
+            curves = of_distribution(distribution, more, less)
+        else:
+            name, curves = "fracture", (inspected_curve(plan, inspection_cost, repair_cost, costs[0]), None, None)
 
     swept = curves[0].sweeps[0] if curves[0].sweeps else None
-    present = Renewal(curves[0].risk, curves[0].span, *costs)
+    present = curves[0].renewal(*costs)
     designs = [_design(curve, present) if curve else None for curve in curves]
     assert designs[0] is not None
+    doubts = [text for curve, design in zip(curves, designs, strict=True) for text in _doubts(curve, design)]
+    if plan and designs[0].best_life > plan.last_age:
+        doubts.append(
+            f"The best life is beyond the {cell_text(plan.last_age)} flights for which inspections were planned. "
+            "A longer plan may cost less."
+        )
+    if plan and cycles is None:
+        cycles = [*plan.ages, plan.last_age]
     ages = floats(swept.values) if swept else distribution.ppf(_LEVELS) if cycles is None else _ages(cycles, least=1)
     ages = ages[ages > 0]
+    stated = {"a part": costs[0], "a failure": costs[1], "an inspection": inspection_cost, "a repair": repair_cost}
+    priced = {what: cost for what, cost in stated.items() if cost is not None}
     return announce(
         RiskCost(
             method="risk_cost",
             of=name,
-            warnings=tuple(
-                text for curve, design in zip(curves, designs, strict=True) for text in _doubts(curve, design)
-            ),
-            context=(*(swept.context if swept else ()), Table("Costs", ["a part", "a failure"], [costs])),
+            warnings=(*getattr(life, "warnings", ()), *doubts),
+            context=(*(swept.context if swept else ()), Table("Costs", list(priced), [list(priced.values())])),
             cycles=tuple(ages.tolist()),
             pf=tuple(present.risk(ages).tolist()),
             total_cost=tuple(present.total_cost(ages).tolist()),
@@ -93,6 +138,7 @@ def risk_cost(
             present=designs[0],
             more_strength=designs[1],
             less_scatter=designs[2],
+            uninspected=_design(curve_of(plan.uninspected, "not inspected"), present) if plan else None,
             unit=unit,
             runs=sum(each.runs for curve in curves if curve for each in curve.sweeps),
             seed=swept.seed if swept else None,
@@ -126,12 +172,12 @@ def _scattered(inputs: Inputs, strength: str | None, scatter: Sequence[str] | No
     return [scatter] if isinstance(scatter, str) else list(scatter)
 
 
-def _design(curve: Curve, present: Renewal) -> Design:
-    renewal = Renewal(curve.risk, curve.span, present.part_cost, present.failure_cost)
+def _design(curve: Curve, present: Renewal) -> CostedDesign:
+    renewal = curve.renewal(present.part_cost, present.failure_cost)
     age, rate = renewal.best_age, float(renewal.cost_per_cycle(renewal.best_age))
     present_rate, pf = float(present.cost_per_cycle(present.best_age)), float(curve.risk(floats(age)))
     never = age == curve.span[1] and pf > 1 - 1e-6
-    return Design(
+    return CostedDesign(
         label=curve.label,
         best_life=math.inf if never else age,
         pf=pf,
@@ -142,7 +188,7 @@ def _design(curve: Curve, present: Renewal) -> Design:
     )
 
 
-def _doubts(curve: Curve | None, design: Design | None) -> Iterator[str]:
+def _doubts(curve: Curve | None, design: CostedDesign | None) -> Iterator[str]:
     if not (curve and design and curve.sweeps):
         return
     place = f'For the part "{curve.label}"'
