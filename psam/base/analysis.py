@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, ParamSpec, Protocol, TypeVar
 
+from psam.base.progress_line import shown_by_default
 from psam.base.results import Result, caution
 from psam.base.threads import one_blas_thread
 from psam.errors import PsamError
@@ -54,7 +55,7 @@ def analysis(function: Callable[P, T]) -> Callable[P, T]:
             return function(*arguments, **keywords)
         token = _running.set(running := _Running(function))
         try:
-            with one_blas_thread:
+            with one_blas_thread, shown_by_default():
                 result = function(*arguments, **keywords)
                 texts = running.warnings(result)
         except PsamError as error:

@@ -6,6 +6,7 @@ import reprlib
 from pathlib import Path
 from typing import TypeAlias
 
+from psam.base.provenance import note_file
 from psam.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -46,9 +47,11 @@ def read_bytes(path: PathLike, *, most_megabytes: int) -> bytes:
     try:
         if file.stat().st_size > most_megabytes * 10**6:
             raise InputError(f"{path}: the file is larger than the limit of {most_megabytes} MB.")
-        return file.read_bytes()
+        contents = file.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    note_file(file, contents)
+    return contents
 
 
 def read_text(path: PathLike, *, most_megabytes: int) -> str:

@@ -1,4 +1,4 @@
-"""Progress, reported to whoever listens. The library itself never prints."""
+"""Progress, reported to whoever listens."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,6 +19,10 @@ def report(done: int, total: int | None = None) -> None:
     """Say that `done` runs are finished, out of `total` where that is known."""
     if listener := _listener.get():
         listener(done, total)
+
+
+def has_listener() -> bool:
+    return _listener.get() is not None
 
 
 @contextmanager
