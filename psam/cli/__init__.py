@@ -1,4 +1,4 @@
-"""The `psam` command. Only this package prints."""
+"""The `psam` command."""
 
 import importlib
 from typing import Any

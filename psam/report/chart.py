@@ -13,8 +13,21 @@ _SCALES = ("linear", "log", "probability")
 
 @dataclass(frozen=True, kw_only=True)
 class Chart(Summary):
-    """A `Summary` with a figure: named `lines`, each as its x values and its y values, on axes labelled `x` and `y`.
+    """A `Summary` of your own that has a figure.
 
+    Parameters
+    ----------
+    title, text, contents, warnings
+        As for a `Summary`.
+    x, y
+        The labels of the axes.
+    lines
+        By name, each line's x values and its y values.
+    x_scale, y_scale
+        "linear", "log" or "probability".
+
+    Examples
+    --------
     >>> Chart(title="Creep", x="Hours", y="Strain", lines={"hot": ([0, 100], [0, 0.02])}).lines
     {'hot': ((0.0, 100.0), (0.0, 0.02))}
     """
@@ -23,7 +36,6 @@ class Chart(Summary):
     x: str
     y: str
     lines: Mapping[str, Sequence[Sequence[float]]]
-    #: "linear", "log" or "probability".
     x_scale: str = "linear"
     y_scale: str = "linear"
 

@@ -13,10 +13,26 @@ from psam.report.style import finished, styled
 
 
 def plot(result: Result | Sequence[Result], index: int = 0) -> Figure:
-    """A result's main figure, or with `index` a later one of those that its report shows.
+    """Plot a result.
 
-    A list of results, such as FPI and Monte Carlo of one response, goes on one plot. The figure is not known to
-    pyplot: save it with its own `savefig`.
+    Parameters
+    ----------
+    result
+        Any result. A list of them, such as FPI and Monte Carlo of one response, goes on one plot.
+    index
+        Which of the figures that its report shows. The first is the main one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It shows in a notebook. pyplot does not know of it, so save it with its own `savefig`.
+
+    Examples
+    --------
+    >>> import psam
+    >>> found = psam.form(psam.LimitState("R - S", {"R": psam.Normal(400, 30), "S": psam.Normal(250, 40)}))
+    >>> plot(found).axes[0].get_title("left")
+    'What drives R - S'
     """
     index = checks.count("index", index, least=0)
     results = as_results(result)
@@ -33,6 +49,8 @@ def plot(result: Result | Sequence[Result], index: int = 0) -> Figure:
 def as_results(given: Result | Iterable[Result]) -> list[Result]:
     """One result or several, as a list that is not empty."""
     results = list(given) if isinstance(given, Iterable) and not isinstance(given, Result | str) else [given]
+    # A surrogate is a response, and is shown by the result that states its error.
+    results = [each if isinstance(each, Result) else getattr(each, "fit", each) for each in results]
     for each in results:
         if not isinstance(each, Result):
             raise InputError(f"Expected the result of an analysis, not a {type(each).__name__}.")

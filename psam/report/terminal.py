@@ -40,8 +40,9 @@ def _summary(review: Review) -> Iterator[RenderableType]:
         yield literal(f"Warning: {text}" + f" ({whose})" * (len(review.results) > 1), "yellow")
     if len(review.results) > 1 and not review.verdicts:
         yield literal(f"{review.main.heading()}: {review.main.headline()}", "bold")
-    for drivers in filter(None, (review.events, review.inputs)):
-        yield literal(f"Driven by {', '.join(f'{each.label} ({each.share:.0%})' for each in drivers[:3])}")
+    for kind, drivers in (("events", review.events), ("inputs", review.inputs)):
+        if drivers:
+            yield literal(f"Leading {kind}: {', '.join(f'{each.label} ({each.share:.0%})' for each in drivers[:3])}")
     for each in review.verdicts:
         why = f" {each.reason}" if each.verdict == "undecided" else ""
         found = ", ".join(filter(None, [each.found(), each.margin_text()]))

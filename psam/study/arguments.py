@@ -8,11 +8,10 @@ A parameter's annotation says what the file gives for it:
 - `Path` (which must exist) or `PathLike` (which need not): a path from the study's folder.
 """
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any, Protocol
 
 from psam.base import checks
 from psam.base.results import Result
@@ -22,12 +21,18 @@ from psam.study.entries import NotYet
 from psam.study.schema import Code, File, Named, shown
 from psam.study.signatures import Keys
 
-if TYPE_CHECKING:
-    from psam.study.namespace import Study
+
+class Namespace(Protocol):
+    """What is needed of a `Study` to resolve the names, functions and paths in a table."""
+
+    def get(self, name: str, *kinds: type) -> Any: ...
+    def function(self, reference: str) -> registry.Function: ...
+    def path(self, given: str, *, must_exist: bool = True) -> Path: ...
+    def call(self, function: registry.Function, table: Mapping[str, Any], *, what: str, **supplied: Any) -> Any: ...
 
 
 def bind(
-    study: Study, keys: Keys, table: Mapping[str, Any], what: str, supplied: Mapping[str, Any]
+    study: Namespace, keys: Keys, table: Mapping[str, Any], what: str, supplied: Mapping[str, Any]
 ) -> tuple[list[Any], dict[str, Any]]:
     """The positional and keyword arguments that a table stands for.
 
@@ -59,7 +64,7 @@ def _validated(keys: Keys, table: Mapping[str, Any], what: str, given: Mapping[s
     return values
 
 
-def resolved(study: Study, value: Any) -> Any:
+def resolved(study: Namespace, value: Any) -> Any:
     """The value with the things, functions and paths that it stands for. Every one is tried, even if one must wait."""
     waiting: list[NotYet] = []
 
@@ -79,7 +84,7 @@ def resolved(study: Study, value: Any) -> Any:
     return outcome
 
 
-def _stood_for(study: Study, value: Any) -> Any:
+def _stood_for(study: Namespace, value: Any) -> Any:
     match value:
         case Named(str(name), kinds):
             return study.get(name, *kinds)
@@ -92,7 +97,7 @@ def _stood_for(study: Study, value: Any) -> Any:
     return value
 
 
-def _built_inline(study: Study, table: dict[str, Any], kinds: tuple[type, ...]) -> Any:
+def _built_inline(study: Namespace, table: dict[str, Any], kinds: tuple[type, ...]) -> Any:
     for kind in kinds:
         if form := registry.INLINE.get(kind.__name__):
             return study.call(form.load(), table, what=noun(kind))

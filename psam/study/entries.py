@@ -40,7 +40,7 @@ class _Built:
     provisional: bool = False
 
 
-class Builder:
+class EntryBuilder:
     """Builds entries that need one another, to any depth, and finds those that need themselves."""
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ from psam.errors import InputError
 from psam.study import arguments, registry
 from psam.study.code import PythonFile
 from psam.study.document import Document
-from psam.study.entries import Builder, Entry, NotYet
+from psam.study.entries import Entry, EntryBuilder, NotYet
 from psam.study.registry import Form, Function
 from psam.study.schema import shown
 from psam.study.signatures import keys_of
@@ -26,7 +26,7 @@ class Study:
         self.overrides = overrides
         #: Closed when the study ends. A topic enters into it whatever must be shut down.
         self.resources = ExitStack()
-        self.builder = Builder()
+        self.builder = EntryBuilder()
         #: False where an input waits on an analysis, so that validation has only a guess at it.
         self.inputs_known = True
         #: Whether any model keeps its runs in a store.

@@ -35,7 +35,7 @@ class StudyResults(list[Result]):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StudyOutcome:
     results: StudyResults
     #: One for each analysis that gave no result.
     errors: list[BaseException]
@@ -81,7 +81,7 @@ def run_study(path: PathLike, **options: Any) -> StudyResults:
     return outcome.results
 
 
-def carry_out(path: PathLike, options: Mapping[str, Any], starting: Starting) -> Outcome:
+def carry_out(path: PathLike, options: Mapping[str, Any], starting: Starting) -> StudyOutcome:
     """Run a study as far as it will go. A fault in the file is raised, and one in an analysis is returned."""
     with provenance.own_files() as files:
         study = Study(read_document(path), options)
@@ -101,7 +101,7 @@ def carry_out(path: PathLike, options: Mapping[str, Any], starting: Starting) ->
         except InputError as error:
             results.requirements.append(judged(requirement.limit, requirement.of, None))
             errors.append(error)
-    return Outcome(results, errors)
+    return StudyOutcome(results, errors)
 
 
 def _run_all(study: Study, analyses: list[Entry]) -> list[BaseException]:

@@ -76,11 +76,11 @@ def _by_keyword(key: Key) -> Key:
 def _parameters(function: Function) -> list[Key]:
     source = inspect.unwrap(function.__init__ if isinstance(function, type) else function)  # type: ignore[misc]
     module = sys.modules.get(getattr(source, "__module__", "")) or sys.modules["builtins"]
-    names = _Names(getattr(source, "__globals__", vars(module)))
+    names = _AnnotationNames(getattr(source, "__globals__", vars(module)))
     return [Key(each, names.evaluate(each.annotation)) for each in inspect.signature(function).parameters.values()]
 
 
-class _Names(dict[str, Any]):
+class _AnnotationNames(dict[str, Any]):
     """A module's names, and behind them psam's own, which it may have imported only for the type checker."""
 
     def __missing__(self, name: str) -> Any:

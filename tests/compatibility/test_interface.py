@@ -11,7 +11,7 @@ import psam
 from psam.cli import main
 
 PINS = Path(__file__).with_name("interface.txt")
-PACKAGES = (psam, psam.life, psam.materials, psam.structures, psam.systems)
+PACKAGES = (psam, psam.damage, psam.life, psam.materials, psam.structures, psam.systems)
 
 
 def signature(function):

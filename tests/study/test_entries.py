@@ -1,12 +1,12 @@
 import pytest
 
 from psam import InputError
-from psam.study.entries import Builder, Entry
+from psam.study.entries import Entry, EntryBuilder
 
 
 def graph(needs):
     """Entries that each give one more than the sum of those that they need, and a list of the builds that finished."""
-    builder, finished = Builder(), []
+    builder, finished = EntryBuilder(), []
 
     def build(name):
         total = 1 + sum(builder.get(entries[each]) for each in needs[name])

@@ -199,6 +199,7 @@ def test_the_callers_store_takes_the_place_of_the_files(study_file, tmp_path):
     assert [file.name for file in tmp_path.glob("*.sqlite")] == ["other.sqlite"]
 
 
+@pytest.mark.filterwarnings("ignore:No response or limit state reads")
 def test_a_study_with_a_store_and_no_seed_resumes(study_file, tmp_path):
     failures = '[failures]\ng = { python = "model.py:margin" }'
     path = study_file(
