@@ -37,6 +37,7 @@ from .methods.design_point.multiple import LocalDesignPoint as LocalDesignPoint
 from .methods.design_point.multiple import design_points as design_points
 from .methods.design_point.sorm import SormResult as SormResult
 from .methods.design_point.sorm import sorm as sorm
+from .methods.mean_value.corrected import CorrectedFpiResult as CorrectedFpiResult
 from .methods.mean_value.fpi import fpi as fpi
 from .methods.mean_value.result import FpiResult as FpiResult
 from .methods.results import ProbabilityResult as ProbabilityResult
@@ -55,6 +56,9 @@ from .methods.sensitivity.sweep import SweepResult as SweepResult
 from .methods.sensitivity.sweep import sweep as sweep
 from .methods.surrogates.active_learning import ActiveLearningResult as ActiveLearningResult
 from .methods.surrogates.active_learning import active_learning as active_learning
+from .methods.surrogates.response import Surrogate as Surrogate
+from .methods.surrogates.response import SurrogateFit as SurrogateFit
+from .methods.surrogates.response import surrogate as surrogate
 from .report.chart import Chart as Chart
 from .report.figures import plot as plot
 from .report.page import write_report as write_report

@@ -4,6 +4,7 @@ from psam.base.analysis import analysis
 from psam.methods.sampling.crosscheck import compared
 from psam.methods.sampling.estimator import Estimate
 from psam.methods.sampling.importance import sample_regions
+from psam.methods.sampling.many_inputs.analysis import has_many_inputs, sample_many_inputs
 from psam.methods.sampling.run import DEFAULT_COV, ExploredResult, SamplingRun
 from psam.methods.sampling.subset import simulate_subsets, subset_runs
 from psam.methods.surrogates.active_learning import LimitStateLearning
@@ -53,6 +54,8 @@ def failure_probability(
     4
     """
     run = SamplingRun("failure_probability", limit_state, cov=cov, budget=budget, seed=seed)
+    if has_many_inputs(run):
+        return sample_many_inputs(run)
     usual = _sampling_runs(run)
     if run.dimension > _MOST_KRIGING_INPUTS or (run.remaining >= usual and not limit_state.slow):
         run.note("Chose importance sampling, which assumes least about the model.")

@@ -23,6 +23,7 @@ from psam.methods.mean_value.taylor import Quadratic, Stencil
 from psam.methods.results import finished
 from psam.response.evaluator import Evaluator
 from psam.response.response import Quantity, Response
+from psam.response.run_counter import RunCounter
 
 # These were chosen by trial on benchmarks/design_points.py and the tests of noisy output.
 #: The angles, in radians, within which "amv+" has converged: for a formula, and for any other model.
@@ -42,11 +43,14 @@ def fpi(
     probabilities: ArrayLike = PROBABILITIES,
     method: Literal["mv", "amv", "amv+"] = "amv+",
     check: bool | None = None,
+    budget: int | None = None,
+    seed: int | None = None,
 ) -> FpiResult:
     """Fast probability integration: a response's quantiles, and the inputs that drive each one.
 
     The quantile at probability p is the extreme that the response reaches at the distance ndtri(p) from the origin of
-    standard space. That is of first order, and a warning says where curvature or a kink puts it in doubt.
+    standard space. That is of first order, and a warning says where curvature or a kink puts it in doubt. With a
+    `budget`, the quantiles come instead from kriging that is refined at each level, and have intervals.
 
     Parameters
     ----------
@@ -62,11 +66,16 @@ def fpi(
     check
         Whether "amv+" gives its outermost levels FORM's check, in about 4n + 10 runs each, which also looks for other
         regions. By default it does for a formula, and for any model whose runs show signs of a kink.
+    budget
+        The most runs, for the answer beyond first order. About 150 suit a model of 5 to 15 inputs.
+    seed
+        Makes that answer repeatable.
 
     Returns
     -------
     FpiResult
-        The `quantiles`, and the methods `cdf`, `sf`, `pdf`, `quantile` and `alpha`.
+        The `quantiles`, and the methods `cdf`, `sf`, `pdf`, `quantile` and `alpha`. With a budget it is a
+        `CorrectedFpiResult`.
 
     References
     ----------
@@ -87,8 +96,14 @@ def fpi(
         raise InputError(f'check needs the converged levels of "amv+", which "{method}" does not have.')
     asked = floats(checks.levels("probabilities", probabilities))
     betas = np.unique(np.append(ndtri(asked), 0.0))
-    evaluator = Evaluator(response)
+    evaluator = Evaluator(response, RunCounter(budget))
     require_continuous(evaluator)
+    if budget is not None:
+        if method != "amv+" or check is not None:
+            raise InputError("method and check belong to the first-order answer. Leave them out with a budget.")
+        from psam.methods.mean_value.corrected import fpi_by_kriging  # Here, so that first order starts quickly.
+
+        return announce(fpi_by_kriging(evaluator, asked, checks.seed(seed)))
     stencil = Stencil.run(evaluator)
     if evaluator.pass_fail or (stencil.flat and method != "amv+"):
         raise ConvergenceError(f"FPI found no slope: {response.name} is flat around the medians. Use monte_carlo.")

@@ -154,7 +154,7 @@ def sobol(
     if design.rows * samples * runs_per_point([response]) <= evaluator.ledger.remaining:
         fields = _fields(names, *_by_sampling(evaluator, design, generator), advice="Draw more samples.")
     else:
-        fit = best_fits(designed_runs(evaluator, generator, _SURROGATE_SCATTER), response.name)[0][0]
+        fit = best_fits(designed_runs(evaluator, generator, [_SURROGATE_SCATTER]), response.name)[0][0]
         found = _by_surrogate(fit, design, generator, response.name)
         fields = _fields(names, *found, advice="Allow more runs.")
         fields |= {"surrogate": fit.description, "surrogate_error": fit.error}

@@ -101,7 +101,8 @@ class RepeatedAnalysis:
         if np.ndim(self.options.get("time")):
             raise InputError("options: time must be one number, so that each value has one probability.")
         seed = checks.seed(self.options.get("seed", seed))
-        if "seed" in arguments and not self._fixed.get("first_order"):
+        first_order = self._fixed.get("first_order") or (analysis == "fpi" and "budget" not in self.options)
+        if "seed" in arguments and not first_order:
             self.options["seed"] = seed
         self.seed: int | None = self.options.get("seed")
         self.results: list[Any] = []

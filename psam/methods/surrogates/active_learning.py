@@ -3,18 +3,17 @@
 from dataclasses import dataclass, fields
 from typing import ClassVar
 
-import numpy as np
 from scipy.special import ndtr
 
 from psam.base import checks
 from psam.base.analysis import analysis
 from psam.base.tables import Table, cell_text
-from psam.methods.design_point.hlrf import approximate_design_points
 from psam.methods.sampling.estimator import Counts, Estimate
 from psam.methods.sampling.monte_carlo import count_failures
 from psam.methods.sampling.run import ExploredResult, SamplingRun
 from psam.methods.surrogates.candidates import any_failed
 from psam.methods.surrogates.learner import Learner
+from psam.methods.surrogates.proposal import likeliest_point
 from psam.methods.surrogates.schedule import LEAST_RUNS, Schedule
 from psam.response.response import LimitState
 
@@ -142,11 +141,7 @@ class LimitStateLearning:
         if learner is None or not self.estimate.points:
             return result
         surrogate, inputs, sign = learner.surrogates[0], learner.inputs, -1 if learner.flipped else 1
-        likeliest = self.estimate.points.likeliest
-        found = approximate_design_points(
-            lambda u: sign * surrogate.mean(inputs.from_standard(u)), likeliest[None], np.empty((0, inputs.dimension))
-        )[0]
+        u = likeliest_point(lambda u: sign * surrogate.mean(inputs.from_standard(u)), self.estimate.points.likeliest)
         known = {each.name: getattr(result, each.name) for each in fields(result)}
-        if len(found) and np.linalg.norm(found[0]) < np.linalg.norm(likeliest):
-            known["design_point"] = inputs.by_name(inputs.from_standard(found[0]))
+        known["design_point"] = inputs.by_name(inputs.from_standard(u))
         return ActiveLearningResult(**known, reach=self._reach)

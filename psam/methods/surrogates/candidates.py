@@ -10,7 +10,8 @@ from scipy.special import ndtr
 
 from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.methods.sampling.estimator import WeightedEstimator
-from psam.methods.surrogates.margins import MarginSurrogate, PfGiven, predictions
+from psam.methods.surrogates.calibration import CalibratedKriging
+from psam.methods.surrogates.margins import PfGiven, predictions
 
 #: The points from which each batch is chosen, and on which the error is simulated. More changed nothing in trials.
 _SHORTLIST = 300
@@ -30,7 +31,7 @@ class Candidates:
 
     def __init__(
         self,
-        surrogates: Sequence[MarginSurrogate],
+        surrogates: Sequence[CalibratedKriging],
         pf_given: PfGiven,
         sample: tuple[Floats, Floats, Floats],
         predicted: tuple[Floats, Floats] | None = None,

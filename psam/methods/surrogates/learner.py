@@ -13,7 +13,7 @@ from psam.methods.sampling.mixture import squared_norms
 from psam.methods.surrogates.candidates import Candidates
 from psam.methods.surrogates.margins import MarginSurrogate, PfGiven, margin_origin, predictions
 from psam.methods.surrogates.proposal import FailureProposal
-from psam.methods.surrogates.survey import shell
+from psam.methods.surrogates.survey import shell, survey_scale
 from psam.methods.surrogates.transforms import Coordinates
 from psam.response.response import LimitState
 
@@ -23,8 +23,7 @@ MOST_FITTED = 400
 # The rest were chosen by trial on benchmarks/slow_models.py.
 #: The multiples of the scatter that the first survey goes to, and the share of failures at which it stops.
 _SCALES, _ENOUGH_FAILING = (1.8, 2.8, 4.2, 6.0), 0.15
-#: The surrogates are fitted afresh when the runs have grown by this factor, and otherwise updated.
-_GROWTH = 1.35
+#: The most surprises of a last survey that are fitted.
 _MOST_SURPRISES = 16
 #: No run is made further out than this, beyond the usual radius of a sample.
 _FARTHEST_RUN = 12.0
@@ -56,7 +55,7 @@ class Learner:
         ]
         #: Every run, and whether the surrogates are fitted to it. The first `plain` are plain Monte Carlo.
         self.u, self.g, self._fitted = np.empty((0, self.dimension)), np.empty((self.modes, 0)), np.empty(0, bool)
-        self.plain = self._last_thorough = 0
+        self.plain = 0
         self.candidates: Candidates
         self.proposal = FailureProposal(self.inputs, self.discrete, generator)
         #: The reliability index of the present estimate, kept to the range that is worth surveying.
@@ -122,7 +121,7 @@ class Learner:
 
         Unless `fit`, they fill the space within that distance too, and only the nearest surprises are fitted.
         """
-        first, scale = len(self.u), max(self.beta / 1.4, 1.3)
+        first, scale = len(self.u), survey_scale(self.beta)
         self.run(shell(self.generator, self.dimension, scale, count, inner=0.65 if fit else 0.3), fit=fit)
         u, g = self.u[first:], self.g[:, first:]
         surprising = self._surprising(u, g, *predictions(self.surrogates, self.inputs.from_standard(u)))
@@ -151,8 +150,6 @@ class Learner:
         if len(self.surrogates) == self.modes and self._undefined_matters():
             self.surrogates.append(MarginSurrogate(Coordinates.of(self.inputs, self._read)))
             thorough = True
-        if thorough := thorough or self.fitted >= _GROWTH * self._last_thorough:
-            self._last_thorough = self.fitted
         x, g = self.inputs.from_standard(self.u[self._fitted]), self.g[:, self._fitted]
         for surrogate, values in zip(self.surrogates, [*g, 0.5 - np.isnan(g).any(axis=0)], strict=False):
             surrogate.fit(x, values, thorough=thorough)

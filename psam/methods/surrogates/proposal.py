@@ -86,6 +86,12 @@ class FailureProposal:
         return explore(margin, dimension, self.generator, runs=runs, may_flip=False, discrete=self.discrete).proposal()
 
 
+def likeliest_point(margin: Callable[[Floats], Floats], failure: Floats) -> Floats:
+    """The design point that a failed point leads to, or that point itself if the search finds none nearer."""
+    points = np.vstack([approximate_design_points(margin, failure[None], np.empty((0, len(failure))))[0], failure])
+    return floats(points[squared_norms(points).argmin()])
+
+
 def _regions(margin: Callable[[Floats], Floats], wide: Floats) -> Mixture:
     """A density about the margin's design points, sought from the nearest failures of a sample in unlike directions."""
     values = margin(wide)

@@ -22,15 +22,15 @@ def runs_per_point(quantities: Sequence[Quantity]) -> int:
     return len({output.model for each in quantities for output in each._outputs}) or 1
 
 
-def designed_runs(evaluator: Evaluator, generator: np.random.Generator, scatter: float) -> TrainingData:
-    """The budget's runs, on a Sobol' sequence with the inputs' scatter multiplied. Those that fail are left out."""
+def designed_runs(evaluator: Evaluator, generator: np.random.Generator, scatters: Sequence[float]) -> TrainingData:
+    """The budget's runs, on a Sobol' sequence with each of these multiples of the scatter in turn."""
     quantity, inputs, cost = evaluator.quantity, evaluator.inputs, runs_per_point([evaluator.quantity])
     count = int(min(evaluator.ledger.remaining / cost, MOST_RUNS))
     if count < LEAST_RUNS:
         raise InputError(
             f"budget must be at least {LEAST_RUNS * cost} to fit a surrogate, not {evaluator.ledger.budget}."
         )
-    u = scatter * stratified("sobol", count, inputs.dimension, generator)
+    u = np.resize(scatters, (count, 1)) * stratified("sobol", count, inputs.dimension, generator)
     values = evaluator.values(u)
     data = TrainingData(Coordinates.of(inputs, quantity.reads), inputs.from_standard(u), values)
     return data._replace(origin=margin_origin(quantity) or 0.0).subset(~np.isnan(values))

@@ -12,7 +12,7 @@ from psam.methods.surrogates.candidates import Candidates
 from psam.methods.surrogates.correction import DifferenceEstimator
 from psam.methods.surrogates.learner import MOST_FITTED, Learner
 from psam.methods.surrogates.posterior import posterior_estimate
-from psam.methods.surrogates.survey import search_reach
+from psam.methods.surrogates.survey import reach_doubt, search_reach
 
 #: Kriging needs at least this many runs.
 LEAST_RUNS = 16
@@ -28,8 +28,6 @@ _LARGEST_SURVEY, _LARGEST_LAST_SURVEY = 48, 600
 _POOR_COV, _LEAST_AUDITED = 0.2, 200
 #: The least candidates for the final estimate, and the most numbers that they may take up.
 _LEAST_CANDIDATES, _MOST_NUMBERS = 12_000, 10_000_000
-#: A search that falls short of beta by more than this could miss a region that doubles pf.
-_SHORT_REACH = 0.2
 #: Above this cov, the interval itself is unreliable.
 _HOPELESS_COV = 0.5
 #: Learning stops after this many batches if no run has failed yet.
@@ -172,10 +170,4 @@ class Schedule:
         if surprises := len(learner.surprises()):
             doubt = f"{surprises} run(s) failed where the kriging predicts safety, so pf may be far higher."
             return estimate.doubted(doubt, (estimate.interval[0], self._plain_interval()[1]))
-        if reach < -ndtri(estimate.probability) - _SHORT_REACH:
-            doubt = (
-                f"The search for other failure regions reached only beta = {reach:.1f}, so it could have missed one "
-                "that outweighs those found. The interval does not allow for that. Allow more runs."
-            )
-            return estimate.doubted(doubt, estimate.interval)
-        return estimate
+        return replace(estimate, doubts=(*estimate.doubts, *reach_doubt(reach, -float(ndtri(estimate.probability)))))
