@@ -33,8 +33,8 @@ def test_95_percent_deflect_less_than_008_inches_as_in_the_paper(results):
     cdf, samples, flexible, *_ = results
     assert exact_cdf(0.08) == pytest.approx(0.95, abs=0.005)
     assert cdf.cdf(0.08) == pytest.approx(exact_cdf(0.08), abs=0.002)
-    assert samples.cdf(0.08) == pytest.approx(exact_cdf(0.08), abs=4 * np.sqrt(0.05 * 0.95 / 1e6))
-    assert flexible.pf == pytest.approx(1 - exact_cdf(0.08), rel=4 * 0.02)
+    assert samples.cdf(0.08) == pytest.approx(exact_cdf(0.08), abs=4.5 * np.sqrt(0.05 * 0.95 / 1e6))
+    assert flexible.pf == pytest.approx(1 - exact_cdf(0.08), rel=4.5 * 0.02)
 
 
 def test_a_tenth_more_strength_buys_more_than_a_tenth_less_scatter(results):

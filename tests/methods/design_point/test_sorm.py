@@ -35,7 +35,7 @@ def test_a_paraboloid_agrees_with_quadrature(beta, curvature, count):
 
 def test_sorm_is_right_where_first_order_is_eighty_times_off():
     result = sorm(LimitState("3.5 - u0 + u1**2 + u2**2 + u3**2 + u4**2", STANDARD))
-    assert result.pf == pytest.approx(2.810e-6, rel=1e-3)
+    assert result.pf == pytest.approx(2.810e-6, rel=1e-3, abs=0)
     assert result.pf_form == pytest.approx(2.326e-4, rel=1e-3)
     assert result.pf_breitung == pytest.approx(result.pf_form / 64, rel=1e-3)
     assert ndtr(-result.beta) == pytest.approx(result.pf)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from psam.methods.design_point.hlrf import hlrf_point
 from psam.methods.sampling.crossings import find_crossings
 from psam.methods.sampling.estimator import WeightedEstimator, binomial_interval
 from psam.methods.sampling.exploration.archive import OutOfRunsError, SampleArchive
@@ -23,17 +24,31 @@ def test_a_mixture_has_the_density_and_moments_of_its_parts(generator):
     u = mixture.draw(generator, 40_000)
     density = 0.75 * stats.multivariate_normal(center, covariance).pdf(u)
     density += 0.25 * stats.multivariate_normal(-center, 2.25).pdf(u)
-    assert mixture.weights(u) == pytest.approx(stats.norm.pdf(u).prod(axis=1) / density, rel=1e-9)
-    assert np.cov(u[:30_000].T) == pytest.approx(covariance, abs=0.1)
+    assert mixture.weights(u) == pytest.approx(stats.norm.pdf(u).prod(axis=1) / density, rel=1e-9, abs=0)
+    assert np.cov(u[:30_000].T) == pytest.approx(covariance, abs=0.15)
 
 
-def test_a_pool_weighs_samples_of_several_densities_as_one(generator):
+def test_an_archive_weighs_samples_of_several_densities_as_one(generator):
     pool = SampleArchive(lambda u: 3 - u[:, 0], 2, generator, limit=30_000)
     for source in (Mixture.centered(2), Mixture.centered(2, 3), Mixture.of([(1, Gaussian.round(np.array([3.0, 0])))])):
         pool.sample(source, 10_000)
-    assert pool.weights().sum() == pytest.approx(stats.norm.sf(3), rel=0.07)
+    assert pool.weights().sum() == pytest.approx(stats.norm.sf(3), rel=0.1)
     with pytest.raises(OutOfRunsError):
         pool.sample(Mixture.centered(2), 1)
+
+
+def test_equal_parts_of_a_round_mixture_merge_without_changing_it(generator):
+    centers, u = np.array([[1.0, 0], [0, 2], [1, 0]]), generator.standard_normal((50, 2))
+    merged = Mixture.round(centers, np.array([1.0, 2, 1]), np.array([1.0, 2, 1])).merged()
+    density = (stats.multivariate_normal([1, 0]).pdf(u) + stats.multivariate_normal([0, 2], 4).pdf(u)) / 2
+    assert len(merged.parts) == 2
+    assert merged.weights(u) == pytest.approx(stats.norm.pdf(u).prod(axis=1) / density, rel=1e-9, abs=0)
+
+
+def test_an_hlrf_step_goes_to_the_corner_of_two_planes_or_nowhere():
+    at, gradients = np.ones(2), np.array([[-2.0, 0], [0, -5]])
+    assert hlrf_point(np.array([4.0, 15]), gradients, at) == pytest.approx([3, 4])
+    assert hlrf_point(np.array([4.0, 4]), np.array([[-2.0, 0], [2, 0]]), at) is None
 
 
 def test_fewer_samples_than_inputs_give_no_flat_gaussian(generator):

@@ -35,7 +35,7 @@ _ENOUGH_FAILING = 0.1
 _MOSTLY_FAILING = 0.7
 #: The effort with which one stratum of the discrete inputs is explored.
 _STRATUM_EFFORT = 0.25
-#: The most strata that are explored, and the most in a row that may add nothing.
+#: The most strata that are explored, and how many in a row may add nothing before only the sure ones are.
 _MOST_STRATA, _IDLE_STRATA = 64, 4
 #: Many small strata can add up, so one is ignored only below this fraction of the negligible probability.
 _SMALL_STRATUM = 0.3
@@ -125,7 +125,7 @@ def _visit_discrete_values(known: Exploration) -> bool:
             if each.estimate > known.negligible * _SMALL_STRATUM:
                 known.add_stratum(stratum, Mixture.of([(1.0, Gaussian.round(np.empty(0)))]), known.batch // 4)
         # A narrow region can escape the screening, so the first dip is explored however harmless it looks.
-        elif idle < _IDLE_STRATA and (each.upper > known.negligible or not idle):
+        elif not idle or (each.upper if idle < _IDLE_STRATA else each.lower) > known.negligible:
             if (explored := explored + 1) > _MOST_STRATA:
                 return False
             complete &= _explore_stratum(known, stratum)
