@@ -1,17 +1,27 @@
 """Life data: how many units failed between which ages."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from psam.base import checks
+from psam.base import array_checks, checks
 from psam.base.arrays import Bools, Floats, Ints
 from psam.base.tables import Table
 from psam.errors import InputError
-from psam.life import arguments
+
+# Lives within this share of the data's range count as tied, and must outnumber those in the next 3% (chosen by trial).
+_TIE_WIDTH, _NEIGHBOUR_WIDTH = 1e-3, 0.03
+
+
+@dataclass(frozen=True)
+class FileWarning:
+    """A warning about how a file was read. It lapses for an analysis that uses `column`."""
+
+    text: str
+    column: str = ""
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,7 @@ class DataSource:
     path: str
     rows: Ints
     notes: tuple[str, ...] = ()
+    warnings: tuple[FileWarning, ...] = ()
 
 
 class LifeData:
@@ -48,10 +59,10 @@ class LifeData:
         _source: DataSource | None = None,
     ) -> None:
         self.name, self.unit, self._source = str(name), str(unit), _source
-        self.lower: Floats = arguments.column("lower", lower)
-        self.upper: Floats = self.lower if upper is None else arguments.column("upper", upper, len(self))
-        self.count: Floats = arguments.column("count", 1 if count is None else count, len(self))
-        self.entry: Floats = arguments.column("entry", 0 if entry is None else entry, len(self))
+        self.lower: Floats = array_checks.column("lower", lower)
+        self.upper: Floats = self.lower if upper is None else array_checks.column("upper", upper, len(self))
+        self.count: Floats = array_checks.column("count", 1 if count is None else count, len(self))
+        self.entry: Floats = array_checks.column("entry", 0 if entry is None else entry, len(self))
         self.covariates: dict[str, NDArray[Any]] = _covariates({} if covariates is None else covariates, len(self))
         for values in (self.lower, self.upper, self.count, self.entry, *self.covariates.values()):
             values.flags.writeable = False
@@ -78,7 +89,8 @@ class LifeData:
         levels = np.unique(values).tolist()
         labels = [level if isinstance(level, str) else f"{level:.15g}" for level in levels]
         return {
-            label: self._subset(values == level, f"{by} = {label}") for level, label in zip(levels, labels, strict=True)
+            label: self._subset(values == level, f"{by} = {label}", by)
+            for level, label in zip(levels, labels, strict=True)
         }
 
     def table(self) -> Table:
@@ -96,6 +108,31 @@ class LifeData:
         note = " ".join(self._source.notes) if self._source else ""
         return Table(f"Data: {self.name}" if self.name else "Data", ["", "rows", "units"], rows, note)
 
+    def _warnings(self, used: Collection[str] = ()) -> list[str]:
+        """What every result of these data must say, if it uses the columns `used`."""
+        from_file = [each.text for each in self._source.warnings if each.column not in used] if self._source else []
+        return [*from_file, *self._tied_at_the_top()]
+
+    def _tied_at_the_top(self) -> Iterator[str]:
+        """Tests that were stopped at one age, and entered as failures, pile up at the largest value."""
+        exact = (self.lower == self.upper) & (self.count > 0)
+        times, count = self.lower[exact], self.count[exact]
+        if not times.size or (self.lower[~exact & (self.count > 0)] >= times.max()).any():
+            return
+        depth = (times.max() - times) / (np.ptp(times) or 1)
+        top = depth < _TIE_WIDTH
+        tied = count[top].sum()
+        if top.all() or tied < 2 or tied <= count[~top & (depth < _NEIGHBOUR_WIDTH)].sum():
+            return
+        usual = count[~top].sum() / len(np.unique(times[~top]))
+        # Two may tie by chance, but hardly at a value such as 1e7 or 5,000.
+        round_limit = usual == 1 and not np.ptp(times[top]) and float(f"{times.max():.1g}") == times.max() >= 100
+        if tied > 2 * usual or round_limit:
+            yield (
+                f"{tied:,.0f} of the {self.failures:,} failures are tied at the largest value, {times.max():.6g}. They "
+                "are probably run-outs, which had not failed. If so, give them the status of survivors."
+            )
+
     def _total(self, where: Bools) -> int:
         return int(self.count.sum(where=where))
 
@@ -104,7 +141,11 @@ class LifeData:
             raise InputError(f'The data have no column "{name}". {checks.suggestion(str(name), self.covariates)}')
         return self.covariates[name]
 
-    def _subset(self, where: Bools, name: str) -> "LifeData":
+    def _subset(self, where: Bools, name: str, by: str) -> "LifeData":
+        source = self._source
+        if source:
+            warnings = tuple(each for each in source.warnings if each.column != by)
+            source = replace(source, rows=source.rows[where], warnings=warnings)
         return LifeData(
             lower=self.lower[where],
             upper=self.upper[where],
@@ -113,7 +154,7 @@ class LifeData:
             covariates={key: values[where] for key, values in self.covariates.items()},
             name=name,
             unit=self.unit,
-            _source=self._source and replace(self._source, rows=self._source.rows[where]),
+            _source=source,
         )
 
     def _check(self) -> None:
@@ -122,7 +163,9 @@ class LifeData:
         self._refuse(np.isnan(upper), "upper is not a number. For a unit that is still running, give inf")
         self._refuse(upper < lower, "upper, {}, is below lower, {}. A unit still running has none (inf)", upper, lower)
         self._refuse(upper == 0, "a failure at time 0 has no life. Give the first inspection's time as its upper end")
-        self._refuse(~arguments.is_count(self.count), "count must be a whole number of 0 or more, not {}", self.count)
+        self._refuse(
+            ~array_checks.is_count(self.count), "count must be a whole number of 0 or more, not {}", self.count
+        )
         if not entry.any():
             return
         self._refuse(~(np.isfinite(entry) & (entry >= 0)), "entry must be finite and not negative, not {}", entry)
@@ -170,11 +213,11 @@ def _covariate(name: str, values: ArrayLike, length: int) -> NDArray[Any]:
     except ValueError:
         raise InputError(f"{name} must be a list of numbers or of text.") from None
     if array.dtype.kind == "b":
-        return arguments.column(name, array.astype(float), length)
+        return array_checks.column(name, array.astype(float), length)
     if array.dtype.kind == "O" and any(isinstance(cell, str) for cell in array.flat):
         array = np.array(["" if cell is None or cell != cell else str(cell) for cell in array.flat])
     if array.dtype.kind not in "UT":
-        return arguments.column(name, values, length)
+        return array_checks.column(name, values, length)
     if array.shape != (length,):
         raise InputError(f"{name} has {array.size:,} values, but needs {length:,}.")
     return array.astype(np.dtypes.StringDType())

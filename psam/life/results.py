@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
+from psam.base import array_checks
 from psam.base.arrays import unwrapped
 from psam.base.results import Result
 from psam.base.tables import Table, cell_text, with_unit
 from psam.inputs import Distribution
-from psam.life import arguments
 
 PROBABILITIES = (0.001, 0.01, 0.1, 0.5)
 
@@ -48,7 +48,7 @@ class LifeCurve(Result, ABC):
     _derived: ClassVar[tuple[str, ...]] = ("lives", "reliabilities")
 
     def __post_init__(self) -> None:
-        for name, check in (("probabilities", arguments.fractions), ("times", arguments.ages)):
+        for name, check in (("probabilities", array_checks.fractions), ("times", array_checks.ages)):
             object.__setattr__(self, name, tuple(check(name, getattr(self, name)).ravel().tolist()))
 
     @property
@@ -58,15 +58,15 @@ class LifeCurve(Result, ABC):
 
     def life(self, probability: ArrayLike) -> Any:
         """The age by which that fraction has failed: `life(0.1)` is the B10, or L10, life."""
-        return unwrapped(self.distribution.ppf(arguments.fractions("probability", probability)))
+        return unwrapped(self.distribution.ppf(array_checks.fractions("probability", probability)))
 
     def probability(self, time: ArrayLike) -> Any:
         """The probability of failure by that age."""
-        return unwrapped(self.distribution.cdf(arguments.ages("time", time)))
+        return unwrapped(self.distribution.cdf(array_checks.ages("time", time)))
 
     def reliability(self, time: ArrayLike) -> Any:
         """The probability of surviving that age."""
-        return unwrapped(self.distribution.sf(arguments.ages("time", time)))
+        return unwrapped(self.distribution.sf(array_checks.ages("time", time)))
 
     @property
     def lives(self) -> list[Reading]:

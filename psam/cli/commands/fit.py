@@ -21,6 +21,8 @@ _READING = {
     "upper": ("COLUMN", "The column of the times by which they had failed."),
     "count": ("COLUMN", 'The column of the units in each row, or "" for none.'),
     "entry": ("COLUMN", 'The column of the ages at which observation began, or "" for none.'),
+    "installed": ("COLUMN", "The column of installation dates, where the times are dates."),
+    "as_of": ("DATE", "The date up to which units with no date of removal have run."),
     "failures": ("COLUMN", "The column of units found failed in each set; it needs --size."),
     "size": ("N|COLUMN", "The units in each set."),
     "sheet": ("NAME", "The sheet of a workbook."),
@@ -39,7 +41,7 @@ _HEEDED = {
 
 def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
     for name, (metavar, text) in reversed(_READING.items()):
-        command = click.option(f"--{name}", metavar=metavar, help=text)(command)
+        command = click.option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)(command)
     return command
 
 
@@ -70,9 +72,10 @@ def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
 )
 @_reading_options
 @click.option("--failed", multiple=True, metavar="VALUE", help="A status that means a failure; all others survive.")
+@click.option("--ignore", multiple=True, metavar="COLUMN", help="A column that does not bear on the lives.")
 @output_options
 def command(data: Path, report: Path | None, as_json: bool, **options: Any) -> None:
-    """Fit life data from a CSV, TSV or xlsx file.
+    """Fit life data from a text file or an xlsx workbook.
 
     DATA has the columns lower and upper, or a time and a status (F or S), and may have a count. Where a message asks
     for an argument such as status=, give it as --status. Options that take one of several values may be repeated.
@@ -80,7 +83,7 @@ def command(data: Path, report: Path | None, as_json: bool, **options: Any) -> N
     from psam.cli.streams import working
 
     given = {name: value for name, value in options.items() if value is not None and value is not False and value != ()}
-    reading = {name: given.pop(name) for name in (*_READING, "failed") if name in given}
+    reading = {name: given.pop(name) for name in (*_READING, "failed", "ignore") if name in given}
     if reading.get("size", "").isdecimal():
         reading["size"] = int(reading["size"])
     with working("Fitting"):
@@ -155,7 +158,7 @@ def _johnson(path: Path, reading: dict[str, Any], modes: tuple[str, ...]) -> Res
     if not (time and failures and isinstance(size, int)):
         raise click.UsageError("--johnson needs --time COLUMN, --failures COLUMN and --size N.")
     for name in sorted(reading.keys() - {"sheet", "decimal"}):
-        raise click.UsageError(f"--{name} does not go with --johnson.")
+        raise click.UsageError(f"--{name.replace('_', '-')} does not go with --johnson.")
     columns = life.read_columns(path, [time, failures, *modes], **reading)
     by_mode = {mode: columns[mode] for mode in modes}
     return life.johnson_weibull(times=columns[time], failures=columns[failures], size=size, modes=by_mode, unit=unit)

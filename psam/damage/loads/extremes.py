@@ -8,7 +8,7 @@ from psam.base import checks
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
 from psam.inputs import Distribution, as_distribution
-from psam.life.assemblies.distributions import _Derived as DerivedDistribution
+from psam.life.assemblies.distributions import DerivedDistribution
 
 
 def largest_of(load: Distribution, n: float) -> Distribution:

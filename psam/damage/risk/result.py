@@ -16,7 +16,7 @@ from psam.base.tables import Table, cell_text
 from psam.damage.detection.inspection import Inspection, increasing
 from psam.errors import InputError
 from psam.inputs import Distribution
-from psam.life.assemblies.distributions import _ByHazard as HazardDistribution
+from psam.life.assemblies.distributions import HazardDistribution
 from psam.life.cost.inspections import InspectedLife, InspectionPlan
 from psam.materials.crack_growth import GrowthLaw
 

@@ -10,7 +10,7 @@ from psam.base.results import caution
 from psam.errors import InputError, NoEstimateError
 from psam.inputs import Distribution
 from psam.life.assemblies.distributions import AtMost, Remaining
-from psam.life.fitting.result import LifeFit
+from psam.life.fitting.result import FEW_FAILURES, LifeFit
 from psam.life.likelihood.confidence import Bounds, Confidence
 from psam.life.likelihood.maximise import Solution
 from psam.life.likelihood.quantities import LifeQuantities
@@ -31,8 +31,8 @@ class AtMostBounds:
     whole: AtMost
 
     @property
-    def sure(self) -> Confidence:
-        return self.fit._sure
+    def text(self) -> str:
+        return self.fit._life_bounds_text
 
     def life(self, probability: float) -> Bounds:
         return self.fit.life_bounds(self.whole.part_probability(probability))
@@ -50,8 +50,12 @@ class RemainingBounds:
     age: float
 
     @property
-    def sure(self) -> Confidence:
-        return self.fit._sure.but(None, "likelihood", None)
+    def confidence(self) -> Confidence:
+        return self.fit._confidence.replace(None, "likelihood", None)
+
+    @property
+    def text(self) -> str:
+        return str(self.confidence)
 
     def life(self, probability: float) -> Bounds:
         return self._extremes(lambda life: float(life.ppf(probability)), np.inf)
@@ -60,16 +64,19 @@ class RemainingBounds:
         return self._extremes(lambda life: float(life.sf(time)), 1.0)
 
     def cautions(self) -> list[str]:
-        return [] if self._sigmas else [_LEFT_OPEN]
+        few = f"With only {self.fit.failures} failed, the bounds on the remaining life hold less often than they claim."
+        return [_LEFT_OPEN] if not self._sigmas else [few] if self.fit.failures < FEW_FAILURES else []
 
     def _extremes(self, value: Callable[[Distribution], float], most: float) -> Bounds:
         values = [value(life) for life in self._edge] or [0.0, most]
-        return 0.0 if self.sure.side == "upper" else min(values), most if self.sure.side == "lower" else max(values)
+        return 0.0 if self.confidence.side == "upper" else min(
+            values
+        ), most if self.confidence.side == "lower" else max(values)
 
     @cached_property
     def _sigmas(self) -> list[float]:
         """Where the region is sliced, most closely at its ends. Too wide a region has no slices."""
-        solution, z = self.fit._solution, self.sure.z
+        solution, z = self.fit._solution, self.confidence.z
         if self.fit._known_spread:
             return [solution.sigma]
         low, high = (solution.likelihood_bound(LifeQuantities.log_sigma, end) for end in (-z, z))
@@ -89,6 +96,6 @@ class RemainingBounds:
     def _slice_ends(self, sigma: float) -> list[Distribution]:
         fit, family, terms = self.fit, self.fit._family, self.fit._terms.at(self.fit.at)
         held = Solution(family, fit.data, fit._terms.of_data(fit.data), fit._terms.names, sigma=sigma)
-        left = np.sqrt(max(self.sure.z**2 - 2 * (fit.log_likelihood - held.log_likelihood), 0))
+        left = np.sqrt(max(self.confidence.z**2 - 2 * (fit.log_likelihood - held.log_likelihood), 0))
         ends = (held.likelihood_bound(lambda of: of.location(terms), end) for end in (-left, left))
         return [Remaining(family.make(**family.parameters(mu, sigma)), self.age) for mu in ends]

@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from psam.base import checks
+from psam.base import array_checks, checks
 from psam.base.arrays import Floats
 from psam.base.results import announce
 from psam.base.tables import Table
 from psam.errors import InputError
 from psam.inputs import Distribution, Weibull, as_distribution
-from psam.life import arguments
 from psam.life.assemblies.bounds import AtMostBounds, RemainingBounds
 from psam.life.assemblies.distributions import AtMost, Mission, Remaining, Series
 from psam.life.fitting.result import LifeFit
@@ -63,7 +62,7 @@ class CombinedLife(LifeCurve):
 
     def tables(self) -> list[Table]:
         return self._reading_tables(
-            f"{self._bounds.sure}."
+            f"{self._bounds.text}."
             if self._bounds
             else "These have no bounds: they take the lives they follow from as known."
         )
@@ -79,8 +78,8 @@ def series_life(lives: ArrayLike, slope: ArrayLike, *, counts: ArrayLike = 1) ->
     """
     from scipy.optimize import brentq
 
-    log_lives = np.log(arguments.positives("lives", lives))
-    slopes = arguments.positives("slope", slope, len(log_lives))
+    log_lives = np.log(array_checks.positives("lives", lives))
+    slopes = array_checks.positives("slope", slope, len(log_lives))
     log_counts = np.log(_counts(counts, len(log_lives)))
 
     # In logarithms, because life**-slope underflows for long lives.
@@ -98,8 +97,8 @@ def mission_life(lives: ArrayLike, fractions: ArrayLike) -> float:
     >>> round(mission_life([1000, 8000], fractions=[0.2, 0.8]))
     3333
     """
-    each = arguments.column("lives", lives)
-    damage = float(_fractions(fractions, len(each)) @ (1 / arguments.require("lives", each, each > 0, "positive")))
+    each = array_checks.column("lives", lives)
+    damage = float(_fractions(fractions, len(each)) @ (1 / array_checks.require("lives", each, each > 0, "positive")))
     return 1 / damage if damage else math.inf
 
 
@@ -229,13 +228,13 @@ def _weibull(lives: list[Distribution], scale: Callable[[list[float], float], fl
 
 
 def _counts(counts: ArrayLike, length: int) -> Floats:
-    numbers = arguments.counts("counts", counts, length)
-    return arguments.require("counts", numbers, numbers > 0, "at least 1")
+    numbers = array_checks.counts("counts", counts, length)
+    return array_checks.require("counts", numbers, numbers > 0, "at least 1")
 
 
 def _fractions(fractions: ArrayLike, length: int) -> Floats:
-    shares = arguments.column("fractions", fractions, length)
-    arguments.require("fractions", shares, shares >= 0, "0 or more")
+    shares = array_checks.column("fractions", fractions, length)
+    array_checks.require("fractions", shares, shares >= 0, "0 or more")
     if not abs(shares.sum() - 1) <= 2e-3:
         raise InputError(f"fractions must add up to 1, not {shares.sum():g}. Divide the durations by their total.")
     return shares / float(shares.sum())

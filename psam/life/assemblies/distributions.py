@@ -14,7 +14,7 @@ from psam.inputs import Distribution
 from psam.inputs.distribution import QUADRATURE_POINTS, QUADRATURE_WEIGHTS, normal_density
 
 
-class _Derived(Distribution):
+class DerivedDistribution(Distribution):
     def _derive(self, parts: Sequence[Distribution], support: tuple[float, float], **parameters: float) -> None:
         self._parts, self.support = tuple(parts), support
         lives = self.from_standard(QUADRATURE_POINTS)
@@ -33,7 +33,7 @@ class _Derived(Distribution):
         raise InputError(f"The mean and std of a {self.family} life follow from its parts. Change those.")
 
 
-class _ByHazard(_Derived):
+class HazardDistribution(DerivedDistribution):
     """A life given by its cumulative hazard, -ln(survival), which keeps the digits of both tails."""
 
     @abstractmethod
@@ -55,7 +55,7 @@ class _ByHazard(_Derived):
         return self._age(-np.log(q))
 
 
-class Series(_ByHazard):
+class Series(HazardDistribution):
     """The first failure among independent parts, `counts` of each."""
 
     def __init__(self, parts: Sequence[Distribution], counts: Sequence[float]) -> None:
@@ -78,7 +78,7 @@ class Series(_ByHazard):
         return np.where(survival > 0, survival * sum(n * part.pdf(x) / part.sf(x) for part, n in self._kinds), 0.0)
 
 
-class Remaining(_ByHazard):
+class Remaining(HazardDistribution):
     """The further life of a part that has reached `age`."""
 
     def __init__(self, part: Distribution, age: float) -> None:
@@ -98,7 +98,7 @@ class Remaining(_ByHazard):
         return self._part.pdf(self._reached + x) / self._part.sf(self._reached)
 
 
-class AtMost(_Derived):
+class AtMost(DerivedDistribution):
     """The age up to which at most k of n like parts have failed. The binomial sum is an incomplete beta function."""
 
     def __init__(self, part: Distribution, k: int, n: int) -> None:
@@ -135,7 +135,7 @@ class AtMost(_Derived):
         return self._part.pdf(x) * np.exp(log_ways - special.betaln(self._a, self._b))
 
 
-class Mission(_Derived):
+class Mission(DerivedDistribution):
     """The linear damage rule at each level of reliability: a part that is weak in one condition is as weak in all."""
 
     def __init__(self, parts: Sequence[Distribution], fractions: Sequence[float]) -> None:

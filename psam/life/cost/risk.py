@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psam.base import checks
+from psam.base.analysis import analysis
 from psam.base.arrays import Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table, cell_text
@@ -23,6 +24,7 @@ from psam.response.response import LimitState, Response
 _LEVELS = (1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.5, 0.9)
 
 
+@analysis
 def risk_cost(
     life: InspectedLife | Distribution | LimitState | Response,
     *,

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psam.base import checks
+from psam.base import array_checks, checks
 from psam.base.results import Result, caution
 from psam.base.tables import Table, cell_text, with_unit
 from psam.errors import InputError
 from psam.inputs import Distribution
-from psam.life import arguments
 from psam.life.fitting import result as fit_tables
 from psam.life.fitting.estimates import Condition
 from psam.life.fitting.result import LifeFit
@@ -82,7 +81,7 @@ class CovariateStudy(Result):
         coded: dict[str, Any] = dict.fromkeys(self.ranges, 0.0)
         for name, value in (at or {}).items():
             low, high = self.ranges[checks.choice("at: the covariate", name, self.ranges)]
-            coded[name] = (2 * arguments.numbers(f'at["{name}"]', value) - low - high) / (high - low)
+            coded[name] = (2 * array_checks.numbers(f'at["{name}"]', value) - low - high) / (high - low)
         return coded
 
     def heading(self) -> str:

@@ -9,16 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from psam.base import checks
+from psam.base import array_checks, checks
+from psam.base.analysis import analysis
 from psam.base.arrays import Floats, floats
 from psam.base.results import announce
 from psam.errors import InputError, ModelError
 from psam.inputs import Distribution, Inputs
-from psam.life import arguments
 from psam.life.covariates.result import Check, CovariateStudy
 from psam.life.covariates.terms import ORDERS, Terms
 from psam.life.data import LifeData
-from psam.life.fitting.maximum_likelihood import quiet_fit, with_cautions
+from psam.life.fitting.maximum_likelihood import unchecked_fit, with_warnings
 from psam.life.fitting.selection import CANDIDATES, ranked
 from psam.life.likelihood.families import family_named
 from psam.life.results import b_life
@@ -87,6 +87,7 @@ _BATCH = 65_536
 _LEAST_IN_TAIL = 10
 
 
+@analysis
 def covariate_study(
     response: Response,
     covariates: Mapping[str, tuple[float, float]],
@@ -123,7 +124,7 @@ def covariate_study(
     family, terms = None if dist is None else family_named(dist), checks.choice("terms", terms, ORDERS)
     if family and family.name == "weibull3":
         raise InputError('"weibull3" takes no covariates. Use "weibull".')
-    levels = arguments.fractions("probabilities", probabilities).ravel()
+    levels = array_checks.fractions("probabilities", probabilities).ravel()
     checks.positive("tolerance", tolerance)
     fresh_cases = checks.count("validation_cases", validation_cases, least=0) if len(levels) else 0
     fresh = _validation_size(validation_samples, samples, levels) if fresh_cases else 0
@@ -132,8 +133,8 @@ def covariate_study(
     data = simulator.life_data(plan, samples)
     model = Terms(data, list(ranges), terms)
     ranking = None if family else ranked(data, CANDIDATES, model, seed)
-    fit = ranking.best if ranking else quiet_fit(data, family_named(dist), terms=model)
-    fit = with_cautions(replace(fit, at=dict.fromkeys(ranges, 0.0), probabilities=levels.tolist()))
+    fit = ranking.best if ranking else unchecked_fit(data, family_named(dist), terms=model)
+    fit = with_warnings(replace(fit, at=dict.fromkeys(ranges, 0.0), probabilities=levels.tolist()))
     study = CovariateStudy(
         of=response.name,
         design=design,
@@ -229,7 +230,7 @@ def _ranges(response: Response, covariates: Mapping[str, tuple[float, float]]) -
     ranges = {}
     for name, ends in covariates.items():
         place = f'covariates["{checks.choice("A covariate", name, response.inputs)}"]'
-        low, high = arguments.column(place, ends, 2).tolist()
+        low, high = array_checks.column(place, ends, 2).tolist()
         if not -np.inf < low < high < np.inf:
             raise InputError(f"{place} must be a finite range from low to high, not {low:g} to {high:g}.")
         ranges[name] = low, high

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from psam.base import checks
+from psam.base import array_checks, checks
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
-from psam.life import arguments
 from psam.life.data import LifeData
 
 ORDERS = ("linear", "interaction", "quadratic")
@@ -111,7 +110,7 @@ class Terms:
             for level in np.ravel(condition[name]).tolist():
                 checks.choice(f'at["{name}"]', level, levels)
         return {
-            name: np.asarray(value) if name in self.levels else arguments.numbers(f'at["{name}"]', value)
+            name: np.asarray(value) if name in self.levels else array_checks.numbers(f'at["{name}"]', value)
             for name, value in condition.items()
         }
 
@@ -168,8 +167,8 @@ def _levels(data: LifeData, column: str) -> tuple[str, ...]:
 
 def _range(data: LifeData, column: str) -> tuple[float, float]:
     """Over the rows that say something. A unit that has not yet run is no evidence about its condition."""
-    telling = (data.count > 0) & (np.isfinite(data.upper) | (data.lower > data.entry))
-    values = data.covariates[column][telling] if telling.any() else data.covariates[column]
+    informative = (data.count > 0) & (np.isfinite(data.upper) | (data.lower > data.entry))
+    values = data.covariates[column][informative] if informative.any() else data.covariates[column]
     return float(values.min()), float(values.max())
 
 

@@ -9,19 +9,18 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psam.base import checks
+from psam.base import array_checks, checks
 from psam.base.arrays import Floats, unwrapped
 from psam.base.results import caution
 from psam.errors import InputError, NoEstimateError
 from psam.inputs import Distribution
-from psam.life import arguments
 from psam.life.covariates.terms import Terms
 from psam.life.data import LifeData
 from psam.life.fitting.ratio_tests import RatioTest, term_tests
 from psam.life.likelihood.families import Family
 from psam.life.likelihood.maximise import Solution
 from psam.life.likelihood.no_failures import NoFailures
-from psam.life.likelihood.quantities import LifeQuantities, Question
+from psam.life.likelihood.quantities import LifeQuantities, QuantitySelector
 from psam.life.results import LifeCurve
 
 Condition: TypeAlias = Mapping[str, Any] | None
@@ -66,8 +65,8 @@ class Estimates(LifeCurve):
     def standard_errors(self) -> dict[str, float]:
         errors = {}
         for name, value in self.parameters.items():
-            question, natural = self._parameter(name)
-            errors[name] = self._solution.error(question) * (1 if natural is float else value)
+            select, natural = self._parameter(name)
+            errors[name] = self._solution.error(select) * (1 if natural is float else value)
         return errors
 
     @property
@@ -113,7 +112,7 @@ class Estimates(LifeCurve):
 
     def life(self, probability: ArrayLike, *, at: Condition = None) -> Any:
         """The age by which that fraction has failed: `life(0.1)` is the B10 life. Arrays broadcast."""
-        z = self._family.kernel.quantile(arguments.fractions("probability", probability))
+        z = self._family.kernel.quantile(array_checks.fractions("probability", probability))
         y = self._mu(self._condition(at, beside=z)) + self._solution.sigma * z
         return unwrapped(self._family.to_time(y) + self._solution.threshold)
 
@@ -137,7 +136,7 @@ class Estimates(LifeCurve):
         threshold = {"location": self._solution.threshold} if self.dist == "weibull3" else {}
         return self._family.parameters(mu, self._solution.sigma) | threshold
 
-    def _parameter(self, name: str) -> tuple[Question, Callable[[float], float]]:
+    def _parameter(self, name: str) -> tuple[QuantitySelector, Callable[[float], float]]:
         """The quantity that stands for a parameter, and the rising function that gives the parameter from it."""
         if name == self._family.centre:
             return self._coefficient("intercept"), exp_or_inf if self._family.weibull else float
@@ -145,11 +144,11 @@ class Estimates(LifeCurve):
             return LifeQuantities.log_shape if self._family.weibull else LifeQuantities.log_sigma, exp_or_inf
         return LifeQuantities.threshold, float
 
-    def _coefficient(self, name: str) -> Question:
+    def _coefficient(self, name: str) -> QuantitySelector:
         index = list(self.coefficients).index(checks.choice("name", name, self.coefficients))
         return lambda of: of.coefficient(index)
 
-    def _hazard_coefficient(self, name: str) -> Question:
+    def _hazard_coefficient(self, name: str) -> QuantitySelector:
         index = 1 + self._terms.names.index(checks.choice("name", name, self._terms.names))
         return lambda of: of.hazard_coefficient(index)
 
@@ -170,7 +169,7 @@ class Estimates(LifeCurve):
         return terms @ self._solution.coefficients
 
     def _score(self, time: ArrayLike, at: Condition) -> Floats:
-        y = self._family.to_axis(arguments.ages("time", time) - self._solution.threshold)
+        y = self._family.to_axis(array_checks.ages("time", time) - self._solution.threshold)
         return (y - self._mu(self._condition(at, beside=y))) / self._solution.sigma
 
     def _row_scores(self, ages: Floats) -> Floats:

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from psam.base import checks
+from psam.base.analysis import analysis
 from psam.base.arrays import Floats, floats
 from psam.base.results import Result, announce
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError
-from psam.life.fitting.pearson import pearson_test
+from psam.life.fitting.inspections import pearson_test
 from psam.life.fitting.ratio_tests import RatioTest
 from psam.life.fitting.result import LifeFit
 from psam.life.likelihood.kernels import Kernel, NormalKernel, SmallestExtreme
@@ -60,6 +61,7 @@ class GoodnessOfFit(Result):
         return [Table("Tests", ["test", "statistic", "5% critical value", "p-value"], rows, note)]
 
 
+@analysis
 def goodness_of_fit(fit: LifeFit, *, samples: int = 5000, seed: int | None = None) -> GoodnessOfFit:
     """The Anderson-Darling and Kolmogorov-Smirnov tests of a fit to exact times; with covariates, of its residuals.
 
@@ -73,7 +75,10 @@ def goodness_of_fit(fit: LifeFit, *, samples: int = 5000, seed: int | None = Non
     if samples > 10**6:
         raise InputError(f"samples must be at most 1,000,000, not {samples:,}.")
     if fit.failures and (pearson := pearson_test(fit)):
-        return GoodnessOfFit(of=fit.of, dist=fit.dist, pearson=pearson, samples=0, seed=seed, fit=fit)
+        warnings = tuple(fit.data._warnings())
+        return announce(
+            GoodnessOfFit(of=fit.of, dist=fit.dist, pearson=pearson, samples=0, seed=seed, fit=fit, warnings=warnings)
+        )
     if reason := why_untestable(fit):
         raise InputError(f"{reason} Compare distributions with rank_distributions, and look at the probability plot.")
     anderson, kolmogorov = simulated_tests(fit, samples, seed)
@@ -174,7 +179,7 @@ def _extreme_value_precision(y: Floats) -> Floats:
 
 
 def _cautions(fit: LifeFit) -> list[str]:
-    cautions = []
+    cautions = fit.data._warnings(fit._terms.columns)
     if not fit._terms.names and len(np.unique(fit.data.lower)) < 0.8 * fit.units:
         cautions.append(
             "Many lives are tied. If they were rounded, that alone lowers the p-values: give them as intervals."

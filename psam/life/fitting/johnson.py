@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psam.base import checks
+from psam.base import array_checks, checks
+from psam.base.analysis import analysis
 from psam.base.arrays import Floats
 from psam.base.results import Result, announce
 from psam.base.tables import Table, cell_text, with_unit
 from psam.errors import InputError, NoEstimateError
 from psam.inputs import Weibull
-from psam.life import arguments
 from psam.life.assemblies.combine import CombinedLife
 from psam.life.data import LifeData, inspected_sets
-from psam.life.fitting.maximum_likelihood import quiet_fit, with_cautions
+from psam.life.fitting.maximum_likelihood import unchecked_fit, with_warnings
 from psam.life.fitting.median_ranks import RankFit, fit_line, median_ranks
 from psam.life.fitting.result import LifeFit
 from psam.life.likelihood.families import FAMILIES
@@ -112,6 +112,7 @@ class JohnsonWeibull(Result):
         return Table("Sets", columns, rows[:100], note)
 
 
+@analysis
 def johnson_weibull(
     *, times: ArrayLike, failures: ArrayLike, size: int, modes: Mapping[str, ArrayLike] | None = None, unit: str = ""
 ) -> JohnsonWeibull:
@@ -128,9 +129,9 @@ def johnson_weibull(
     >>> round(sets.unit.life(0.1) / sets.set.life(0.1) / 82 ** (1 / sets.slope), 9)
     1.0
     """
-    removed, size = arguments.positives("times", times), checks.count("size", size)
-    failed = arguments.counts("failures", failures, len(removed))
-    arguments.require("failures", failed, failed <= size, f"at most the size of a set, {size}")
+    removed, size = array_checks.positives("times", times), checks.count("size", size)
+    failed = array_checks.counts("failures", failures, len(removed))
+    array_checks.require("failures", failed, failed <= size, f"at most the size of a set, {size}")
     shares = _shares({} if modes is None else modes, failed)
     if np.count_nonzero(failed) < 2 or np.ptp(removed) == 0:
         raise NoEstimateError("The analysis needs two or more sets with failures, and different removal times.")
@@ -169,7 +170,7 @@ def simplified_l10(times: ArrayLike, *, size: int) -> float:
     >>> round(simplified_l10([1989], size=82))
     2401
     """
-    return float(arguments.positives("times", times).mean() / 2 * checks.count("size", size) ** 0.2)
+    return float(array_checks.positives("times", times).mean() / 2 * checks.count("size", size) ** 0.2)
 
 
 def _first_failures(removed: Floats, failed: Floats, size: int, slope: float) -> Floats:
@@ -194,12 +195,12 @@ def _shares(modes: Mapping[str, ArrayLike], failed: Floats) -> dict[str, float]:
     totals, by_set = {}, np.zeros_like(failed)
     for name, given in modes.items():
         place = f'modes["{name}"]'
-        if arguments.numbers(place, given).ndim == 0:
+        if array_checks.numbers(place, given).ndim == 0:
             totals[str(name)] = float(checks.count(place, given, least=0))
         else:
-            each = arguments.counts(place, given, len(failed))
+            each = array_checks.counts(place, given, len(failed))
             totals[str(name)], by_set = float(each.sum()), by_set + each
-    arguments.require("failures", failed, by_set <= failed, "at least the sum of that set's modes")
+    array_checks.require("failures", failed, by_set <= failed, "at least the sum of that set's modes")
     if sum(totals.values()) > failed.sum():
         raise InputError(f"The modes add up to {sum(totals.values()):g} failures, but there are only {failed.sum():g}.")
     return {name: total / max(float(failed.sum()), 1) for name, total in totals.items()}
@@ -207,7 +208,7 @@ def _shares(modes: Mapping[str, ArrayLike], failed: Floats) -> dict[str, float]:
 
 def _second_opinion(data: LifeData, slope: float) -> tuple[LifeFit | None, list[str]]:
     try:
-        fit = with_cautions(quiet_fit(data, _WEIBULL))
+        fit = with_warnings(unchecked_fit(data, _WEIBULL))
     except NoEstimateError as error:
         return None, [f"The counts themselves do not support a slope of {slope:.3g}, or any other. {error}"]
     lower, upper = fit.parameter_intervals["shape"]

@@ -3,7 +3,7 @@
 Turnbull's (1976) estimate of the fraction failed, from intervals and late entry.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,9 +33,9 @@ def turnbull(lower: Floats, upper: Floats, entry: Floats, count: Floats) -> tupl
     # No unit is known to have survived some spans, the last among them. Each takes all that are left, which leaves
     # nothing to learn from the rows that cover it.
     fatal = np.append(0, np.cumsum(survived == 0))
-    telling = fatal[first] == fatal[last]
-    pairs, row = np.unique((first * size + last)[telling], return_inverse=True)
-    failures = _Failures(pairs // size, pairs % size, floats(np.bincount(row, count[telling])), floats(survived))
+    informative = fatal[first] == fatal[last]
+    pairs, row = np.unique((first * size + last)[informative], return_inverse=True)
+    failures = _Failures(pairs // size, pairs % size, floats(np.bincount(row, count[informative])), floats(survived))
     hazards = np.where(survived == 0, np.inf, failures.hazards() if len(pairs) else 0)
 
     failed_by = -np.expm1(-np.cumsum(hazards))
@@ -141,7 +141,8 @@ def nonparametric(data: LifeData) -> Nonparametric:
         raise NoEstimateError('No unit has failed. To bound life, fit "weibull" with a shape=.')
     used = data.count > 0
     rows = np.maximum(data.lower, data.entry)[used], data.upper[used], data.entry[used], data.count[used]
-    return announce(estimate(*rows, name=data.name, unit=data.unit))
+    result = estimate(*rows, name=data.name, unit=data.unit)
+    return announce(replace(result, warnings=(*data._warnings(), *result.warnings)))
 
 
 def estimate(

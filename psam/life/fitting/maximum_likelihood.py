@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from psam.base import checks, progress
+from psam.base import array_checks, checks, progress
+from psam.base.analysis import analysis
 from psam.base.results import announce
 from psam.base.tables import cell_text
 from psam.errors import InputError, NoEstimateError
-from psam.life import arguments
 from psam.life.covariates.terms import Terms
 from psam.life.data import LifeData, life_data
 from psam.life.fitting.estimates import Condition
-from psam.life.fitting.pearson import pearson_test
-from psam.life.fitting.result import OPEN_BOUNDS, LifeFit
+from psam.life.fitting.inspections import FALSE_ALARM, contradicted_inspections, pearson_test
+from psam.life.fitting.result import FEW_FAILURES, OPEN_BOUNDS, LifeFit
 from psam.life.likelihood.confidence import Confidence
 from psam.life.likelihood.families import Family, family_named
 from psam.life.likelihood.maximise import Solution
@@ -22,10 +22,12 @@ from psam.life.likelihood.no_failures import NoFailures
 from psam.life.likelihood.quantities import LifeQuantities
 from psam.life.results import PROBABILITIES
 
-# Under these many failures, likelihood-ratio bounds fall well short of their confidence.
-_FEW_FOR_SCATTER, _FEW_FOR_SCALE = 5, 3
+# With fewer failures than these, an estimate of scatter, bounds at a known scatter, and Wald bounds are unreliable.
+# They were chosen by trial on simulated samples.
+_FEW_FOR_SCATTER, _FEW_FOR_SCALE, _FEW_FOR_WALD = 5, 3, 50
 
 
+@analysis
 def fit(
     data: LifeData,
     dist: str = "weibull",
@@ -56,12 +58,12 @@ def fit(
     >>> round(fit(data, "exponential").parameters["mean"], 6)  # 255 hours run, over 5 failures
     51.0
     """
-    family, sure = family_named(dist), Confidence(confidence, bounds, side)
+    family, spec = family_named(dist), Confidence(confidence, bounds, side)
     model = Terms(life_data("data", data), covariates, terms)
     fixed_sigma(family, shape)
-    arguments.fractions("probabilities", probabilities)
+    array_checks.fractions("probabilities", probabilities)
     for name, asked in (
-        ("times", arguments.ages("times", times).size),
+        ("times", array_checks.ages("times", times).size),
         ("probabilities", probabilities is not PROBABILITIES),
     ):
         if asked and model.names and at is None:
@@ -69,30 +71,30 @@ def fit(
     if at is not None and model.at(at).ndim > 1:
         raise InputError("at must hold one value of each covariate, not arrays.")
     progress.report(0)
-    result = quiet_fit(data, family, shape, model, sure)
+    result = unchecked_fit(data, family, shape, model, spec)
     result = replace(result, at=None if at is None else dict(at), probabilities=probabilities, times=times)
-    return announce(with_cautions(result))
+    return announce(with_warnings(result))
 
 
-def quiet_fit(
+def unchecked_fit(
     data: LifeData,
     family: Family,
     shape: float | None = None,
     terms: Terms | None = None,
-    sure: Confidence | None = None,
+    spec: Confidence | None = None,
 ) -> LifeFit:
     """A fit that has not yet been looked over for cautions."""
-    terms, sure = terms or Terms(data, []), sure or Confidence(0.9, "likelihood", "both")
+    terms, spec = terms or Terms(data, []), spec or Confidence(0.9, "likelihood", "both")
     solution = _solve(data, family, fixed_sigma(family, shape), terms)
-    if isinstance(solution, NoFailures) and sure.method == "wald":
+    if isinstance(solution, NoFailures) and spec.method == "wald":
         raise InputError('Wald bounds need at least one failure. Use bounds="likelihood".')
     return LifeFit(
         of=data.name,
         unit=data.unit,
         dist=family.name,
-        confidence=sure.level,
-        bounds=sure.method,
-        side=sure.side,
+        confidence=spec.level,
+        bounds=spec.method,
+        side=spec.side,
         fixed_shape=shape is not None,
         data=data,
         _terms=terms,
@@ -128,13 +130,14 @@ def _solve(data: LifeData, family: Family, sigma: float | None, terms: Terms) ->
     return solution
 
 
-def with_cautions(result: LifeFit) -> LifeFit:
+def with_warnings(result: LifeFit) -> LifeFit:
     """The fit with its warnings, which then pass to every life that follows from it."""
     return replace(result, warnings=tuple(cautions(result)))
 
 
 def cautions(result: LifeFit) -> Iterator[str]:
     """What a reader of this fit must be told."""
+    yield from result.data._warnings(result._terms.columns)
     if not result.failures:
         yield "No unit has failed, so life has a lower bound but no estimate, and the bound rests on the given shape."
         return
@@ -145,11 +148,12 @@ def cautions(result: LifeFit) -> Iterator[str]:
         yield f"This distribution gives a life below zero a probability of {cell_text(negative)}. Try a Weibull."
     if result.data.entry.any():
         yield from _late_entry_cautions(result)
-    if (test := pearson_test(result)) and test.p_value < 1e-3:
+    if (test := pearson_test(result)) and test.p_value < FALSE_ALARM:
         yield (
             f"The inspections scatter about the fit more than chance allows (Pearson {test}). Units inspected together "
             "may not be independent, or the distribution may be wrong; either way the bounds are too narrow."
         )
+    yield from contradicted_inspections(result)
     if result.dist == "weibull3":
         yield from _threshold_cautions(result)
 
@@ -157,11 +161,14 @@ def cautions(result: LifeFit) -> Iterator[str]:
 def _few_failures(result: LifeFit) -> Iterator[str]:
     few = result.failures - len(result._terms.names)
     if not result._known_spread and few < _FEW_FOR_SCATTER:
+        bounds = "the parameters' bounds" if result._pivot and result.bounds == "likelihood" else "the bounds"
         yield (
-            f"With only {result.failures} failed, the scatter is likely to be underestimated, and the bounds hold less "
+            f"With only {result.failures} failed, the scatter is likely to be underestimated, and {bounds} hold less "
             "often than they claim. Compare a Weibull fit with a shape= known from like parts."
         )
-    elif few < _FEW_FOR_SCALE:
+    elif result.bounds == "wald" and few < _FEW_FOR_WALD:
+        yield f'With only {result.failures} failed, Wald bounds hold less often than stated. Use bounds="likelihood".'
+    elif few < (_FEW_FOR_SCALE if result._regular else FEW_FAILURES):
         yield f"With only {result.failures} failed, the bounds are rough, and may hold less often than they claim."
 
 
@@ -182,7 +189,7 @@ def _late_entry_cautions(result: LifeFit) -> Iterator[str]:
         )
     if (
         not result._known_spread
-        and result._solution.likelihood_bound(LifeQuantities.log_sigma, result._sure.z) == np.inf
+        and result._solution.likelihood_bound(LifeQuantities.log_sigma, result._confidence.z) == np.inf
     ):
         yield OPEN_BOUNDS
 
@@ -190,7 +197,7 @@ def _late_entry_cautions(result: LifeFit) -> Iterator[str]:
 def _threshold_cautions(result: LifeFit) -> Iterator[str]:
     if result.parameters["location"] == 0:
         yield "The best threshold is zero, so the estimate is the two-parameter Weibull."
-    elif result._solution.reaches_first_failure(result._sure.z):  # type: ignore[union-attr]
+    elif result._solution.reaches_first_failure(result._confidence.z):  # type: ignore[union-attr]
         yield (
             "The likelihood stays high up to the first failure, so the data hardly fix the threshold, and the bounds "
             "are rough. The fit gives no chance of failure before the threshold: do not rely on that."

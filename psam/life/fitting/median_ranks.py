@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import betaincinv
 
-from psam.base import checks, progress
+from psam.base import array_checks, checks, progress
+from psam.base.analysis import analysis
 from psam.base.arrays import Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError, NoEstimateError
 from psam.inputs import Distribution
-from psam.life import arguments
 from psam.life.data import LifeData, life_data
-from psam.life.fitting.maximum_likelihood import quiet_fit
+from psam.life.fitting.maximum_likelihood import unchecked_fit
 from psam.life.likelihood.families import family_named
 from psam.life.results import PROBABILITIES, LifeCurve, b_life
 
@@ -49,6 +49,7 @@ class RankFit(LifeCurve):
         return [*lives, Table("Parameters", ["", "estimate"], rows), self.data.table()]
 
 
+@analysis
 def rank_regression(
     data: LifeData,
     dist: str = "weibull",
@@ -66,10 +67,10 @@ def rank_regression(
     >>> rank_regression(LifeData(lower=[10, 20, 30, 40], upper=[10, np.inf, 30, 40])).adjusted_ranks.round(3)
     array([1.   , 2.333, 3.667])
     """
-    arguments.fractions("probabilities", probabilities)
-    arguments.ages("times", times)
+    array_checks.fractions("probabilities", probabilities)
+    array_checks.ages("times", times)
     line = fit_line(data, dist, ranks, regress)
-    warnings = tuple(_disagreements(line))
+    warnings = (*data._warnings(), *_disagreements(line))
     return announce(replace(line, probabilities=probabilities, times=times, warnings=warnings))
 
 
@@ -103,7 +104,7 @@ def fit_line(data: LifeData, dist: str = "weibull", ranks: str = "johnson", regr
 
 def _disagreements(line: RankFit) -> Iterator[str]:
     """Ranks know how many units outlasted the last failure, but not by how long. The likelihood knows both."""
-    fit = quiet_fit(line.data, family_named(line.dist))
+    fit = unchecked_fit(line.data, family_named(line.dist))
     for probability in (0.1, 0.01):
         life, best, (lower, upper) = line.life(probability), fit.life(probability), fit.life_bounds(probability, 0.99)
         if not lower <= life <= upper and abs(life - best) > 0.1 * abs(best):

@@ -6,7 +6,7 @@ How a fit describes itself.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ from psam.errors import InputError
 from psam.life.fitting.estimates import Condition, Estimates, exp_or_inf
 from psam.life.fitting.ratio_tests import RatioTest
 from psam.life.likelihood.confidence import Bounds, Confidence
-from psam.life.likelihood.quantities import LifeQuantities, Question
+from psam.life.likelihood.exact import Pivot, pivot_for
+from psam.life.likelihood.maximise import observations
+from psam.life.likelihood.quantities import LifeQuantities, QuantitySelector
 from psam.life.results import Reading, b_life
 
 
@@ -34,7 +36,7 @@ def headline(fit: "LifeFit") -> str:
         return (
             f"No failures: {name} is at least {cell_text(shown.bounds[0])}{unit}, with {100 * level:.10g}% confidence"
         )
-    return f"{name} is {cell_text(shown.value)}{unit} ({fit._sure}: {cell_text(shown.bounds)})"
+    return f"{name} is {cell_text(shown.value)}{unit} ({fit._life_bounds_text}: {cell_text(shown.bounds)})"
 
 
 def tables(fit: "LifeFit") -> list[Table]:
@@ -42,8 +44,7 @@ def tables(fit: "LifeFit") -> list[Table]:
 
 
 def estimates(fit: "LifeFit", condition: str) -> list[Table]:
-    bounds = f"{fit._sure}{condition}."
-    found = [*fit._reading_tables(bounds if fit.failures else bounds.replace("likelihood-ratio", "exact"))]
+    found = fit._reading_tables(f"{fit._life_bounds_text}{condition}.")
     if fit.parameters:
         found.append(_parameters(fit))
     if fit.tests:
@@ -65,7 +66,9 @@ def _parameters(fit: "LifeFit") -> Table:
         else [name, value, errors[name] if math.isfinite(errors[name]) else None, *fit.parameter_intervals[name]]
         for name, value in fit.parameters.items()
     ]
-    note = f"Log-likelihood {fit.log_likelihood:,.3f}, AIC {fit.aic:,.2f}. {_ageing(fit)}" if fit.failures else ""
+    quality = f"Log-likelihood {fit.log_likelihood:,.3f}, AIC {fit.aic:,.2f}."
+    rough = ", which are approximate with so few failures" if fit.failures < FEW_FAILURES else ""
+    note = f"{fit._confidence}{rough}. {quality} {_ageing(fit)}" if fit.failures else ""
     return Table("Parameters", ["", "estimate", "standard error", "lower", "upper"], rows, note.strip())
 
 
@@ -87,7 +90,7 @@ def _coefficients(fit: "LifeFit") -> Table:
     errors = fit.coefficient_errors
     rows = [[name, value, errors[name], *fit.coefficient_bounds(name)] for name, value in fit.coefficients.items()]
     title = f"Coefficients of {'ln(life)' if fit._family.logarithmic else 'life'}"
-    return Table(title, ["term", "estimate", "standard error", "lower", "upper"], rows, f"{fit._sure}.")
+    return Table(title, ["term", "estimate", "standard error", "lower", "upper"], rows, f"{fit._confidence}.")
 
 
 def _hazards(fit: "LifeFit") -> Table:
@@ -106,6 +109,8 @@ def _tests(fit: "LifeFit") -> Table:
     return Table("Likelihood-ratio tests", ["term", *RatioTest.COLUMNS], rows, note)
 
 
+#: With fewer failures than this, plain likelihood-ratio bounds fall short of their confidence by some points.
+FEW_FAILURES = 8
 OPEN_BOUNDS = (
     "With these entry ages the likelihood is nearly level toward very short lives, which would have ended unseen. A "
     "bound given as 0 or inf is open, or too far out to be found. Add units that were watched from new."
@@ -142,7 +147,11 @@ class LifeFit(Estimates):
     ) -> Bounds:
         """The lower and upper bounds of `life`."""
         terms, fraction = self._one_condition(at), checks.probability("probability", probability)
-        ends = self._bounds(lambda of: of.life(terms, fraction), self._sure.but(confidence, bounds, side))
+        spec = self._confidence.replace(confidence, bounds, side)
+        if spec.method == "likelihood" and self._pivot:
+            ends = spec.ends(partial(self._pivot.life_bound, float(self._family.kernel.quantile(np.asarray(fraction)))))
+        else:
+            ends = self._bounds(lambda of: of.life(terms, fraction), spec, corrected=self._corrected)
         return _pair(self._family.to_time(np.array(ends)))
 
     def probability_bounds(
@@ -155,7 +164,7 @@ class LifeFit(Estimates):
         at: Condition = None,
     ) -> Bounds:
         """The lower and upper bounds of `probability`."""
-        scores = self._score_bounds(time, self._sure.but(confidence, bounds, side), at)
+        scores = self._score_bounds(time, self._confidence.replace(confidence, bounds, side), at)
         return _pair(np.exp(self._family.kernel.log_cdf(scores)))
 
     def reliability_bounds(
@@ -168,22 +177,22 @@ class LifeFit(Estimates):
         at: Condition = None,
     ) -> Bounds:
         """The lower and upper bounds of `reliability`."""
-        scores = self._score_bounds(time, self._sure.but(confidence, bounds, side).mirrored(), at)
+        scores = self._score_bounds(time, self._confidence.replace(confidence, bounds, side).mirrored(), at)
         return _pair(np.exp(self._family.kernel.log_sf(scores[::-1])))
 
     def parameter_bounds(
         self, name: str, confidence: float | None = None, *, bounds: str | None = None, side: str | None = None
     ) -> Bounds:
         """The lower and upper bounds of one of `parameters`."""
-        question, natural = self._parameter(checks.choice("name", name, self.parameters))
-        lower, upper = self._bounds(question, self._sure.but(confidence, bounds, side))
-        return natural(max(lower, 0) if question is LifeQuantities.threshold else lower), natural(upper)
+        select, natural = self._parameter(checks.choice("name", name, self.parameters))
+        lower, upper = self._bounds(select, self._confidence.replace(confidence, bounds, side))
+        return natural(max(lower, 0) if select is LifeQuantities.threshold else lower), natural(upper)
 
     def coefficient_bounds(
         self, name: str, confidence: float | None = None, *, bounds: str | None = None, side: str | None = None
     ) -> Bounds:
         """The lower and upper bounds of one of `coefficients`."""
-        return self._bounds(self._coefficient(name), self._sure.but(confidence, bounds, side))
+        return self._bounds(self._coefficient(name), self._confidence.replace(confidence, bounds, side))
 
     def hazard_ratio_bounds(
         self, name: str, confidence: float | None = None, *, bounds: str | None = None, side: str | None = None
@@ -191,7 +200,7 @@ class LifeFit(Estimates):
         """The lower and upper bounds of one of `hazard_ratios`."""
         if not self._family.proportional_hazards:
             raise InputError(f'The hazards of a {self.dist} life are not proportional. Fit "weibull".')
-        ends = self._bounds(self._hazard_coefficient(name), self._sure.but(confidence, bounds, side))
+        ends = self._bounds(self._hazard_coefficient(name), self._confidence.replace(confidence, bounds, side))
         return exp_or_inf(ends[0]), exp_or_inf(ends[1])
 
     @cached_property
@@ -216,19 +225,49 @@ class LifeFit(Estimates):
         return tables(self)
 
     @property
-    def _sure(self) -> Confidence:
+    def _confidence(self) -> Confidence:
         return Confidence(self.confidence, self.bounds, self.side)
 
-    def _bounds(self, question: Question, sure: Confidence) -> Bounds:
-        self._solution.unsettled = False
-        ends = sure.bounds(self._solution, question)
-        if self._solution.unsettled and OPEN_BOUNDS not in self.warnings:
+    @cached_property
+    def _regular(self) -> bool:
+        """Whether the data are exact times and suspensions from new, for which small-sample theory exists."""
+        data = self.data
+        inspected = (data.count > 0) & (data.lower < data.upper) & np.isfinite(data.upper)
+        return bool(self.failures and self.dist != "weibull3" and not inspected.any() and not data.entry.any())
+
+    @property
+    def _corrected(self) -> bool:
+        """Whether likelihood-ratio bounds on lives are widened, which needs more failures than coefficients."""
+        return self._regular and not self._known_spread and self.failures > len(self._solution.coefficients)
+
+    @cached_property
+    def _pivot(self) -> Pivot | None:
+        if not self._regular or self._terms.names:
+            return None
+        rows, mu = observations(self._family, self.data), float(self._solution.coefficients[0])
+        return pivot_for(self._family.kernel, rows, mu, self._solution.sigma, known_sigma=self._known_spread)
+
+    @property
+    def _life_bounds_text(self) -> str:
+        """The confidence and the method of the bounds on lives and probabilities."""
+        if self.bounds == "wald" or (self.failures and not self._pivot and not self._corrected):
+            return str(self._confidence)
+        if self._pivot is None:
+            return self._confidence.text("corrected likelihood-ratio" if self.failures else "exact")
+        return self._confidence.text("exact" if self._pivot.exact else "chi-square")
+
+    def _bounds(self, select: QuantitySelector, spec: Confidence, *, corrected: bool = False) -> Bounds:
+        self._solution.search_failed = False
+        ends = spec.bounds(self._solution, select, corrected=corrected)
+        if self._solution.search_failed and OPEN_BOUNDS not in self.warnings:
             caution(OPEN_BOUNDS)
         return ends
 
-    def _score_bounds(self, time: float, sure: Confidence, at: Condition) -> Floats:
+    def _score_bounds(self, time: float, spec: Confidence, at: Condition) -> Floats:
         terms, age = self._one_condition(at), checks.non_negative("time", time)
-        return np.array(self._bounds(lambda of: of.score(terms, age), sure))
+        if spec.method == "likelihood" and self._pivot:
+            return np.array(spec.ends(partial(self._pivot.score_bound, float(self._family.to_axis(np.asarray(age))))))
+        return np.array(self._bounds(lambda of: of.score(terms, age), spec, corrected=self._corrected))
 
     def _readings(self, points: Any, value: Callable[[float], float], ends: Callable[[float], Bounds]) -> list[Reading]:
         if self._terms.names and self.at is None:

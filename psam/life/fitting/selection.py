@@ -9,13 +9,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from psam.base import checks, progress
+from psam.base.analysis import analysis
 from psam.base.results import Result, announce
 from psam.base.tables import Table, cell_text, with_unit
 from psam.errors import InputError, NoEstimateError
 from psam.life.covariates.terms import Terms
 from psam.life.data import LifeData, life_data
 from psam.life.fitting.goodness import SimulatedTest, simulated_tests, why_untestable
-from psam.life.fitting.maximum_likelihood import fixed_sigma, quiet_fit, with_cautions
+from psam.life.fitting.maximum_likelihood import fixed_sigma, unchecked_fit, with_warnings
 from psam.life.fitting.ratio_tests import RatioTest, ratio_test
 from psam.life.fitting.result import LifeFit
 from psam.life.likelihood.confidence import Confidence
@@ -79,6 +80,7 @@ class Ranking(Result):
         return [Table("Distributions", columns, rows, note), *refused, self.best.data.table()]
 
 
+@analysis
 def rank_distributions(
     data: LifeData,
     dists: Sequence[str] = CANDIDATES,
@@ -102,7 +104,7 @@ def ranked(data: LifeData, dists: Sequence[str], model: Terms, seed: int) -> Ran
     fits, refused = [], {}
     for family in dict.fromkeys(map(family_named, dists)):
         try:
-            fits.append(with_cautions(quiet_fit(data, family, terms=model)))
+            fits.append(with_warnings(unchecked_fit(data, family, terms=model)))
         except NoEstimateError as error:
             refused[family.name] = str(error)
     if not fits:
@@ -157,9 +159,12 @@ class Comparison(Result):
             for fit in self.fits
         ]
         columns = ["population", "units", "failed", *first.parameters, with_unit("B1 life", first.unit), "bounds"]
-        return [Table(f"{first._family.title} fits", columns, rows, f"{first._sure}.")]
+        return [
+            Table(f"{first._family.title} fits", columns, rows, f"{first._confidence.level * 100:g}% two-sided bounds.")
+        ]
 
 
+@analysis
 def compare(
     first: LifeData, second: LifeData, dist: str = "weibull", *, shape: float | None = None, confidence: float = 0.9
 ) -> Comparison:
@@ -171,7 +176,7 @@ def compare(
     >>> compare(LifeData(lower=[1, 2, 3]), LifeData(lower=[2, 1, 3]), "exponential").p_value > 0.999
     True
     """
-    family, sure = family_named(dist), Confidence(confidence, "likelihood", "both")
+    family, spec = family_named(dist), Confidence(confidence, "likelihood", "both")
     both = life_data("first", first), life_data("second", second)
     if first.unit and second.unit and first.unit != second.unit:
         raise InputError(f'The populations are in different units, "{first.unit}" and "{second.unit}".')
@@ -183,11 +188,11 @@ def compare(
 
     def fitted(name: str, data: LifeData) -> LifeFit:
         try:
-            return replace(quiet_fit(data, family, shape, sure=sure), of=name, probabilities=[0.01])
+            return replace(unchecked_fit(data, family, shape, spec=spec), of=name, probabilities=[0.01])
         except NoEstimateError as error:
             raise NoEstimateError(f"{name}: {error}") from None
 
-    fits = with_cautions(fitted(names[0], first)), with_cautions(fitted(names[1], second))
+    fits = with_warnings(fitted(names[0], first)), with_warnings(fitted(names[1], second))
     if not first.failures + second.failures:
         raise NoEstimateError("No unit has failed in either population, so there is nothing to compare.")
     columns = {

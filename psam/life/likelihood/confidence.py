@@ -1,7 +1,8 @@
-"""How sure a pair of bounds is to be, and how they are found."""
+"""The confidence level, the sides and the method of a pair of bounds."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from scipy.special import ndtri
@@ -10,7 +11,7 @@ from psam.base import checks
 from psam.errors import InputError
 from psam.life.likelihood.maximise import Solution
 from psam.life.likelihood.no_failures import NoFailures
-from psam.life.likelihood.quantities import Question
+from psam.life.likelihood.quantities import QuantitySelector
 
 Bounds: TypeAlias = tuple[float, float]
 
@@ -31,29 +32,37 @@ class Confidence:
             raise InputError(f"A one-sided confidence must be at least 0.5, not {self.level:g}.")
 
     def __str__(self) -> str:
-        return f"{100 * self.level:.10g}% {SIDES[self.side]} {METHODS[self.method]} bounds"
+        return self.text(METHODS[self.method])
+
+    def text(self, method: str) -> str:
+        return f"{100 * self.level:.10g}% {SIDES[self.side]} {method} bounds"
 
     @property
     def z(self) -> float:
         """The normal score of each bound. It is never quite zero, so that it keeps a sign."""
         return max(float(-ndtri((1 - self.level) / (2 if self.side == "both" else 1))), 1e-300)
 
-    def but(self, level: float | None, method: str | None, side: str | None) -> "Confidence":
-        """The same, but for whatever is given."""
+    def replace(self, level: float | None, method: str | None, side: str | None) -> "Confidence":
+        """A copy with the values that are given in place of its own."""
         return Confidence(self.level if level is None else level, method or self.method, side or self.side)
 
     def mirrored(self) -> "Confidence":
         """The same, for a quantity that falls as the one of interest rises."""
-        return replace(self, side={"lower": "upper", "upper": "lower"}.get(self.side, self.side))
+        return self.replace(None, None, {"lower": "upper", "upper": "lower"}.get(self.side, self.side))
 
-    def bounds(self, solution: Solution | NoFailures, question: Question) -> Bounds:
-        def bound(z: float) -> float:
-            if self.method == "likelihood":
-                return solution.likelihood_bound(question, z)
-            if isinstance(solution, NoFailures):
+    def ends(self, bound: Callable[[float], float]) -> Bounds:
+        """The lower and the upper bound, from a function of the signed normal score. An unwanted one is infinite."""
+        return -math.inf if self.side == "upper" else bound(-self.z), math.inf if self.side == "lower" else bound(
+            self.z
+        )
+
+    def bounds(self, solution: Solution | NoFailures, select: QuantitySelector, *, corrected: bool = False) -> Bounds:
+        """Likelihood-ratio or Wald bounds. `corrected` widens the former for a small sample."""
+        if isinstance(solution, NoFailures):
+            if self.method == "wald":
                 raise InputError('Wald bounds need at least one failure. Use bounds="likelihood".')
-            estimate = solution.estimate(question)
-            return estimate if math.isinf(estimate) else estimate + z * solution.error(question)
-
-        lower = -math.inf if self.side == "upper" else bound(-self.z)
-        return lower, math.inf if self.side == "lower" else bound(self.z)
+            return self.ends(lambda z: solution.likelihood_bound(select, z))
+        if self.method == "likelihood":
+            return self.ends(lambda z: solution.likelihood_bound(select, z, corrected=corrected))
+        estimate = solution.estimate(select)
+        return self.ends(lambda z: estimate if math.isinf(estimate) else estimate + z * solution.error(select))

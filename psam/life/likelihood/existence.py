@@ -7,7 +7,7 @@ import numpy as np
 from psam.base.arrays import Bools, Floats, floats
 from psam.errors import ConvergenceError, NoEstimateError
 from psam.life.likelihood.log_likelihood import Observations
-from psam.life.likelihood.scaling import Frame
+from psam.life.likelihood.scaling import Whitening
 
 FIX_THE_SHAPE = 'fit "weibull" with a shape= known from like parts'
 _TOLERANCE = 1e-7
@@ -33,7 +33,7 @@ def check_ends(rows: Observations, to_time: Callable[[Floats], Floats], *, free_
         )
 
 
-def check_terms(rows: Observations, frame: Frame, names: Sequence[str], *, free_spread: bool) -> None:
+def check_terms(rows: Observations, whitening: Whitening, names: Sequence[str], *, free_spread: bool) -> None:
     """Raise if the parameters can move without end and make no row less likely (Silvapulle and Burridge, 1986).
 
     Such a direction leaves z unchanged at each exact time, does not raise it where a unit was alive, and does not
@@ -41,12 +41,15 @@ def check_terms(rows: Observations, frame: Frame, names: Sequence[str], *, free_
     """
     size = len(names) + 1 + free_spread
     exact = rows.lower == rows.upper
-    pinned = frame.columns(rows.x[:, exact], rows.lower[exact])[:size]
+    pinned = whitening.columns(rows.x[:, exact], rows.lower[exact])[:size]
     free = _null_space(pinned.T)
     if not free.size:
         return
     alive, failed = _seen_alive(rows) & ~exact, np.isfinite(rows.upper) & ~exact
-    limits = [-frame.columns(rows.x[:, alive], rows.lower[alive]), frame.columns(rows.x[:, failed], rows.upper[failed])]
+    limits = [
+        -whitening.columns(rows.x[:, alive], rows.lower[alive]),
+        whitening.columns(rows.x[:, failed], rows.upper[failed]),
+    ]
     positive_spread = np.eye(len(names) + 2)[:, -1:]
     direction = _open_direction(np.hstack([*limits, positive_spread])[:size].T @ free)
     if direction is None:
@@ -57,7 +60,7 @@ def check_terms(rows: Observations, frame: Frame, names: Sequence[str], *, free_
             "The terms can account for every life exactly, so the scatter cannot be estimated. Use fewer terms, add "
             "failures, or give a Weibull shape=."
         )
-    effects = np.ptp(rows.x, axis=1) * np.abs(frame.to_natural[1:-1, :size] @ direction)
+    effects = np.ptp(rows.x, axis=1) * np.abs(whitening.to_natural[1:-1, :size] @ direction)
     culprits = ", ".join(f'"{name}"' for name, each in zip(names, effects, strict=True) if each > 1e-6 * effects.max())
     raise NoEstimateError(
         f"The effect of {culprits} has no finite estimate: it sets apart a group in which no unit failed, or in which "

@@ -9,7 +9,7 @@ import numpy as np
 from psam.base.arrays import Bools, Floats
 from psam.life.likelihood.kernels import Curve, Kernel
 from psam.life.likelihood.newton import Point
-from psam.life.likelihood.scaling import Frame
+from psam.life.likelihood.scaling import Whitening
 
 # Rows are worked through in blocks that stay in the processor's cache.
 _BLOCK = 16_384
@@ -55,12 +55,12 @@ class Block:
 
 
 class Likelihood:
-    """A function of the parameters in a `Frame`."""
+    """A function of the parameters in a `Whitening`."""
 
-    def __init__(self, kernel: Kernel, rows: Observations, frame: Frame, *, logarithmic: bool) -> None:
-        self.kernel, self.frame = kernel, frame
+    def __init__(self, kernel: Kernel, rows: Observations, whitening: Whitening, *, logarithmic: bool) -> None:
+        self.kernel, self.whitening = kernel, whitening
         width = rows.upper - rows.lower
-        exact = width < _NARROW * frame.spread
+        exact = width < _NARROW * whitening.spread
         running, found = np.isinf(rows.upper), np.isinf(rows.lower)
         narrow = exact & (width > 0)
         middle = rows.middles() if narrow.any() else rows.lower
@@ -74,7 +74,7 @@ class Likelihood:
         self.truncated = any(block.kind is Kind.ENTRY for block in self.blocks)
         self._exact = float(rows.count.sum(where=exact))
         # What turns a density of z into a density of time, or into the probability of a narrow interval.
-        self._constant = float(rows.count[narrow] @ np.log(width[narrow])) - self._exact * np.log(frame.spread)
+        self._constant = float(rows.count[narrow] @ np.log(width[narrow])) - self._exact * np.log(whitening.spread)
         if logarithmic:
             self._constant -= float(rows.count[width == 0] @ rows.lower[width == 0])
 
@@ -122,4 +122,4 @@ class Likelihood:
         for start in range(0, len(indices), _BLOCK):
             some = indices[start : start + _BLOCK]
             x = rows.x.take(some, axis=1)
-            yield Block(kind, rows.count[some], *(self.frame.columns(x, y[some]) for y in ends))
+            yield Block(kind, rows.count[some], *(self.whitening.columns(x, y[some]) for y in ends))

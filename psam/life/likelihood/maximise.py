@@ -7,22 +7,23 @@ from functools import cached_property
 import numpy as np
 
 from psam.base.arrays import Floats
+from psam.base.threads import one_blas_thread
 from psam.errors import ConvergenceError, NoEstimateError
 from psam.life.data import LifeData
 from psam.life.likelihood.existence import FIX_THE_SHAPE, check_ends, check_terms
 from psam.life.likelihood.families import Family
 from psam.life.likelihood.log_likelihood import Likelihood, Observations
-from psam.life.likelihood.newton import Point, climb, free_directions, inverse_curvature
+from psam.life.likelihood.newton import Point, free_directions, inverse_curvature, newton_maximise
 from psam.life.likelihood.profile import Profile
-from psam.life.likelihood.quantities import LifeQuantities, LifeQuantity, Question
-from psam.life.likelihood.scaling import Frame
+from psam.life.likelihood.quantities import LifeQuantities, LifeQuantity, QuantitySelector
+from psam.life.likelihood.scaling import Whitening
 
 
 class Solution:
     """The peak of the likelihood. `sigma` fixes the scatter, and no unit fails before the age `threshold`."""
 
     #: Whether the search for some bound has given up, and left it open.
-    unsettled = False
+    search_failed = False
 
     def __init__(
         self,
@@ -37,27 +38,27 @@ class Solution:
         self.family, self.threshold = family, threshold
         rows = observations(family, data, x, threshold)
         check_ends(rows, lambda y: family.to_time(y) + threshold, free_spread=sigma is None)
-        frame = Frame(rows.x, rows.middles(), names)
+        whitening = Whitening(rows.x, rows.middles(), names)
         if names:
-            check_terms(rows, frame, names, free_spread=sigma is None)
-        self._likelihood = Likelihood(family.kernel, rows, frame, logarithmic=family.logarithmic)
+            check_terms(rows, whitening, names, free_spread=sigma is None)
+        self._likelihood = Likelihood(family.kernel, rows, whitening, logarithmic=family.logarithmic)
         size = len(names) + 2
         self._held = np.eye(size)[size if sigma is None else -1 :]
         self.free_parameters = size - len(self._held)
-        self._peak = self._find_peak(None if sigma is None else frame.spread / sigma)
+        self._peak = self._find_peak(None if sigma is None else whitening.spread / sigma)
         self.log_likelihood = self._peak.value
-        natural = frame.to_natural @ self._peak.theta
+        natural = whitening.to_natural @ self._peak.theta
         self.sigma = float(1 / natural[-1]) if sigma is None else sigma
         self.coefficients: Floats = -natural[:-1] * self.sigma
-        self._quantities = LifeQuantities(family, frame.to_natural, self.sigma, sigma is not None, threshold)
+        self._quantities = LifeQuantities(family, whitening.to_natural, self.sigma, sigma is not None, threshold)
 
-    def estimate(self, question: Question) -> float:
-        quantity = question(self._quantities)
+    def estimate(self, select: QuantitySelector) -> float:
+        quantity = select(self._quantities)
         return quantity.report(quantity.value(self._peak.theta)) if isinstance(quantity, LifeQuantity) else quantity
 
-    def error(self, question: Question) -> float:
+    def error(self, select: QuantitySelector) -> float:
         """The standard error of the reported value."""
-        quantity = question(self._quantities)
+        quantity = select(self._quantities)
         if not isinstance(quantity, LifeQuantity):
             return 0.0
         value, error = quantity.value(self._peak.theta), quantity.error(self._peak.theta, self._covariance)
@@ -65,19 +66,21 @@ class Solution:
             return error
         return error * (quantity.report(value + 1e-5) - quantity.report(value - 1e-5)) / 2e-5
 
-    def likelihood_bound(self, question: Question, z: float) -> float:
+    @one_blas_thread
+    def likelihood_bound(self, select: QuantitySelector, z: float, *, corrected: bool = False) -> float:
         """The likelihood-ratio bound that answers to the normal score `z`: a lower one where that is negative."""
-        quantity = question(self._quantities)
+        quantity = select(self._quantities)
         if not isinstance(quantity, LifeQuantity):
             return quantity
         profile = Profile(self._likelihood, self._peak, self._held, quantity)
         try:
-            return quantity.report(profile.bound(z, quantity.error(self._peak.theta, self._covariance)))
+            error = quantity.error(self._peak.theta, self._covariance)
+            return quantity.report(profile.bound(z, error, corrected=corrected))
         except ConvergenceError:
             if not self._likelihood.truncated:
                 raise
             # With late entry the profile can run along a ridge until rounding swamps it. An open bound is then safe.
-            self.unsettled = True
+            self.search_failed = True
             return quantity.report(math.copysign(math.inf, z))
 
     @cached_property
@@ -86,7 +89,7 @@ class Solution:
 
     def _find_peak(self, precision: float | None) -> Point:
         try:
-            peak = climb(self._likelihood, self._start(precision), self._held)
+            peak = newton_maximise(self._likelihood, self._start(precision), self._held)
             if self._likelihood.truncated:
                 self._check_falls_away(peak)
         except ConvergenceError:
@@ -135,7 +138,9 @@ def observations(family: Family, data: LifeData, x: Floats | None = None, thresh
     entry = axis(data.entry) if late else np.broadcast_to(-np.inf, len(data))
     lower, upper = axis(np.maximum(data.lower, data.entry) if late else data.lower), axis(data.upper)
     x = np.empty((0, len(data))) if x is None else x
-    telling = (data.count > 0) & (np.isfinite(upper) | (lower > entry))
-    if telling.all():
+    informative = (data.count > 0) & (np.isfinite(upper) | (lower > entry))
+    if informative.all():
         return Observations(lower, upper, entry, np.ascontiguousarray(data.count), x)
-    return Observations(lower[telling], upper[telling], entry[telling], data.count[telling], x[:, telling])
+    return Observations(
+        lower[informative], upper[informative], entry[informative], data.count[informative], x[:, informative]
+    )

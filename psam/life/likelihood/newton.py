@@ -21,7 +21,7 @@ class Point(NamedTuple):
 Objective: TypeAlias = Callable[[Floats], Point]
 
 
-def climb(objective: Objective, point: Point, held: Floats, tolerance: float = 1e-12) -> Point:
+def newton_maximise(objective: Objective, point: Point, held: Floats, tolerance: float = 1e-12) -> Point:
     """The peak among the points at which `held @ theta` keeps its value at the start."""
     free = free_directions(held)
     for _ in range(_MOST_STEPS):

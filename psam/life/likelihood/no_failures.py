@@ -9,7 +9,7 @@ from psam.errors import NoEstimateError
 from psam.life.data import LifeData
 from psam.life.likelihood.families import Family
 from psam.life.likelihood.maximise import observations
-from psam.life.likelihood.quantities import LifeQuantities, LifeQuantity, Question
+from psam.life.likelihood.quantities import LifeQuantities, LifeQuantity, QuantitySelector
 
 
 class NoFailures:
@@ -21,7 +21,7 @@ class NoFailures:
     threshold = 0.0
     log_likelihood = 0.0
     free_parameters = 1
-    unsettled = False
+    search_failed = False
 
     def __init__(self, family: Family, data: LifeData, sigma: float) -> None:
         rows = observations(family, data)
@@ -32,15 +32,15 @@ class NoFailures:
         self._log_exposure = float(logsumexp(rows.lower / sigma, b=rows.count * watched))
         self._quantities = LifeQuantities(family, np.eye(2), sigma, fixed=True)
 
-    def estimate(self, question: Question) -> float:
-        quantity = question(self._quantities)
+    def estimate(self, select: QuantitySelector) -> float:
+        quantity = select(self._quantities)
         return math.nan if isinstance(quantity, LifeQuantity) else quantity
 
-    def error(self, question: Question) -> float:
-        return math.nan if isinstance(question(self._quantities), LifeQuantity) else 0.0
+    def error(self, select: QuantitySelector) -> float:
+        return math.nan if isinstance(select(self._quantities), LifeQuantity) else 0.0
 
-    def likelihood_bound(self, question: Question, z: float) -> float:
-        quantity = question(self._quantities)
+    def likelihood_bound(self, select: QuantitySelector, z: float) -> float:
+        quantity = select(self._quantities)
         if not isinstance(quantity, LifeQuantity):
             return quantity
         # A life rises with the scale, and a probability of failure falls.

@@ -97,4 +97,4 @@ class LifeQuantities:
 
 
 #: Picks a quantity. A plain number stands for one that the parameters do not change.
-Question: TypeAlias = Callable[[LifeQuantities], LifeQuantity | float]
+QuantitySelector: TypeAlias = Callable[[LifeQuantities], LifeQuantity | float]

@@ -11,7 +11,7 @@ from psam.errors import NoEstimateError
 _INDEPENDENT = 1e-12
 
 
-class Frame:
+class Whitening:
     """The linear map from (1, x, y) to whitened columns. It is triangular, so only the last of them holds y."""
 
     def __init__(self, x: Floats, y: Floats, names: Sequence[str]) -> None:
@@ -26,7 +26,7 @@ class Frame:
         self._whiten = np.tril(np.linalg.inv(factor)) / sizes
         #: The scatter of y about its least-squares fit.
         self.spread = float(1 / self._whiten[-1, -1])
-        #: Turns parameters in this frame into the coefficients of (1, x, y) in z.
+        #: Turns parameters in this whitening into the coefficients of (1, x, y) in z.
         self.to_natural = np.eye(len(sizes) + 1)
         self.to_natural[0, 1:] = -self._whiten @ self._means
         self.to_natural[1:, 1:] = self._whiten.T

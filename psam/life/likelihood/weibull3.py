@@ -10,7 +10,7 @@ from psam.errors import NoEstimateError
 from psam.life.data import LifeData
 from psam.life.likelihood.families import Family
 from psam.life.likelihood.maximise import Solution
-from psam.life.likelihood.quantities import Question
+from psam.life.likelihood.quantities import QuantitySelector
 
 # A threshold is measured by its depth, -ln(1 - threshold / first failure), which spreads out the last hair's breadth.
 _DEPTHS = np.concatenate([np.linspace(0, 1, 5), np.geomspace(1.3, 18, 16)])
@@ -32,18 +32,18 @@ class ThresholdSolution(Solution):
         super().__init__(family, data, sigma=sigma, threshold=self._threshold(self._depth))
         self.free_parameters += 1
 
-    def error(self, question: Question) -> float:
+    def error(self, select: QuantitySelector) -> float:
         """The error at a known threshold, joined with what the threshold's own error brings."""
         try:
-            before, after = (each.estimate(question) for each in self._neighbours)
+            before, after = (each.estimate(select) for each in self._neighbours)
         except NoEstimateError:
             return math.inf
         if not math.isfinite(before + after):
             return math.inf
         slope = (after - before) / (self._neighbours[1].threshold - self._neighbours[0].threshold)
-        return math.hypot(super().error(question), slope * self._threshold_error if slope else 0)
+        return math.hypot(super().error(select), slope * self._threshold_error if slope else 0)
 
-    def likelihood_bound(self, question: Question, z: float) -> float:
+    def likelihood_bound(self, select: QuantitySelector, z: float, *, corrected: bool = False) -> float:
         """The farthest bound at any plausible threshold, each with what is left of the allowed fall in likelihood."""
         sign = math.copysign(1, z)
 
@@ -53,8 +53,8 @@ class ThresholdSolution(Solution):
             except NoEstimateError:  # The plausible thresholds run up to one with no estimate, so the bound is open.
                 return -math.inf
             left = z**2 - 2 * (self.log_likelihood - solution.log_likelihood)
-            bound = solution.likelihood_bound(question, sign * math.sqrt(max(left, 0)))
-            self.unsettled |= solution.unsettled
+            bound = solution.likelihood_bound(select, sign * math.sqrt(max(left, 0)), corrected=corrected)
+            self.search_failed |= solution.search_failed
             return -sign * bound
 
         depths = np.unique([*np.linspace(*self._plausible(abs(z)), 7), self._depth])

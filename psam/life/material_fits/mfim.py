@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from psam.base import checks
+from psam.base.analysis import analysis
 from psam.base.arrays import Floats, floats
 from psam.base.files import PathLike
 from psam.base.results import Result, announce
@@ -55,6 +56,7 @@ class MFIMFit(Result):
         return [Table("Parameters", columns, rows)]
 
 
+@analysis
 def fit_mfim(
     model: MFIM,
     data: Mapping[str, Any] | PathLike,

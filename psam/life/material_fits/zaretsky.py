@@ -12,15 +12,15 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import chdtr, chdtri
 
-from psam.base import checks
+from psam.base import array_checks, checks
+from psam.base.analysis import analysis
 from psam.base.arrays import Floats
 from psam.base.results import Result, announce
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError, NoEstimateError
-from psam.life import arguments
 from psam.life.covariates.terms import Terms
 from psam.life.data import LifeData, life_data
-from psam.life.fitting.maximum_likelihood import cautions, quiet_fit
+from psam.life.fitting.maximum_likelihood import cautions, unchecked_fit
 from psam.life.fitting.result import LifeFit
 from psam.life.likelihood.confidence import Bounds, Confidence
 from psam.life.likelihood.families import family_named
@@ -31,7 +31,7 @@ _REACH = math.log(0.1), math.log(1000)
 
 
 def fit_sizes(
-    data: LifeData, sizes: Floats, terms: list[str], sure: Confidence
+    data: LifeData, sizes: Floats, terms: list[str], spec: Confidence
 ) -> tuple[LifeFit, Bounds, list[LifeFit]]:
     """The likeliest fit for a coupon of size 1, the slope's bounds, and fits whose bounds together span the rest's.
 
@@ -44,13 +44,13 @@ def fit_sizes(
         slope = math.exp(log_slope)
         times = {name: getattr(data, name) * sizes ** (1 / slope) for name in ("lower", "upper", "entry")}
         alike = LifeData(**times, count=data.count, covariates=data.covariates, name=data.name, unit=data.unit)
-        return quiet_fit(alike, family_named("weibull"), slope, Terms(alike, terms), sure)
+        return unchecked_fit(alike, family_named("weibull"), slope, Terms(alike, terms), spec)
 
     def deviance(log_slope: float) -> float:
         return -2 * (fitted(log_slope).log_likelihood + stretch / math.exp(log_slope))
 
     best = minimize_scalar(deviance, bounds=_REACH, method="bounded", options={"xatol": 1e-8})
-    limit = best.fun + chdtri(1, 1 - sure.level)
+    limit = best.fun + chdtri(1, 1 - spec.level)
     if min(map(deviance, _REACH)) <= limit:
         raise NoEstimateError("These coupons do not place the Weibull slope between 0.1 and 1000. Test more.")
     low, high = (brentq(lambda x: deviance(x) - limit, best.x, end) for end in _REACH)
@@ -96,6 +96,7 @@ class ZaretskyFit(Result):
         return [Table("Constants", ["", "estimate", "lower", "upper"], rows, note), self.fit.data.table()]
 
 
+@analysis
 def fit_zaretsky(
     data: LifeData,
     *,
@@ -129,12 +130,12 @@ def fit_zaretsky(
     coupons = LifeData(**lives, covariates=states)
 
     terms = dict(zip(("c", "a"), (f"log({name})" for name in states), strict=False))
-    sure = Confidence(confidence, "likelihood", "both")
+    spec = Confidence(confidence, "likelihood", "both")
     if np.ptp(volumes):
         volume_ref = _centre(data, volumes)
-        fit, slopes, ridge = fit_sizes(coupons, volumes / volume_ref, [*terms.values()], sure)
+        fit, slopes, ridge = fit_sizes(coupons, volumes / volume_ref, [*terms.values()], spec)
     else:
-        fit = quiet_fit(coupons, family_named("weibull"), None, Terms(coupons, [*terms.values()]), sure)
+        fit = unchecked_fit(coupons, family_named("weibull"), None, Terms(coupons, [*terms.values()]), spec)
         volume_ref, slopes, ridge = volumes[0], fit.parameter_bounds("shape"), [fit]
     fit, *ridge = (replace(each, at=centre) for each in (fit, *ridge))
     exponents = {name: -fit.coefficients[term] for name, term in terms.items()}
@@ -154,12 +155,13 @@ def fit_zaretsky(
         **{name: _span(-np.array([each.coefficient_bounds(term) for each in ridge])) for name, term in terms.items()},
         "life_ref": _span(np.array([each.life_bounds(failed) for each in ridge])),
     }
-    warnings = (*cautions(fit), *_doubts(fit))
+    used = [name for name in (volume, axial_stress, shear_stress, temperature) if isinstance(name, str)]
+    warnings = tuple(dict.fromkeys([*data._warnings(used), *cautions(fit), *_doubts(fit)]))
     return announce(ZaretskyFit(of=data.name, material=material, intervals=intervals, fit=fit, warnings=warnings))
 
 
 def _positives(data: LifeData, column: str) -> Floats:
-    return arguments.positives(f'The column "{column}"', data._column(column))
+    return array_checks.positives(f'The column "{column}"', data._column(column))
 
 
 def _centre(data: LifeData, values: Floats) -> float:
@@ -184,7 +186,7 @@ def _doubts(fit: LifeFit) -> Iterator[str]:
         return
     try:
         straight, bent = (
-            quiet_fit(data, family_named("weibull"), None, Terms(data, [*fit._terms.names, *more]))
+            unchecked_fit(data, family_named("weibull"), None, Terms(data, [*fit._terms.names, *more]))
             for more in ([], ["log(shear)^2"])
         )
     except (NoEstimateError, InputError):

@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
@@ -107,6 +108,9 @@ def _text(written: Any, saved: Any) -> str:
     if value is None:
         # A formula that was never calculated must not pass for an empty cell, which can mean a survivor.
         return "=formula with no saved value" if written.data_type == "f" and saved.data_type != "str" else ""
+    if isinstance(value, timedelta) and value >= timedelta(0):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, float):
         # A fourth decimal shows that the point of 1.234 does not mark thousands.
         text = repr(value).removesuffix(".0")

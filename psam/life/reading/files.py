@@ -1,6 +1,5 @@
 """From a file to life data."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,21 +8,20 @@ from typing import Any
 import numpy as np
 
 from psam.base import checks
-from psam.base.arrays import Bools, Floats
+from psam.base.arrays import Floats
 from psam.base.files import PathLike, decode, read_bytes
 from psam.errors import InputError
 from psam.life.data import DataSource, LifeData, inspected_sets
-from psam.life.reading import columns as headings
-from psam.life.reading import status as statuses
-from psam.life.reading import unused_columns as overlooked
-from psam.life.reading.columns import full_name
+from psam.life.reading import ambiguous_columns, columns
+from psam.life.reading.ages import Ages
 from psam.life.reading.csv import read_delimited
-from psam.life.reading.table import Sheet, Wanted, quoted
+from psam.life.reading.lives import read_lives
+from psam.life.reading.table import MISSING, NoHeaderError, Sheet, Wanted, holds_dates, quoted
+from psam.life.reading.units import full_name
+from psam.life.reading.unused_columns import UnusedColumns
 from psam.life.reading.values import Numbers
 
 MOST_MEGABYTES = 2000
-_MISSING = frozenset(["", "na", "n/a", "nan", "none", "null", "-", "--", "\N{EN DASH}", "\N{EM DASH}"])
-_ENDLESS = _MISSING | {"inf", "+inf", "infinity", "\N{INFINITY}"}
 
 
 def read(
@@ -41,61 +39,157 @@ def read(
     sheet: str | None = None,
     decimal: str | None = None,
     unit: str | None = None,
+    installed: str | None = None,
+    as_of: str | None = None,
+    ignore: str | Sequence[str] = (),
 ) -> LifeData:
-    """Life data from a CSV, TSV or xlsx file.
+    """Read life data from a text file or an xlsx workbook.
 
-    The file has `lower` and `upper` columns, or a `time` with a `status`, and may have a `count` and an `entry` age.
-    Each is found by its heading unless it is named here; "" says that there is none. `failed` lists the statuses that
-    mean a failure, and makes survivors of all others. For sets inspected once at `time`, `failures` names the column
-    of units found failed, and `size` is the units in each set, or a column of them. Other columns are kept by name.
+    Each column is found by its heading unless it is named here, and "" says that there is none. Other columns are kept
+    by name. One that could change the lives is named in the warnings of every result that does not use it.
 
-    `sheet` chooses from a workbook, and `decimal` is "." or ",". Whatever is ambiguous raises an InputError that says
-    which of these settles it.
+    Parameters
+    ----------
+    path
+        The file. Commas, semicolons, tabs, bars or spaces may separate its columns.
+    time, status
+        The columns of the age at failure or suspension, and of which it was.
+    failed
+        The statuses that mean a failure. All others then mean a survivor.
+    lower, upper
+        In place of `time`, the columns of the last age at which a unit was sound and the age by which it had failed.
+    count
+        The column of the number of units in each row.
+    entry
+        The column of the ages at which observation began.
+    failures, size
+        For sets inspected once at `time`: the column of units found failed, and the units in a set or their column.
+    sheet
+        The sheet of a workbook.
+    decimal
+        The decimal mark, "." or ",".
+    unit
+        The unit of time, for tables and axes.
+    installed
+        The column of installation dates, where the times are dates. The ages are then in days.
+    as_of
+        The date, such as "2024-06-30", up to which units with no date of removal have run.
+    ignore
+        Columns that do not bear on the lives. They take no role and cause no warning.
+
+    Returns
+    -------
+    LifeData
+        The rows. Its `table()` says how the file was understood.
+
+    Raises
+    ------
+    InputError
+        If the file is ambiguous. The message names the argument that settles it.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "blades.csv")
+    ...     _ = path.write_text("hours,status,count\\n1210,F,1\\n3500,S,12\\n")
+    ...     read(path)
+    <LifeData: 2 rows, 13 units, 1 failed>
     """
     given = {"time": time, "status": status, "lower": lower, "upper": upper, "count": count, "entry": entry}
-    given |= _set_columns(failures, size, given)
-    for role, name in (*given.items(), ("unit", unit)):
+    given |= {"installed": installed, **_set_columns(failures, size, given)}
+    for role, name in (*given.items(), ("unit", unit), ("as_of", as_of)):
         if not isinstance(name, str | None):
             raise InputError(f"{role} must be text, not {name!r}.")
-    named = [name for name in given.values() if name]
-    looked_for = f"a column called {quoted(time or lower)}" if time or lower else headings.LOOKED_FOR
-    table = _open(
-        path, sheet, lambda cell: headings.is_known(cell) or any(headings.same(cell, n) for n in named), looked_for
-    )
-    roles = headings.assign(table, given)
-    overlooked.check_columns(table, roles, given)
-    numbers = Numbers(table, [name for role, name in roles.items() if role != "status"], decimal)
-    columns = _lives(table, roles, numbers, _marks(failed, roles))
-    if status is None and not roles.keys() & {"status", "failures"} and np.isfinite(columns["upper"]).all():
-        overlooked.check_all_failed(table, roles)
+    table = _open_lives(path, sheet, given)
+    listed = [ignore] if isinstance(ignore, str) else checks.listed("ignore", ignore)
+    ignored = [columns.column_named(table, checks.text("Each of ignore", name)) for name in listed]
+    roles = columns.assign(table, given, ignored)
+    unused = [name for name in table.columns if name not in roles.values() and name not in ignored]
+    ambiguous_columns.check_columns(table, roles, given, unused)
+
+    numeric = [name for role, name in roles.items() if role != "status" and not holds_dates(table.columns[name])]
+    numbers = Numbers(table, numeric, decimal)
+    ages = Ages(table, roles, numbers)
+    lives = read_lives(table, roles, ages, _marks(failed, roles), as_of)
+    if status is None and not roles.keys() & {"status", "failures"} and np.isfinite(lives["upper"]).all():
+        ambiguous_columns.check_all_failed(table, roles, unused)
     if "count" in roles:
-        columns["count"] = numbers.counts(roles["count"])
+        lives["count"] = numbers.counts(roles["count"])
     if "entry" in roles:
-        columns["entry"] = numbers.times(roles["entry"], _MISSING, 0)
+        lives["entry"] = ages.read(roles["entry"], MISSING, 0)
     elif entry is None:
-        overlooked.check_one_row_each(table, roles)
+        ambiguous_columns.check_one_row_each(table, unused)
+    if unit is None:
+        ambiguous_columns.check_one_unit(table, unused)
+        unit = ages.unit or _unit(table, roles)
+
     kept, rows = {name: numbers.or_text(name) for name in table.columns if name not in roles.values()}, table.rows
+    if unused:
+        ended = np.isfinite(lives["upper"])
+        found = numbers.counts(roles["failures"]) if "failures" in roles else ended.astype(float)
+        times = np.where(ended, lives["upper"], lives["lower"])
+        check = UnusedColumns(table, roles, ages, times, found, one_mode=failed is not None).check
+        warned = {warning.column for warning in table.warnings}
+        for name in unused:
+            if name not in warned and not ambiguous_columns.ruled_out(table, given, name):
+                check(name, kept[name])
     if "failures" in roles:
-        columns = _inspected_sets(table, roles, numbers, columns, size)
+        lives = _inspected_sets(table, roles, numbers, lives, size)
         kept, rows = {name: np.tile(values, 2) for name, values in kept.items()}, np.tile(rows, 2)
-    unit = _unit(table, roles) if unit is None else unit
-    source = DataSource(table.path, rows, tuple(table.notes))
+    source = DataSource(table.path, rows, tuple(table.notes), tuple(table.warnings))
     table.columns.clear()
-    return LifeData(**columns, covariates=kept, name=Path(path).stem, unit=unit, _source=source)
+    return LifeData(**lives, covariates=kept, name=Path(path).stem, unit=unit, _source=source)
 
 
 def read_columns(
     path: PathLike, names: Sequence[str], *, sheet: str | None = None, decimal: str | None = None
 ) -> dict[str, Floats]:
-    """The named columns of a CSV, TSV or xlsx file as numbers, such as those that `johnson_weibull` takes."""
+    """Read named columns of a text file or an xlsx workbook as numbers.
+
+    Parameters
+    ----------
+    path
+        The file, in any form that `read` takes.
+    names
+        The columns' headings, in any letter case, with or without a unit in brackets.
+    sheet
+        The sheet of a workbook.
+    decimal
+        The decimal mark, "." or ",", where the file leaves it in doubt.
+
+    Returns
+    -------
+    dict
+        An array of finite numbers for each of `names`.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "walls.csv")
+    ...     _ = path.write_text("serial;wall [mm]\\na;3,0\\nb;3,1\\n")
+    ...     read_columns(path, ["wall"])
+    {'wall': array([3. , 3.1])}
+    """
     if isinstance(names, str) or not names or not all(isinstance(name, str) for name in names):
         raise InputError("names must be a list of the columns' headings.")
     table = _open(
-        path, sheet, lambda cell: any(headings.same(cell, n) for n in names), f"a column called {quoted(names[0])}"
+        path, sheet, lambda cell: any(columns.same(cell, n) for n in names), f"a column called {quoted(names[0])}"
     )
-    spellings = {name: headings.column_named(table, name) for name in names}
+    spellings = {name: columns.column_named(table, name) for name in names}
     numbers = Numbers(table, list(spellings.values()), decimal)
     return {name: numbers.any(heading) for name, heading in spellings.items()}
+
+
+def _open_lives(path: PathLike, sheet: str | None, given: Mapping[str, str | None]) -> Sheet:
+    """The table under the first row with a known or a given heading, or failing that with one that names a time."""
+    named, first = [name for name in given.values() if name], given["time"] or given["lower"]
+    looked_for = f"a column called {quoted(first)}" if first else columns.LOOKED_FOR
+    try:
+        return _open(path, sheet, lambda c: columns.is_known(c) or any(columns.same(c, n) for n in named), looked_for)
+    except NoHeaderError:
+        return _open(path, sheet, columns.may_head_lives, looked_for)
 
 
 def _open(path: PathLike, sheet: str | None, wanted: Wanted, looked_for: str) -> Sheet:
@@ -119,47 +213,6 @@ def _open(path: PathLike, sheet: str | None, wanted: Wanted, looked_for: str) ->
     if guessed:
         table.notes.append("The file is not UTF-8, so its text was read as cp1252 (Western European).")
     return table
-
-
-def _lives(sheet: Sheet, roles: Mapping[str, str], numbers: Numbers, marks: list[str] | None) -> dict[str, Any]:
-    def status() -> Bools | None:
-        return statuses.failures(sheet, roles["status"], marks) if "status" in roles else None
-
-    if "time" in roles:
-        time, failed = numbers.times(roles["time"]), status()
-        if failed is None and "failures" not in roles:
-            sheet.notes.append("There is no status column, so every time was read as a failure.")
-        return {"lower": time, "upper": time if failed is None else np.where(failed, time, np.inf)}
-    lower, upper = numbers.times(roles["lower"], _MISSING), numbers.times(roles["upper"], _ENDLESS, math.inf)
-    if (neither := np.isnan(lower) & np.isinf(upper)).any():
-        sheet.refuse(roles["lower"], int(neither.argmax()), "leaves this row with no time at all.")
-    if np.isnan(lower).any():
-        sheet.notes.append("A row with no lower end was read as found failed at the first inspection.")
-        lower = np.nan_to_num(lower)
-    _check_open_ends(sheet, roles["upper"], np.isinf(upper))
-    if (failed := status()) is not None:
-        # A status may mark equal ends as a survivor's age, but may not contradict an interval or an open end.
-        if (clash := np.where(failed, np.isinf(upper), np.isfinite(upper) & (upper != lower))).any():
-            sheet.refuse(
-                roles["status"], int(clash.argmax()), "contradicts this row's upper end, which only a failure has."
-            )
-        upper = np.where(failed, upper, np.inf)
-    return {"lower": lower, "upper": upper}
-
-
-def _check_open_ends(sheet: Sheet, name: str, open_ends: Bools) -> None:
-    """Where survivors are marked in two ways, one of them may be a failure whose time was lost."""
-    if not open_ends.any():
-        return
-    cells = sheet.columns[name]
-    usual = cells[open_ends.argmax()]
-    if (other := open_ends & (cells != usual)).any():
-        first = f"row {sheet.rows[open_ends.argmax()]} has {quoted(usual) if usual else 'an empty cell'}"
-        sheet.refuse(
-            name, int(other.argmax()), f"may be a survivor or a lost time, since {first}. Mark all survivors alike."
-        )
-    if usual:
-        sheet.notes.append(f"In {quoted(name)}, read {quoted(usual)} as still running.")
 
 
 def _marks(failed: Sequence[str | int] | None, roles: Mapping[str, str]) -> list[str] | None:
@@ -186,18 +239,17 @@ def _set_columns(
 
 
 def _inspected_sets(
-    sheet: Sheet, roles: Mapping[str, str], numbers: Numbers, columns: Mapping[str, Floats], size: int | str | None
+    sheet: Sheet, roles: Mapping[str, str], numbers: Numbers, lives: Mapping[str, Floats], size: int | str | None
 ) -> dict[str, Any]:
-    time, failed = columns["lower"], numbers.counts(roles["failures"])
+    time, failed = lives["lower"], numbers.counts(roles["failures"])
     sound = (numbers.counts(roles["size"]) if "size" in roles else checks.count("size", size)) - failed
     if (sound < 0).any():
         sheet.refuse(roles["failures"], int((sound < 0).argmax()), "is more than the size of the set.")
-    return inspected_sets(time, failed, sound) | {"entry": np.tile(columns["entry"], 2) if "entry" in columns else None}
+    return inspected_sets(time, failed, sound) | {"entry": np.tile(lives["entry"], 2) if "entry" in lives else None}
 
 
 def _unit(sheet: Sheet, roles: Mapping[str, str]) -> str:
-    overlooked.check_one_unit(sheet, roles)
-    named = (headings.understood(roles[role])[1] for role in ("time", "lower", "upper", "entry") if role in roles)
+    named = (columns.unit_of(sheet, roles[role]) for role in ("time", "lower", "upper", "entry") if role in roles)
     units = list(dict.fromkeys(filter(None, named)))
     if len(set(map(full_name, units))) > 1:
         both = f"{quoted(units[0])} and {quoted(units[1])}"

@@ -2,41 +2,80 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from psam.base.arrays import Bools
 from psam.errors import InputError
-from psam.life.reading.columns import SURVIVOR_FLAGS, understood
 from psam.life.reading.table import MOST_DISTINCT, Cells, Sheet, distinct, quoted
 
-_FAILED = frozenset(["f", "fail", "failed", "failure", "broken", "cracked", "dead"])
+#: Words for a unit that has not failed. As a heading, each makes 1, yes or true mark such a unit.
+SURVIVOR_FLAGS = frozenset(
+    ["censored", "is censored", "right censored", "suspended", "suspension", "survived", "runout", "run out"]
+)
+_FAILED = frozenset(["f", "fail", "failed", "failure", "broken", "cracked", "dead", "exact", "uncensored"])
 _SURVIVED = SURVIVOR_FLAGS.union(
     ["s", "susp", "c", "survivor", "running", "in service", "ok", "alive", "unfailed", "not failed"]
 )
 _YES, _NO = frozenset(["1", "true", "yes", "y"]), frozenset(["0", "false", "no", "n"])
 # Words that tell of an outcome, though not surely enough to be read as one.
 _HINTS = frozenset(["pass", "passed", "removed", "intact", "good", "sound", "scheduled", "serviceable", "crack"])
+# A status with one of these says that the time is not that of the failure itself.
+_INEXACT = re.compile(r"left|interval|found|before|between|inspect|^-1$|^<")
 
 
-def failures(sheet: Sheet, name: str, failed: Sequence[str] | None) -> Bools:
-    """Whether each row failed. With `failed`, those values mark a failure, and every other one a survivor."""
+class Statuses(NamedTuple):
+    """Which rows failed, and which of those failed at an unknown age before their time (left-censored)."""
+
+    failed: Bools
+    left: Bools
+
+
+def read_statuses(sheet: Sheet, name: str, failed: Sequence[str] | None, *, intervals: bool) -> Statuses:
+    """The status of each row. With `failed`, those values mark a failure, and every other one a survivor."""
     cells = sheet.columns[name]
     values = distinct(cells)
-    if "" in values:
-        sheet.refuse(name, _first(cells, ""), "does not say whether the unit failed.")
-    meanings = _by_convention(sheet, name, values) if failed is None else _as_told(sheet, name, values, failed)
+    sides = _censoring_sides(name, values)
+    if failed is None:
+        meanings = _by_convention(sheet, name, values, sides, intervals)
+    else:
+        meanings = _as_told(sheet, name, values, failed)
     marks = [value for value in values if meanings[value]]
-    read = [("failed", marks), ("still running", [value for value in values if not meanings[value]])]
-    listed = "; ".join(f"{', '.join(map(quoted, each[:8]))} as {meaning}" for meaning, each in read if each)
+    left = [value for value in marks if sides.get(value) == "left"]
+    read = {
+        "failed": [value for value in marks if value not in left],
+        "failed at an unknown age before that time": left,
+        "still running": [value for value in values if not meanings[value]],
+    }
+    listed = "; ".join(f"{', '.join(map(quoted, each[:8]))} as {meaning}" for meaning, each in read.items() if each)
     sheet.notes.append(f"In {quoted(name)}, read {listed}.")
-    return _among(cells, marks)
+    for value in read["failed"]:
+        if not intervals and _INEXACT.search(sides.get(value) or value.casefold()):
+            sheet.warn(
+                f"rows with {quoted(value)} in {quoted(name)} were read as failures at exactly their time. If they "
+                'failed at some earlier age, mark them "left censored", or give lower= and upper=.'
+            )
+    for value in read["still running"]:
+        if sides.get(value) in ("left", "interval"):
+            sheet.warn(f"{quoted(value)} in {quoted(name)} marks a failure, but failed= leaves it out.")
+        if not value and any(_word(other) in _SURVIVED for other in values):
+            sheet.warn(f"empty cells of {quoted(name)} were read as still running, though other survivors are marked.")
+    return Statuses(_among(cells, marks), _among(cells, left))
 
 
 def are_flags(values: Sequence[str]) -> bool:
     """Whether a column's values are ones and zeros, or yes and no."""
     words = set(map(_word, values))
     return words != {"1"} and bool(words - {""}) and words - {""} <= _YES | _NO
+
+
+def are_statuses(values: Sequence[str], *, letters: bool) -> bool:
+    """Whether every value is a known status, and some mark a failure. Single letters count only with `letters`."""
+    sides = _censoring_sides("", values)
+    words = {"failed" if sides.get(value, "right") != "right" else _word(value) for value in values}
+    known = words <= _FAILED | _SURVIVED | {"right"}
+    return known and bool(words & _FAILED) and (letters or min(map(len, values)) > 1)
 
 
 def has_status_words(values: Sequence[str]) -> bool:
@@ -47,21 +86,45 @@ def has_status_words(values: Sequence[str]) -> bool:
     return bool(plain or ("f" in words and words & (_SURVIVED | {"", "p"}) and len(words) <= 3))
 
 
-def _by_convention(sheet: Sheet, name: str, values: list[str]) -> dict[str, bool]:
-    heading, remark = understood(name)
+def _censoring_sides(heading: str, values: Sequence[str]) -> dict[str, str]:
+    """The values that name a kind of censoring, each with its kind: "left", "right" or "interval"."""
+    if re.search(r"left.?cens", heading.casefold()) and are_flags(values):
+        return {value: "left" if _word(value) in _YES else "none" for value in values}
+    words = {value: _word(value) for value in values}
+    if {"l", "r"} <= set(words.values()):
+        words = {value: {"l": "left", "r": "right", "i": "interval"}.get(word, word) for value, word in words.items()}
+    matches = {value: re.fullmatch(r"(left|right|interval) ?(censored)?", word) for value, word in words.items()}
+    sides = {value: match[1] for value, match in matches.items() if match}
+    # "Left" alone may mean that the unit left the study.
+    text = " ".join([heading.casefold(), *words.values()])
+    return sides if re.search(r"cens|right|interval|exact", text) else {}
+
+
+def _by_convention(
+    sheet: Sheet, name: str, values: list[str], sides: dict[str, str], intervals: bool
+) -> dict[str, bool]:
+    heading, _, remark = re.sub(r"[-_\s]+", " ", name.casefold()).replace("[", "(").partition("(")
     inverted = any(word in heading for word in ("censored", "suspen", "surviv", "runout", "run out", "running"))
     # A heading such as "Status (1 = censored)" or "in service" gives 1 a meaning of its own.
     other_meaning = re.search(
         r"cens|\b(un\w+ed|not?|ok|alive|pass\w*|good|service|sound|working)\b", heading.replace("censored", "")
     )
-    unclear = other_meaning or "uncensored" in heading or re.search(r"=|cens|susp|surv", remark.casefold())
+    unclear = other_meaning or "uncensored" in heading or re.search(r"=|cens|susp|surv", remark)
     meanings, cells = {}, sheet.columns[name]
     for value in values:
         word = _word(value)
-        if word in _FAILED | _SURVIVED:
+        if not value:
+            sheet.refuse(name, _first(cells, ""), "does not say whether the unit failed.")
+        elif sides.get(value) == "interval" and not intervals:
+            sheet.refuse(
+                name, _first(cells, value), "needs both ends of the interval. Name them with lower= and upper=."
+            )
+        elif value in sides:
+            meanings[value] = sides[value] != "right"
+        elif word in _FAILED | _SURVIVED:
             meanings[value] = word in _FAILED
         elif word not in _YES | _NO:
-            mend = "Write F or S, or 1 or 0; or list the values that mean a failure with failed=."
+            mend = 'Write F, S or "left censored", or 1 or 0; or list the values that mean a failure with failed=.'
             counts = " If the column counts the failures in a set, give failures= and size=." if word.isdigit() else ""
             sheet.refuse(name, _first(cells, value), f"is not a known status. {mend}{counts}")
         elif unclear:

@@ -9,7 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psam.base.arrays import Bools, Ints
+from psam.base.results import caution
 from psam.errors import InputError
+from psam.life.data import FileWarning
+from psam.life.reading.units import PHYSICAL_UNITS, UNITS
 
 Cells: TypeAlias = NDArray[Any]
 #: Whether a header cell names a column that the reader is looking for.
@@ -22,7 +25,13 @@ MOST_DISTINCT = 1000
 BLANKS = " \t\n\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\x1a"
 
 #: The characters in numbers that need a second look.
-MARKS = ".,_"
+MARKS = ".,_:"
+#: What people and programs write for no value. Minitab writes "*".
+MISSING = frozenset(["", "na", "n/a", "nan", "none", "null", "*", "-", "--", "\N{EN DASH}", "\N{EM DASH}"])
+DATE = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ]+(?:\d\d?|[A-Za-z]{3,9})[-/. ]+(?:\d{4}|\d\d)|[A-Za-z]{3,9} \d\d?,? \d{4})"
+    r"(?:[ T](\d\d?:\d\d(?::\d\d(?:\.\d+)?)?))?"
+)
 
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?")
 _TOTAL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt|average|avg|mean|median)\b.{0,20}", re.IGNORECASE)
@@ -30,6 +39,18 @@ _TOTAL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt|average|avg|mean|
 
 def looks_numeric(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.strip(BLANKS)) is not None
+
+
+def is_numeric(cells: Cells) -> bool:
+    """Whether the first cell that is not empty is a number, or hours and minutes."""
+    filled = np.flatnonzero(cells != "")
+    return bool(filled.size) and looks_numeric(cells[filled[0]].replace(":", ""))
+
+
+def holds_dates(cells: Cells) -> bool:
+    """Whether the first cell that has a value is a date."""
+    first = next((cell for cell in cells[:10_000].tolist() if cell.casefold() not in MISSING), "")
+    return DATE.fullmatch(first) is not None
 
 
 def quoted(cell: object) -> str:
@@ -59,6 +80,15 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     #: Which of `MARKS` each column holds.
     marks: dict[str, set[str]] = field(default_factory=dict)
+    #: The unit of each column, where a row under the header gives it.
+    units: dict[str, str] = field(default_factory=dict)
+    warnings: list[FileWarning] = field(default_factory=list)
+
+    def warn(self, text: str, *, column: str = "", now: bool = False) -> None:
+        """Keep a warning for every result of these data, unless it uses `column`. With `now`, also issue it."""
+        self.warnings.append(FileWarning(f"{self.path}: {text}", column))
+        if now:
+            caution(self.warnings[-1].text)
 
     def holding(self, name: str, mark: str) -> Bools:
         """Which of a column's cells hold one of `MARKS`."""
@@ -103,11 +133,15 @@ def find_header(top: Sequence[Sequence[str]], wanted: Wanted) -> Header | None:
     return best
 
 
+class NoHeaderError(InputError):
+    """No row of the file has a wanted heading."""
+
+
 def no_header(path: str, top: Iterable[Sequence[str]], looked_for: str) -> InputError:
     first = next((row for row in top if any(cell.strip(BLANKS) for cell in row)), None)
     if first is None:
         return InputError(f"{path}: the file is empty.")
-    return InputError(f"{path}: no header row has {looked_for}. The file starts with {quoted(' '.join(first))}.")
+    return NoHeaderError(f"{path}: no header row has {looked_for}. The file starts with {quoted(' '.join(first))}.")
 
 
 class SheetBuilder:
@@ -163,6 +197,7 @@ class SheetBuilder:
             if name or (cells != "").any():
                 heading = name or f"(column {number})"
                 sheet.columns[heading], sheet.marks[heading] = cells, marks
+        _take_units(sheet)
         _check_totals(sheet)
         return sheet
 
@@ -184,6 +219,21 @@ class SheetBuilder:
         if any(cell.strip(BLANKS) for cell in row[self.width :]):
             hint = ' A comma in a number, as in "1,234" or "1,5", splits it in two.' if self._delimiter == "," else ""
             raise InputError(f"{self._path}: row {number} has {len(row)} cells, but the header has {self.width}.{hint}")
+
+
+def _take_units(sheet: Sheet) -> None:
+    """Remove the first row if it gives the columns' units, such as "[h]" or "MPa", and holds no data."""
+    first = {name: cells[0] for name, cells in sheet.columns.items() if cells[0].casefold() not in MISSING}
+    if len(sheet.rows) < 2 or any(re.match(r"[-+.,]?\d", cell) for cell in first.values()):
+        return
+    numeric = [cell for name, cell in first.items() if is_numeric(sheet.columns[name][1:100])]
+    if not any(cell[0] + cell[-1] in ("[]", "()") or cell.casefold() in {*UNITS, *PHYSICAL_UNITS} for cell in numeric):
+        return
+    sheet.notes.append(f"Row {sheet.rows[0]} was read as the columns' units.")
+    sheet.units = {name: cell.strip("[]() -") for name, cell in first.items()}
+    sheet.rows, sheet.columns = sheet.rows[1:], {name: cells[1:] for name, cells in sheet.columns.items()}
+    for name, cell in first.items():
+        sheet.marks[name] -= {mark for mark in MARKS if mark in cell and not sheet.holding(name, mark).any()}
 
 
 def _check_totals(sheet: Sheet) -> None:

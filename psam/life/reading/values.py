@@ -1,7 +1,4 @@
-"""Numbers with a decimal point or a decimal comma, and perhaps marks between the thousands.
-
-A sheet's columns as times, counts and covariates.
-"""
+"""Numbers with a decimal point or a decimal comma, and perhaps marks between the thousands."""
 
 import math
 import re
@@ -9,11 +6,9 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from psam.base import checks
+from psam.base import array_checks, checks
 from psam.base.arrays import Floats
-from psam.base.results import caution
-from psam.life import arguments
-from psam.life.reading.table import Cells, Sheet, looks_numeric
+from psam.life.reading.table import Cells, Sheet, is_numeric
 
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
@@ -84,12 +79,6 @@ def parse(sheet: Sheet, name: str, mark: str, blanks: Collection[str] = ("",)) -
     return values
 
 
-def is_numeric(cells: Cells) -> bool:
-    """Whether a column starts with a number."""
-    filled = np.flatnonzero(cells != "")
-    return bool(filled.size) and looks_numeric(cells[filled[0]])
-
-
 def _floats(cells: Cells, mark: str) -> Floats:
     with np.errstate(over="ignore"):
         return (cells if mark == "." else np.strings.replace(cells, mark, ".")).astype(np.float64)
@@ -130,9 +119,10 @@ class Numbers:
         self._mark = self._shown or "."
         if not self._shown and sheet.delimiter != "," and any("." in sheet.marks[name] for name in names):
             sheet.notes.append("Points were read as decimal marks.")
-            caution(
-                f"{sheet.path}: every point has three digits after it, and was read as a decimal point. Give "
-                'decimal="." to confirm that, or decimal="," if the points separate thousands.'
+            sheet.warn(
+                'every point has three digits after it, and was read as a decimal point. Give decimal="." to confirm '
+                'that, or decimal="," if the points separate thousands.',
+                now=True,
             )
         if self._mark == ",":
             sheet.notes.append("Commas were read as decimal marks.")
@@ -143,16 +133,9 @@ class Numbers:
         except NotANumberError as error:
             self._sheet.refuse(name, error.index, "is not a number.")
 
-    def times(self, name: str, blanks: Collection[str] = (), blank_is: float = math.nan) -> Floats:
-        values = self.any(name, blanks)
-        if (values < 0).any():
-            self._sheet.refuse(name, int((values < 0).argmax()), "is negative, which no age can be.")
-        values[np.isnan(values)] = blank_is
-        return values
-
     def counts(self, name: str) -> Floats:
         values = self.any(name)
-        if not (whole := arguments.is_count(values)).all():
+        if not (whole := array_checks.is_count(values)).all():
             self._sheet.refuse(name, int(whole.argmin()), "is not a whole number of units.")
         return values
 

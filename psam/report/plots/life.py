@@ -40,7 +40,7 @@ def probability_plot(fit: LifeFit, where: str = "") -> Figure:
     fit = placed(fit)
     where = where or condition_text(fit.at or {})
     figure, axes = new_figure(fit.heading() + (f", with all lives moved to {where}" if where else ""))
-    _draw_fits(axes, [fit], [fit._family.title], band=str(fit._sure) if fit.failures else "")
+    _draw_fits(axes, [fit], [fit._family.title], band=fit._life_bounds_text if fit.failures else "")
     return with_legend(figure)
 
 
@@ -91,7 +91,7 @@ def ranking_figures(ranking: Ranking) -> Iterator[Figure]:
 
 @figures("GoodnessOfFit")
 def goodness_figures(result: GoodnessOfFit) -> Iterator[Figure]:
-    from psam.life.fitting.pearson import inspections
+    from psam.life.fitting.inspections import inspections
     from psam.report.paper import points_of
 
     fit = placed(result.fit)
@@ -173,7 +173,7 @@ def combined_figures(result: CombinedLife) -> Iterator[Figure]:
             min(max(upper.max(), lives[-1]), lives[-1] * 1e3) * 1.3,
         )
         axes.hlines(
-            at, np.clip(lower, *view), np.clip(upper, *view), GREY, label=str(result._bounds and result._bounds.sure)
+            at, np.clip(lower, *view), np.clip(upper, *view), GREY, label=result._bounds.text if result._bounds else ""
         )
         axes.set_xlim(view)
         with_legend(figure)

@@ -106,7 +106,8 @@ def check_data(path: Path) -> str:
     data = life.read(path)
     kept = f" Other columns: {', '.join(data.covariates)}." if data.covariates else ""
     found = f"It has {len(data):,} rows of life data: {data.units:,} units, of which {data.failures:,} failed."
-    return f"{found}{kept} {data.table().note}".rstrip()
+    warnings = "".join(f" Warning: {text}" for text in data._warnings())
+    return f"{found}{kept} {data.table().note}".rstrip() + warnings
 
 
 def _written_out(

@@ -59,7 +59,7 @@ def test_very_narrow_intervals_act_as_exact_times(width):
     exact = life.fit(LifeData(lower=times, count=5000))
     narrow = life.fit(LifeData(lower=times * (1 - width), upper=times * (1 + width), count=5000))
     assert narrow.parameters == pytest.approx(exact.parameters, rel=1e-7)
-    assert narrow.life_bounds(0.01) == pytest.approx(exact.life_bounds(0.01), rel=1e-6)
+    assert narrow.parameter_bounds("shape") == pytest.approx(exact.parameter_bounds("shape"), rel=1e-6)
 
 
 @pytest.mark.parametrize("shape", [0.05, 2.5, 300])
@@ -69,6 +69,7 @@ def test_a_fixed_shape_has_its_closed_form(shape):
     assert fit.parameters == pytest.approx({"shape": shape, "scale": ((times**shape).sum() / 3) ** (1 / shape)})
 
 
+@pytest.mark.filterwarnings("ignore:With only")
 def test_a_fixed_shape_far_from_the_datas_own_still_finds_the_peak():
     fit = life.fit(LifeData(lower=[1, 2, 3, 0], upper=[1, 2, 3, 1e9]), shape=50)
     assert fit.parameters["scale"] == pytest.approx(((1 + 2**50 + 3**50) / 3) ** (1 / 50))
@@ -134,7 +135,7 @@ def test_a_fit_that_should_not_be_trusted_says_so():
         life.fit(LifeData(lower=100 * np.sqrt(1 + stats.expon.ppf(np.arange(0.5, 20) / 20)), entry=100))
     with pytest.warns(psam.PsamWarning, match="below zero"):
         life.fit(LifeData(lower=[1, 2, 4, 8, 30]), "normal")
-    with pytest.warns(psam.PsamWarning, match="scatter about the fit"):
+    with pytest.warns(psam.PsamWarning, match="scatter about the fit|contradicts the inspection"):
         life.fit(
             LifeData(
                 lower=[0] * 4 + [1, 2, 3, 4], upper=[1, 2, 3, 4] + [INF] * 4, count=[5, 60, 10, 70, 95, 40, 90, 30]

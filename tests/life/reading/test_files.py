@@ -16,19 +16,6 @@ PLAIN = "hours,status,count\n120.5,F,1\n1340,S,20\n"
 ROWS = [(120.5, 120.5, 1), (1340, INF, 20)]
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    """Life data from text, bytes, or rows for a workbook."""
-    path = tmp_path_factory.mktemp("reading") / "data.csv"
-
-    def from_content(content, **options):
-        content = workbook(content) if isinstance(content, list) else content
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return life.read(path, **options)
-
-    return from_content
-
-
 def workbook(rows, **other_sheets):
     book, file = openpyxl.Workbook(), io.BytesIO()
     for name, content in ({"Sheet": rows} | other_sheets).items():
@@ -200,7 +187,7 @@ def test_a_log_with_a_row_for_every_inspection_earns_a_warning(read):
     log = "S/N,hours,status\nA7,100,S\nA8,150,S\nA7,200,F\n"
     with pytest.warns(psam.PsamWarning, match='"A7" stands in 2 rows'):
         read(log)
-    assert read(log, entry="").units == 3
+    assert read(log, entry="").units == read(log, ignore="S/N").units == 3
 
 
 def test_labels_and_dates_raise_no_doubt(read):
