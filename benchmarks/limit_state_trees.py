@@ -122,7 +122,8 @@ def summary(results: list, exact: float) -> tuple[int, float, int, int]:
     ratios = np.array([each.pf / exact for each in results])
     held = [each.interval[0] <= exact <= each.interval[1] for each in results]
     silent = [not each.warnings and not 0.5 < ratio < 2 for each, ratio in zip(results, ratios, strict=True)]
-    return int(np.median([each.runs for each in results])), math.sqrt(np.mean((ratios - 1) ** 2)), sum(held), sum(silent)
+    runs = int(np.median([each.runs for each in results]))
+    return runs, math.sqrt(np.mean((ratios - 1) ** 2)), sum(held), sum(silent)
 
 
 def measure(name: str, system: System, seeds: int, *, peer: bool, slow: bool) -> Measure:
@@ -131,8 +132,9 @@ def measure(name: str, system: System, seeds: int, *, peer: bool, slow: bool) ->
 
     tree = system.tree(slow=slow)
     ours = summary([tree.evaluate(seed=seed) for seed in range(seeds)], system.pf)
-    theirs = peer and summary([psam.failure_probability(system.limit_state(), seed=i) for i in range(seeds)], system.pf)
-    return Measure(f"{name}, pf {system.pf:.1e}", text(ours), "0 silent", not ours[3], theirs and text(theirs) or None)
+    alone = [psam.failure_probability(system.limit_state(), seed=seed) for seed in range(seeds * peer)]
+    theirs = text(summary(alone, system.pf)) if peer else None
+    return Measure(f"{name}, pf {system.pf:.1e}", text(ours), "0 silent", not ours[3], theirs)
 
 
 if __name__ == "__main__":

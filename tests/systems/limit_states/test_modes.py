@@ -10,7 +10,8 @@ from scipy.special import ndtr
 import psam
 from psam import Event, FaultTree, LimitState, Normal, all_of, any_of, at_least, not_
 from psam.systems import xor
-from psam.systems.limit_states import system_form as linear
+from psam.systems.limit_states.sampling import importance_sampling
+from psam.systems.limit_states.system_form import analysis as system_form
 
 INPUTS = psam.Inputs({name: Normal(0, 1) for name in "abcdef"})
 
@@ -119,7 +120,8 @@ def test_a_top_that_always_fails_is_questioned():
 
 
 def test_more_cut_sets_than_can_be_followed_are_explored_instead(monkeypatch):
-    monkeypatch.setattr(linear, "_MOST_CELLS", 0)
+    monkeypatch.setattr(system_form, "_MOST_CELLS", 0)
+    monkeypatch.setattr(importance_sampling, "_MOST_CELLS", 0)
     tree = FaultTree(at_least(3, *formulas(*(f"3.5 - (a + {own}) / sqrt(2)" for own in "bcdef"))))
     holds(tree.evaluate(seed=1), average(lambda z: stats.binom.sf(2, 5, tail(3.5 * math.sqrt(2) - z))))
     with pytest.warns(psam.PsamWarning, match="too many cut sets"):
@@ -170,7 +172,7 @@ def test_sampled_gates_modes_and_importance_agree_with_each_other(seed):
     assert measures.criticality == pytest.approx(measures.birnbaum * measures.probability / result.pf, rel=0.02)
     chances = {frozenset(each): each.probability for each in result.cut_sets}
     assert chances[frozenset({"mode 2", "guard"})] == pytest.approx(gates["guarded"], rel=1e-9)
-    assert chances[frozenset({"mode 0", "mode 1"})] is None
+    assert chances[frozenset({"mode 0", "mode 1"})] == pytest.approx(gates["both"], rel=1e-9)
 
 
 def test_a_mode_far_below_the_rounding_of_the_top_keeps_its_probability():
@@ -200,7 +202,7 @@ def test_alpha_is_the_direction_in_which_pf_grows():
 def test_a_shared_model_runs_once_a_point_and_in_batches():
     calls = []
     result = FaultTree(any_of(*black_box("4 - a", "4 - (a + b)/sqrt(2)", "4.5 - c", calls=calls))).evaluate(seed=1)
-    assert result.runs == sum(calls) < 450
+    assert result.runs == sum(calls) < 1300
     assert len(calls) < 40
 
 

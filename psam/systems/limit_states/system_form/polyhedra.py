@@ -1,22 +1,28 @@
-"""A cell: the part of standard space that lies beyond some planes and short of some others."""
+"""A cell of the linear system: the polyhedron that lies beyond some planes and short of some others."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.special import log_ndtr, ndtri_exp
 
 from psam.base.arrays import Bools, Floats, Ints, floats
+from psam.methods.design_point.hlrf import least_distance
 from psam.methods.sampling.mixture import Gaussian, Mixture
-from psam.systems.limit_states.linearization import Planes
-from psam.systems.limit_states.modes import Modes
+from psam.systems.limit_states.modes import FailureModes
+from psam.systems.limit_states.system_form.planes import Planes
 
+# These numbers were chosen by trial on the trees in the tests. Lengths are in standard deviations.
 #: How many of a cell's faces are integrated across exactly. Any others reject the points outside them.
 MOST_FACES = 12
-#: Beyond this distance a probability underflows.
-FARTHEST = 37.0
-_MOST_STEPS = 8
+#: The search for a joint design point takes so many steps at most, and its tolerance grows by this much with each.
+_MOST_STEPS, _TOLERANCE = 8, 0.05
+#: A face shapes the sampling density if its Lagrange multiplier is above this.
+_ACTIVE = 0.5
+#: The density's shares: close to the corner, round, and spread along the faces.
+_DENSITY_SHARES = (0.5, 0.3, 0.2)
+#: The close part is this much wider than the cell's own scatter, and no narrower than the second.
+_WIDENING, _LEAST_SPREAD = 1.4, 0.35
 
 
 @dataclass(frozen=True)
@@ -36,17 +42,19 @@ class Polyhedron:
 
     @classmethod
     def of(cls, planes: Planes, sides: Ints) -> "Polyhedron | None":
-        """The cell, or None if it is empty, by least-distance programming (Lawson and Hanson, 1974)."""
+        """The cell, or None if it is empty."""
         faces, multipliers = np.flatnonzero(sides), np.zeros(len(planes))
-        # The gap keeps a cell from lying on both sides of two planes that are the same.
+        # The small gap keeps a cell from lying on both sides of two planes that coincide.
         normals, limits = sides[faces, None] * planes.normals[faces], sides[faces] * planes.distances[faces] + 1e-9
-        if (limits > 0).any():
-            target = np.append(np.zeros(normals.shape[1]), 1.0)
-            weights, residual = nnls(np.vstack([normals.T, limits]), target, maxiter=50 * len(faces) + 100)
-            if residual < 1 / FARTHEST:
-                return None
-            multipliers[faces] = weights / residual**2
-        return cls(planes, sides, multipliers[faces] @ normals, multipliers)
+        if (nearest := least_distance(normals, limits)) is None:
+            return None
+        point, multipliers[faces] = nearest
+        return cls(planes, sides, point, multipliers)
+
+    @property
+    def is_corner(self) -> bool:
+        """Whether its point lies on several planes that it is beyond."""
+        return bool(np.count_nonzero(self.multipliers * (self.sides > 0)) > 1)
 
     @property
     def distance(self) -> float:
@@ -70,22 +78,22 @@ class Polyhedron:
     def draw(self, normal: Floats) -> tuple[Floats, Floats]:
         """Points with weights whose mean, over those inside, is the cell's probability.
 
-        Each face in turn confines one coordinate (Genz, 1992), which is drawn toward where the later faces want it
+        Each face in turn confines one coordinate (Genz, 1992), whose density is tilted toward the later faces
         (Botev, 2017). `normal` holds standard normal numbers: MOST_FACES columns, and then one for each input.
         """
-        axes, slopes, limits, multipliers = self._triangle()
-        pulls = multipliers @ np.tril(slopes, -1)
+        axes, slopes, limits, multipliers = self._triangular_faces()
+        tilts = multipliers @ np.tril(slopes, -1)
         along, log_weights = np.empty((len(normal), len(axes))), np.zeros(len(normal))
-        for i, pull in enumerate(pulls):
-            log_share = log_ndtr(pull - (limits[i] - along[:, :i] @ slopes[i, :i]) / slopes[i, i])
-            along[:, i] = pull - ndtri_exp(log_share + log_ndtr(normal[:, i]))
-            log_weights += log_share + pull * (pull / 2 - along[:, i])
+        for i, tilt in enumerate(tilts):
+            log_share = log_ndtr(tilt - (limits[i] - along[:, :i] @ slopes[i, :i]) / slopes[i, i])
+            along[:, i] = tilt - ndtri_exp(log_share + log_ndtr(normal[:, i]))
+            log_weights += log_share + tilt * (tilt / 2 - along[:, i])
         free = normal[:, MOST_FACES:]
         return free + (along - free @ axes.T) @ axes, np.exp(log_weights)
 
     def density(self) -> Mixture:
-        """A density to sample the true limit states from: half hugs the corner, and half allows for their bending."""
-        faces = np.flatnonzero(self.multipliers > 0.5)
+        """A density to sample the true limit states from: part stays near the corner, and part allows for curvature."""
+        faces = np.flatnonzero(self.multipliers > _ACTIVE)
         if not len(faces):
             return Mixture.of([(1.0, Gaussian.round(self.point))])
         # Depth beyond a face is about exponential, with the multiplier for its rate.
@@ -95,25 +103,28 @@ class Polyhedron:
         axes, spreads, _ = np.linalg.svd(edges, full_matrices=False)
         inward = 0.5 * edges.sum(axis=1)
         close = Gaussian(
-            self.point + inward / max(np.linalg.norm(inward), 1), axes, np.clip(1.4 * spreads, 0.35, 1), 1.0
+            self.point + inward / max(np.linalg.norm(inward), 1),
+            axes,
+            np.clip(_WIDENING * spreads, _LEAST_SPREAD, 1),
+            1.0,
         )
-        # A surface that bends toward the origin fails far out along its plane.
+        # A limit state that curves toward the origin has much of its probability far out along its plane.
         broad = Gaussian(self.point, axes, np.ones(len(spreads)), 1 + min(2 / math.sqrt(len(self.point)), 0.8))
-        return Mixture.of([(0.5, close), (0.3, Gaussian.round(self.point)), (0.2, broad)])
+        return Mixture.of(zip(_DENSITY_SHARES, (close, Gaussian.round(self.point), broad), strict=True))
 
-    def refined(self, modes: Modes) -> "Polyhedron":
+    def refined(self, modes: FailureModes) -> "Polyhedron":
         """The cell with its modes linearised at its joint design point (Hohenbichler and others, 1987)."""
         cell, faces = self, np.flatnonzero(self.sides > 0)
         for step in range(_MOST_STEPS):
-            planes = _laid_at(cell.point, cell.planes, faces, modes)
+            planes = _tangent_at(cell.point, cell.planes, faces, modes)
             if planes is None or (moved := Polyhedron.of(planes, self.sides)) is None:
                 break
             cell, stride = moved, np.linalg.norm(moved.point - cell.point)
-            if stride < 0.05 * (1 + step):
+            if stride < _TOLERANCE * (1 + step):
                 return cell
         return self
 
-    def _triangle(self) -> tuple[Floats, Floats, Floats, Floats]:
+    def _triangular_faces(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Orthonormal axes for the faces that matter most; and their normals on those axes, limits and multipliers."""
         normals, limits = self.sides[:, None] * self.planes.normals, self.sides * self.planes.distances
         faces = np.flatnonzero(self.sides)
@@ -127,10 +138,10 @@ class Polyhedron:
         return axes, normals[chosen] @ axes.T, floats(limits[chosen]), self.multipliers[chosen]
 
 
-def _laid_at(u: Floats, planes: Planes, faces: Ints, modes: Modes) -> Planes | None:
+def _tangent_at(u: Floats, planes: Planes, faces: Ints, modes: FailureModes) -> Planes | None:
     """The planes, with some replaced by their modes' tangents at u. None if one of those has no tangent."""
     normals, distances = planes.normals.copy(), planes.distances.copy()
-    for face, mode in zip(faces, planes.owners[faces], strict=True):
+    for face, mode in zip(faces, planes.modes[faces], strict=True):
         side, evaluator = -1 if modes.at_origin[mode] else 1, modes.evaluators[mode]
         gradient, margin = side * evaluator.gradient(u), side * evaluator.value(u)
         if not (0 < (slope := np.linalg.norm(gradient)) < np.inf and np.isfinite(margin)):
