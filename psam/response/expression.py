@@ -1,7 +1,7 @@
 """What responses and limit states are made of: a formula over the inputs and the outputs of any models."""
 
+from psam.base.formula.autodiff import Formula
 from psam.inputs import Inputs
-from psam.response.formula.autodiff import Formula
 from psam.response.model import Model, Output
 
 

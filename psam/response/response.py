@@ -13,13 +13,13 @@ import numpy as np
 from psam.base import checks
 from psam.base.analysis import analysis
 from psam.base.files import PathLike
+from psam.base.formula.autodiff import Formula
+from psam.base.formula.parser import LIBRARIES, parse, shortened
 from psam.errors import CallError, InputError
 from psam.inputs import Inputs
 from psam.response.binding_checks import names_read, names_used
 from psam.response.expression import ModelExpression
 from psam.response.external.program import Program
-from psam.response.formula.autodiff import Formula
-from psam.response.formula.parser import LIBRARIES, parse, shortened
 from psam.response.function import FunctionModel
 from psam.response.model import PLAIN, Model, Output, RunOptions, run_options
 from psam.response.run_counter import RunCounter

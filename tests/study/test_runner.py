@@ -3,7 +3,7 @@ import math
 import pytest
 
 import psam
-from psam.response.formula.autodiff import Formula
+from psam.base.formula.autodiff import Formula
 from psam.study.runner import check_file
 
 MARGIN = """

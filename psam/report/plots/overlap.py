@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from psam.base.arrays import Floats
+    from psam.base.formula.autodiff import Formula
     from psam.inputs import Inputs
     from psam.methods.results import ProbabilityResult
-    from psam.response.formula.autodiff import Formula
 
 #: A side that is a formula is drawn from this many samples, which cost no model runs.
 _SAMPLES = 40_000
@@ -64,7 +64,7 @@ def overlap(result: ProbabilityResult) -> Iterator[Figure]:
 
 def _sides(margin: Formula) -> list[Formula]:
     """The capacity and the demand, if the margin's last step is a subtraction."""
-    from psam.response.formula.autodiff import Formula
+    from psam.base.formula.autodiff import Formula
 
     kind, operands = margin.steps[-1]
     if kind == "strictly":

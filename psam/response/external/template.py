@@ -155,8 +155,8 @@ class Template:
         if field.expression in names:
             self.reads[field] = (field.expression,)
             return
-        from psam.response.formula.autodiff import Formula
-        from psam.response.formula.parser import parse
+        from psam.base.formula.autodiff import Formula
+        from psam.base.formula.parser import parse
 
         with checks.located(str(field)):
             formula = parse(field.expression)

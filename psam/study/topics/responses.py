@@ -5,8 +5,8 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from psam.base import checks
+from psam.base.formula.parser import LIBRARIES, parse, shortened
 from psam.errors import InputError
-from psam.response.formula.parser import LIBRARIES, parse, shortened
 from psam.response.function import FunctionModel
 from psam.response.response import LimitState, Quantity, Response
 from psam.study.code import stand_in

@@ -10,8 +10,8 @@ from functools import lru_cache, reduce
 from typing import NamedTuple
 
 from psam.base import checks
+from psam.base.formula.autodiff import FUNCTIONS, ExpressionBuilder, Formula
 from psam.errors import InputError
-from psam.response.formula.autodiff import FUNCTIONS, ExpressionBuilder, Formula
 
 LONGEST_FORMULA = 100_000
 
