@@ -4,6 +4,7 @@ from .crack_growth import Walker as Walker
 from .elasticity import Cubic as Cubic
 from .elasticity import Isotropic as Isotropic
 from .elasticity import Orthotropic as Orthotropic
+from .elasticity import TemperatureDependent as TemperatureDependent
 from .elasticity import cross_ply as cross_ply
 from .fatigue import StrainLife as StrainLife
 from .fatigue import StressLife as StressLife

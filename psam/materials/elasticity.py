@@ -6,7 +6,7 @@ A stiffness is a 6 x 6 matrix in Voigt's order (11, 22, 33, 23, 13, 12), and act
 import dataclasses
 import math
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -186,6 +186,47 @@ class Orthotropic:
         return rotated_stiffness(
             orthotropic_stiffness(*moduli, *ratios, self.G12, *self.transverse_moduli), self.rotation
         )
+
+
+@dataclass(frozen=True)
+class TemperatureDependent:
+    """A material for a `Solid`, whose properties are interpolated linearly between temperatures.
+
+    Beyond the table the end values hold, and the solution warns. The density is taken at the part's stress-free
+    temperature, since heating does not change its mass.
+
+    Parameters
+    ----------
+    materials
+        The material at each of two or more temperatures. All must be of one class.
+    expansion_from
+        The temperature from which the coefficients of expansion were measured. They are secant (mean) coefficients, as
+        handbooks give them. It is needed only if they vary.
+
+    Examples
+    --------
+    >>> cold = Isotropic(E=200e3, nu=0.3, density=8.2e-9, expansion=12e-6)
+    >>> hot = Isotropic(E=160e3, nu=0.3, density=8.2e-9, expansion=15e-6)
+    >>> list(TemperatureDependent({650: hot, 20: cold}, expansion_from=20).materials)
+    [20.0, 650.0]
+    """
+
+    materials: Mapping[float, Isotropic | Cubic | Orthotropic]
+    expansion_from: float | None = None
+
+    def __post_init__(self) -> None:
+        rows = list(self.materials.values()) if isinstance(self.materials, Mapping) else []
+        if len(rows) < 2 or {*map(type, rows)} not in ({Isotropic}, {Cubic}, {Orthotropic}):
+            raise InputError(
+                "materials must be a dict of two or more by temperature, all Isotropic, all Cubic or all Orthotropic, "
+                f"not {reprlib.repr(self.materials)}."
+            )
+        table = {checks.number("Each temperature", key): each for key, each in self.materials.items()}
+        object.__setattr__(self, "materials", dict(sorted(table.items())))
+        if self.expansion_from is not None:
+            _check(self, expansion_from=checks.number)
+        elif len({each.expansion for each in rows}) > 1:
+            raise InputError("The expansion varies, so give expansion_from, the temperature that it is measured from.")
 
 
 def orthotropic_stiffness(*constants: float) -> Floats:

@@ -1,4 +1,4 @@
-"""Deterministic models of parts: beams, a disk, a liner and a blade."""
+"""Deterministic models of parts: beams, a disk, a liner, a blade and any solid mesh."""
 
 import lazy_loader
 

@@ -1,6 +1,7 @@
 """Loads that vary in space, given as a number, a function or a table."""
 
 import functools
+import inspect
 import reprlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -65,6 +66,16 @@ def evaluate_load(name: str, load: Callable[..., Any], points: Floats) -> Floats
         place = place if points.shape[1] == 1 else f"({place})"
         raise InputError(f"{name} is {values[finite.argmin()]} at {place}. It must be finite at each point alone.")
     return floats(values)
+
+
+def evaluate_at(name: str, load: Callable[..., Any], positions: Floats) -> Floats:
+    """A user's function of x, y and z at any array of positions, checked."""
+    try:
+        with suppress(ValueError):  # A compiled function may have no signature.
+            inspect.signature(load).bind("x", "y", "z")
+    except TypeError:
+        raise InputError(f"{name} must be a function of x, y and z, not of {inspect.signature(load)}.") from None
+    return evaluate_load(name, load, positions.reshape(-1, 3)).reshape(positions.shape[:-1])
 
 
 def _vectorized(load: Callable[..., Any], points: Floats) -> Floats | None:

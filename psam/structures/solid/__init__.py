@@ -1,0 +1,1 @@
+"""Any solid mesh: linear elasticity, vibration and steady heat conduction, made for many samples of one part."""

@@ -1,0 +1,1 @@
+"""What the user states about a solid: materials, supports and loads."""

@@ -1,0 +1,1 @@
+"""The elements and the mesh of a solid."""

@@ -1,0 +1,1 @@
+"""Statics, vibration and conduction of a solid, and their derivatives."""
