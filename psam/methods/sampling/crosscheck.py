@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from psam.base.tables import cell_text
-from psam.methods.sampling.estimator import Estimate
+from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.exploration.search import Exploration
 from psam.methods.sampling.importance import sample_regions
 from psam.methods.sampling.run import DEFAULT_COV, SamplingRun
@@ -16,7 +16,9 @@ _EXPLORING, _KEPT = 0.5, 0.6
 _MOST_CHECKING_RUNS = 20_000
 
 
-def cross_checked(sampling: SamplingRun, method: Callable[[SamplingRun, Exploration], Estimate], name: str) -> Estimate:
+def cross_checked(
+    sampling: SamplingRun, method: Callable[[SamplingRun, Exploration], ProbabilityEstimate], name: str
+) -> ProbabilityEstimate:
     """Explore, take a quick estimate by importance sampling, then run the method and compare the two."""
     exploration = sampling.explore(share=_EXPLORING)
     if not exploration.found:
@@ -29,7 +31,9 @@ def cross_checked(sampling: SamplingRun, method: Callable[[SamplingRun, Explorat
     return estimate
 
 
-def compared(sampling: SamplingRun, estimate: Estimate, name: str, check: Estimate) -> Estimate:
+def compared(
+    sampling: SamplingRun, estimate: ProbabilityEstimate, name: str, check: ProbabilityEstimate
+) -> ProbabilityEstimate:
     """A method's estimate, with a warning unless that of importance sampling agrees."""
     if not estimate.probability:
         return check.doubted(f"No failure was reached by {name}, so this is importance sampling's pf.", check.interval)

@@ -104,7 +104,7 @@ def binomial_interval(hits: int, count: int) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class ProbabilityEstimate:
     """The probability of the points sought: the failures or, if `flipped`, the safe points."""
 
     probability: float
@@ -131,17 +131,20 @@ class Estimate:
             return self.cov
         return self.cov * self.probability / self.pf if 0 < self.probability < 1 else self.interval[1] / 2
 
-    def agrees_with(self, other: "Estimate") -> bool:
+    def agrees_with(self, other: "ProbabilityEstimate") -> bool:
         """Whether the two differ by less than chance would make them one time in 500."""
         if not (self.probability and other.probability):
             return self.interval[0] <= other.interval[1] and other.interval[0] <= self.interval[1]
         spread = math.sqrt(math.log1p(self.cov**2) + math.log1p(other.cov**2))
         return abs(math.log(self.probability / other.probability)) <= _ONE_IN_500 * spread + _CLOSE_ENOUGH
 
-    def doubted(self, doubt: str, interval: tuple[float, float]) -> "Estimate":
+    def doubted(self, doubt: str, interval: tuple[float, float]) -> "ProbabilityEstimate":
         """This estimate, with its interval widened to hold another, and the reason why."""
         widened = min(self.interval[0], interval[0]), max(self.interval[1], interval[1])
         return replace(self, interval=widened, doubts=(*self.doubts, doubt))
+
+
+Estimate = ProbabilityEstimate  # OLD NAME
 
 
 class Scores:
@@ -180,13 +183,15 @@ class Scores:
         """Whether the estimate is this close, by a variance that rests on more than a few large scores."""
         return self.tally.cov <= cov and self.tally.support >= _LEAST_SUPPORT
 
-    def estimate(self) -> Estimate:
+    def estimate(self) -> ProbabilityEstimate:
         tally = self.tally
         if not tally.mean:
-            return Estimate(0.0, (0.0, 1.0), math.inf, flipped=self.flipped)
+            return ProbabilityEstimate(0.0, (0.0, 1.0), math.inf, flipped=self.flipped)
         probability, weights = min(tally.mean, 1.0), np.concatenate(self._weights)
         points = FailureSamples(np.vstack(self._u), weights / weights.sum() * probability, safe=self.flipped)
-        return Estimate(probability, tally.interval, tally.cov, points, self.flipped, self._unknown / tally.count)
+        return ProbabilityEstimate(
+            probability, tally.interval, tally.cov, points, self.flipped, self._unknown / tally.count
+        )
 
 
 class Counts(Scores):
@@ -198,7 +203,7 @@ class Counts(Scores):
         if self.flipped:
             self._unknown += float(np.isnan(values).sum())
 
-    def estimate(self) -> Estimate:
+    def estimate(self) -> ProbabilityEstimate:
         count = self.tally.count
         interval = binomial_interval(round(self.tally.mean * count), count)
         return replace(super().estimate(), interval=interval, unknown=self._unknown / count)

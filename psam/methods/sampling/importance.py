@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from psam.base.arrays import Floats
 from psam.base.tables import cell_text
-from psam.methods.sampling.estimator import Estimate, Scores
+from psam.methods.sampling.estimator import ProbabilityEstimate, Scores
 from psam.methods.sampling.exploration.search import PLAIN_RUNS, Exploration
 from psam.methods.sampling.monte_carlo import count_failures, plain_counts
 from psam.methods.sampling.run import SamplingRun
@@ -31,7 +31,7 @@ def sample_regions(
     cov: float,
     samples: int | None = None,
     patience: float = math.inf,
-) -> Estimate:
+) -> ProbabilityEstimate:
     """Sample the regions that were found. Give up if `cov` is expected to take more runs than `patience`."""
     if not exploration.found or sampling.remaining < _LEAST_RUNS:
         return _without_regions(sampling, exploration)
@@ -114,7 +114,7 @@ class _AdaptiveSampler:
         return archived[found] / total, self.proposal.weights(self.archive.u[found]) / total
 
 
-def _without_regions(sampling: SamplingRun, exploration: Exploration) -> Estimate:
+def _without_regions(sampling: SamplingRun, exploration: Exploration) -> ProbabilityEstimate:
     """The estimate from plain samples. If only the exploration met failures, its rough pf within their bounds."""
     archive = exploration.archive
     plain = count_failures(sampling, plain_counts(archive, exploration.plain), PLAIN_RUNS)
@@ -125,7 +125,7 @@ def _without_regions(sampling: SamplingRun, exploration: Exploration) -> Estimat
     return scores.estimate().doubted("Too few failures were seen for more than a rough pf.", plain.interval)
 
 
-def _checked(sampler: _AdaptiveSampler, estimate: Estimate) -> Estimate:
+def _checked(sampler: _AdaptiveSampler, estimate: ProbabilityEstimate) -> ProbabilityEstimate:
     """Widen the interval wherever the samples' own scatter understates what is unknown."""
     exploration, unsampled, (lower, upper) = sampler.exploration, sampler.unsampled, estimate.interval
     plain = plain_counts(exploration.archive, exploration.plain).estimate()

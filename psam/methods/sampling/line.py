@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from psam.base.arrays import Floats, Ints, floats
 from psam.base.tables import cell_text
 from psam.methods.sampling.crossings import MOST_TRIES, find_crossings
-from psam.methods.sampling.estimator import Estimate, Scores, log_interval, unseen_cov
+from psam.methods.sampling.estimator import ProbabilityEstimate, Scores, log_interval, unseen_cov
 from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.exploration.search import Exploration
 from psam.methods.sampling.mixture import squared_norms
@@ -30,7 +30,7 @@ _EVEN_SHARE = 0.3
 _IGNORED_TAIL = 1e-4
 
 
-def sample_lines(sampling: SamplingRun, exploration: Exploration) -> Estimate:
+def sample_lines(sampling: SamplingRun, exploration: Exploration) -> ProbabilityEstimate:
     """Sample lines toward the regions that were found, in rounds, until the target is met."""
     before, scores = sampling.evaluator.runs, Scores(flipped=exploration.archive.flipped)
     centers, masses = exploration.regions()

@@ -15,7 +15,7 @@ from psam.base.results import announce
 from psam.base.tables import cell_text
 from psam.errors import InputError
 from psam.methods.results import SampledResult, sampled
-from psam.methods.sampling.estimator import Counts, Estimate, binomial_interval
+from psam.methods.sampling.estimator import Counts, ProbabilityEstimate, binomial_interval
 from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.failure_samples import FailureSamples
 from psam.methods.sampling.mixture import Mixture
@@ -146,7 +146,7 @@ def plain_counts(archive: SampleArchive, rows: Ints | None = None) -> Counts:
     return counts
 
 
-def count_failures(sampling: SamplingRun, counts: Counts, enough: int) -> Estimate:
+def count_failures(sampling: SamplingRun, counts: Counts, enough: int) -> ProbabilityEstimate:
     """Add plain samples until the target is met or, while none has failed, until there are `enough`."""
     everywhere = Mixture.centered(sampling.dimension)
     enough = sampling.samples or (_FORMULA_SAMPLES if sampling.evaluator.cheap else enough)

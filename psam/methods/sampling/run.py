@@ -14,7 +14,7 @@ from psam.base.results import announce
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError, ModelError
 from psam.methods.results import SampledResult, limit_state_evaluator, sampled
-from psam.methods.sampling.estimator import Estimate
+from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.exploration.discrete import discrete_values
 from psam.methods.sampling.exploration.search import Exploration, explore
 from psam.methods.sampling.failure_samples import FailureSamples, failure_direction
@@ -161,14 +161,14 @@ class SamplingRun:
         finally:
             self.limit += held
 
-    def settled_by(self, estimate: Estimate) -> bool:
+    def settled_by(self, estimate: ProbabilityEstimate) -> bool:
         """Whether an estimate meets the target, with nothing to doubt."""
         return estimate.pf_cov <= self.cov and not estimate.doubts
 
     def note(self, step: str) -> None:
         self.steps.append(step)
 
-    def conclude(self, estimate: Estimate) -> ExploredResult:
+    def conclude(self, estimate: ProbabilityEstimate) -> ExploredResult:
         """The result, with its warnings issued."""
         self._account_for_undefined(estimate)
         estimate = replace(estimate, doubts=(*estimate.doubts, *self._unvisited(estimate)))
@@ -193,7 +193,7 @@ class SamplingRun:
             result = replace(result, beta=float(ndtri(estimate.probability)))
         return announce(replace(result, steps=tuple(self.steps)))
 
-    def _unvisited(self, estimate: Estimate) -> Iterator[str]:
+    def _unvisited(self, estimate: ProbabilityEstimate) -> Iterator[str]:
         """A warning for each discrete input with values that were never run, and are likely enough to matter."""
         for each, visited in zip(self.discrete, self._visited, strict=True):
             missed = ~visited & (each.probabilities > _TOLERATED_UNVISITED * estimate.probability)
@@ -217,7 +217,7 @@ class SamplingRun:
         u, inputs = np.vstack([failures.likeliest, self._design_points]), self.evaluator.inputs
         return inputs.by_name(inputs.from_standard(u[squared_norms(u).argmin()]))
 
-    def _account_for_undefined(self, estimate: Estimate) -> None:
+    def _account_for_undefined(self, estimate: ProbabilityEstimate) -> None:
         """Raise if runs that gave no value bear on pf, unless the user asked to go on past them."""
         if not len(self._undefined) or self.evaluator.quantity._goes_on:
             return
@@ -234,7 +234,7 @@ class SamplingRun:
             f"The model gave no value far out, as at {point}. Such runs count as failed, and add next to nothing."
         )
 
-    def _shortfall(self, estimate: Estimate, met: bool) -> list[str]:
+    def _shortfall(self, estimate: ProbabilityEstimate, met: bool) -> list[str]:
         runs, bound = self.evaluator.runs, cell_text(estimate.interval[1])
         if not estimate.probability and estimate.doubts:
             return []

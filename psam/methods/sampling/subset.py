@@ -6,7 +6,7 @@ import numpy as np
 
 from psam.base.arrays import Floats, Ints
 from psam.base.tables import cell_text
-from psam.methods.sampling.estimator import Estimate, Scores
+from psam.methods.sampling.estimator import ProbabilityEstimate, Scores
 from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.exploration.search import Exploration
 from psam.methods.sampling.run import SamplingRun
@@ -28,7 +28,7 @@ def subset_runs(probability: float, cov: float) -> float:
     return _COST * (_levels(probability) / cov) ** 2
 
 
-def simulate_subsets(sampling: SamplingRun, exploration: Exploration) -> Estimate:
+def simulate_subsets(sampling: SamplingRun, exploration: Exploration) -> ProbabilityEstimate:
     """Independent passes through the levels, each sized from the error so far."""
     archive, before = exploration.archive, sampling.evaluator.runs
     scores, passes = Scores(flipped=archive.flipped), 0
