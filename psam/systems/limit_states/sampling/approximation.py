@@ -12,7 +12,7 @@ import numpy as np
 from psam.base.arrays import Bools, Floats, Ints
 from psam.methods.sampling.estimator import WeightedEstimator
 from psam.methods.sampling.exploration.mixture_fit import fit_mixture
-from psam.methods.sampling.mixture import Mixture
+from psam.methods.sampling.mixture import Gaussian, Mixture
 from psam.systems.limit_states.patterns import PatternTable
 from psam.systems.limit_states.system_form.linear_system import Integrals
 
@@ -34,6 +34,8 @@ class ApproximateSystem:
     #: Says which modes have failed at each point, at no cost in runs.
     failed_at: Callable[[Floats], Bools]
     patterns: PatternTable
+    #: The share of a fitted density that stays at the mean of all the failures, for cut sets that the fit left out.
+    hedge: float = 0.0
 
     def predict(self, u: Floats) -> tuple[Ints, Ints]:
         """Each point's row, and the number of its pattern."""
@@ -53,7 +55,9 @@ class ApproximateSystem:
             changes = np.abs(self.patterns.top[numbers] - baselines)[:, self.patterns.target_times]
             scores = wide.weights(u)[:, None] * changes
             if np.count_nonzero(scores) > _LEAST_FAILURES:
-                density = fit_mixture(u, (scores / np.maximum(scores.sum(axis=0), 1e-300)).sum(axis=1))
+                weights = (scores / np.maximum(scores.sum(axis=0), 1e-300)).sum(axis=1)
+                at_mean = Gaussian.round(np.average(u, axis=0, weights=weights))
+                density = Mixture.of([(1 - self.hedge, fit_mixture(u, weights)), (self.hedge, at_mean)])
         return density
 
     def integrals(self, density: Mixture, cov: float, generator: np.random.Generator) -> Integrals:

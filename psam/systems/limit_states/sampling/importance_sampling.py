@@ -52,7 +52,9 @@ _MOST_SAMPLES, _MOST_CHEAP_SAMPLES, _MOST_FOR_MODES = 250, 2500, 100
 #: The quasi-random points for the planes' integrals, and the points at which quadratics are compared with planes.
 _INTEGRATION_POINTS, _COMPARISON_POINTS = 2**14, 2**13
 #: Planes with more cells than this are integrated by sampling, which is then the quicker.
-_MOST_CELLS = 300
+_MOST_CELLS, _MANY_CUT_SETS_HEDGE = 300, 0.6
+#: The share of the remaining budget that may go on the cut sets' joint design points.
+_REFINING_SHARE = 0.4
 #: An approximation is good below the first misfit. Above the second, the samples that it placed are discarded.
 _GOOD_MISFIT, _BAD_MISFIT = 0.35, 0.65
 #: Quadratics replace an approximation whose misfit they cut to this share.
@@ -100,7 +102,7 @@ class SystemSampler:
         if self.linear.complete:
             self.integrals = self.linear.integrals()
         else:
-            self._adopt(ApproximateSystem(planes.failed_at, patterns), patterns.top[0])
+            self._adopt(ApproximateSystem(planes.failed_at, patterns, _MANY_CUT_SETS_HEDGE), patterns.top[0])
             self._first_density = self._density
             self._note("Integrated the planes by sampling, since they have too many cut sets to list")
 
@@ -174,8 +176,9 @@ class SystemSampler:
         points = round(_INTEGRATION_POINTS * self._effort**2)
         linear, modes = LinearSystem(planes, self.patterns, points=points, most_cells=_MOST_CELLS), self.modes
         before = modes.ledger.runs
-        with modes.spending(0.4), modes.ledger.tolerating():
-            linear.refine(modes)
+        if linear.complete:
+            with modes.spending(_REFINING_SHARE), modes.ledger.tolerating():
+                linear.refine(modes)
         if modes.ledger.runs > before:
             self._note("Found the joint design points of the cut sets that have several modes")
         return linear
@@ -225,6 +228,8 @@ class SystemSampler:
         """The samples after a batch from a better density, if there is one and it is worth the runs."""
         if min(wanted, room) > _WORTH_THINNING and self._thin(samples):
             return self._draw(_FEWEST_IF_CURVED)
+        if self._thinned and samples.misfit(self.patterns.top[:, self.patterns.latest]) < _GOOD_MISFIT:
+            return None
         far_from_done = wanted >= len(samples) / 2
         # Quadratics are tried even once the target is met: they can show curvature that the samples have missed.
         worth_trying = far_from_done or (not self._quadratic and room >= max(len(samples), 2 * self._first_batch))

@@ -17,7 +17,9 @@ _FURTHER, _NEAR_MISS = 1.1, 0.25
 #: The share of the kept samples that follow the density as it was, whatever the approximation says.
 _UNTHINNED = 0.3
 #: The points that are always kept hold this share of the approximation's probability.
-_ALWAYS_KEPT = 0.3
+_ALWAYS_KEPT = 0.15
+#: About the least share of the points that is kept, which bounds the time.
+_LEAST_KEPT = 0.005
 #: The share that is kept is found to this share of the target cov, in at most so many blocks.
 _COV_SHARE, _MOST_BLOCKS = 0.25, 64
 
@@ -29,8 +31,9 @@ class ThinnedDensity:
         self, mixture: Mixture, approximation: ApproximateSystem, cov: float, generator: np.random.Generator
     ) -> None:
         self._mixture, self._approximation = mixture, approximation
-        worths = np.sort(self._worth(mixture.draw(generator, 2 * BLOCK)))
-        self._ceiling = worths[np.searchsorted(np.cumsum(worths), (1 - _ALWAYS_KEPT) * worths.sum())] or 1.0
+        worths = np.sort(self._worth(mixture.draw(generator, 4 * BLOCK)))
+        ceiling = worths[np.searchsorted(np.cumsum(worths), (1 - _ALWAYS_KEPT) * worths.sum())]
+        self._ceiling = min(ceiling, worths.mean() / _LEAST_KEPT) or 1.0
         self._least = float(np.minimum(worths / self._ceiling, 1).mean()) * _UNTHINNED / (1 - _UNTHINNED) or 1.0
         kept = WeightedEstimator()
         while kept.cov > _COV_SHARE * cov and kept.count < _MOST_BLOCKS * BLOCK:
