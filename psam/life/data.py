@@ -35,13 +35,30 @@ class DataSource:
 
 
 class LifeData:
-    """Rows of `count` units that failed in (`lower`, `upper`].
+    """Rows of units that failed between two ages, or that are still running.
 
-    Equal ends are an exact time, a `lower` of 0 is a unit found failed at its first inspection, and an `upper` of inf
-    is a unit still running at `lower`. Without `upper`, every time is exact. `entry` is the age at which a unit came
-    under observation, where units that failed younger would never have been seen. `covariates` holds further columns
-    by name, of numbers or of text.
+    Parameters
+    ----------
+    lower, upper
+        The units of a row failed in (`lower`, `upper`]. Equal ends are an exact time, a `lower` of 0 is a unit found
+        failed at its first inspection, and an `upper` of inf is a unit still running at `lower`. Without `upper`,
+        every time is exact.
+    count
+        The number of units in each row. The default is 1.
+    entry
+        The age at which each unit came under observation, where one that failed younger would never have been seen.
+    covariates
+        Further columns by name, of numbers or of text.
+    name, unit
+        A name for the data and the unit of time, for tables and axes.
 
+    Attributes
+    ----------
+    units, failures : int
+        How many units there are, and how many of them have failed.
+
+    Examples
+    --------
     >>> LifeData(lower=[120, 0, 400], upper=[120, 300, np.inf], count=[1, 2, 7])
     <LifeData: 3 rows, 10 units, 3 failed>
     """
@@ -83,7 +100,18 @@ class LifeData:
         return self._total(np.isfinite(self.upper))
 
     def split(self, by: str) -> dict[str, "LifeData"]:
-        """The rows that share each value of the column `by`, under that value as text."""
+        """Divide the rows into groups.
+
+        Parameters
+        ----------
+        by
+            The name of a column in `covariates`.
+
+        Returns
+        -------
+        dict
+            The `LifeData` for each value of that column, under the value as text.
+        """
         values = self._column(by)
         self._refuse(values != values, f'"{by}" is empty')
         levels = np.unique(values).tolist()

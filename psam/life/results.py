@@ -27,7 +27,17 @@ def b_life(probability: float) -> str:
 
 @dataclass(frozen=True)
 class Reading:
-    """A value read from a life curve, with its bounds where it has them."""
+    """A value read from a life curve.
+
+    Attributes
+    ----------
+    at : float
+        The fraction failed or the age at which it was read.
+    value : float
+        The life or the reliability there.
+    bounds : tuple of float or None
+        Its lower and upper confidence bounds, if the curve has them.
+    """
 
     at: float
     value: float
@@ -39,7 +49,17 @@ class Reading:
 
 @dataclass(frozen=True, kw_only=True)
 class LifeCurve(Result, ABC):
-    """A life distribution as a result. Its tables give the lives at `probabilities` and the reliability at `times`."""
+    """The base class of results that describe a life distribution.
+
+    Attributes
+    ----------
+    distribution : Distribution
+        The life, for use as an input or as a fault tree's event.
+    lives, reliabilities : list of Reading
+        The lives at the fractions failed in `probabilities`, and the reliabilities at the ages in `times`.
+    unit : str
+        The unit of time.
+    """
 
     unit: str = ""
     probabilities: Sequence[float] = PROBABILITIES
@@ -57,15 +77,48 @@ class LifeCurve(Result, ABC):
         """The life, for use as an input or as a fault tree's event."""
 
     def life(self, probability: ArrayLike) -> Any:
-        """The age by which that fraction has failed: `life(0.1)` is the B10, or L10, life."""
+        """The age by which a fraction of the units has failed.
+
+        Parameters
+        ----------
+        probability
+            The fraction failed: 0.1 gives the B10, or L10, life.
+
+        Returns
+        -------
+        float or ndarray
+            The life at each fraction.
+        """
         return unwrapped(self.distribution.ppf(array_checks.fractions("probability", probability)))
 
     def probability(self, time: ArrayLike) -> Any:
-        """The probability of failure by that age."""
+        """The probability of failure by an age.
+
+        Parameters
+        ----------
+        time
+            The age.
+
+        Returns
+        -------
+        float or ndarray
+            The probability at each age.
+        """
         return unwrapped(self.distribution.cdf(array_checks.ages("time", time)))
 
     def reliability(self, time: ArrayLike) -> Any:
-        """The probability of surviving that age."""
+        """The probability of surviving an age.
+
+        Parameters
+        ----------
+        time
+            The age.
+
+        Returns
+        -------
+        float or ndarray
+            The reliability at each age.
+        """
         return unwrapped(self.distribution.sf(array_checks.ages("time", time)))
 
     @property
@@ -101,3 +154,25 @@ class LifeCurve(Result, ABC):
             columns = [with_unit("time", self.unit), "reliability"]
             tables.append(table("Reliability", columns, list(self.times), reliabilities))
         return tables
+
+
+@dataclass(frozen=True, kw_only=True)
+class SingleValue(Result):
+    """What a study gives for a function that returns one number, such as `series_life`.
+
+    Attributes
+    ----------
+    title : str
+        What the number is.
+    value : float
+        The number.
+    """
+
+    title: str
+    value: float
+
+    def heading(self) -> str:
+        return self.title
+
+    def headline(self) -> str:
+        return cell_text(self.value)

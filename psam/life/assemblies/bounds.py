@@ -17,6 +17,8 @@ from psam.life.likelihood.quantities import LifeQuantities
 
 # With this many slices, a bound falls short of the true one by under 0.1% of its distance from the estimate.
 _SLICES = 41
+# The likelihood region counts as open if its ln(sigma) spans more than this, a factor of 150.
+_WIDEST = 5
 _LEFT_OPEN = (
     "The fit allows too wide a range of distributions for bounds on the remaining life to be found, so they are left "
     "open. Fit with a Weibull shape= known from like parts."
@@ -69,9 +71,8 @@ class RemainingBounds:
 
     def _extremes(self, value: Callable[[Distribution], float], most: float) -> Bounds:
         values = [value(life) for life in self._edge] or [0.0, most]
-        return 0.0 if self.confidence.side == "upper" else min(
-            values
-        ), most if self.confidence.side == "lower" else max(values)
+        side = self.confidence.side
+        return (0.0 if side == "upper" else min(values)), (most if side == "lower" else max(values))
 
     @cached_property
     def _sigmas(self) -> list[float]:
@@ -80,7 +81,7 @@ class RemainingBounds:
         if self.fit._known_spread:
             return [solution.sigma]
         low, high = (solution.likelihood_bound(LifeQuantities.log_sigma, end) for end in (-z, z))
-        if high - low > 5:
+        if high - low > _WIDEST:
             return []
         return list(np.exp(low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, _SLICES))) / 2).tolist())
 

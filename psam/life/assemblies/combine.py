@@ -21,13 +21,28 @@ from psam.life.assemblies.distributions import AtMost, Mission, Remaining, Serie
 from psam.life.fitting.result import LifeFit
 from psam.life.results import PROBABILITIES, LifeCurve, Reading
 
+# Fractions may miss a sum of 1 by what rounding four of them to three decimals allows.
+_ROUNDING = 2e-3
+
 #: A fit, another combined life, or a distribution, which may be a frozen scipy one.
 Part: TypeAlias = LifeCurve | Distribution
 
 
 @dataclass(frozen=True, kw_only=True)
 class CombinedLife(LifeCurve):
-    """A life that follows from others. It carries the warnings of the fits that it rests on."""
+    """A life that follows from others: of a series, a mission, k of n parts, or a part that has reached some age.
+
+    It has the methods of a `LifeCurve`, and carries the warnings of the fits that it rests on.
+
+    Attributes
+    ----------
+    distribution : Distribution
+        The life, for use as an input or as a fault tree's event.
+    mean : float
+        The mean life.
+    lives, reliabilities : list of Reading
+        The rows of the tables. They have bounds if the life follows from one fit by `at_most` or `remaining_life`.
+    """
 
     title: str
     _distribution: Distribution = field(repr=False)
@@ -69,10 +84,28 @@ class CombinedLife(LifeCurve):
 
 
 def series_life(lives: ArrayLike, slope: ArrayLike, *, counts: ArrayLike = 1) -> float:
-    """Life of parts in strict series, from their lives at one probability of failure (Lundberg and Palmgren, 1947).
+    """The life of a system that fails with its first part, from the parts' lives at one probability of failure.
 
-    `slope` is the Weibull slope of all, or of each. The answer is at that same probability, whichever it is.
+    Parameters
+    ----------
+    lives
+        Each part's life, such as its L10 life.
+    slope
+        The Weibull slope of all the parts, or of each.
+    counts
+        How many there are of each part.
 
+    Returns
+    -------
+    float
+        The system's life at that same probability.
+
+    References
+    ----------
+    Lundberg and Palmgren (1947), Dynamic capacity of rolling bearings.
+
+    Examples
+    --------
     >>> round(series_life([2427.6] * 82, slope=5.235))
     1046
     """
@@ -91,9 +124,26 @@ def series_life(lives: ArrayLike, slope: ArrayLike, *, counts: ArrayLike = 1) ->
 
 
 def mission_life(lives: ArrayLike, fractions: ArrayLike) -> float:
-    """Life under the linear damage rule (Palmgren, 1924; Miner, 1945), from the life at each condition and the fraction
-    of the time spent there. A condition that does no damage has a life of inf.
+    """The life over a mission of several conditions, by the linear damage rule.
 
+    Parameters
+    ----------
+    lives
+        The life at each condition. One that does no damage has a life of inf.
+    fractions
+        The fraction of the time spent at each condition.
+
+    Returns
+    -------
+    float
+        The life over the mission.
+
+    References
+    ----------
+    Palmgren (1924), Die Lebensdauer von Kugellagern. Miner (1945), Cumulative damage in fatigue.
+
+    Examples
+    --------
     >>> round(mission_life([1000, 8000], fractions=[0.2, 0.8]))
     3333
     """
@@ -109,8 +159,24 @@ def series(
     probabilities: Sequence[float] = PROBABILITIES,
     times: Sequence[float] = (),
 ) -> CombinedLife:
-    """The life of independent parts in strict series, `counts` of each. A part is a distribution or a fit.
+    """The life distribution of a system that fails with the first of its independent parts.
 
+    Parameters
+    ----------
+    parts
+        The life of each kind of part: a distribution or a fit.
+    counts
+        How many there are of each kind.
+    probabilities, times
+        The fractions failed at which the tables give the life, and the ages at which they give the reliability.
+
+    Returns
+    -------
+    CombinedLife
+        The system's life, whose reliability is the product of the parts'.
+
+    Examples
+    --------
     >>> series([Weibull(shape=2, scale=1000)], counts=4).distribution
     Weibull(shape=2, scale=500, location=0)
     """
@@ -128,7 +194,31 @@ def mission(
     probabilities: Sequence[float] = PROBABILITIES,
     times: Sequence[float] = (),
 ) -> CombinedLife:
-    """`mission_life` at every level of reliability, from the life distribution at each condition."""
+    """The life distribution over a mission: `mission_life` at every level of reliability.
+
+    Parameters
+    ----------
+    parts
+        The life at each condition: a distribution or a fit.
+    fractions
+        The fraction of the time spent at each condition.
+    probabilities, times
+        The fractions failed at which the tables give the life, and the ages at which they give the reliability.
+
+    Returns
+    -------
+    CombinedLife
+        The life over the mission.
+
+    References
+    ----------
+    Palmgren (1924), Die Lebensdauer von Kugellagern. Miner (1945), Cumulative damage in fatigue.
+
+    Examples
+    --------
+    >>> mission([Weibull(shape=2, scale=1000), Weibull(shape=2, scale=4000)], [0.2, 0.8]).distribution
+    Weibull(shape=2, scale=2500, location=0)
+    """
     lives = _lives(parts)
     shares = _fractions(fractions, len(lives))
     for life in lives:
@@ -143,10 +233,28 @@ def mission(
 def at_most(
     part: Part, *, k: int, n: int, probabilities: Sequence[float] = PROBABILITIES, times: Sequence[float] = ()
 ) -> CombinedLife:
-    """The life of `n` independent like parts, of which at most `k` may fail (Rheinfurth, 1985, equation 7).
+    """The life of a set of independent like parts, some of which may fail.
 
-    Where the part is a fit, its bounds carry over into `lives` and `reliabilities`.
+    Parameters
+    ----------
+    part
+        The life of one part: a distribution, or a fit, whose bounds carry over.
+    k, n
+        The set survives while at most `k` of its `n` parts have failed.
+    probabilities, times
+        The fractions failed at which the tables give the life, and the ages at which they give the reliability.
 
+    Returns
+    -------
+    CombinedLife
+        The life of the set.
+
+    References
+    ----------
+    Rheinfurth (1985), equation 7.
+
+    Examples
+    --------
     >>> round(at_most(Weibull(shape=1, scale=1), k=1, n=2).reliability(math.log(2)), 6)
     0.75
     """
@@ -162,11 +270,28 @@ def at_most(
 def remaining_life(
     part: Part, *, age: float, probabilities: Sequence[float] = PROBABILITIES, times: Sequence[float] = ()
 ) -> CombinedLife:
-    """The further life of a part that has reached `age`. Its `reliability(time)` is the conditional reliability,
-    R(age + time) / R(age) (Rheinfurth, 1985, equation 8), and its `mean` is the mean residual life.
+    """The further life of a part that has reached a given age.
 
-    Where the part is a fit of one or two parameters, `lives` and `reliabilities` have likelihood-ratio bounds.
+    Parameters
+    ----------
+    part
+        Its life from new: a distribution or a fit. A fit of one or two parameters gives likelihood-ratio bounds.
+    age
+        The age that it has reached.
+    probabilities, times
+        The fractions failed at which the tables give the life, and the ages at which they give the reliability.
 
+    Returns
+    -------
+    CombinedLife
+        Its `reliability(time)` is R(age + time) / R(age), and its `mean` is the mean residual life.
+
+    References
+    ----------
+    Rheinfurth (1985), equation 8.
+
+    Examples
+    --------
     >>> round(remaining_life(Weibull(shape=2, scale=1), age=3).life(1 - math.exp(-16)), 6)
     2.0
     """
@@ -235,6 +360,6 @@ def _counts(counts: ArrayLike, length: int) -> Floats:
 def _fractions(fractions: ArrayLike, length: int) -> Floats:
     shares = array_checks.column("fractions", fractions, length)
     array_checks.require("fractions", shares, shares >= 0, "0 or more")
-    if not abs(shares.sum() - 1) <= 2e-3:
+    if not abs(shares.sum() - 1) <= _ROUNDING:
         raise InputError(f"fractions must add up to 1, not {shares.sum():g}. Divide the durations by their total.")
     return shares / float(shares.sum())

@@ -35,10 +35,22 @@ class Check:
 
 @dataclass(frozen=True, kw_only=True)
 class CovariateStudy(Result):
-    """The result of `covariate_study`.
+    """Life as a distribution that depends on the operating condition. `covariate_study` returns it.
 
-    Its methods take `at` in the covariates' own units; a covariate that is left out is at the middle of its range.
-    `fit` is in coded units, -1 to 1 over each range, so that its coefficients can be compared.
+    Its methods take `at` in the covariates' own units. A covariate that is left out is at the middle of its range.
+
+    Attributes
+    ----------
+    fit : LifeFit
+        The model in coded units, -1 to 1 over each range, so that its coefficients can be compared.
+    ranking : Ranking or None
+        How the distribution was chosen, unless it was given.
+    validation : tuple
+        The checks against fresh runs, each with `at`, `probability`, `predicted`, `simulated`, `interval` and `error`.
+    design, cases, ranges, units
+        The design's name and cases, and each covariate's range and unit.
+    samples, runs, seed : int
+        The runs in each case, the runs in all, and the seed.
     """
 
     method: str = "covariate_study"
@@ -61,21 +73,84 @@ class CovariateStudy(Result):
         return self.fit.distribution
 
     def distribution_at(self, at: Condition) -> Distribution:
+        """The life distribution under one condition.
+
+        Parameters
+        ----------
+        at
+            One value of each covariate, by name.
+
+        Returns
+        -------
+        Distribution
+            The life, for use as an input or as a fault tree's event.
+        """
         return self._fit_at(at).distribution
 
     def life(self, probability: ArrayLike, *, at: Condition = None) -> Any:
-        """The age by which that fraction has failed. Arrays broadcast."""
+        """The age by which a fraction of the units has failed.
+
+        Parameters
+        ----------
+        probability
+            The fraction failed: 0.1 gives the B10, or L10, life.
+        at
+            The covariates' values by name, if life depends on any. Arrays broadcast.
+
+        Returns
+        -------
+        float or ndarray
+            The life at each fraction.
+        """
         return self._fit_at(at).life(probability)
 
     def probability(self, time: ArrayLike, *, at: Condition = None) -> Any:
-        """The probability of failure by that age."""
+        """The probability of failure by an age.
+
+        Parameters
+        ----------
+        time
+            The age.
+        at
+            The covariates' values by name, if life depends on any. Arrays broadcast.
+
+        Returns
+        -------
+        float or ndarray
+            The probability at each age.
+        """
         return self._fit_at(at).probability(time)
 
     def reliability(self, time: ArrayLike, *, at: Condition = None) -> Any:
+        """The probability of surviving an age.
+
+        Parameters
+        ----------
+        time
+            The age.
+        at
+            The covariates' values by name, if life depends on any. Arrays broadcast.
+
+        Returns
+        -------
+        float or ndarray
+            The reliability at each age.
+        """
         return self._fit_at(at).reliability(time)
 
     def coded(self, at: Condition) -> dict[str, Any]:
-        """Values of the covariates in the units of `fit`, whose bounds methods take them."""
+        """Convert a condition to the coded units that the methods of `fit` take.
+
+        Parameters
+        ----------
+        at
+            The covariates' values by name, in their own units.
+
+        Returns
+        -------
+        dict
+            Every covariate's coded value.
+        """
         if not isinstance(at, Mapping | None):
             raise InputError("at must be a dict of the covariates' values by name.")
         coded: dict[str, Any] = dict.fromkeys(self.ranges, 0.0)

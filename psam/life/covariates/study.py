@@ -1,9 +1,5 @@
-"""A life distribution as a function of operating conditions, from Monte Carlo runs of a model.
+"""A life distribution as a function of operating conditions, from Monte Carlo runs of a model."""
 
-Designs of experiments at three levels, coded -1, 0 and 1.
-"""
-
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -11,10 +7,11 @@ import numpy as np
 
 from psam.base import array_checks, checks
 from psam.base.analysis import analysis
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Floats
 from psam.base.results import announce
 from psam.errors import InputError, ModelError
 from psam.inputs import Distribution, Inputs
+from psam.life.covariates.designs import cases
 from psam.life.covariates.result import Check, CovariateStudy
 from psam.life.covariates.terms import ORDERS, Terms
 from psam.life.data import LifeData
@@ -26,65 +23,12 @@ from psam.response.model import describe_point
 from psam.response.response import Response
 from psam.response.run_counter import RunCounter
 
-DESIGNS = ("full_factorial", "central_composite", "box_behnken")
-_MOST_FACTORS = {"full_factorial": 7, "central_composite": 11, "box_behnken": 11}
-# Box and Behnken's (1960) blocks of three for six and seven factors. Otherwise every pair is a block.
-_TRIPLES = {
-    6: ["013", "124", "235", "034", "145", "025"],
-    7: ["345", "056", "146", "013", "236", "024", "125"],
-}
-
-
-def cases(design: str, factors: int) -> Floats:
-    """One row for each case. Every design can estimate a full quadratic, and none leaves the given ranges.
-
-    >>> [len(cases(design, 5)) for design in DESIGNS]
-    [243, 27, 41]
-    """
-    if factors > _MOST_FACTORS[checks.choice("design", design, DESIGNS)]:
-        raise InputError(f'A "{design}" design takes at most {_MOST_FACTORS[design]} covariates, not {factors}.')
-    if design == "box_behnken":
-        return _box_behnken(factors)
-    if design == "full_factorial" or factors == 1:
-        return floats(list(itertools.product((-1, 0, 1), repeat=factors)))
-    faces = np.vstack([-np.eye(factors), np.eye(factors)]) + 0.0
-    return np.vstack([_resolution_five(factors), faces, np.zeros(factors)])
-
-
-def _corners(factors: int) -> Floats:
-    return floats(list(itertools.product((-1, 1), repeat=factors)))
-
-
-def _resolution_five(factors: int) -> Floats:
-    """A fraction of the corners in which no main effect or two-factor interaction is confounded with another.
-
-    Each factor is a product of base columns, written as a bit mask, and no four or fewer masks may cancel.
-    """
-    masks: list[int] = []
-    while len(masks) < factors:
-        taken = {a ^ b ^ c for a, b, c in itertools.product([0, *masks], repeat=3)}
-        masks.append(next(mask for mask in itertools.count(1) if mask not in taken))
-    base = _corners(max(masks).bit_length())
-    columns = [base[:, [bit for bit in range(base.shape[1]) if mask >> bit & 1]].prod(axis=1) for mask in masks]
-    return np.column_stack(columns)
-
-
-def _box_behnken(factors: int) -> Floats:
-    if factors < 3:
-        raise InputError('A "box_behnken" design needs at least 3 covariates. Use "full_factorial".')
-    triples = [tuple(map(int, block)) for block in _TRIPLES.get(factors, [])]
-    rows = []
-    for block in triples or itertools.combinations(range(factors), 2):
-        points = np.zeros((2 ** len(block), factors))
-        points[:, block] = _corners(len(block))
-        rows.append(points)
-    return np.vstack([*rows, np.zeros(factors)])
-
-
 MOST_RUNS = 50_000_000
 _BATCH = 65_536
 # A simulated life is judged only where at least this many runs fall on either side of it.
 _LEAST_IN_TAIL = 10
+# The range of a few dozen normal values passes this many standard deviations under once in 1,000 trials.
+_CHANCE_RANGE = 7
 
 
 @analysis
@@ -103,15 +47,46 @@ def covariate_study(
     tolerance: float = 0.05,
     seed: int | None = None,
 ) -> CovariateStudy:
-    """Fit an accelerated-life model to a `response` that is a life, over the given range of each covariate.
+    """Fit an accelerated-life model to Monte Carlo runs of a response, over a range of operating conditions.
 
-    A covariate is an input: a constant takes each value in turn, and a random one takes it as its mean. Each case of
-    the "full_factorial", "central_composite" or "box_behnken" `design` gets `samples` runs. Without `dist`, the
-    distribution with the best AIC is taken. A life past `runout`, even an infinite one, is a survivor at that age.
+    Parameters
+    ----------
+    response
+        A response that is a life.
+    covariates
+        The range of each input that is to vary. A constant takes each value in turn, and a random input takes it as
+        its mean.
+    design
+        "full_factorial", "central_composite" or "box_behnken".
+    samples
+        The runs in each case of the design.
+    dist
+        The family, as in `fit`. The default is the one with the best AIC.
+    terms
+        "linear", "interaction" or "quadratic".
+    runout
+        A life past this, even an infinite one, is a survivor at this age.
+    validation_cases, validation_samples
+        The number of random cases at which the model is checked against fresh runs, and the runs in each.
+    probabilities
+        The fractions failed at which lives are checked and tabulated.
+    tolerance
+        The relative error in a life beyond which the result warns.
+    seed
+        Repeats the runs.
 
-    The model's lives at `probabilities` are then checked against fresh runs at random cases, and a warning says where
-    they are off by more than `tolerance`.
+    Returns
+    -------
+    CovariateStudy
+        The model and its validation.
 
+    References
+    ----------
+    Box and Behnken (1960), Some new three level designs for the study of quantitative variables. Meeker and Escobar
+    (1998), Statistical Methods for Reliability Data, chapter 17.
+
+    Examples
+    --------
     >>> import psam
     >>> inputs = psam.Inputs({"load": 1.0, "scatter": psam.Lognormal(mu=0, sigma=0.2)})
     >>> life = psam.Response("1000 * exp(-load) * scatter", inputs)
@@ -152,12 +127,12 @@ def covariate_study(
     validation = tuple(_validate(study, simulator, fresh_cases, fresh, levels))
     warnings = (
         *fit.warnings,
-        *_misses(validation, tolerance),
+        *_validation_failures(validation, tolerance),
         *_unchecked(validation, fresh_cases, levels),
         *_uneven_scatter(study, tolerance),
     )
     fit = replace(fit, warnings=warnings)
-    return announce(replace(study, fit=fit, validation=validation, runs=simulator.ledger.runs, warnings=warnings))
+    return announce(replace(study, fit=fit, validation=validation, runs=simulator.counter.runs, warnings=warnings))
 
 
 class _Simulator:
@@ -175,8 +150,8 @@ class _Simulator:
             raise InputError(f"The study needs {planned:,} runs, more than the limit of {MOST_RUNS:,}.")
         self._response, self._ranges = response, ranges
         self.runout = np.inf if runout is None else checks.positive("runout", runout)
-        self.generator, self.ledger = np.random.default_rng(seed), RunCounter()
-        self.ledger.planned = planned
+        self.generator, self.counter = np.random.default_rng(seed), RunCounter()
+        self.counter.planned = planned
         # A range that an input's distribution cannot take should cost no runs.
         for end in (-1, 1):
             self._inputs(np.full(len(ranges), end))
@@ -208,7 +183,7 @@ class _Simulator:
         return inputs.replace(changes)
 
     def _run(self, inputs: Inputs, x: Floats) -> Floats:
-        lives: Floats = self.ledger.values([self._response.with_inputs(inputs)], x)[0]
+        lives: Floats = self.counter.values([self._response.with_inputs(inputs)], x)[0]
         if (lost := np.isnan(lives)).any():
             point = describe_point(inputs.by_name(x[lost.argmax()]) | inputs.constants)
             raise ModelError(
@@ -259,7 +234,7 @@ def _validate(study: CovariateStudy, simulator: _Simulator, cases: int, count: i
                 yield Check(at, level, predicted, simulated, (low, high), predicted / simulated - 1)
 
 
-def _misses(validation: Sequence[Check], tolerance: float) -> Iterator[str]:
+def _validation_failures(validation: Sequence[Check], tolerance: float) -> Iterator[str]:
     """An error counts only as far as the fresh simulation's own scatter cannot explain it."""
 
     def proven(check: Check) -> float:
@@ -292,7 +267,7 @@ def _uneven_scatter(study: CovariateStudy, tolerance: float) -> Iterator[str]:
         yield "In some cases life does not scatter at all, but the model has one scatter for all."
         return
     noise = np.mean(deviations.std(axis=1) / spreads**2) / (2 * np.sqrt(study.samples))
-    if np.ptp(np.log(spreads)) > 2 * tolerance + 7 * noise:
+    if np.ptp(np.log(spreads)) > 2 * tolerance + _CHANCE_RANGE * noise:
         yield (
             f"The scatter of life differs between cases by a factor of {spreads.max() / spreads.min():.3g}, but the "
             "model has one for all, so its tails are wrong toward the edges of the ranges. Narrow them."

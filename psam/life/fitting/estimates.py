@@ -107,21 +107,71 @@ class Estimates(LifeCurve):
         return self.distribution_at(None)
 
     def distribution_at(self, at: Condition) -> Distribution:
-        """The life at one value of each covariate."""
+        """The life distribution under one condition.
+
+        Parameters
+        ----------
+        at
+            One value of each covariate, by name.
+
+        Returns
+        -------
+        Distribution
+            The life, for use as an input or as a fault tree's event.
+        """
         return self._family.make(**self._parameters(float(self._mu(self._one_condition(at)))), unit=self.unit)
 
     def life(self, probability: ArrayLike, *, at: Condition = None) -> Any:
-        """The age by which that fraction has failed: `life(0.1)` is the B10 life. Arrays broadcast."""
+        """The age by which a fraction of the units has failed.
+
+        Parameters
+        ----------
+        probability
+            The fraction failed: 0.1 gives the B10, or L10, life.
+        at
+            The covariates' values by name, if life depends on any. Arrays broadcast.
+
+        Returns
+        -------
+        float or ndarray
+            The life at each fraction.
+        """
         z = self._family.kernel.quantile(array_checks.fractions("probability", probability))
         y = self._mu(self._condition(at, beside=z)) + self._solution.sigma * z
         return unwrapped(self._family.to_time(y) + self._solution.threshold)
 
     def probability(self, time: ArrayLike, *, at: Condition = None) -> Any:
-        """The probability of failure by that age."""
+        """The probability of failure by an age.
+
+        Parameters
+        ----------
+        time
+            The age.
+        at
+            The covariates' values by name, if life depends on any. Arrays broadcast.
+
+        Returns
+        -------
+        float or ndarray
+            The probability at each age.
+        """
         return unwrapped(np.exp(self._family.kernel.log_cdf(self._score(time, at))))
 
     def reliability(self, time: ArrayLike, *, at: Condition = None) -> Any:
-        """The probability of surviving that age."""
+        """The probability of surviving an age.
+
+        Parameters
+        ----------
+        time
+            The age.
+        at
+            The covariates' values by name, if life depends on any. Arrays broadcast.
+
+        Returns
+        -------
+        float or ndarray
+            The reliability at each age.
+        """
         return unwrapped(np.exp(self._family.kernel.log_sf(self._score(time, at))))
 
     @property

@@ -18,6 +18,8 @@ from psam.life.likelihood.kernels import Kernel, NormalKernel, SmallestExtreme
 
 # By this size the statistics, as scaled here, have their limiting distributions to within the simulation's error.
 _LARGEST_SIMULATED = 200
+# P-values get a warning with a smaller share of distinct lives, or fewer lives for each term (rules of thumb).
+_LEAST_DISTINCT, _LIVES_PER_TERM = 0.8, 20
 _BATCH = 500
 
 
@@ -31,7 +33,19 @@ class SimulatedTest:
 
 @dataclass(frozen=True, kw_only=True)
 class GoodnessOfFit(Result):
-    """The result of `goodness_of_fit`. A small p-value rejects the distribution; a large one does not prove it."""
+    """Tests of a fitted distribution. A small p-value rejects it; a large one does not prove it.
+
+    Attributes
+    ----------
+    anderson_darling, kolmogorov_smirnov
+        For exact lives, each test's `statistic`, `p_value` and 5% `critical` value. Otherwise None.
+    pearson
+        For units inspected in groups, the test's `statistic`, `df` and `p_value`. Otherwise None.
+    samples, seed : int
+        The number of simulated samples, and their seed.
+    fit : LifeFit
+        The fit that was tested.
+    """
 
     method: str = "goodness_of_fit"
     dist: str
@@ -63,11 +77,35 @@ class GoodnessOfFit(Result):
 
 @analysis
 def goodness_of_fit(fit: LifeFit, *, samples: int = 5000, seed: int | None = None) -> GoodnessOfFit:
-    """The Anderson-Darling and Kolmogorov-Smirnov tests of a fit to exact times; with covariates, of its residuals.
+    """Test whether data follow their fitted distribution.
 
-    In a location-scale family the statistics' distributions do not depend on the true parameters (Stephens, 1974), so
-    they are simulated, refitting each of `samples` samples. Units inspected once, in groups, get Pearson's test.
-    For other censored data, use `rank_distributions`.
+    Exact lives, or their residuals in a fit with covariates, get the Anderson-Darling and Kolmogorov-Smirnov tests.
+    Units inspected once, in groups, get Pearson's test. For other censored data, use `rank_distributions`.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit`.
+    samples
+        The number of samples to simulate and refit, which allows for the parameters having been estimated.
+    seed
+        Repeats the simulation.
+
+    Returns
+    -------
+    GoodnessOfFit
+        The statistics and their p-values.
+
+    References
+    ----------
+    Stephens (1974), EDF statistics for goodness of fit and some comparisons.
+
+    Examples
+    --------
+    >>> from psam import life
+    >>> data = life.LifeData(lower=[61, 78, 86, 93, 98, 102, 106, 110, 114, 119])
+    >>> goodness_of_fit(life.fit(data, "exponential"), seed=1).anderson_darling.p_value < 0.01
+    True
     """
     if not isinstance(fit, LifeFit):
         raise InputError(f"fit must come from psam.life.fit, not be a {type(fit).__name__}.")
@@ -96,8 +134,26 @@ def goodness_of_fit(fit: LifeFit, *, samples: int = 5000, seed: int | None = Non
 
 
 def sample_size(probability: float, error: float = 0.05) -> int:
-    """The Monte Carlo runs that estimate a probability to a relative `error`, at about 95% confidence (Shooman, 1968).
+    """The number of Monte Carlo runs that estimate a probability to a given error, at about 95% confidence.
 
+    Parameters
+    ----------
+    probability
+        The probability to be estimated.
+    error
+        The relative error allowed.
+
+    Returns
+    -------
+    int
+        The number of runs.
+
+    References
+    ----------
+    Shooman (1968), Probabilistic Reliability: An Engineering Approach.
+
+    Examples
+    --------
     >>> sample_size(0.001, error=0.05)
     1598400
     """
@@ -180,10 +236,10 @@ def _extreme_value_precision(y: Floats) -> Floats:
 
 def _cautions(fit: LifeFit) -> list[str]:
     cautions = fit.data._warnings(fit._terms.columns)
-    if not fit._terms.names and len(np.unique(fit.data.lower)) < 0.8 * fit.units:
+    if not fit._terms.names and len(np.unique(fit.data.lower)) < _LEAST_DISTINCT * fit.units:
         cautions.append(
             "Many lives are tied. If they were rounded, that alone lowers the p-values: give them as intervals."
         )
-    if fit.units < 20 * len(fit._terms.names):
+    if fit.units < _LIVES_PER_TERM * len(fit._terms.names):
         cautions.append("With so few lives for each term, the p-values of tests on residuals are rough.")
     return cautions

@@ -25,28 +25,51 @@ _WEIBULL = FAMILIES["weibull"]
 
 @dataclass(frozen=True, kw_only=True)
 class JohnsonWeibull(Result):
-    """The result of `johnson_weibull`. Each of its lives has `life`, `reliability` and `distribution`."""
+    """The lives of sets and of their units. `johnson_weibull` returns it.
+
+    Attributes
+    ----------
+    size, slope
+        The units in a set, and the Weibull slope.
+    removal, set : RankFit
+        The times at which sets were removed, and the life of a set to its first failure.
+    first_failures : tuple of float
+        The estimated time to the first failure in each set, or NaN where none failed.
+    unit : CombinedLife
+        The life of one unit, from all modes together.
+    modes, shares : dict
+        The life of one unit if each mode were the only one, and each mode's share of the failures.
+    simplified_l10 : float
+        A unit's L10 life by the function of that name.
+    likelihood_fit : LifeFit or None
+        The maximum-likelihood fit of the same counts, if there is one.
+    """
 
     method: str = "johnson_weibull"
     size: int
     slope: float
-    #: The times at which the sets were removed.
     removal: RankFit
-    #: The estimated time to the first failure in each set, or NaN where none failed.
     first_failures: tuple[float, ...]
-    #: The life of a set, to its first failure.
     set: RankFit
-    #: The life of one unit, from all modes together.
     unit: CombinedLife
-    #: The life of one unit if each mode were the only one, and each mode's share of the failures.
     modes: dict[str, CombinedLife]
     shares: dict[str, float]
     simplified_l10: float
-    #: The fit of the same counts by maximum likelihood, where there is one.
     likelihood_fit: LifeFit | None = field(compare=False)
 
     def without(self, *modes: str) -> CombinedLife:
-        """The life of one unit if these modes were eliminated."""
+        """The life of one unit if some failure modes were eliminated.
+
+        Parameters
+        ----------
+        *modes
+            Their names.
+
+        Returns
+        -------
+        CombinedLife
+            The life from the other modes.
+        """
         if not modes:
             raise InputError("Name at least one mode to eliminate.")
         left = 1 - sum(self.shares[checks.choice("mode", mode, self.shares)] for mode in dict.fromkeys(modes))
@@ -116,15 +139,36 @@ class JohnsonWeibull(Result):
 def johnson_weibull(
     *, times: ArrayLike, failures: ArrayLike, size: int, modes: Mapping[str, ArrayLike] | None = None, unit: str = ""
 ) -> JohnsonWeibull:
-    """Set and unit lives from the number of `failures` found in each set of `size` units, removed at `times`
-    (Zaretsky, Litt, Hendricks and Soditus, "Determination of Turbine Blade Life from Engine Field Data").
+    """Estimate the lives of sets of like parts, and of one part, from the failures found when each set was removed.
 
     The last failure in a set is put at its removal, and the first is found from it along the slope of the removal
-    times. A set with no failure is a suspension. `modes` gives each mode's failures, by set or as one total.
-
-    The method's slope mostly reflects how the removal times are spread, so the result also holds the
+    times. That slope mostly reflects how the removal times are spread. So the result also holds the
     maximum-likelihood fit of the same counts, and warns where the two disagree.
 
+    Parameters
+    ----------
+    times
+        The age of each set at removal.
+    failures
+        The units found failed in each set. A set with none is a suspension.
+    size
+        The units in a set.
+    modes
+        Each failure mode's failures by its name: a count for each set, or one total.
+    unit
+        The unit of time.
+
+    Returns
+    -------
+    JohnsonWeibull
+        The lives of a set, of a unit and of each mode.
+
+    References
+    ----------
+    Zaretsky, Litt, Hendricks and Soditus, Determination of turbine blade life from engine field data.
+
+    Examples
+    --------
     >>> sets = johnson_weibull(times=[600, 1200, 1500, 2400], failures=[1, 1, 1, 3], size=82)
     >>> round(sets.unit.life(0.1) / sets.set.life(0.1) / 82 ** (1 / sets.slope), 9)
     1.0
@@ -139,7 +183,7 @@ def johnson_weibull(
     first = _first_failures(removed, failed, size, removal.parameters["shape"])
     whole = fit_line(LifeData(lower=first, upper=np.where(failed > 0, first, np.inf), unit=unit, name="first failures"))
     inspections = LifeData(**inspected_sets(removed, failed, size - failed), unit=unit)
-    fit, cautions = _second_opinion(inspections, whole.parameters["shape"])
+    fit, cautions = _likelihood_check(inspections, whole.parameters["shape"])
     whole = replace(whole, warnings=tuple(cautions))
     cautions += [
         f'No failure is put down to "{name}", so it has no life.' for name, share in shares.items() if not share
@@ -163,10 +207,28 @@ def johnson_weibull(
 
 
 def simplified_l10(times: ArrayLike, *, size: int) -> float:
-    """A unit's L10 life as half the average removal time of its sets, times size^0.2 (Zaretsky et al., equation 16b).
+    """A unit's L10 life as half the average removal time of its sets, times size^0.2.
 
     The constants come from one airline's turbine blades, about 8.5% of which had failed at removal.
 
+    Parameters
+    ----------
+    times
+        The age of each set at removal.
+    size
+        The units in a set.
+
+    Returns
+    -------
+    float
+        The L10 life.
+
+    References
+    ----------
+    Zaretsky, Litt, Hendricks and Soditus, Determination of turbine blade life from engine field data, equation 16b.
+
+    Examples
+    --------
     >>> round(simplified_l10([1989], size=82))
     2401
     """
@@ -206,7 +268,7 @@ def _shares(modes: Mapping[str, ArrayLike], failed: Floats) -> dict[str, float]:
     return {name: total / max(float(failed.sum()), 1) for name, total in totals.items()}
 
 
-def _second_opinion(data: LifeData, slope: float) -> tuple[LifeFit | None, list[str]]:
+def _likelihood_check(data: LifeData, slope: float) -> tuple[LifeFit | None, list[str]]:
     try:
         fit = with_warnings(unchecked_fit(data, _WEIBULL))
     except NoEstimateError as error:

@@ -1,7 +1,4 @@
-"""The fraction failed by each age, with no distribution assumed.
-
-Turnbull's (1976) estimate of the fraction failed, from intervals and late entry.
-"""
+"""The fraction failed by each age, with no distribution assumed: Kaplan and Meier's estimate, and Turnbull's."""
 
 from dataclasses import dataclass, replace
 
@@ -105,8 +102,19 @@ _MOST_ROWS_SHOWN = 50
 
 @dataclass(frozen=True, kw_only=True)
 class Nonparametric(Result):
-    """The result of `nonparametric`. The fraction failed rises to each of `probabilities` somewhere from the matching
-    one of `starts` to that of `times`. With late entry it is the fraction of those that reached the age `given`."""
+    """The fraction failed by each age, with no distribution assumed. `nonparametric` returns it.
+
+    Attributes
+    ----------
+    estimator : str
+        "Kaplan-Meier" or "Turnbull".
+    starts, times, probabilities : ndarray
+        Somewhere between each start and its time, the fraction failed rises to that probability.
+    given : float
+        With late entry, the fractions are of the units that reached this age.
+    unit : str
+        The unit of time.
+    """
 
     method: str = "nonparametric"
     estimator: str
@@ -132,8 +140,25 @@ class Nonparametric(Result):
 
 
 def nonparametric(data: LifeData) -> Nonparametric:
-    """Kaplan and Meier's (1958) estimate where failure times are exact, and otherwise Turnbull's (1976).
+    """Estimate the fraction failed by each age, with no distribution assumed.
 
+    Parameters
+    ----------
+    data
+        The lives.
+
+    Returns
+    -------
+    Nonparametric
+        Kaplan and Meier's estimate where the failure times are exact, and otherwise Turnbull's.
+
+    References
+    ----------
+    Kaplan and Meier (1958), Nonparametric estimation from incomplete observations. Turnbull (1976), The empirical
+    distribution function with arbitrarily grouped, censored and truncated data.
+
+    Examples
+    --------
     >>> nonparametric(LifeData(lower=[1, 2, 3, 4], upper=[1, np.inf, 3, np.inf])).probabilities
     array([0.25 , 0.625])
     """

@@ -22,6 +22,9 @@ from psam.life.likelihood.no_failures import NoFailures
 from psam.life.likelihood.quantities import LifeQuantities
 from psam.life.results import PROBABILITIES
 
+# The probability of a negative life, and the share failed before any unit was watched, beyond which a fit warns.
+# The first is the tables' least fraction, B0.1, and the second their headline, B10.
+_MOST_NEGATIVE, _MOST_UNSEEN = 1e-3, 0.1
 # With fewer failures than these, an estimate of scatter, bounds at a known scatter, and Wald bounds are unreliable.
 # They were chosen by trial on simulated samples.
 _FEW_FOR_SCATTER, _FEW_FOR_SCALE, _FEW_FOR_WALD = 5, 3, 50
@@ -42,18 +45,49 @@ def fit(
     probabilities: Sequence[float] = PROBABILITIES,
     times: Sequence[float] = (),
 ) -> LifeFit:
-    """The life distribution that makes the data most likely (Meeker and Escobar, 1998).
+    """Fit a life distribution by maximum likelihood, with confidence bounds.
 
-    `dist` is "weibull", "weibull3", "lognormal", "normal", "exponential", "gumbel_min" or "gumbel". `shape` fixes a
-    Weibull's shape, and then data with no failure still bound life from below.
+    Parameters
+    ----------
+    data
+        The lives, with any mix of censoring and late entry.
+    dist
+        "weibull", "weibull3", "lognormal", "normal", "exponential", "gumbel_min" or "gumbel".
+    shape
+        A known Weibull shape. With it, data with no failure still bound life from below.
+    covariates
+        The columns that life depends on. A term may also be "log(a)", "1/a", "a*b" or "a^2".
+    terms
+        "linear"; "interaction" adds the covariates' products, and "quadratic" their squares too.
+    at
+        The covariates' values for the tables and for `distribution`.
+    confidence
+        The confidence level of the bounds.
+    bounds
+        "likelihood" or "wald". With "likelihood", bounds on lives and probabilities are exact where the sample is
+        complete, and are corrected for the sample's size where it also has suspensions or covariates.
+    side
+        "both", "lower" or "upper".
+    probabilities, times
+        The fractions failed at which the tables give the life, and the ages at which they give the reliability.
 
-    `covariates` lists the columns that life depends on; a term may also be "log(a)", "1/a", "a*b" or "a^2". With
-    `terms="interaction"` their products join them, and with "quadratic" their squares too. `at` gives the covariates'
-    values for the tables and for `distribution`.
+    Returns
+    -------
+    LifeFit
+        The estimates, their bounds and the fitted distribution.
 
-    The tables give the lives at `probabilities` and the reliability at `times`, with "likelihood" or "wald" `bounds`
-    on "both" sides, or on the "lower" or "upper" `side`. Where the data admit no estimate, NoEstimateError says why.
+    Raises
+    ------
+    NoEstimateError
+        If the data admit no estimate. The message says why.
 
+    References
+    ----------
+    Meeker and Escobar (1998), Statistical Methods for Reliability Data. Lawless (2003), Statistical Models and Methods
+    for Lifetime Data.
+
+    Examples
+    --------
     >>> data = LifeData(lower=[12, 25, 31, 47, 60, 80], upper=[12, 25, 31, 47, 60, float("inf")])
     >>> round(fit(data, "exponential").parameters["mean"], 6)  # 255 hours run, over 5 failures
     51.0
@@ -144,7 +178,7 @@ def cautions(result: LifeFit) -> Iterator[str]:
     yield from _few_failures(result)
     if result.at is not None:
         yield from result._terms.extrapolations(result.at)
-    if not result._family.logarithmic and (negative := _below_zero(result)) > 1e-3:
+    if not result._family.logarithmic and (negative := _below_zero(result)) > _MOST_NEGATIVE:
         yield f"This distribution gives a life below zero a probability of {cell_text(negative)}. Try a Weibull."
     if result.data.entry.any():
         yield from _late_entry_cautions(result)
@@ -182,7 +216,7 @@ def _below_zero(result: LifeFit) -> float:
 def _late_entry_cautions(result: LifeFit) -> Iterator[str]:
     entry = result.data.entry
     first = entry[result.data.count > 0].min()
-    if first and (unseen := np.exp(result._family.kernel.log_cdf(result._row_scores(entry).min()))) > 0.1:
+    if first and (unseen := np.exp(result._family.kernel.log_cdf(result._row_scores(entry).min()))) > _MOST_UNSEEN:
         yield (
             f"No unit was watched before the age {first:.6g}, and the fit has at least {unseen:.0%} failed by each "
             "unit's entry. Lives shorter than that rest on the form of the distribution alone."

@@ -19,18 +19,33 @@ from psam.life.likelihood.families import family_named
 from psam.life.results import PROBABILITIES, LifeCurve, b_life
 
 MOST_FAILURES = 20_000_000
+# A line that is outside the likelihood's bounds gets no warning if it is within this share of the estimate.
+_NEGLIGIBLE = 0.1
 _RANKS = ("johnson", "benard", "exact")
 
 
 @dataclass(frozen=True, kw_only=True)
 class RankFit(LifeCurve):
-    """The result of `rank_regression`."""
+    """A straight line through failures on probability paper. `rank_regression` returns it.
+
+    Attributes
+    ----------
+    dist : str
+        The family.
+    parameters : dict
+        The distribution's parameters by name.
+    r_squared : float
+        The squared correlation of the plotted points.
+    failure_times, adjusted_ranks, median_ranks : ndarray
+        Each failure's time, its rank adjusted for suspensions, and the fraction failed at which it is plotted.
+    data : LifeData
+        What was fitted.
+    """
 
     method: str = "rank_regression"
     dist: str
     parameters: dict[str, float]
     r_squared: float
-    #: Each failure's time, its rank adjusted for suspensions, and the median rank at which it is plotted.
     failure_times: Floats = field(repr=False, compare=False)
     adjusted_ranks: Floats = field(repr=False, compare=False)
     median_ranks: Floats = field(repr=False, compare=False)
@@ -59,11 +74,32 @@ def rank_regression(
     probabilities: Sequence[float] = PROBABILITIES,
     times: Sequence[float] = (),
 ) -> RankFit:
-    """Least squares through the median ranks of the failures, adjusted for suspensions (Johnson, 1964).
+    """Fit a life distribution by least squares through the median ranks of the failures.
 
-    `ranks` is "johnson", "benard" or "exact". `regress` names what is predicted: "probability" from time (Y on X), as
-    Johnson does, or "time" from probability (X on Y).
+    Parameters
+    ----------
+    data
+        Exact failure times and suspensions.
+    dist
+        A family of two parameters, as in `fit`.
+    ranks
+        The formula for the median ranks: "johnson", "benard" or "exact".
+    regress
+        What the line predicts: "probability" from time (Y on X), as Johnson does, or "time" from probability (X on Y).
+    probabilities, times
+        The fractions failed at which the tables give the life, and the ages at which they give the reliability.
 
+    Returns
+    -------
+    RankFit
+        The line, which has no bounds. It warns if it disagrees with the maximum-likelihood fit.
+
+    References
+    ----------
+    Johnson (1964), The Statistical Treatment of Fatigue Experiments.
+
+    Examples
+    --------
     >>> rank_regression(LifeData(lower=[10, 20, 30, 40], upper=[10, np.inf, 30, 40])).adjusted_ranks.round(3)
     array([1.   , 2.333, 3.667])
     """
@@ -107,7 +143,7 @@ def _disagreements(line: RankFit) -> Iterator[str]:
     fit = unchecked_fit(line.data, family_named(line.dist))
     for probability in (0.1, 0.01):
         life, best, (lower, upper) = line.life(probability), fit.life(probability), fit.life_bounds(probability, 0.99)
-        if not lower <= life <= upper and abs(life - best) > 0.1 * abs(best):
+        if not lower <= life <= upper and abs(life - best) > _NEGLIGIBLE * abs(best):
             yield (
                 f"The line's {b_life(probability)} life, {cell_text(life)}, is outside the 99% bounds of a "
                 f"maximum-likelihood fit, {cell_text((lower, upper))}. Rank regression takes no account of how long "

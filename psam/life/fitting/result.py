@@ -1,7 +1,4 @@
-"""A life distribution fitted by maximum likelihood: its lives, probabilities and bounds.
-
-How a fit describes itself.
-"""
+"""A life distribution fitted by maximum likelihood: its lives, probabilities, bounds and tables."""
 
 import math
 from collections.abc import Callable
@@ -119,10 +116,30 @@ OPEN_BOUNDS = (
 
 @dataclass(frozen=True, kw_only=True)
 class LifeFit(Estimates):
-    """The result of `fit`.
+    """A life distribution fitted by maximum likelihood. `fit` returns it.
 
-    With covariates, each method takes their values as `at={"stress": 100}`; without it, it uses the fit's own `at`.
-    The bounds methods take `confidence`, `bounds` and `side`, and without them use the fit's own.
+    Attributes
+    ----------
+    dist : str
+        The family.
+    parameters, standard_errors, parameter_intervals : dict
+        The distribution's parameters by name, their standard errors and their bounds.
+    distribution : Distribution
+        The fitted life, for use as an input or as a fault tree's event.
+    lives, reliabilities : list of Reading
+        The rows of the tables, with their bounds.
+    coefficients, coefficient_errors : dict
+        The coefficients of ln(life) by term, or of life itself for the normal and extreme-value families.
+    hazard_coefficients, hazard_coefficient_errors, hazard_ratios : dict
+        The same fit as a proportional-hazards model, where the family allows that.
+    tests : dict
+        Likelihood-ratio tests of the "whole model" and of each term, each with a `statistic`, `df` and `p_value`.
+    log_likelihood, aic : float
+        The greatest log-likelihood, and Akaike's criterion.
+    data : LifeData
+        What was fitted. `units` and `failures` count it.
+    confidence, bounds, side, at
+        As given to `fit`. The methods use them unless they are given others.
     """
 
     method: str = "fit"
@@ -145,7 +162,20 @@ class LifeFit(Estimates):
         side: str | None = None,
         at: Condition = None,
     ) -> Bounds:
-        """The lower and upper bounds of `life`."""
+        """Confidence bounds on a life.
+
+        Parameters
+        ----------
+        probability
+            The fraction failed.
+        confidence, bounds, side, at
+            As in `fit`. The defaults are the fit's own.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper bound.
+        """
         terms, fraction = self._one_condition(at), checks.probability("probability", probability)
         spec = self._confidence.replace(confidence, bounds, side)
         if spec.method == "likelihood" and self._pivot:
@@ -163,7 +193,20 @@ class LifeFit(Estimates):
         side: str | None = None,
         at: Condition = None,
     ) -> Bounds:
-        """The lower and upper bounds of `probability`."""
+        """Confidence bounds on the probability of failure by an age.
+
+        Parameters
+        ----------
+        time
+            The age.
+        confidence, bounds, side, at
+            As in `fit`. The defaults are the fit's own.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper bound.
+        """
         scores = self._score_bounds(time, self._confidence.replace(confidence, bounds, side), at)
         return _pair(np.exp(self._family.kernel.log_cdf(scores)))
 
@@ -176,14 +219,40 @@ class LifeFit(Estimates):
         side: str | None = None,
         at: Condition = None,
     ) -> Bounds:
-        """The lower and upper bounds of `reliability`."""
+        """Confidence bounds on the probability of surviving an age.
+
+        Parameters
+        ----------
+        time
+            The age.
+        confidence, bounds, side, at
+            As in `fit`. The defaults are the fit's own.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper bound.
+        """
         scores = self._score_bounds(time, self._confidence.replace(confidence, bounds, side).mirrored(), at)
         return _pair(np.exp(self._family.kernel.log_sf(scores[::-1])))
 
     def parameter_bounds(
         self, name: str, confidence: float | None = None, *, bounds: str | None = None, side: str | None = None
     ) -> Bounds:
-        """The lower and upper bounds of one of `parameters`."""
+        """Confidence bounds on a parameter.
+
+        Parameters
+        ----------
+        name
+            One of `parameters`.
+        confidence, bounds, side
+            As in `fit`. The defaults are the fit's own.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper bound.
+        """
         select, natural = self._parameter(checks.choice("name", name, self.parameters))
         lower, upper = self._bounds(select, self._confidence.replace(confidence, bounds, side))
         return natural(max(lower, 0) if select is LifeQuantities.threshold else lower), natural(upper)
@@ -191,13 +260,39 @@ class LifeFit(Estimates):
     def coefficient_bounds(
         self, name: str, confidence: float | None = None, *, bounds: str | None = None, side: str | None = None
     ) -> Bounds:
-        """The lower and upper bounds of one of `coefficients`."""
+        """Confidence bounds on a coefficient.
+
+        Parameters
+        ----------
+        name
+            One of `coefficients`.
+        confidence, bounds, side
+            As in `fit`. The defaults are the fit's own.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper bound.
+        """
         return self._bounds(self._coefficient(name), self._confidence.replace(confidence, bounds, side))
 
     def hazard_ratio_bounds(
         self, name: str, confidence: float | None = None, *, bounds: str | None = None, side: str | None = None
     ) -> Bounds:
-        """The lower and upper bounds of one of `hazard_ratios`."""
+        """Confidence bounds on a hazard ratio.
+
+        Parameters
+        ----------
+        name
+            One of `hazard_ratios`.
+        confidence, bounds, side
+            As in `fit`. The defaults are the fit's own.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper bound.
+        """
         if not self._family.proportional_hazards:
             raise InputError(f'The hazards of a {self.dist} life are not proportional. Fit "weibull".')
         ends = self._bounds(self._hazard_coefficient(name), self._confidence.replace(confidence, bounds, side))

@@ -1,10 +1,7 @@
-"""Choosing among distributions by Akaike's criterion, which works with any censoring.
-
-Whether two populations have the same life.
-"""
+"""Choosing among distributions by Akaike's criterion, which works with any censoring."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,15 +13,15 @@ from psam.errors import InputError, NoEstimateError
 from psam.life.covariates.terms import Terms
 from psam.life.data import LifeData, life_data
 from psam.life.fitting.goodness import SimulatedTest, simulated_tests, why_untestable
-from psam.life.fitting.maximum_likelihood import fixed_sigma, unchecked_fit, with_warnings
-from psam.life.fitting.ratio_tests import RatioTest, ratio_test
+from psam.life.fitting.maximum_likelihood import unchecked_fit, with_warnings
 from psam.life.fitting.result import LifeFit
-from psam.life.likelihood.confidence import Confidence
 from psam.life.likelihood.families import family_named
 
 CANDIDATES = ("weibull", "lognormal", "normal", "exponential", "gumbel_min", "gumbel")
 # Models within this much AIC of the best have substantial support (Burnham and Anderson, 2002).
 _CLOSE = 2
+# A ranking warns below this p-value, and where close models differ by this factor, psam's usual limit for an error.
+_REJECTED, _DISAGREEMENT = 0.01, 2
 _SAMPLES = 999
 
 
@@ -40,7 +37,21 @@ class Candidate:
 
 @dataclass(frozen=True, kw_only=True)
 class Ranking(Result):
-    """The result of `rank_distributions`: `candidates` and `fits` from best to worst, and why any were `refused`."""
+    """Distributions in order of how well they fit. `rank_distributions` returns it.
+
+    Attributes
+    ----------
+    best : LifeFit
+        The fit with the least AIC.
+    candidates : tuple
+        From best to worst, each with its `dist`, `log_likelihood`, `aic`, Akaike `weight` and `anderson_darling` test.
+    fits : dict
+        Each `LifeFit` by its family's name, in the same order.
+    refused : dict
+        Why any family could not be fitted.
+    seed : int
+        The seed of the simulated p-values.
+    """
 
     method: str = "rank_distributions"
     candidates: tuple[Candidate, ...]
@@ -89,7 +100,34 @@ def rank_distributions(
     terms: str = "linear",
     seed: int | None = None,
 ) -> Ranking:
-    """Fit each distribution, and order them by AIC. Exact lives also get a simulated Anderson-Darling test."""
+    """Fit several distributions, and order them by Akaike's criterion (AIC).
+
+    Parameters
+    ----------
+    data
+        The lives. If all are exact, each fit also gets an Anderson-Darling test.
+    dists
+        The families to try.
+    covariates, terms
+        As in `fit`.
+    seed
+        Repeats the simulated p-values.
+
+    Returns
+    -------
+    Ranking
+        The fits, from best to worst. It warns if fits that are about equally good disagree in the tail.
+
+    References
+    ----------
+    Burnham and Anderson (2002), Model Selection and Multimodel Inference.
+
+    Examples
+    --------
+    >>> data = LifeData(lower=[61, 78, 86, 93, 98, 102, 106, 110, 114, 119])
+    >>> rank_distributions(data, ["exponential", "weibull"], seed=1).best.dist
+    'weibull'
+    """
     if isinstance(dists, str) or not dists:
         raise InputError('dists must be a list of distributions\' names, such as ["weibull", "lognormal"].')
     names = [family_named(dist).name for dist in dists]
@@ -116,91 +154,20 @@ def ranked(data: LifeData, dists: Sequence[str], model: Terms, seed: int) -> Ran
         Candidate(fit.dist, fit.log_likelihood, fit.aic, float(weight), test)
         for fit, weight, test in zip(fits, support / support.sum(), tests, strict=True)
     )
-    warnings = (*fits[0].warnings, *_doubts(fits, tests[0]))
+    warnings = (*fits[0].warnings, *_cautions(fits, tests[0]))
     by_name = {fit.dist: fit for fit in fits}
     return Ranking(of=data.name, candidates=candidates, refused=refused, seed=seed, fits=by_name, warnings=warnings)
 
 
-def _doubts(fits: list[LifeFit], test: SimulatedTest | None) -> list[str]:
+def _cautions(fits: list[LifeFit], test: SimulatedTest | None) -> list[str]:
     best, doubts = fits[0], []
-    if test and test.p_value < 0.01:
+    if test and test.p_value < _REJECTED:
         doubts.append(f"Even the best, {best.dist}, fails the Anderson-Darling test (p = {test.p_value:.2g}).")
     if not best._terms.names:
         lives = [fit.life(0.001) for fit in fits if fit.aic < best.aic + _CLOSE]
-        if len(lives) > 1 and max(lives) > 2 * min(lives):
+        if len(lives) > 1 and max(lives) > _DISAGREEMENT * min(lives):
             doubts.append(
                 f"Distributions that fit about equally well put the B0.1 life anywhere from {cell_text(min(lives))} to "
                 f"{cell_text(max(lives))}. Choose by the physics of the failure, not by this ranking."
             )
     return doubts
-
-
-@dataclass(frozen=True, kw_only=True)
-class Comparison(Result):
-    """The result of `compare`. A small `p_value` says that the populations differ."""
-
-    method: str = "compare"
-    statistic: float
-    df: int
-    p_value: float
-    fits: tuple[LifeFit, LifeFit] = field(compare=False)
-
-    def heading(self) -> str:
-        return f"Comparison of {self.fits[0].of} with {self.fits[1].of}"
-
-    def headline(self) -> str:
-        verdict = "The lives differ" if self.p_value < 0.05 else "No difference is established"
-        return f"{verdict} at the 5% level: likelihood-ratio {RatioTest(self.statistic, self.df, self.p_value)}"
-
-    def tables(self) -> list[Table]:
-        first = self.fits[0]
-        rows = [
-            [fit.of, fit.units, fit.failures, *fit.parameters.values(), fit.lives[0].value, fit.lives[0].bounds]
-            for fit in self.fits
-        ]
-        columns = ["population", "units", "failed", *first.parameters, with_unit("B1 life", first.unit), "bounds"]
-        return [
-            Table(f"{first._family.title} fits", columns, rows, f"{first._confidence.level * 100:g}% two-sided bounds.")
-        ]
-
-
-@analysis
-def compare(
-    first: LifeData, second: LifeData, dist: str = "weibull", *, shape: float | None = None, confidence: float = 0.9
-) -> Comparison:
-    """The likelihood-ratio test of one distribution for both populations against one for each.
-
-    The populations must share no units. With a Weibull `shape`, only the scales are compared, and one population may
-    have no failure.
-
-    >>> compare(LifeData(lower=[1, 2, 3]), LifeData(lower=[2, 1, 3]), "exponential").p_value > 0.999
-    True
-    """
-    family, spec = family_named(dist), Confidence(confidence, "likelihood", "both")
-    both = life_data("first", first), life_data("second", second)
-    if first.unit and second.unit and first.unit != second.unit:
-        raise InputError(f'The populations are in different units, "{first.unit}" and "{second.unit}".')
-    names = (
-        (first.name, second.name) if first.name and second.name and first.name != second.name else ("first", "second")
-    )
-    fixed_sigma(family, shape)
-    progress.report(0)
-
-    def fitted(name: str, data: LifeData) -> LifeFit:
-        try:
-            return replace(unchecked_fit(data, family, shape, spec=spec), of=name, probabilities=[0.01])
-        except NoEstimateError as error:
-            raise NoEstimateError(f"{name}: {error}") from None
-
-    fits = with_warnings(fitted(names[0], first)), with_warnings(fitted(names[1], second))
-    if not first.failures + second.failures:
-        raise NoEstimateError("No unit has failed in either population, so there is nothing to compare.")
-    columns = {
-        key: np.concatenate([getattr(data, key) for data in both]) for key in ("lower", "upper", "count", "entry")
-    }
-    pooled = fitted("both together", LifeData(**columns))  # type: ignore[arg-type]
-    test = ratio_test(sum(fit.log_likelihood for fit in fits), pooled.log_likelihood, pooled._solution.free_parameters)
-    warnings = tuple(f"{fit.of}: {text}" for fit in fits for text in fit.warnings)
-    return announce(
-        Comparison(statistic=test.statistic, df=test.df, p_value=test.p_value, fits=fits, warnings=warnings)
-    )

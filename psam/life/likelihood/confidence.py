@@ -52,9 +52,8 @@ class Confidence:
 
     def ends(self, bound: Callable[[float], float]) -> Bounds:
         """The lower and the upper bound, from a function of the signed normal score. An unwanted one is infinite."""
-        return -math.inf if self.side == "upper" else bound(-self.z), math.inf if self.side == "lower" else bound(
-            self.z
-        )
+        lower = -math.inf if self.side == "upper" else bound(-self.z)
+        return lower, math.inf if self.side == "lower" else bound(self.z)
 
     def bounds(self, solution: Solution | NoFailures, select: QuantitySelector, *, corrected: bool = False) -> Bounds:
         """Likelihood-ratio or Wald bounds. `corrected` widens the former for a small sample."""

@@ -18,6 +18,9 @@ from psam.life.likelihood.profile import Profile
 from psam.life.likelihood.quantities import LifeQuantities, LifeQuantity, QuantitySelector
 from psam.life.likelihood.scaling import Whitening
 
+# In whitened units, a 1 / sigma under the first is zero to rounding, and a variance over the second is infinite.
+_LEAST_PRECISION, _MOST_VARIANCE = 1e-7, 1e9
+
 
 class Solution:
     """The peak of the likelihood. `sigma` fixes the scatter, and no unit fails before the age `threshold`."""
@@ -99,7 +102,7 @@ class Solution:
                 "With these entry ages the likelihood keeps rising as more units are supposed to have failed unseen, "
                 f"so it has no peak. Add units that were watched from new, or {FIX_THE_SHAPE}."
             ) from None
-        if precision is None and peak.theta[-1] < 1e-7:
+        if precision is None and peak.theta[-1] < _LEAST_PRECISION:
             raise NoEstimateError(
                 "The fraction found failed does not rise with age, so no life distribution fits these inspections. "
                 f"Look for a cause other than age, such as a bad lot, or {FIX_THE_SHAPE}."
@@ -117,7 +120,7 @@ class Solution:
 
     def _check_falls_away(self, peak: Point) -> None:
         """With late entry, a ridge that levels off, whether straight or curved, can pass for a peak."""
-        if inverse_curvature(peak.hessian, free_directions(self._held)).max() > 1e9:
+        if inverse_curvature(peak.hessian, free_directions(self._held)).max() > _MOST_VARIANCE:
             raise ConvergenceError("The likelihood has a ridge, not a peak.")
         if len(self._held):
             return

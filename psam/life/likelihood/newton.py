@@ -51,7 +51,7 @@ def inverse_curvature(hessian: Floats, free: Floats) -> Floats:
 
 
 def _search(objective: Objective, point: Point, step: Floats, gain: float) -> Point:
-    """A higher point along the step: shortened until it rises, or doubled while it rises more than foreseen."""
+    """A higher point along the step: shortened until it rises, or doubled while it rises more than predicted."""
     length = min(1.0, 10 * (1 + np.abs(point.theta).max()) / np.abs(step).max())
     rounding = 1e-13 * (abs(point.value) + 100)
     for _ in range(_MOST_STEPS):
@@ -59,7 +59,7 @@ def _search(objective: Objective, point: Point, step: Floats, gain: float) -> Po
         if trial.value >= point.value + 1e-4 * length * gain - rounding:
             break
         length /= 2
-    # Far down an exponential wall, Newton's steps gain 1.26 times what they foresee and stay short.
+    # Where the function falls exponentially, Newton's steps stay short and gain 2 (1 - 1/e) times the predicted rise.
     if length == 1 and gain > 10 and trial.value - point.value > 1.2 * gain:
         while (farther := objective(point.theta + 2 * length * step)).value > trial.value:
             trial, length = farther, 2 * length

@@ -12,8 +12,10 @@ from psam.life.likelihood.families import Family
 from psam.life.likelihood.maximise import Solution
 from psam.life.likelihood.quantities import QuantitySelector
 
-# A threshold is measured by its depth, -ln(1 - threshold / first failure), which spreads out the last hair's breadth.
+# A threshold is measured by its depth, -ln(1 - threshold / first failure), which spreads out those close to it.
 _DEPTHS = np.concatenate([np.linspace(0, 1, 5), np.geomspace(1.3, 18, 16)])
+# The step in depth for finite differences: small beside the grid, and large beside the error of each fit.
+_STEP = 2e-3
 
 
 class ThresholdSolution(Solution):
@@ -119,12 +121,12 @@ class ThresholdSolution(Solution):
 
     @cached_property
     def _neighbours(self) -> tuple[Solution, Solution]:
-        return self._solve(max(self._depth - 2e-3, 0)), self._solve(self._depth + 2e-3)
+        return self._solve(max(self._depth - _STEP, 0)), self._solve(self._depth + _STEP)
 
     @cached_property
     def _threshold_error(self) -> float:
         """From the curvature of the profile. At the boundary of zero there is no such thing."""
-        if self._depth < 2e-3:
+        if self._depth < _STEP:
             return math.inf
-        curvature = (2 * self.log_likelihood - sum(each.log_likelihood for each in self._neighbours)) / 2e-3**2
+        curvature = (2 * self.log_likelihood - sum(each.log_likelihood for each in self._neighbours)) / _STEP**2
         return (self._first - self.threshold) / math.sqrt(curvature) if curvature > 0 else math.inf

@@ -24,19 +24,32 @@ from psam.materials.mfim import MFIM, exponent_names
 
 @dataclass(frozen=True, kw_only=True)
 class MFIMFit(Result):
-    """Fitted values, with their errors and the scatter of the tests about the model."""
+    """A multifactor interaction model fitted to tests. `fit_mfim` returns it.
+
+    Attributes
+    ----------
+    parameters, standard_errors, bounds : dict
+        The fitted values by name, their standard errors, and their two-sided Student's t bounds at `confidence`.
+    scatter : float
+        The standard deviation of ln(measured / predicted), which is close to the property's coefficient of variation.
+    measured, predicted : tuple of float
+        The property in each test, and the model's value for it.
+    correlation : dict
+        The correlation of each pair of estimates.
+    model : MFIM
+        The model with the fitted and the known values in place.
+    inputs : Inputs
+        The parameters as correlated normal inputs, to carry the fit's uncertainty into an analysis.
+    """
 
     parameters: dict[str, float]
     standard_errors: dict[str, float]
-    #: Two-sided, by Student's t, at `confidence`.
     bounds: dict[str, tuple[float, float]]
     confidence: float
-    #: The standard deviation of ln(measured / predicted), which is close to the property's coefficient of variation.
     scatter: float
     measured: tuple[float, ...]
     predicted: tuple[float, ...]
     correlation: dict[tuple[str, str], float] = field(repr=False)
-    #: The model with the fitted and the known values in place.
     model: MFIM = field(repr=False, compare=False)
 
     @property
@@ -66,12 +79,34 @@ def fit_mfim(
     start: Mapping[str, float] | None = None,
     confidence: float = 0.9,
 ) -> MFIMFit:
-    """Least squares on the logarithm of the property, in which the exponents enter linearly.
+    """Fit a multifactor interaction model by least squares on the logarithm of the property.
 
-    `data` holds the tests' columns by name, or is a CSV or xlsx file, and `measured` names the property's column.
-    Every exponent that is a name is fitted, and so is the reference value if it is one, unless `known` or a column
-    of a dict gives it. Any other parameter is fitted if `start` gives a first guess at it.
+    Parameters
+    ----------
+    model
+        The model. Every exponent that is a name is fitted, and so is the reference value if it is a name.
+    data
+        The tests' columns by name, or a CSV or xlsx file.
+    measured
+        The name of the property's column.
+    known
+        Values of named parameters that are not to be fitted.
+    start
+        First guesses. A parameter that has one is fitted, whatever its role.
+    confidence
+        The confidence level of the bounds.
 
+    Returns
+    -------
+    MFIMFit
+        The estimates, their errors and the fitted model.
+
+    References
+    ----------
+    Boyce and Chamis (1988), Probabilistic constitutive relationships for material strength degradation models.
+
+    Examples
+    --------
     >>> from psam.materials import Factor
     >>> model = MFIM(212, heat=Factor("T", final=2750, reference=68, exponent="n"))
     >>> tests = {"T": [600, 1200, 1800, 2200], "strength": [191, 160, 127, 96]}

@@ -1,7 +1,4 @@
-"""The constants of Zaretsky's life model, fitted to the lives of coupons.
-
-A Weibull fit to coupons of several sizes, whose lives go as volume to the power of minus one over the slope.
-"""
+"""The constants of Zaretsky's life model, fitted to the lives of coupons of one size or several."""
 
 import dataclasses
 import math
@@ -20,7 +17,9 @@ from psam.base.tables import Table, cell_text
 from psam.errors import InputError, NoEstimateError
 from psam.life.covariates.terms import Terms
 from psam.life.data import LifeData, life_data
+from psam.life.fitting.inspections import FALSE_ALARM
 from psam.life.fitting.maximum_likelihood import cautions, unchecked_fit
+from psam.life.fitting.ratio_tests import ratio_test
 from psam.life.fitting.result import LifeFit
 from psam.life.likelihood.confidence import Bounds, Confidence
 from psam.life.likelihood.families import family_named
@@ -64,14 +63,23 @@ def fit_sizes(
 
 @dataclass(frozen=True, kw_only=True)
 class ZaretskyFit(Result):
-    """The result of `fit_zaretsky`."""
+    """The constants of Zaretsky's life model, from coupons. `fit_zaretsky` returns it.
+
+    Attributes
+    ----------
+    material : Zaretsky
+        The fitted material, whose reference state is the geometric mean of the coupons' states.
+    material_factor : float
+        Its material life factor.
+    intervals : dict
+        The confidence bounds of `e`, `c`, `a` and `life_ref`.
+    fit : LifeFit
+        The Weibull fit behind it, whose covariates are "shear" and "temperature", with lives at `volume_ref`.
+    """
 
     method: str = "fit_zaretsky"
-    #: The fitted material, whose reference state is the geometric mean of the coupons' states.
     material: Zaretsky
-    #: The likelihood-ratio bounds of `e`, `c`, `a` and `life_ref`.
     intervals: dict[str, Bounds]
-    #: The Weibull fit behind it, whose covariates are "shear" and "temperature", with lives at `volume_ref`.
     fit: LifeFit = field(repr=False)
 
     _derived = ("material_factor",)
@@ -107,12 +115,34 @@ def fit_zaretsky(
     survival_ref: float = 0.9,
     confidence: float = 0.9,
 ) -> ZaretskyFit:
-    """A Weibull life that is a power of stress and of temperature, by maximum likelihood, with run-outs counted.
+    """Fit a Weibull life that is a power of stress and of temperature, by maximum likelihood.
 
-    `volume` is that of a coupon's gauge section, or names a column of them. One of `axial_stress` and `shear_stress`
-    names the column of stress: a push-pull coupon's shear stress is half its axial one. `temperature` names another,
-    if it was varied.
+    Parameters
+    ----------
+    data
+        The coupons' lives, run-outs included.
+    volume
+        The volume of a coupon's gauge section, or the name of a column of volumes.
+    axial_stress, shear_stress
+        The name of the column of stress, as one or the other. A push-pull coupon's shear stress is half its axial one.
+    temperature
+        The name of the column of temperature, if that was varied.
+    survival_ref
+        The probability of survival at which the reference life is stated.
+    confidence
+        The confidence level of the bounds.
 
+    Returns
+    -------
+    ZaretskyFit
+        The material, and the bounds of its constants.
+
+    References
+    ----------
+    Zaretsky (1987), Fatigue criterion to system design, life and reliability.
+
+    Examples
+    --------
     >>> data = LifeData(lower=[8, 9, 11, 12, 64, 72, 88, 96], covariates={"S": [200] * 4 + [100] * 4})
     >>> round(fit_zaretsky(data, volume=0.02, axial_stress="S").material.c, 6)
     3.0
@@ -156,7 +186,7 @@ def fit_zaretsky(
         "life_ref": _span(np.array([each.life_bounds(failed) for each in ridge])),
     }
     used = [name for name in (volume, axial_stress, shear_stress, temperature) if isinstance(name, str)]
-    warnings = tuple(dict.fromkeys([*data._warnings(used), *cautions(fit), *_doubts(fit)]))
+    warnings = tuple(dict.fromkeys([*data._warnings(used), *cautions(fit), *_curvature_warning(fit)]))
     return announce(ZaretskyFit(of=data.name, material=material, intervals=intervals, fit=fit, warnings=warnings))
 
 
@@ -179,7 +209,7 @@ def _span(bounds: Floats) -> Bounds:
     return float(bounds.min()), float(bounds.max())
 
 
-def _doubts(fit: LifeFit) -> Iterator[str]:
+def _curvature_warning(fit: LifeFit) -> Iterator[str]:
     """A bend in the stress-life line inflates the scatter, and so spoils the slope as well as the exponent."""
     data = fit.data
     if len(np.unique(data.covariates["shear"])) < 3:
@@ -191,6 +221,5 @@ def _doubts(fit: LifeFit) -> Iterator[str]:
         )
     except (NoEstimateError, InputError):
         return
-    # The value of chi-square, on one degree of freedom, that chance exceeds once in a thousand.
-    if 2 * (bent.log_likelihood - straight.log_likelihood) > 10.83:
+    if ratio_test(bent.log_likelihood, straight.log_likelihood, 1).p_value < FALSE_ALARM:
         yield "Life is not a single power of stress in these data. Fit only the coupons near the part's own stress."

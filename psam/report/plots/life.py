@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from psam.base.tables import cell_text, with_unit
 from psam.report.axes import probability_scale
 from psam.report.bars import shortened
-from psam.report.plots.life_covariates import condition_text, effect_figures, with_legend
 from psam.report.registry import comparison, figures
 from psam.report.style import BLUE, COLOURS, GREEN, GREY, MARKERS, RED, blank_figure, new_figure
 
@@ -22,18 +21,18 @@ if TYPE_CHECKING:
 
     from psam.base.arrays import Floats
     from psam.life.assemblies.combine import CombinedLife
+    from psam.life.fitting.comparison import Comparison
     from psam.life.fitting.goodness import GoodnessOfFit
     from psam.life.fitting.johnson import JohnsonWeibull
     from psam.life.fitting.kaplan_meier_turnbull import Nonparametric
     from psam.life.fitting.median_ranks import RankFit
     from psam.life.fitting.result import LifeFit
-    from psam.life.fitting.selection import Comparison, Ranking
+    from psam.life.fitting.selection import Ranking
 
 
 @figures("LifeFit")
 def fit_figures(fit: LifeFit) -> Iterator[Figure]:
     yield probability_plot(fit)
-    yield from effect_figures(placed(fit))
 
 
 def probability_plot(fit: LifeFit, where: str = "") -> Figure:
@@ -225,3 +224,12 @@ def _times_to_show(fit: LifeFit, plotted: Floats, with_lives: bool) -> Floats:
     if not len(plotted):
         return lives
     return np.append(plotted, np.clip(lives, plotted.min() / 10, plotted.max() * 10)) if with_lives else plotted
+
+
+def condition_text(at: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {cell_text(value)}" for name, value in at.items())
+
+
+def with_legend(figure: Figure) -> Figure:
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure

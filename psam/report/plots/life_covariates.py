@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from psam.base.arrays import floats
 from psam.base.tables import cell_text, with_unit
 from psam.report.axes import number_label
 from psam.report.bars import shortened
+from psam.report.plots.life import condition_text, placed, probability_plot, with_legend
 from psam.report.registry import figures
 from psam.report.style import BLUE, GREEN, GREY, RED, blank_figure, new_figure
 
@@ -28,8 +29,10 @@ _MOST_PANELS = 12
 _MOST_POINTS = 2000
 
 
+@figures("LifeFit")
 def effect_figures(fit: LifeFit) -> Iterator[Figure]:
     """Lives against each covariate of a fit, with the others at its `at`."""
+    fit = placed(fit)
     if not fit.at:
         return
     grids = {name: np.linspace(*ends, 60) for name, ends in fit._terms.ranges.items()}
@@ -47,8 +50,6 @@ def effect_figures(fit: LifeFit) -> Iterator[Figure]:
 
 @figures("CovariateStudy")
 def study_figures(study: CovariateStudy) -> Iterator[Figure]:
-    from psam.report.plots.life import probability_plot
-
     grids = {name: np.linspace(*ends, 60) for name, ends in study.ranges.items()}
     labels = {name: with_unit(name, study.units[name]) for name in grids}
     if len(grids) > 1:
@@ -132,12 +133,3 @@ def _contours(
             places = [[case[name] for case in cases] for name in (across, up)]
             axes.plot(*places, marker, color=GREY if marker == "s" else RED, clip_on=False, label=label, zorder=3)
     return with_legend(figure)
-
-
-def condition_text(at: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} = {cell_text(value)}" for name, value in at.items())
-
-
-def with_legend(figure: Figure) -> Figure:
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return figure

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from psam import life
 from psam.base import checks
 from psam.base.results import Result
-from psam.base.tables import cell_text
 from psam.errors import InputError
 from psam.study.namespace import Study
 from psam.study.registry import analysis, file_check, offer, section
@@ -73,24 +71,11 @@ def without_modes(of: JohnsonWeibull, *, modes: Sequence[str]) -> Result:
     return of.without(*modes)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Value(Result):
-    """The result of a function that returns one number."""
-
-    title: str
-    value: float
-
-    def heading(self) -> str:
-        return self.title
-
-    def headline(self) -> str:
-        return cell_text(self.value)
-
-
 def _offer_value(method: str, title: str) -> None:
     def perform(study: Study, **table: Any) -> Result:
         function: Callable[..., float] = getattr(life, method)
-        return Value(method=method, title=title, value=study.call(function, table, what=f'the method "{method}"'))
+        value = study.call(function, table, what=f'the method "{method}"')
+        return life.SingleValue(method=method, title=title, value=value)
 
     analysis(method, rehearse=True)(perform)
 

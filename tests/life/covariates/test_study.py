@@ -6,7 +6,7 @@ from scipy import stats
 
 import psam
 from psam import life
-from psam.life.covariates import study as designs
+from psam.life.covariates import designs
 
 INPUTS = psam.Inputs({"a": 1.0, "b": psam.Normal(20, 1e-3), "c": 0.0, "u": psam.Normal(0, 1)})
 RANGES = {"a": (0, 2), "b": (10, 30), "c": (-1, 1)}
