@@ -56,9 +56,9 @@ from .methods.sensitivity.sweep import SweepResult as SweepResult
 from .methods.sensitivity.sweep import sweep as sweep
 from .methods.surrogates.active_learning import ActiveLearningResult as ActiveLearningResult
 from .methods.surrogates.active_learning import active_learning as active_learning
-from .methods.surrogates.response import Surrogate as Surrogate
-from .methods.surrogates.response import SurrogateFit as SurrogateFit
-from .methods.surrogates.response import surrogate as surrogate
+from .methods.surrogates.stand_in.response import Surrogate as Surrogate
+from .methods.surrogates.stand_in.response import SurrogateFit as SurrogateFit
+from .methods.surrogates.stand_in.response import surrogate as surrogate
 from .report.chart import Chart as Chart
 from .report.figures import plot as plot
 from .report.page import write_report as write_report

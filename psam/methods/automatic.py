@@ -2,7 +2,7 @@
 
 from psam.base.analysis import analysis
 from psam.methods.sampling.crosscheck import compared
-from psam.methods.sampling.estimator import Estimate
+from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.importance import sample_regions
 from psam.methods.sampling.many_inputs.analysis import has_many_inputs, sample_many_inputs
 from psam.methods.sampling.run import DEFAULT_COV, ExploredResult, SamplingRun
@@ -82,7 +82,7 @@ def _by_kriging(run: SamplingRun) -> ExploredResult:
     return learning.conclude() if better else run.conclude(sampled)
 
 
-def _by_sampling(run: SamplingRun) -> Estimate:
+def _by_sampling(run: SamplingRun) -> ProbabilityEstimate:
     exploration = run.explore()
     rival = subset_runs(exploration.estimate or 1.0, run.cov)
     estimate = sample_regions(run, exploration, cov=run.cov, patience=rival)
@@ -92,5 +92,5 @@ def _by_sampling(run: SamplingRun) -> Estimate:
     return compared(run, simulate_subsets(run, exploration), "subset simulation", estimate)
 
 
-def _width(estimate: Estimate) -> float:
+def _width(estimate: ProbabilityEstimate) -> float:
     return estimate.interval[1] - estimate.interval[0]

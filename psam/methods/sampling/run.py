@@ -101,14 +101,14 @@ class SamplingRun:
         """How hard to explore: the closer the answer is wanted, the smaller the region that would spoil it."""
         return min(max(DEFAULT_COV / (self.cov or DEFAULT_COV), 1.0), _MOST_EFFORT)
 
-    def margin(self, u: Floats) -> Floats:
+    def margin(self, u: Floats, *, remember: bool = False) -> Floats:
         """The margin at a batch of points. It may be NaN far out, if `conclude` finds that negligible."""
         for each, visited in zip(self.discrete, self._visited, strict=True):
             visited[each.index(u)] = True
         if not self.evaluator.runs:  # The first batch is plain Monte Carlo, so whatever goes wrong in it matters.
-            return self.evaluator.values(u)
+            return self.evaluator.values(u, remember=remember)
         with self.evaluator.ledger.tolerating():
-            values = self.evaluator.values(u, allow_nan=True)
+            values = self.evaluator.values(u, remember=remember, allow_nan=True)
         self._undefined = np.vstack([self._undefined, u[np.isnan(values)][:100]])
         return values
 

@@ -17,8 +17,8 @@ from psam.inputs import Inputs
 from psam.methods.results import RunResult, finished
 from psam.methods.sampling.exploration.clustering import effective_count
 from psam.methods.sensitivity.pick_freeze import BLOCK, PickFreeze, Shares
+from psam.methods.surrogates.fitting.selection import FOLDS, ValidatedFit, best_fits
 from psam.methods.surrogates.runs import designed_runs, runs_per_point
-from psam.methods.surrogates.selection import FOLDS, ValidatedFit, best_fits
 from psam.response.evaluator import Evaluator
 from psam.response.response import LimitState, Quantity, Response
 from psam.response.run_counter import RunCounter

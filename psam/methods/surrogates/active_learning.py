@@ -7,13 +7,15 @@ from scipy.special import ndtr
 
 from psam.base import checks
 from psam.base.analysis import analysis
+from psam.base.arrays import Floats
 from psam.base.tables import Table, cell_text
-from psam.methods.sampling.estimator import Counts, Estimate
+from psam.methods.sampling.estimator import Counts, ProbabilityEstimate
 from psam.methods.sampling.monte_carlo import count_failures
 from psam.methods.sampling.run import ExploredResult, SamplingRun
 from psam.methods.surrogates.candidates import any_failed
 from psam.methods.surrogates.learner import Learner
 from psam.methods.surrogates.proposal import likeliest_point
+from psam.methods.surrogates.runs import ModelRuns
 from psam.methods.surrogates.schedule import LEAST_RUNS, Schedule
 from psam.response.response import LimitState
 
@@ -120,11 +122,16 @@ class LimitStateLearning:
     def __init__(self, run: SamplingRun, batch: int | None = None, *, spare: int = 0, searching: int = 0) -> None:
         self.run, self._learner = run, None
         if run.remaining - spare < LEAST_RUNS:
-            self.estimate: Estimate = count_failures(run, Counts(flipped=False), run.remaining - spare)
+            self.estimate: ProbabilityEstimate = count_failures(run, Counts(flipped=False), run.remaining - spare)
             return
         limit_state = run.evaluator.quantity
         assert isinstance(limit_state, LimitState)
-        learner = Learner([limit_state], any_failed, lambda u: run.margin(u)[None], run.generator, run.remaining)
+        runs = ModelRuns([limit_state], run.evaluator.ledger, run.remaining)
+
+        def margin(u: Floats) -> Floats:
+            return run.margin(u, remember=runs.has_gradients)[None]
+
+        learner = Learner([limit_state], any_failed, margin, run.generator, runs.allowed, runs.gradients)
         outcome = Schedule(learner, run.cov, batch, spare=spare, searching=searching).outcome()
         run.steps += outcome.steps
         self.estimate, self._reach = outcome.estimate, outcome.reach

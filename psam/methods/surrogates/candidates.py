@@ -10,8 +10,8 @@ from scipy.special import ndtr
 
 from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.methods.sampling.estimator import WeightedEstimator
-from psam.methods.surrogates.calibration import CalibratedKriging
-from psam.methods.surrogates.margins import PfGiven, predictions
+from psam.methods.surrogates.fitting.calibration import CalibratedKriging
+from psam.methods.surrogates.fitting.margins import PfGiven, predictions
 
 #: The points from which each batch is chosen, and on which the error is simulated. More changed nothing in trials.
 _SHORTLIST = 300

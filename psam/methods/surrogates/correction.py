@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from psam.base.arrays import Floats, floats
-from psam.methods.sampling.estimator import Estimate, log_interval, unseen_cov
+from psam.methods.sampling.estimator import ProbabilityEstimate, log_interval, unseen_cov
 from psam.methods.sampling.failure_samples import FailureSamples
 from psam.methods.surrogates.candidates import Candidates, systematic_choice
 from psam.methods.surrogates.learner import Learner
@@ -45,7 +45,7 @@ class DifferenceEstimator:
         self.rows = np.append(self.rows, rows)
         self.g = np.hstack([self.g, self.learner.run(self.candidates.u[distinct], fit=False)[:, repeats]])
 
-    def estimate(self) -> Estimate:
+    def estimate(self) -> ProbabilityEstimate:
         candidates, count, flipped = self.candidates, len(self.rows), self.learner.flipped
         worth = candidates.weights[self.rows] / self._chances[self.rows] / count
         direct = float(worth @ self.learner.scores(self.g))
@@ -53,7 +53,7 @@ class DifferenceEstimator:
         # The correction can overshoot below 0 where the surrogate is poor. The interval is then wide in any case.
         probability = min(max(corrected, direct / 4, candidates.probability / count), 1.0)
         if probability <= 0:
-            return Estimate(0.0, (0.0, 1.0), math.inf, flipped=flipped)
+            return ProbabilityEstimate(0.0, (0.0, 1.0), math.inf, flipped=flipped)
         seen = float(np.sum((worth * self.errors / probability) ** 2))
         expected = candidates.doubts.sum(axis=0) @ ((candidates.weights / probability) ** 2 / self._chances) / count
         blunders = np.count_nonzero(self.errors[np.abs(self._safety[self.rows]) > _SURE])
@@ -66,7 +66,7 @@ class DifferenceEstimator:
         weights[self.rows] += worth * self.errors.clip(0)
         kept = weights > 0
         points = FailureSamples(candidates.u[kept], weights[kept] * (probability / weights.sum()), safe=flipped)
-        return Estimate(probability, log_interval(probability, cov, count), cov, points, flipped, unknown)
+        return ProbabilityEstimate(probability, log_interval(probability, cov, count), cov, points, flipped, unknown)
 
     def _chances_of_running(self) -> Floats:
         candidates, weights = self.candidates, self.candidates.weights

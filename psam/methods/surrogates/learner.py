@@ -11,10 +11,10 @@ from psam.methods.sampling.exploration.clustering import behind, significant, sp
 from psam.methods.sampling.exploration.discrete import discrete_values
 from psam.methods.sampling.mixture import squared_norms
 from psam.methods.surrogates.candidates import Candidates
-from psam.methods.surrogates.margins import MarginSurrogate, PfGiven, margin_origin, predictions
+from psam.methods.surrogates.fitting.margins import MarginSurrogate, PfGiven, margin_origin, predictions
+from psam.methods.surrogates.fitting.transforms import Coordinates
 from psam.methods.surrogates.proposal import FailureProposal
 from psam.methods.surrogates.survey import shell, survey_scale
-from psam.methods.surrogates.transforms import Coordinates
 from psam.response.response import LimitState
 
 #: A fit takes time as the cube of its runs, so this many is the most that are learnt from.
@@ -32,8 +32,9 @@ _FARTHEST_RUN = 12.0
 class Learner:
     """Learns where a system of limit states fails, in at most `allowed` runs.
 
-    `run` gives the margins at points u, a row for each limit state, with NaN where there is no value. If a single limit
-    state mostly fails, the learner is `flipped`, and estimates the probability of safety.
+    `run` gives the margins at points u, a row for each limit state, with NaN where there is no value. `gradients` is as
+    in `ModelRuns`. If a single limit state mostly fails, the learner is `flipped`, and estimates the probability of
+    safety.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Learner:
         run: Callable[[Floats], Floats],
         generator: np.random.Generator,
         allowed: int,
+        gradients: Callable[[Floats], Floats],
     ) -> None:
         self.inputs, self.generator, self.allowed = limit_states[0].inputs, generator, allowed
         self.dimension, self.modes = self.inputs.dimension, len(limit_states)
@@ -56,6 +58,7 @@ class Learner:
         #: Every run, and whether the surrogates are fitted to it. The first `plain` are plain Monte Carlo.
         self.u, self.g, self._fitted = np.empty((0, self.dimension)), np.empty((self.modes, 0)), np.empty(0, bool)
         self.plain = 0
+        self._gradients_at, self._gradients = gradients, np.empty((self.modes, 0, self.dimension))
         self.candidates: Candidates
         self.proposal = FailureProposal(self.inputs, self.discrete, generator)
         #: The reliability index of the present estimate, kept to the range that is worth surveying.
@@ -83,6 +86,8 @@ class Learner:
         u = u[: self.remaining]
         g = self._run(u) if len(u) else np.empty((self.modes, 0))
         self.u, self.g = np.vstack([self.u, u]), np.hstack([self.g, g])
+        if len(u):
+            self._gradients = np.hstack([self._gradients, self._gradients_at(u)])
         self._fitted = np.append(self._fitted, np.full(len(u), fit))
         return g
 
@@ -151,8 +156,10 @@ class Learner:
             self.surrogates.append(MarginSurrogate(Coordinates.of(self.inputs, self._read)))
             thorough = True
         x, g = self.inputs.from_standard(self.u[self._fitted]), self.g[:, self._fitted]
-        for surrogate, values in zip(self.surrogates, [*g, 0.5 - np.isnan(g).any(axis=0)], strict=False):
-            surrogate.fit(x, values, thorough=thorough)
+        for surrogate, values, gradients in zip(self.surrogates, g, self._gradients[:, self._fitted], strict=False):
+            surrogate.fit(x, values, gradients, thorough=thorough)
+        for of_undefined in self.surrogates[self.modes :]:
+            of_undefined.fit(x, 0.5 - np.isnan(g).any(axis=0), thorough=thorough)
         self.update_candidates()
 
     def update_candidates(self, *, fully: bool = False) -> None:

@@ -9,7 +9,7 @@ from psam.inputs import Inputs
 from psam.methods.sampling.exploration.clustering import effective_count
 from psam.methods.sampling.exploration.mixture_fit import fit_mixture
 from psam.methods.sampling.mixture import Mixture
-from psam.methods.surrogates.margins import MarginSurrogate, PfGiven
+from psam.methods.surrogates.fitting.margins import MarginSurrogate, PfGiven
 
 #: The samples of each cross-entropy step, the effective number that a fit needs, and the most steps. A step lowers the
 #: probability about twentyfold. Chosen by trial.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from psam.methods.sampling.estimator import Estimate
+from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.failure_samples import FailureSamples
 from psam.methods.surrogates.candidates import Candidates
 
@@ -15,11 +15,13 @@ _Z = float(ndtri(0.975))
 _ALLOWANCE = 1.3
 
 
-def posterior_estimate(candidates: Candidates, generator: np.random.Generator, *, sampling: bool = True) -> Estimate:
+def posterior_estimate(
+    candidates: Candidates, generator: np.random.Generator, *, sampling: bool = True
+) -> ProbabilityEstimate:
     """The median of pf over simulated surrogates. The interval takes in their scatter and the `sampling` error."""
     lower, median, upper = np.quantile(candidates.simulated(generator), [0.025, 0.5, 0.975]).tolist()
     if not median or not candidates.probability:
-        return Estimate(0.0, (0.0, 1.0), math.inf)
+        return ProbabilityEstimate(0.0, (0.0, 1.0), math.inf)
     noise = _Z * candidates.sampling_cov if sampling else 0.0
     # The surrogate's mean is as credible as the median, so the interval holds it too.
     lower, upper = max(min(lower, candidates.probability), 1e-3 * median), max(upper, candidates.probability)
@@ -27,4 +29,4 @@ def posterior_estimate(candidates: Candidates, generator: np.random.Generator, *
     weights = candidates.weights * candidates.scores
     points = FailureSamples(candidates.u[weights > 0], weights[weights > 0] * (median / candidates.probability))
     interval = median * math.exp(-down), math.exp(min(math.log(median) + up, 0))
-    return Estimate(median, interval, (down + up) / (2 * _Z), points)
+    return ProbabilityEstimate(median, interval, (down + up) / (2 * _Z), points)

@@ -18,8 +18,8 @@ from psam.methods.sampling.exploration.regions import around, relevant
 from psam.methods.sampling.exploration.search import explore
 from psam.methods.sampling.mixture import Mixture, squared_norms
 from psam.methods.surrogates.candidates import CAUTION, Candidates
+from psam.methods.surrogates.fitting.margins import MarginSurrogate, PfGiven
 from psam.methods.surrogates.levels import system_source
-from psam.methods.surrogates.margins import MarginSurrogate, PfGiven
 
 # All of these were chosen by trial on benchmarks/slow_models.py.
 #: The candidates for one batch, and the number of independent failures that they must be worth.

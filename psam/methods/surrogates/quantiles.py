@@ -8,26 +8,26 @@ from scipy.special import ndtr
 
 from psam.base.arrays import Floats, floats
 from psam.errors import ConvergenceError, InputError
-from psam.methods.sampling.estimator import Estimate
+from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.mixture import Mixture, squared_norms
-from psam.methods.surrogates.calibration import CalibratedKriging
 from psam.methods.surrogates.candidates import Candidates, any_failed, systematic_choice
+from psam.methods.surrogates.fitting.calibration import CalibratedKriging
+from psam.methods.surrogates.fitting.margins import margin_origin
+from psam.methods.surrogates.fitting.transforms import Coordinates
 from psam.methods.surrogates.learner import MOST_FITTED
 from psam.methods.surrogates.levels import Crossings, cross_entropy
-from psam.methods.surrogates.margins import margin_origin
 from psam.methods.surrogates.posterior import posterior_estimate
 from psam.methods.surrogates.proposal import likeliest_point
-from psam.methods.surrogates.runs import runs_per_point
-from psam.methods.surrogates.schedule import LEAST_RUNS
+from psam.methods.surrogates.runs import ModelRuns, runs_per_point
+from psam.methods.surrogates.schedule import LEAST_RUNS, MOST_NUMBERS
 from psam.methods.surrogates.survey import shell, survey_scale
-from psam.methods.surrogates.transforms import Coordinates
 from psam.response.evaluator import Evaluator
 
 # All of these were chosen by trial on benchmarks/slow_models.py.
 #: Learning stops once every tail probability has this cov, after at least so many batches.
 _COV, _LEAST_ROUNDS = 0.015, 2
 #: The candidates for one batch, and for the final estimate.
-_CANDIDATES, _FINAL_CANDIDATES = 3000, 40_000
+_CANDIDATES, _FINAL_CANDIDATES = 3000, 100_000
 #: The density has a part about every so far in beta, between the median and each tail.
 _SPACING = 1.5
 
@@ -55,7 +55,7 @@ class QuantileSample:
         predicted = (sign * self._mean - level)[None], self._std[None]
         return Candidates([self._surrogate], any_failed, (self.u, self.x, self._weights), predicted)
 
-    def estimate(self, beta: float, *, sampling: bool = True) -> Estimate:
+    def estimate(self, beta: float, *, sampling: bool = True) -> ProbabilityEstimate:
         """The probability of the tail beyond the surrogate's own quantile."""
         return posterior_estimate(self.candidates(beta), self._generator, sampling=sampling)
 
@@ -85,11 +85,13 @@ class QuantileLearner:
     def __init__(self, evaluator: Evaluator, betas: Floats, generator: np.random.Generator) -> None:
         self.evaluator, self.inputs, self.betas, self.generator = evaluator, evaluator.inputs, betas, generator
         quantity, cost = evaluator.quantity, runs_per_point([evaluator.quantity])
-        self._allowed = int(min(evaluator.ledger.remaining / cost, MOST_FITTED))
+        self._runs = ModelRuns([quantity], evaluator.ledger, MOST_FITTED)
+        self._allowed = self._runs.allowed
         if self._allowed < LEAST_RUNS:
             raise InputError(f'budget must be at least {LEAST_RUNS * cost}. For fewer runs, use method="amv".')
         self.surrogate = CalibratedKriging(Coordinates.of(self.inputs, quantity.reads), margin_origin(quantity) or 0.0)
-        self._u, self._values = np.empty((0, self.inputs.dimension)), np.empty(0)
+        self._u = self._gradients = np.empty((0, self.inputs.dimension))
+        self._values = np.empty(0)
         self._everywhere = Mixture.centered(
             self.inputs.dimension, 1 + np.abs(betas).max() / 2 / self.inputs.dimension**0.5
         )
@@ -108,7 +110,7 @@ class QuantileLearner:
             name = self.evaluator.quantity.name
             raise ConvergenceError(f"FPI found no slope: {name} took at most two values. Use monte_carlo.")
         for rounds in range(self._allowed):
-            self.surrogate.fit(self.inputs.from_standard(self._u), self._values)
+            self.surrogate.fit(self.inputs.from_standard(self._u), self._values, self._gradients)
             if not (count := min(batch, self._allowed - len(self._u))):
                 return
             sample = QuantileSample(self, self._source(), _CANDIDATES)
@@ -126,14 +128,11 @@ class QuantileLearner:
             self.surrogate.calibrate(sample.x[rows], self._run(sample.u[rows]))
 
     def final_sample(self) -> QuantileSample:
-        return QuantileSample(self, self._source(), _FINAL_CANDIDATES)
+        return QuantileSample(self, self._source(), min(_FINAL_CANDIDATES, MOST_NUMBERS // self.inputs.dimension))
 
     def _run(self, u: Floats) -> Floats:
-        if len(self._u):
-            with self.evaluator.ledger.tolerating():
-                values = self.evaluator.values(u, allow_nan=True)
-        else:  # The first batch is plain Monte Carlo, so any run that fails in it matters.
-            values = self.evaluator.values(u)
+        values = self._runs.values(u)[0]
+        self._gradients = np.vstack([self._gradients, self._runs.gradients(u)[0]])
         self._u, self._values = np.vstack([self._u, u]), np.append(self._values, values)
         return values
 

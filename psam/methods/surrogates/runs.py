@@ -3,18 +3,26 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import chdtri
 
+from psam.base.arrays import Floats, floats
 from psam.errors import InputError
+from psam.methods.sampling.mixture import squared_norms
 from psam.methods.sampling.streams import stratified
-from psam.methods.surrogates.kriging import TrainingData
-from psam.methods.surrogates.margins import margin_origin
-from psam.methods.surrogates.selection import LEAST_RUNS
-from psam.methods.surrogates.transforms import Coordinates
+from psam.methods.surrogates.fitting.kriging import TrainingData
+from psam.methods.surrogates.fitting.margins import margin_origin
+from psam.methods.surrogates.fitting.selection import LEAST_RUNS
+from psam.methods.surrogates.fitting.transforms import Coordinates
 from psam.response.evaluator import Evaluator
 from psam.response.response import Quantity
+from psam.response.run_counter import RunCounter
 
 #: More runs than this make a fit slow, and add little to it.
 MOST_RUNS = 4096
+#: The most runs that the check of one output's gradient takes.
+_CHECK_RUNS = 3
+#: A designed run that fails is an error, unless it lies further out than all but this share of plain samples.
+_REMOTE = 0.01
 
 
 def runs_per_point(quantities: Sequence[Quantity]) -> int:
@@ -22,15 +30,67 @@ def runs_per_point(quantities: Sequence[Quantity]) -> int:
     return len({output.model for each in quantities for output in each._outputs}) or 1
 
 
+class ModelRuns:
+    """Runs some quantities at points u, and keeps the gradients that their models supply."""
+
+    def __init__(self, quantities: Sequence[Quantity], ledger: RunCounter, most: int) -> None:
+        self._quantities, self._ledger, self._inputs = quantities, ledger, quantities[0].inputs
+        self._started, cost = False, runs_per_point(quantities)
+        supplying = {
+            k: each
+            for k, each in enumerate(quantities)
+            if each._outputs and all(output.model.gradient for output in each._outputs)
+        }
+        checks = _CHECK_RUNS * len({output for each in supplying.values() for output in each._outputs})
+        if ledger.remaining - checks < LEAST_RUNS * cost:
+            supplying, checks = {}, 0
+        self._evaluators = {k: Evaluator(each, ledger) for k, each in supplying.items()}
+        self.has_gradients = bool(supplying)
+        #: The points that the budget allows, up to `most`.
+        self.allowed = int(min((ledger.remaining - checks) / cost, most))
+
+    def values(self, u: Floats) -> Floats:
+        """A row for each quantity. The first batch must be of likely points, since a run that fails in it is an error.
+
+        Later runs that fail give NaN.
+        """
+        x, started, self._started = self._inputs.from_standard(u), self._started, True
+        if not started:
+            return self._ledger.values(self._quantities, x, remember=self.has_gradients)
+        with self._ledger.tolerating():
+            return self._ledger.values(self._quantities, x, remember=self.has_gradients, allow_nan=True)
+
+    def gradients(self, u: Floats) -> Floats:
+        """The derivatives by x at points that were run, by quantity, point and input. NaN where there are none."""
+        inputs, found = self._inputs, np.full((len(self._quantities), *u.shape), np.nan)
+        for k, evaluator in self._evaluators.items():
+            z = inputs._correlated(u)
+            slopes = floats([inputs._slopes(*at) for at in zip(z, inputs._from_normal(z), strict=True)])
+            with np.errstate(all="ignore"):
+                found[k] = inputs._gradient_in_normal(evaluator.gradients(u)) / slopes
+        return found
+
+
 def designed_runs(evaluator: Evaluator, generator: np.random.Generator, scatters: Sequence[float]) -> TrainingData:
     """The budget's runs, on a Sobol' sequence with each of these multiples of the scatter in turn."""
-    quantity, inputs, cost = evaluator.quantity, evaluator.inputs, runs_per_point([evaluator.quantity])
-    count = int(min(evaluator.ledger.remaining / cost, MOST_RUNS))
-    if count < LEAST_RUNS:
-        raise InputError(
-            f"budget must be at least {LEAST_RUNS * cost} to fit a surrogate, not {evaluator.ledger.budget}."
-        )
-    u = np.resize(scatters, (count, 1)) * stratified("sobol", count, inputs.dimension, generator)
-    values = evaluator.values(u)
-    data = TrainingData(Coordinates.of(inputs, quantity.reads), inputs.from_standard(u), values)
-    return data._replace(origin=margin_origin(quantity) or 0.0).subset(~np.isnan(values))
+    quantity, inputs = evaluator.quantity, evaluator.inputs
+    runs = ModelRuns([quantity], evaluator.ledger, MOST_RUNS)
+    if runs.allowed < LEAST_RUNS:
+        least = LEAST_RUNS * runs_per_point([quantity])
+        raise InputError(f"budget must be at least {least} to fit a surrogate, not {evaluator.ledger.budget}.")
+    # Consecutive points of the sequence fill the space evenly, and every fourth one would not.
+    multiples = np.sort(np.resize(scatters, runs.allowed))[:, None]
+    u = multiples * stratified("sobol", runs.allowed, inputs.dimension, generator)
+    remote = squared_norms(u) > max(chdtri(inputs.dimension, _REMOTE), squared_norms(u).min())
+    values, gradients = [], []
+    for part in filter(len, (u[~remote], u[remote])):
+        values.append(runs.values(part)[0])
+        gradients.append(runs.gradients(part)[0])
+    data = TrainingData(
+        Coordinates.of(inputs, quantity.reads),
+        inputs.from_standard(np.vstack([u[~remote], u[remote]])),
+        np.concatenate(values),
+        origin=margin_origin(quantity) or 0.0,
+        gradients=np.vstack(gradients),
+    )
+    return data.subset(~np.isnan(data.values))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from psam.base.tables import cell_text
-from psam.methods.sampling.estimator import Estimate, binomial_interval
+from psam.methods.sampling.estimator import ProbabilityEstimate, binomial_interval
 from psam.methods.surrogates.candidates import Candidates
 from psam.methods.surrogates.correction import DifferenceEstimator
 from psam.methods.surrogates.learner import MOST_FITTED, Learner
@@ -27,7 +27,7 @@ _LARGEST_SURVEY, _LARGEST_LAST_SURVEY = 48, 600
 #: A surrogate whose cov stays above this is corrected by an audit, if the budget has at least this many runs.
 _POOR_COV, _LEAST_AUDITED = 0.2, 200
 #: The least candidates for the final estimate, and the most numbers that they may take up.
-_LEAST_CANDIDATES, _MOST_NUMBERS = 12_000, 10_000_000
+_LEAST_CANDIDATES, MOST_NUMBERS = 12_000, 10_000_000
 #: Above this cov, the interval itself is unreliable.
 _HOPELESS_COV = 0.5
 #: Learning stops after this many batches if no run has failed yet.
@@ -39,7 +39,7 @@ class Outcome:
     """What active learning found."""
 
     #: It is 0 if no run failed.
-    estimate: Estimate
+    estimate: ProbabilityEstimate
     #: See `search_reach`.
     reach: float
     steps: list[str]
@@ -87,7 +87,7 @@ class Schedule:
         learner, pilot = self.learner, self.learner.candidates
         wanted = max(self.cov, min(self._error, _POOR_COV)) / 2
         needed = len(pilot.u) * (pilot.sampling_cov / wanted) ** 2 if pilot.probability else 0
-        return round(min(max(needed, _LEAST_CANDIDATES), _MOST_NUMBERS / (learner.dimension + 4 * learner.modes)))
+        return round(min(max(needed, _LEAST_CANDIDATES), MOST_NUMBERS / (learner.dimension + 4 * learner.modes)))
 
     @property
     def _accurate(self) -> bool:
@@ -118,7 +118,7 @@ class Schedule:
             learner.learn(int(min(self._batch, room)))
             rounds += 1
 
-    def _calibrated(self, candidates: Candidates) -> Estimate:
+    def _calibrated(self, candidates: Candidates) -> ProbabilityEstimate:
         learner = self.learner
         estimate = posterior_estimate(candidates, learner.generator)
         checked = [each for each in learner.surrogates if len(each.errors)]
@@ -134,7 +134,7 @@ class Schedule:
         unknown = float(candidates.weights @ (undefined * candidates.scores))
         return replace(estimate, points=points, flipped=learner.flipped, unknown=unknown)
 
-    def _audited(self, candidates: Candidates) -> Estimate:
+    def _audited(self, candidates: Candidates) -> ProbabilityEstimate:
         learner = self.learner
         if learner.remaining - self._spare < self._audit_size / 2:
             doubt = "The kriging fits this model poorly, and no runs were left to check it. Allow more runs."
@@ -158,10 +158,10 @@ class Schedule:
         scores = self.learner.scores(self.learner.g[:, : self.learner.plain])
         return binomial_interval(math.ceil(scores.sum()), len(scores))
 
-    def _with_doubts(self, estimate: Estimate, reach: float) -> Estimate:
+    def _with_doubts(self, estimate: ProbabilityEstimate, reach: float) -> ProbabilityEstimate:
         learner = self.learner
         if not learner.scores(learner.g).any() or not estimate.probability:
-            return Estimate(0.0, (0.0, self._plain_interval()[1]), math.inf, flipped=learner.flipped)
+            return ProbabilityEstimate(0.0, (0.0, self._plain_interval()[1]), math.inf, flipped=learner.flipped)
         if learner.flipped:
             estimate = replace(estimate, unknown=float(np.isnan(learner.g[:, : learner.plain]).mean()))
         if estimate.cov > _HOPELESS_COV and not estimate.doubts:

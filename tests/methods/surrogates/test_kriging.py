@@ -3,9 +3,9 @@ import pytest
 from scipy import optimize
 
 import psam
-from psam.methods.surrogates.kriging import TrainingData, fit_kriging
-from psam.methods.surrogates.likelihood import MarginalLikelihood
-from psam.methods.surrogates.transforms import Coordinates
+from psam.methods.surrogates.fitting.kriging import TrainingData, fit_kriging
+from psam.methods.surrogates.fitting.likelihood import MarginalLikelihood
+from psam.methods.surrogates.fitting.transforms import Coordinates
 
 
 def test_the_gradient_of_the_likelihood_matches_differences():

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from psam.base.arrays import Floats, floats
-from psam.methods.surrogates.kriging import Kriging, TrainingData, fit_kriging
-from psam.methods.surrogates.transforms import Coordinates
+from psam.methods.surrogates.fitting.kriging import Kriging, TrainingData, fit_kriging
+from psam.methods.surrogates.fitting.transforms import Coordinates
 
 # All of these were chosen by trial on benchmarks/slow_models.py.
 #: The error is calibrated on this many of the latest runs, and on so many imagined ones whose errors are as kriging
@@ -29,8 +29,10 @@ class CalibratedKriging:
         self._of_values: Kriging | None = None
         self._last_thorough = 0
 
-    def fit(self, x: Floats, values: Floats, *, thorough: bool = False) -> None:
+    def fit(self, x: Floats, values: Floats, gradients: Floats | None = None, *, thorough: bool = False) -> None:
         """Fit to some runs. One without a value takes the last prediction, so that it is not chosen again."""
+        if gradients is not None:
+            gradients = np.where(np.isfinite(values)[:, None], gradients, np.nan)
         if (undefined := np.isnan(values)).all():
             values = np.full(len(values), -1.0)
         elif undefined.any():
@@ -38,7 +40,8 @@ class CalibratedKriging:
             values = np.where(undefined, known(x).clip(known.data.values.min(), known.data.values.max()), values)
         if thorough := thorough or len(x) >= _GROWTH * self._last_thorough:
             self._last_thorough = len(x)
-        self.kriging = self._of_values = fit_kriging(self._data(x, values), self._of_values, thorough=thorough)
+        data = self._data(x, values)._replace(gradients=gradients)
+        self.kriging = self._of_values = fit_kriging(data, self._of_values, thorough=thorough)
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """The mean, and the calibrated standard deviation."""

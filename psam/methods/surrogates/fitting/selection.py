@@ -8,9 +8,9 @@ import numpy as np
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.errors import InputError, ModelError
-from psam.methods.surrogates.chaos import Chaos, PolynomialBasis
-from psam.methods.surrogates.kriging import Kriging, TrainingData, fit_kriging
-from psam.methods.surrogates.transforms import Warp
+from psam.methods.surrogates.fitting.chaos import Chaos, PolynomialBasis
+from psam.methods.surrogates.fitting.kriging import Kriging, TrainingData, fit_kriging
+from psam.methods.surrogates.fitting.transforms import Warp
 
 Predictor: TypeAlias = Callable[[Floats], Floats]
 
@@ -56,7 +56,7 @@ def best_fits(data: TrainingData, name: str) -> tuple[list[ValidatedFit], Krigin
     folds = [ranks % FOLDS != fold for fold in range(FOLDS)]
     kriged = ranks < _MOST_KRIGED
     kriging = fit_kriging(data.subset(kriged))
-    tune = len(data.values) <= _MOST_RETUNED
+    tune = len(data.observations.x) <= _MOST_RETUNED
     parts: list[Predictor] = [Kriging(data.subset(kept & kriged), kriging.frame, kriging, tune=tune) for kept in folds]
     fits = [_validated(f"kriging{kriging.warp.words(data.values)}", kriging, parts, data, folds)]
     fits += _chaos_fits(data, folds, kriging.warp)
@@ -64,13 +64,14 @@ def best_fits(data: TrainingData, name: str) -> tuple[list[ValidatedFit], Krigin
 
 
 def _chaos_fits(data: TrainingData, folds: list[Bools], likeliest: Warp) -> Iterator[ValidatedFit]:
-    basis, values = PolynomialBasis(data.coordinates), data.values
-    table, warps = basis(data.x), [Warp.linear(values)]
+    basis, values, rows = PolynomialBasis(data.coordinates), data.values, data.observations
+    table, warps = rows.differenced(basis(rows.x)), [Warp.linear(values)]
     if data.origin is not None and not values.min() <= data.origin <= values.max():
         warps.append(Warp.logarithmic(values, data.origin))
     for warp in {each.words(values): each for each in [likeliest, *warps]}.values():
-        chaos = Chaos(basis, table, values, warp)
-        parts: list[Predictor] = [Chaos(basis, table[:, kept], values[kept], warp) for kept in folds]
+        warped = rows.differenced(rows.warped(warp, values))
+        chaos, columns = Chaos(basis, table, warped, warp), (kept[rows.runs] for kept in folds)
+        parts: list[Predictor] = [Chaos(basis, table[:, kept], warped[kept], warp) for kept in columns]
         words = f"polynomial chaos{warp.words(values)}, with {len(chaos.terms)} terms"
         yield _validated(words, chaos, parts, data, folds)
 

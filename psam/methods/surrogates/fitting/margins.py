@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from psam.base.arrays import Bools, Floats, floats
-from psam.methods.surrogates.calibration import CalibratedKriging
-from psam.methods.surrogates.kriging import Kriging, TrainingData, fit_kriging
+from psam.methods.surrogates.fitting.calibration import CalibratedKriging
+from psam.methods.surrogates.fitting.kriging import Kriging, TrainingData, fit_kriging
 from psam.response.response import Quantity
 
 #: The probability of a system's failure for each column of an array that marks its failed modes, a row each.
@@ -30,8 +30,8 @@ class MarginSurrogate(CalibratedKriging):
     by_signs = False
     _of_signs: Kriging | None = None
 
-    def fit(self, x: Floats, values: Floats, *, thorough: bool = False) -> None:
-        super().fit(x, values, thorough=thorough)
+    def fit(self, x: Floats, values: Floats, gradients: Floats | None = None, *, thorough: bool = False) -> None:
+        super().fit(x, values, gradients, thorough=thorough)
         g = self.kriging.data.values
         self.by_signs, failed = False, g <= 0
         if failed.all() or not failed.any():

@@ -10,9 +10,9 @@ from scipy.special import ndtri
 from psam.base.arrays import Floats, floats
 from psam.base.tables import cell_text
 from psam.inputs import Inputs
-from psam.methods.surrogates.kriging import Kriging, TrainingData
+from psam.methods.surrogates.fitting.kriging import Kriging, TrainingData
+from psam.methods.surrogates.fitting.selection import FOLDS, ValidatedFit
 from psam.methods.surrogates.model import SurrogateModel
-from psam.methods.surrogates.selection import FOLDS, ValidatedFit
 
 #: A point is beyond the runs if it is outside their range by more than this share of it.
 _BEYOND = 0.05

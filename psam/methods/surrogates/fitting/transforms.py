@@ -59,6 +59,12 @@ class Coordinates:
         logarithmic = np.where(self._positive, logarithmic, own)
         return own, [np.ones((len(x), 1)), linear, logarithmic, own**2, squared_norms(own)[:, None]]
 
+    def scales(self, x: Floats) -> Floats:
+        """The change in each input that would move its coordinate by 1, at each point."""
+        own = x[:, self.columns]
+        scales = np.where(self._by_logarithm, self._units[1] * np.maximum(own, self._floor), self._units[0])
+        return np.where(self._heavy, np.hypot(own - self._origins[0], scales), scales)
+
     def _logarithm(self, x: Floats) -> Floats:
         """log x, continued as a straight line below the least value that is expected."""
         with np.errstate(all="ignore"):

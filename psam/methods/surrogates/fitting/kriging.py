@@ -7,8 +7,9 @@ from scipy.linalg import cho_solve, lapack
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.methods.sampling.mixture import squared_norms
-from psam.methods.surrogates.likelihood import JITTER, MarginalLikelihood, inverse, kernels
-from psam.methods.surrogates.transforms import Coordinates, Warp, candidate_warps
+from psam.methods.surrogates.fitting.gradients import Observations
+from psam.methods.surrogates.fitting.likelihood import JITTER, MarginalLikelihood, inverse, kernels
+from psam.methods.surrogates.fitting.transforms import Coordinates, Warp, candidate_warps
 
 #: The most evaluations of the likelihood, from default parameters and from those of an earlier fit. Chosen by trial.
 _COLD_STEPS, _WARM_STEPS = 50, 20
@@ -28,9 +29,16 @@ class TrainingData(NamedTuple):
     level: float | None = None
     #: A value from which the response may be a product, so that its logarithm is worth trying.
     origin: float | None = 0.0
+    #: The derivatives by x, if the model supplies them. Any may be NaN.
+    gradients: Floats | None = None
+
+    @property
+    def observations(self) -> Observations:
+        return Observations.of(self.coordinates, self.x, self.gradients)
 
     def subset(self, kept: Bools) -> "TrainingData":
-        return self._replace(x=self.x[kept], values=self.values[kept])
+        gradients = None if self.gradients is None else self.gradients[kept]
+        return self._replace(x=self.x[kept], values=self.values[kept], gradients=gradients)
 
 
 class Kriging:
@@ -39,17 +47,17 @@ class Kriging:
     def __init__(
         self, data: TrainingData, frame: Floats | None = None, start: "Kriging | None" = None, *, tune: bool = True
     ) -> None:
-        self.data, self.frame = data, frame
-        points, groups = data.coordinates.with_trends(data.x)
+        self.data, self.frame, self._rows = data, frame, (rows := data.observations)
+        points, groups = data.coordinates.with_trends(rows.x)
         self._sizes = floats([max(float(np.median(squared_norms(each))), 1e-12) for each in groups])
         grams = [each @ each.T / size for each, size in zip(groups, self._sizes, strict=True)]
         warps = candidate_warps(data.values, data.level, data.origin, start.warp if start else None)
-        warped = np.column_stack([warp(data.values) for warp in warps])
+        warped = np.column_stack([rows.warped(warp, data.values) for warp in warps])
         centers, scales = warped.mean(axis=0), np.maximum(warped.std(axis=0), 1e-100)
-        costs = len(points) * np.log(scales) - [warp.log_slope(data.values).sum() for warp in warps]
+        costs = len(points) * np.log(scales) - [warp.log_slope(data.values)[rows.runs].sum() for warp in warps]
         costs += _WARP_COST * (np.arange(len(warps)) > 0) - costs[0]
         warped = (warped - centers) / scales
-        likelihood = MarginalLikelihood(self._turned(points), warped, costs, grams, _remoteness(data))
+        likelihood = MarginalLikelihood(self._turned(points), warped, costs, grams, _remoteness(data)[rows.runs])
         if start and not tune:
             self.misfit, self.parameters = start.misfit, start.parameters
         else:
@@ -61,7 +69,7 @@ class Kriging:
         self._coefficients = cho_solve((self._factor, True), self._y)
         self._variance = max(float(self._y @ self._coefficients) / len(points), 1e-200)
         self._whitener = lapack.dtrtri(self._factor, lower=True)[0].T
-        self._runs = self._features(data.x)
+        self._runs = self._features(rows.x)
 
     def __call__(self, x: Floats) -> Floats:
         """The response, in its own units."""
@@ -96,8 +104,14 @@ class Kriging:
 
     def left_out(self) -> tuple[Floats, Floats]:
         """The mean and the standard deviation at each run, as predicted from the other runs (Dubrule, 1983)."""
-        precisions = np.diag(inverse(self._factor))
-        return self._center + self._y - self._coefficients / precisions, np.sqrt(self._variance / precisions)
+        count, precision = len(self.data.x), inverse(self._factor)
+        variances = 1 / np.diag(precision)[:count]
+        errors = self._coefficients[:count] * variances
+        for run in np.unique(self._rows.runs[count:]):  # A run's steps are left out with it.
+            own = self._rows.runs == run
+            covariances = np.linalg.pinv(precision[np.ix_(own, own)], hermitian=True)[0]
+            errors[run], variances[run] = covariances @ self._coefficients[own], abs(covariances[0])
+        return self._center + self._y[:count] - errors, np.sqrt(self._variance * variances)
 
     def active_frame(self) -> Floats:
         """The principal axes of the mean's gradients at the runs (Constantine, Dow and Wang, 2014)."""
@@ -107,7 +121,7 @@ class Kriging:
         slopes = (pulls @ points - pulls.sum(axis=1)[:, None] * points) / np.exp(self.parameters.lengths)
         slopes = slopes if self.frame is None else slopes @ self.frame.T
         # The trends' part is taken as their plane of best fit.
-        own = self.data.coordinates(self.data.x)
+        own = self.data.coordinates(self._rows.x)
         slopes += np.linalg.lstsq(own - own.mean(axis=0), trends @ (trends.T @ self._coefficients))[0]
         slopes /= np.sqrt(squared_norms(slopes) + np.median(squared_norms(slopes)) + 1e-300)[:, None]
         return floats(np.linalg.eigh(slopes.T @ slopes).eigenvectors)
@@ -154,7 +168,7 @@ def fit_kriging(data: TrainingData, earlier: Kriging | None = None, *, thorough:
         # A frame was itself fitted to the runs, so it pays for its parameters. The price was chosen by trial.
         return fit.misfit + (0 if fit.frame is None else 2 * dimension)
 
-    if dimension > 1 and len(data.x) >= 3 * dimension:
+    if dimension > 1 and len(data.observations.x) >= 3 * dimension:
         fits.append(Kriging(data, min(fits, key=penalised).active_frame()))
     return min(fits, key=penalised)
 

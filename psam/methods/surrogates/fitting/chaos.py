@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from psam.base.arrays import Floats, Ints, floats
-from psam.methods.surrogates.transforms import DEVIATES, Coordinates, Warp
+from psam.methods.surrogates.fitting.transforms import DEVIATES, Coordinates, Warp
 
 #: The exponent of the hyperbolic norm that orders the terms, so that those in few inputs come first (Blatman and
 #: Sudret, 2011). The rest were chosen by trial on the variance problems in benchmarks/slow_models.py.
@@ -47,12 +47,12 @@ class PolynomialBasis:
 
 
 class Chaos:
-    """A least-squares fit of a warped response. `table` holds every term of the basis at the runs."""
+    """A least-squares fit of a warped response. `table` has a row for each term, and a column for each of `warped`."""
 
-    def __init__(self, basis: PolynomialBasis, table: Floats, values: Floats, warp: Warp) -> None:
+    def __init__(self, basis: PolynomialBasis, table: Floats, warped: Floats, warp: Warp) -> None:
         self.basis, self.warp = basis, warp
-        self.terms = _forward_selection(table, warp(values))
-        self._coefficients = np.linalg.lstsq(table[self.terms].T, warp(values))[0]
+        self.terms = _forward_selection(table, warped)
+        self._coefficients = np.linalg.lstsq(table[self.terms].T, warped)[0]
 
     def __call__(self, x: Floats) -> Floats:
         return self.warp.inverse(self._coefficients @ self.basis(x, self.terms))
@@ -66,7 +66,7 @@ def _forward_selection(table: Floats, y: Floats) -> Ints:
     count, most = len(y), min(max(int(0.6 * len(y)), 1), len(table))
     costs = 2 * np.log(np.arange(1.0, len(table) + 1)) + 1
     sizes = np.einsum("ij,ij->i", table, table)
-    left, residual, axes = sizes.copy(), y - y.mean(), np.empty((most, count))
+    left, residual, axes = sizes.copy(), y - table[0] * (table[0] @ y) / sizes[0], np.empty((most, count))
     products, floor = table @ residual, 1e-20 * float(residual @ residual) + 1e-300
     chosen, lengths, term = list[int](), list[float](), 0
     while True:

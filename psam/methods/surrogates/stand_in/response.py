@@ -14,11 +14,11 @@ from psam.base.tables import Table, cell_text, measured
 from psam.errors import InputError
 from psam.inputs import Inputs
 from psam.methods.results import RunResult, finished
-from psam.methods.surrogates.extrapolation import GuardedModel
-from psam.methods.surrogates.kriging import TrainingData
-from psam.methods.surrogates.recorded import table_runs, training_data
+from psam.methods.surrogates.fitting.kriging import TrainingData
+from psam.methods.surrogates.fitting.selection import best_fits
 from psam.methods.surrogates.runs import designed_runs
-from psam.methods.surrogates.selection import best_fits
+from psam.methods.surrogates.stand_in.extrapolation import GuardedModel
+from psam.methods.surrogates.stand_in.recorded import table_runs, training_data
 from psam.response.evaluator import Evaluator
 from psam.response.response import Response, lone_output
 from psam.response.run_counter import RunCounter

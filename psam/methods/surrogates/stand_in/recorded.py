@@ -10,8 +10,8 @@ from psam.base.arrays import Floats, floats
 from psam.base.files import PathLike, read_text
 from psam.errors import InputError, ModelError
 from psam.inputs import Inputs
-from psam.methods.surrogates.kriging import TrainingData
-from psam.methods.surrogates.transforms import Coordinates
+from psam.methods.surrogates.fitting.kriging import TrainingData
+from psam.methods.surrogates.fitting.transforms import Coordinates
 from psam.response.external.results.numbers import is_number, parse_number
 from psam.response.external.results.tables import column_cells
 from psam.response.store.table import RunTable
