@@ -33,4 +33,4 @@ from .reading.files import read as read
 from .reading.files import read_columns as read_columns
 from .results import LifeCurve as LifeCurve
 from .results import Reading as Reading
-from .results import SingleValue as SingleValue
+from .results import Value as Value

@@ -157,7 +157,7 @@ class LifeCurve(Result, ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SingleValue(Result):
+class Value(Result):
     """What a study gives for a function that returns one number, such as `series_life`.
 
     Attributes

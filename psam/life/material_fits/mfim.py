@@ -103,7 +103,7 @@ def fit_mfim(
 
     References
     ----------
-    Boyce and Chamis (1988), Probabilistic constitutive relationships for material strength degradation models.
+    Chamis (1999), Damage tolerance and reliability of turbine engine components, NASA/TP-1999-209878.
 
     Examples
     --------

@@ -75,7 +75,7 @@ def _offer_value(method: str, title: str) -> None:
     def perform(study: Study, **table: Any) -> Result:
         function: Callable[..., float] = getattr(life, method)
         value = study.call(function, table, what=f'the method "{method}"')
-        return life.SingleValue(method=method, title=title, value=value)
+        return life.Value(method=method, title=title, value=value)
 
     analysis(method, rehearse=True)(perform)
 
