@@ -83,3 +83,5 @@ from .systems import read_tree as read_tree
 from .systems import write_tree as write_tree
 
 __version__: str
+from .systems.mesh_refinement import MeshError as MeshError
+from .systems.mesh_refinement import mesh_error as mesh_error

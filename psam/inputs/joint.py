@@ -144,6 +144,14 @@ class Inputs(Mapping[str, Any]):
             columns[name] = range(start, start := start + field.dimension)
         return columns
 
+    @property
+    def means(self) -> dict[str, Any]:
+        """Each input at its mean, and each constant as it is: the arguments of a model's nominal run."""
+        inputs, x = self._point({})
+        return {**inputs, **inputs.constants, **{name: int(inputs[name]) for name in inputs.integers}} | inputs.by_name(
+            x
+        )
+
     def replace(self, changes: Mapping[str, object]) -> "Inputs":
         """A copy with some inputs changed. An input that is made constant loses its correlations.
 

@@ -23,7 +23,7 @@ from psam.errors import InputError
 from psam.report import registry, tidy
 from psam.report.figures import as_results, comparisons_among, figures_of
 from psam.report.review.record import Record
-from psam.report.review.requirements import Verdict, overall
+from psam.report.review.requirements import Verdict, allowing_for_mesh, overall
 from psam.report.review.summary import Review
 
 _DEFAULT_TITLE = "Probabilistic analysis"
@@ -65,7 +65,7 @@ def write_report(
     if checks.text("title", title) == _DEFAULT_TITLE:
         title = getattr(results, "_title", "")
     record, picture = getattr(results, "_record", None), picture or getattr(results, "_picture", None)
-    save(page(Review(shown, verdicts), title, record, picture), path)
+    save(page(Review(shown, [allowing_for_mesh(each, shown) for each in verdicts]), title, record, picture), path)
 
 
 def save(text: str, path: PathLike) -> None:

@@ -3,7 +3,9 @@
 import dataclasses
 import functools
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from psam.base import checks, progress
@@ -20,6 +22,8 @@ from psam.study.signatures import keys_of
 
 #: Told the label of each analysis as it starts.
 Starting = Callable[[str], None]
+
+_running: ContextVar[str] = ContextVar("running", default="")
 
 
 def outline(study: Study, starting: Starting) -> list[Entry]:
@@ -87,8 +91,7 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
             if form.rehearse and study.inputs_known:
                 _rehearse(call)
             raise NotYet
-        starting(where)
-        with held_back() as cautions:
+        with _under_way(where, starting), held_back() as cautions:
             results = _as_results(call())
         return [each if each.of else dataclasses.replace(each, of=subject) for each in carrying(results, cautions)]
 
@@ -97,6 +100,19 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
         study.define(f"analysis {number}", name, lambda: study.builder.get(entry)[0])
         study.analyses[name] = entry
     return entry
+
+
+@contextmanager
+def _under_way(where: str, starting: Starting) -> Iterator[None]:
+    """Announce an analysis, and after it any analysis that was waiting for it."""
+    token = _running.set(where)
+    starting(where)
+    try:
+        yield
+    finally:
+        _running.reset(token)
+        if waiting := _running.get():
+            starting(waiting)
 
 
 def _repeatable_seed(form: Form, label: str) -> dict[str, int]:

@@ -10,7 +10,7 @@ from psam.base.files import PathLike, checked_path, is_folder
 from psam.base.results import Result, announce
 from psam.errors import InputError, ModelError, PsamError
 from psam.report.review.record import Record
-from psam.report.review.requirements import Verdict, judged
+from psam.report.review.requirements import Verdict, allowing_for_mesh, judged
 from psam.study import registry
 from psam.study.document import read_document
 from psam.study.entries import Entry
@@ -97,7 +97,7 @@ def carry_out(path: PathLike, options: Mapping[str, Any], starting: Starting) ->
     )
     for requirement in requirements:
         try:
-            results.requirements.append(verdict_on(requirement, study, analyses))
+            results.requirements.append(allowing_for_mesh(verdict_on(requirement, study, analyses), results))
         except InputError as error:
             results.requirements.append(judged(requirement.limit, requirement.of, None))
             errors.append(error)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any, Literal, NamedTuple
@@ -221,6 +221,21 @@ def judged(limit: Limit, of: str, result: Result | None, inherited: Sequence[str
         result=result,
         **limit._asdict(),
     )
+
+
+def allowing_for_mesh(verdict: Verdict, results: Iterable[Any]) -> Verdict:
+    """The verdict, left undecided if a check of the same model's mesh moves pf far enough to overturn it."""
+    if verdict.verdict == "undecided" or verdict.quantity not in ("pf", "beta") or verdict.result is None:
+        return verdict
+    pf, interval = worst_pf(verdict.result) or (math.nan, None)
+    allowed = verdict.limit if verdict.quantity == "pf" else NormalDist().cdf(-verdict.limit)
+    for check in results:
+        if check.method == "mesh_error" and check.of == verdict.result.of:
+            passes = {end * check.factor <= allowed for end in interval or (pf,)}
+            if passes != {verdict.verdict == "met"}:
+                reason = f"It is {verdict.verdict} on this mesh, but on a finer one pf {check.change}."
+                return dataclasses.replace(verdict, verdict="undecided", reason=reason)
+    return verdict
 
 
 def _estimate(result: Any, limit: Limit) -> tuple[float, tuple[float, float] | None]:

@@ -120,7 +120,7 @@ class Review:
         else:
             left_out.append("Data: the inputs' distributions and probabilities are taken as known.")
         if self._mesh_checks:
-            left_out.append(f"Mesh: see its check, in result {self.number_of(self._mesh_checks[0])}.")
+            left_out += [f"Mesh: on a finer one, the pf of {each.of} {each.change}." for each in self._mesh_checks]
         elif self._is_meshed:
             left_out.append("Mesh: its error was not checked.")
         return included, [*left_out, "Model: any difference between it and the real part."]
@@ -185,7 +185,7 @@ class Review:
         return getattr(self.main, "upper_pf", None) is not None
 
     @property
-    def _mesh_checks(self) -> list[Result]:
+    def _mesh_checks(self) -> list[Any]:
         return [each for each in self.results if each.method == "mesh_error"]
 
     @property

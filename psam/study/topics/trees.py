@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import psam
 from psam import systems
 from psam.base import checks
 from psam.base.files import PathLike
@@ -102,6 +103,19 @@ def cut_sets(study: Study, *, of: str, **options: Any) -> Result:
     from psam.systems.tree.fault_tree import cut_sets_result
 
     return cut_sets_result(_tree(study, of), **options)
+
+
+@analysis("mesh_error", rehearse=True)
+def mesh_error(
+    study: Study,
+    *,
+    of: str,
+    finer: Mapping[str, int | float | str] | str,
+    start: Result | Mapping[str, float] | None = None,
+    time: float | None = None,
+) -> Result:
+    other = _tree(study, finer) if isinstance(finer, str) else finer
+    return psam.mesh_error(_tree(study, of), other, start=start, time=time)
 
 
 @analysis("write_tree")
