@@ -1,4 +1,4 @@
-"""Writes mesh.inp: an L of constant depth with a round bend, in eight-node quadrilaterals. Run it after a change."""
+"""Writes two meshes of an L of constant depth with a round bend, in eight-node quadrilaterals."""
 
 from pathlib import Path
 
@@ -14,14 +14,14 @@ def with_midpoints(ends):
     return np.interp(np.arange(2 * len(ends) - 1) / 2, np.arange(len(ends)), ends)
 
 
-def sections():
+def sections(refine):
     """For each row of nodes from the root to the tip, its point on the inner edge and the direction across it."""
-    for height in np.linspace(-LEG, 0, 2 * LEG_ELEMENTS, endpoint=False):
+    for height in np.linspace(-LEG, 0, 2 * refine * LEG_ELEMENTS, endpoint=False):
         yield (-INNER_RADIUS, height), (-1, 0)
-    for angle in np.linspace(np.pi, np.pi / 2, 2 * BEND_ELEMENTS, endpoint=False):
+    for angle in np.linspace(np.pi, np.pi / 2, 2 * refine * BEND_ELEMENTS, endpoint=False):
         across = np.array([np.cos(angle), np.sin(angle)])
         yield INNER_RADIUS * across, across
-    for reach in with_midpoints(ARM * np.linspace(0, 1, ARM_ELEMENTS + 1) ** 1.5):
+    for reach in with_midpoints(ARM * np.linspace(0, 1, refine * ARM_ELEMENTS + 1) ** 1.5):
         yield (reach, INNER_RADIUS), (0, 1)
 
 
@@ -29,8 +29,9 @@ def node(row, column):
     return 100 * row + column + 1
 
 
-def lines():
-    rows, depths = list(sections()), DEPTH * with_midpoints(LAYERS)
+def lines(refine):
+    layers = with_midpoints(LAYERS) if refine == 2 else LAYERS
+    rows, depths = list(sections(refine)), DEPTH * with_midpoints(layers)
     yield "** Written by mesh.py. The bend's centre is the origin."
     yield "*NODE"
     for row, (edge, across) in enumerate(rows):
@@ -45,10 +46,10 @@ def lines():
             nodes = [node(row + along, column + out) for along, out in corners_then_sides]
             yield ", ".join(map(str, [nodes[0], *nodes]))
     yield "*ELSET, ELSET=FILLET"
-    yield ", ".join(str(node(2 * (LEG_ELEMENTS + i), 0)) for i in range(BEND_ELEMENTS))
+    yield ", ".join(str(node(2 * (refine * LEG_ELEMENTS + i), 0)) for i in range(refine * BEND_ELEMENTS))
     yield "*NSET, NSET=ROOT"
-    yield ", ".join(str(node(0, column)) for column in range(len(depths)))
-    tip = node(len(rows) - 1, 2 * LAYERS.index(0.5))
+    yield ",\n".join(str(node(0, column)) for column in range(len(depths)))
+    tip = node(len(rows) - 1, 2 * refine * LAYERS.index(0.5))
     yield f"*NSET, NSET=TIP\n{tip}"
     yield "** The end face moves up and down as one, which spreads the load over it."
     yield "*EQUATION"
@@ -58,4 +59,5 @@ def lines():
 
 
 if __name__ == "__main__":
-    Path(__file__).with_name("mesh.inp").write_text("\n".join(lines()) + "\n", encoding="ascii")
+    for name, refine in (("mesh.inp", 1), ("fine_mesh.inp", 2)):
+        Path(__file__).with_name(name).write_text("\n".join(lines(refine)) + "\n", encoding="ascii")

@@ -6,21 +6,20 @@ import psam
 from psam.materials import Isotropic, cross_ply
 from psam.structures import Liner
 
-RADIUS, LENGTH = 18.0, 46.0
-#: The casing that clamps the liner fits it without stress when both are at this temperature.
-STRESS_FREE = 1500.0
 
-
-def solve(thickness, fibre_E, matrix_E, volume_fraction, fibre_density, matrix_density, expansion, peak_temperature):
+def solve(
+    radius, length, thickness, fibre_E, matrix_E, nu, volume_fraction, fibre_density, matrix_density, expansion,
+    peak_temperature, peak_position, exit_rise, stress_free_temperature, refine, **others,
+):  # fmt: skip
     composite = cross_ply(
-        fibre=Isotropic(E=fibre_E, nu=0.17, density=fibre_density, expansion=expansion),
-        matrix=Isotropic(E=matrix_E, nu=0.17, density=matrix_density, expansion=expansion),
+        fibre=Isotropic(E=fibre_E, nu=nu, density=fibre_density, expansion=expansion),
+        matrix=Isotropic(E=matrix_E, nu=nu, density=matrix_density, expansion=expansion),
         volume_fraction=volume_fraction,
     )
-    rise = peak_temperature - STRESS_FREE
-    liner = Liner(radius=RADIUS, thickness=thickness, length=LENGTH, ends="clamped")
-    heat = [(0, 0), (0.4 * LENGTH, rise), (LENGTH, 0.46 * rise)]
-    return liner.solve(composite, temperature_rise=heat, length_unit="in", stress_unit="psi")
+    rise = peak_temperature - stress_free_temperature
+    liner = Liner(radius=radius, thickness=thickness, length=length, ends="clamped")
+    heat = [(0, 0), (peak_position * length, rise), (length, exit_rise * rise)]
+    return liner.solve(composite, temperature_rise=heat, refine=refine, length_unit="in", stress_unit="psi")
 
 
 @functools.lru_cache(maxsize=10_000)
@@ -31,10 +30,10 @@ def modes(**values):
 
 
 def mean_liner(inputs):
-    return solve(**inputs.constants, **{name: each.mean for name, each in inputs.distributions.items()})
+    return solve(**inputs.means)
 
 
-def beside_the_paper(frequency_cdf, buckling_cdf, in_service, service):
+def beside_the_paper(frequency_cdf, buckling_cdf, in_service, service_pressure):
     """Takes the results of the analyses that have these names in study.toml, and the pressure in service."""
 
     def spread(cdf):
@@ -46,8 +45,8 @@ def beside_the_paper(frequency_cdf, buckling_cdf, in_service, service):
 
     survives, buckles = buckling_cdf.quantile([0.001, 0.999])
     proof = [
-        ["999 liners in 1,000 survive", survives, survives / service, 4.5],
-        ["999 liners in 1,000 buckle", buckles, buckles / service, 7.5],
+        ["999 liners in 1,000 survive", survives, survives / service_pressure, 4.5],
+        ["999 liners in 1,000 buckle", buckles, buckles / service_pressure, 7.5],
     ]
     rows = [
         ["median frequency [Hz]", "320", f"{frequency_cdf.quantile(0.5):.0f}"],
@@ -56,12 +55,12 @@ def beside_the_paper(frequency_cdf, buckling_cdf, in_service, service):
         ["median buckling pressure [psi]", "60", f"{buckling_cdf.quantile(0.5):.0f}"],
         ["its range [psi]", "45 to 75", "{} to {}".format(*spread(buckling_cdf))],
         ["what drives it", "thickness, expansion, temperature", leaders(buckling_cdf, 0.001)],
-        ["reliability in service", "100%, at 6.5 std", f"1 - {in_service.pf:.0e}, at beta = {in_service.beta:.1f}"],
+        ["reliability in service", "100%, at 6.5 std", f"beta = {in_service.beta:.1f}"],
     ]
     note = (
-        "The paper gives no dimensions or scatter. We sized the liner to come near its two medians, so they confirm "
-        "nothing. Our ranges are from 0.001 to 0.999. The moduli matter here, though the paper finds them negligible. "
-        "The likeliest way to buckle in service is by heat, almost alone, which is what that analysis warns of. No "
+        "The paper gives no dimensions or scatter, so our liner is another and its figures are not expected to agree. "
+        "Our ranges are from 0.001 to 0.999. The moduli matter here, though the paper finds them negligible. "
+        "The likeliest way to buckle in service is by heat, which is what that analysis warns of. No "
         "data support a tail so far out, and the shell is perfect: a real one buckles lower."
     )
     return psam.Summary(

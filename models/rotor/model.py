@@ -1,26 +1,17 @@
 """A two-stage rotor, in inches, kips, seconds and degrees Fahrenheit. Every dimension and constant here is ours.
 
 The two disks are mirror images, joined at their rims by one ring that carries both rows of blades. So one disk with its
-half of the ring stands for the rotor, and one finite-element solution serves all four modes.
+half of the ring gives the stresses in both. Each disk has its own flaw, notch and rate of crack growth.
 """
 
 import functools
+import math
 
 import numpy as np
 
 import psam
 from psam.materials import Isotropic, Paris, StrainLife
 from psam.structures import Disk, Ring
-
-BORE, RIM, RING_WIDTH = 2.0, 9.0, 0.6
-DISK = Disk(radii=[BORE, 6.5, RIM], thicknesses=[2.2, 1.0, 1.0])
-#: The blades' pull on the ring, in ksi for each rpm squared.
-BLADES = 14 / 12_000**2
-CYCLES = 10_000
-#: The share of its ultimate strength that a disk's mean hoop stress reaches at burst.
-UTILIZATION = 0.85
-#: C is the rate of crack growth at this range of stress intensity, so that it does not vary with the exponent.
-PIVOT = 20.0
 
 #: The paper's Table I: the system's sensitivity factors at a probability of 1/1000.
 TABLE_I = {
@@ -30,19 +21,23 @@ TABLE_I = {
 }  # fmt: skip
 
 
-def solve(SPEED, ROTOR_DENS, E_ROT, TEMPE, RING_DENS, E_RIN, RINGY, TOLER):
+def solve(
+    SPEED, ROTOR_DENS, E_ROT, TEMPE, RING_DENS, E_RIN, RINGY, TOLER, bore_temperature_rise, blade_pull, refine, **others
+):
     """A ring that yields stretches, and leaves more of the blades' pull to the disks."""
+    bore, rim = 2.0, 9.0
     ring = Ring(
         material=Isotropic(E=E_RIN, nu=0.3, density=RING_DENS, expansion=6.5e-6),
-        width=RING_WIDTH + TOLER,
+        width=0.6 + TOLER,
         yield_strength=RINGY,
     )
-    return DISK.solve(
+    return Disk(radii=[bore, 6.5, rim], thicknesses=[2.2, 1.0, 1.0]).solve(
         Isotropic(E=E_ROT, nu=0.3, density=ROTOR_DENS, expansion=7.5e-6),
         rpm=SPEED,
-        rim_stress=BLADES * SPEED**2,
-        temperature_rise=lambda r: 600 + TEMPE * ((r - BORE) / (RIM - BORE)) ** 2,
+        rim_stress=blade_pull * (SPEED / 12_000) ** 2,
+        temperature_rise=lambda r: bore_temperature_rise + TEMPE * ((r - bore) / (rim - bore)) ** 2,
         ring=ring,
+        refine=refine,
         length_unit="in",
         stress_unit="ksi",
     )
@@ -50,35 +45,35 @@ def solve(SPEED, ROTOR_DENS, E_ROT, TEMPE, RING_DENS, E_RIN, RINGY, TOLER):
 
 @functools.lru_cache(maxsize=10_000)
 def stresses(**values):
-    """Remembered, so that a change in one of the seven other inputs needs no new solution."""
+    """Remembered, so that a change in an input that moves no stress needs no new solution."""
     rotor = solve(**values)
     return rotor.mean_hoop_stress, rotor.bore_hoop_stress, rotor.rim_hoop_stress, rotor.ring_elastic_stress
 
 
-def remaining_resistance(C, NI, RK1C, AO, Kt, A_LCF, BURST, **others):
+def remaining_resistance(
+    C_front, C_rear, AO_front, AO_rear, Kt_front, Kt_rear, NI, RK1C, A_LCF, BURST,
+    cycles, utilization, pivot, Y, fatigue_strength, fatigue_b, fatigue_c, **others,
+):  # fmt: skip
     """For each mode, the share of its resistance that the demand leaves unused. The mode fails at zero."""
     mean, bore, rim, ring = stresses(**others)
-    fatigue = StrainLife(E=others["E_ROT"], strength=230, b=-0.09, ductility=A_LCF, c=-0.7)
-    growth = Paris(C=C / PIVOT**NI, m=NI, toughness=RK1C, Y=0.73)
-    # The bore has a flaw from the start. At the rim, a notch must first start one.
-    bore_life = growth.cycles(bore, flaw=AO)
-    rim_life = fatigue.cycles(rim, Kt=Kt) + growth.cycles(Kt * rim, flaw=AO)
-    return {
-        "burst": 1 - mean / (UTILIZATION * BURST),
-        "bore": 1 - CYCLES / max(bore_life, 1),
-        "rim": 1 - CYCLES / max(rim_life, 1),
-        "ring": 1 - ring / others["RINGY"],
-    }
+    left = {"burst": 1 - mean / (utilization * BURST), "ring": 1 - ring / others["RINGY"]}
+    fatigue = StrainLife(E=others["E_ROT"], strength=fatigue_strength, b=fatigue_b, ductility=A_LCF, c=fatigue_c)
+    for disk, C, flaw, Kt in (("front", C_front, AO_front, Kt_front), ("rear", C_rear, AO_rear, Kt_rear)):
+        growth = Paris(C=C / pivot**NI, m=NI, toughness=RK1C, Y=Y)
+        # The bore has a flaw from the start. At the rim, a notch must first start one.
+        rim_life = fatigue.cycles(rim, Kt=Kt) + growth.cycles(Kt * rim, flaw=flaw)
+        left[f"{disk}_bore"] = 1 - cycles / max(growth.cycles(bore, flaw=flaw), 1)
+        left[f"{disk}_rim"] = 1 - cycles / max(rim_life, 1)
+    return left
 
 
-def mean_rotor(SPEED, ROTOR_DENS, E_ROT, TEMPE, RING_DENS, E_RIN, RINGY, TOLER):
-    given = (SPEED, ROTOR_DENS, E_ROT, TEMPE, RING_DENS, E_RIN, RINGY, TOLER)
-    return solve(*(getattr(each, "mean", each) for each in given))
+def mean_rotor(inputs):
+    return solve(**inputs.means)
 
 
-def survival(burst_cdf, bore_cdf, rim_cdf, ring_cdf, samples, sampled):
+def survival(burst_cdf, bore_cdf, rim_cdf, ring_cdf, samples, sampled, cycles):
     """Takes the results of the analyses that have these names in study.toml."""
-    modes = {"Disk burst": burst_cdf, "Bore fracture": bore_cdf, "Rim fracture": rim_cdf, "Ring yield": ring_cdf}
+    modes = {"Disk burst": burst_cdf, "A disk's bore": bore_cdf, "A disk's rim": rim_cdf, "Ring yield": ring_cdf}
     levels = psam.Normal(0, 1).cdf(np.linspace(-3.7, 2.3, 31))
     lines = {name: (cdf.quantile(levels), 1 - levels) for name, cdf in modes.items()}
     # Plain samples give the body of the system's curve, and the tree gives its point at zero.
@@ -87,7 +82,7 @@ def survival(burst_cdf, bore_cdf, rim_cdf, ring_cdf, samples, sampled):
     critical = max(sampled.modes, key=lambda name: sampled.modes[name].pf).replace("_", " ")
     return psam.Chart(
         title="Survival against remaining resistance",
-        text=f"{1 - sampled.pf:.2%} of rotors survive {CYCLES:,} cycles. The critical mode is {critical}",
+        text=f"{1 - sampled.pf:.2%} of rotors survive {cycles:,.0f} cycles. The critical mode is {critical}",
         x="Remaining resistance: 1 - demand / resistance",
         y="Probability that more remains",
         y_scale="probability",
@@ -96,12 +91,17 @@ def survival(burst_cdf, bore_cdf, rim_cdf, ring_cdf, samples, sampled):
 
 
 def beside_the_paper(first_order):
-    alpha = first_order.alpha
+    # The paper has one factor where we have one for each disk.
+    alpha = {
+        name: math.hypot(
+            *(value for each, value in first_order.alpha.items() if each in (name, f"{name}_front", f"{name}_rear"))
+        )
+        for name in TABLE_I
+    }
     ours, theirs = (", ".join(sorted(each, key=lambda name: -abs(each[name]))[:4]) for each in (alpha, TABLE_I))
     note = (
-        "The paper gives sizes and no signs. We chose the values so that pf is near 1/1000 with the rim critical, as "
-        "there, and did not fit them to its factors. Density matters less here, and crack growth more. A hotter rim "
-        "helps here, because it puts the rim's notch under less tension."
+        "The paper gives the factors' sizes at a pf of 1/1000, and none of its inputs, so ours are not expected to "
+        "agree. Where each disk has an input of its own, the two factors are combined as a root sum of squares."
     )
     rows = [[name, round(factor, 3), round(alpha[name], 3)] for name, factor in TABLE_I.items()]
     return psam.Summary(

@@ -101,11 +101,15 @@ class LifeAssessment(Result):
         lives = [[failed, float(self.distribution.ppf(failed))] for failed in (1e-6, 0.001, 0.01, 0.1, 0.5, 0.9)]
         return [Table("Lives", ["probability of failure", "cycles"], lives), self._elements_table()]
 
+    @property
+    def _leading_elements(self) -> list[int]:
+        return [int(each) for each in np.argsort(-self.element_risk, kind="stable")[:6]]
+
     def _elements_table(self) -> Table:
         survival, shear = self.element_survival(), self.field.max_shear.max(axis=1)
         rows = [
             [str(i), *self._centre(i), shear[i], self.element_lives[i], survival[i], self.element_risk[i]]
-            for i in np.argsort(-self.element_risk, kind="stable")[:6].tolist()
+            for i in self._leading_elements
         ]
         axes = [with_unit(axis, self.field.length_unit) for axis in self.field.axes]
         peak = with_unit("peak shear", self.field.stress_unit)

@@ -26,7 +26,7 @@ def unit_loads(example, tmp_path_factory):
 
     def solve(**loads):
         deck = (example / "bracket.inp").read_text(encoding="utf-8")
-        for name, value in {"E": E, "t": T, **loads}.items():
+        for name, value in {"E": E, "t": T, "mesh": "mesh.inp", **loads}.items():
             deck = deck.replace(f"{{{{ {name} }}}}", str(value))
         (folder / "job.inp").write_text(deck, encoding="utf-8")
         subprocess.run(["ccx", "job"], cwd=folder, check=True, capture_output=True)
@@ -53,7 +53,7 @@ def test_the_deck_agrees_with_curved_beam_theory(unit_loads):
 
 def test_the_study_agrees_with_sampling_by_superposition(example, unit_loads):
     (uy_lift, hoop_lift), (uy_drag, hoop_drag) = unit_loads
-    cdf, failure = psam.run_study(example)
+    cdf, failure, mesh = psam.run_study(example)
 
     generator, count = np.random.default_rng(1), 2 * 10**6
     scale = 0.1 * LIFT * math.sqrt(6) / math.pi
@@ -73,3 +73,4 @@ def test_the_study_agrees_with_sampling_by_superposition(example, unit_loads):
     exact = gumbel.sf(bearable.min(axis=1)).mean()
     assert failure.pf == pytest.approx(exact, rel=3 * 0.05)
     assert failure.runs <= 200
+    assert mesh.factor == pytest.approx(1, abs=0.25)

@@ -6,7 +6,7 @@ import psam
 
 
 def test_the_three_kinds_of_evidence_meet_in_the_tree(checkout):
-    tree, bearings, life, disk = psam.run_study(checkout / "faulttrees" / "turbine_stage")
+    tree, bearings, life, disk, mesh = psam.run_study(checkout / "faulttrees" / "turbine_stage")
     assert bearings.parameters["shape"] == pytest.approx(2.2, rel=0.3)
     assert tree.importance["bearing_fails"].probability == pytest.approx(bearings.distribution.cdf(45_000))
     assert tree.importance["disk_fatigue"].probability == pytest.approx(1 - 0.9 ** ((45_000 / life.life) ** 10))
@@ -19,3 +19,4 @@ def test_the_three_kinds_of_evidence_meet_in_the_tree(checkout):
     parts = [burst, tree.importance["disk_fatigue"].probability, 0.05 * tree.modes["tip_rub"].pf]
     assert tree.pf[-1] == pytest.approx(sum(parts) + 0.01 * bearings.distribution.cdf(45_000), rel=0.05)
     assert tree.converged
+    assert mesh.factor == pytest.approx(1, abs=0.05)

@@ -41,6 +41,8 @@ def life_figures(result: LifeAssessment) -> Iterator[Figure]:
     yield field_figure([field], lives, "Each element's life", "Cycles, up to 100 times the least", scale, "viridis_r")
     label = with_unit("Peak in each element", field.stress_unit)
     yield field_figure([field], field.max_shear.max(axis=1), "Maximum shear stress", label)
+    if field.axisymmetric:
+        yield _numbered_elements(result)
 
 
 def field_figure(
@@ -106,6 +108,24 @@ def _solid_figure(title: str, points: Floats, unit: str) -> tuple[Figure, Any]:
     axes.set_box_aspect(sides, zoom=0.95)
     axes.locator_params(nbins=3)
     return figure, axes
+
+
+def _numbered_elements(result: LifeAssessment) -> Figure:
+    """A close view of the elements that the result's table lists, with their numbers."""
+    field, listed = result.field, result._leading_elements
+    title, label = "The elements with the most risk, by number", "Share of the risk"
+    figure = field_figure(
+        [field], result.element_risk, title, label, Normalize(0, 1.5 * result.element_risk.max()), "YlOrRd"
+    )
+    axes, centres = figure.axes[0], field.positions[listed].mean(axis=1)
+    axes.collections[0].set(edgecolor=GREY, rasterized=False)
+    for element, centre in zip(listed, centres, strict=True):
+        axes.annotate(str(element), centre, ha="center", va="center", fontsize=8)
+    low, high = field.positions[listed].min(axis=(0, 1)), field.positions[listed].max(axis=(0, 1))
+    axes.set_aspect("auto")
+    margin = (high - low) * [1.5, 0.3]
+    axes.set(xlim=(low[0] - margin[0], high[0] + margin[0]), ylim=(low[1] - margin[1], high[1] + margin[1]))
+    return figure
 
 
 def _weibull_line(result: LifeAssessment) -> Figure:
