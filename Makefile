@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: .venv/psam-installed
 	$(BIN)/psam run models/cantilever --report cantilever.html
@@ -14,6 +14,9 @@ lint: .venv/dev-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/docs-installed
+	$(BIN)/python -m sphinx --fail-on-warning --quiet docs build/docs
+
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
@@ -23,4 +26,8 @@ lint: .venv/dev-installed
 
 .venv/dev-installed: pyproject.toml .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -c "open('$@', 'w').close()"
+
+.venv/docs-installed: pyproject.toml .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	$(BIN)/python -c "open('$@', 'w').close()"

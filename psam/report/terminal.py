@@ -30,10 +30,10 @@ def rendered(review: Review) -> Iterator[RenderableType]:
     for result in review.results:
         yield Group(*_parts(result), Text())
     if review.verdicts or review.warnings or len(review.results) > 1:
-        yield Group(*_summary(review))
+        yield Group(*summary(review))
 
 
-def _summary(review: Review) -> Iterator[RenderableType]:
+def summary(review: Review) -> Iterator[RenderableType]:
     yield literal("Summary", "bold underline")
     for text, numbers in review.warnings.items():
         whose = "; ".join(dict.fromkeys(review.results[number - 1].heading() for number in numbers))

@@ -21,20 +21,20 @@ def command(name: str | None, folder: Path | None) -> None:
 
     The copy goes to FOLDER, or else to a folder called NAME. No file is ever overwritten.
     """
-    examples = _examples()
+    known = examples()
     if name is None:
-        width = max(map(len, examples), default=0)
-        for each, source in examples.items():
+        width = max(map(len, known), default=0)
+        for each, source in known.items():
             click.echo(f"{each:{width}}  {_title(source)}")
         return
     folder = folder or Path(name)
-    _copy(examples[checks.choice("The example", name, examples)], folder)
+    _copy(known[checks.choice("The example", name, known)], folder)
     shown = click.format_filename(folder)
     argument = f'"{shown}"' if " " in shown else shown
     click.echo(f"Copied {name} to {shown}. Run it with: psam run {argument} --report report.html")
 
 
-def _examples() -> dict[str, Path]:
+def examples() -> dict[str, Path]:
     """The examples' folders by name: inside the package when it is installed, and beside it in a checkout."""
     package = Path(__file__).resolve().parents[2]
     root = package / "_examples" if (package / "_examples").is_dir() else package.parent
