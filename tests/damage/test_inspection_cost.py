@@ -36,7 +36,7 @@ def simulated_cost_per_flight(retire, at, inspection_cost=0, repair_cost=0, part
 
 
 def test_the_costs_with_and_without_inspection_match_a_simulated_fleet(inspected):
-    with pytest.warns(psam.PsamWarning, match="beyond the 40,000 flights"):
+    with pytest.warns(psam.PsamWarning, match="still falls at 40,000 flights"):
         priced = psam.life.risk_cost(inspected, **COSTS, inspection_cost=30, repair_cost=400, cycles=[9000, 30_000])
     expected = [simulated_cost_per_flight(retire, AT, 30, 400) for retire in (9000, 30_000, priced.best_life)]
     assert [*priced.cost_per_cycle, priced.present.cost_per_cycle] == pytest.approx(expected, rel=0.015)

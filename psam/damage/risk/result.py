@@ -64,13 +64,17 @@ class FractureRisk(Result, InspectedLife):
         flights = np.union1d(flight_grid(self.flights, self.inspections, 48)[1:], beyond.round())
         return TabulatedLife(flights, self._hazard(flights))
 
+    @property
+    def _last_age(self) -> float:
+        return float(self.flights[-1])
+
     def _inspection_plan(self) -> InspectionPlan | None:
         if not self.inspections:
             return None
         ages = inspection_flights(self.inspections)
         made = floats(sum(each.share * np.isin(ages, each.at) for each in self.inspections))
         lives = self.distribution, self._again(()).distribution
-        return InspectionPlan(ages, made, getattr(self, "repaired", None), float(self.flights[-1]), *lives)
+        return InspectionPlan(ages, made, getattr(self, "repaired", None), *lives)
 
     def heading(self) -> str:
         return f"Risk of fracture of {self.of}" if self.of else "Risk of fracture"

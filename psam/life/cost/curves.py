@@ -96,6 +96,9 @@ class Curve:
     inspected_at: tuple[float, ...] = ()
     inspection_costs: tuple[float, ...] = ()
 
+    def until(self, age: float) -> "Curve":
+        return replace(self, span=(min(self.span[0], age / 2), min(self.span[1], age)))
+
     def renewal(self, part_cost: float, failure_cost: float) -> Renewal:
         return Renewal(self.risk, self.span, part_cost, failure_cost, self.inspected_at, self.inspection_costs)
 

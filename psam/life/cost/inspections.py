@@ -17,14 +17,17 @@ class InspectionPlan:
     inspections: Floats
     #: The share of the fleet in which a crack is found at each age, if the analysis follows those parts.
     found: Floats | None
-    #: The age up to which inspections were planned.
-    last_age: float
     inspected: Distribution
     uninspected: Distribution
 
 
 class InspectedLife(ABC):
     """A result that gives a part's life under a plan of inspections."""
+
+    @property
+    @abstractmethod
+    def _last_age(self) -> float:
+        """The age up to which the part was analysed."""
 
     @abstractmethod
     def _inspection_plan(self) -> InspectionPlan | None:

@@ -110,18 +110,19 @@ def risk_cost(
         else:
             name, curves = "fracture", (inspected_curve(plan, inspection_cost, repair_cost, costs[0]), None, None)
 
+    # A fracture's risk is only extrapolated beyond the flights that were analysed, so no best life is sought there.
+    last = life._last_age if isinstance(life, InspectedLife) else math.inf
+    curves = curves[0].until(last), curves[1] and curves[1].until(last), curves[2] and curves[2].until(last)
     swept = curves[0].sweeps[0] if curves[0].sweeps else None
     present = curves[0].renewal(*costs)
     designs = [_design(curve, present) if curve else None for curve in curves]
     assert designs[0] is not None
     doubts = [text for curve, design in zip(curves, designs, strict=True) for text in _doubts(curve, design)]
-    if plan and designs[0].best_life > plan.last_age:
-        doubts.append(
-            f"The best life is beyond the {cell_text(plan.last_age)} flights for which inspections were planned. "
-            "A longer plan may cost less."
-        )
+    uninspected = _design(curve_of(plan.uninspected, "not inspected").until(last), present) if plan else None
+    if last < math.inf and any(each and each.best_life >= last for each in (designs[0], uninspected)):
+        doubts.append(f"The cost still falls at {cell_text(last)} flights, the last that was analysed. Ask for more.")
     if plan and cycles is None:
-        cycles = [*plan.ages, plan.last_age]
+        cycles = [*plan.ages, last]
     ages = floats(swept.values) if swept else distribution.ppf(_LEVELS) if cycles is None else _ages(cycles, least=1)
     ages = ages[ages > 0]
     stated = {"a part": costs[0], "a failure": costs[1], "an inspection": inspection_cost, "a repair": repair_cost}
@@ -140,7 +141,7 @@ def risk_cost(
             present=designs[0],
             more_strength=designs[1],
             less_scatter=designs[2],
-            uninspected=_design(curve_of(plan.uninspected, "not inspected"), present) if plan else None,
+            uninspected=uninspected,
             unit=unit,
             runs=sum(each.runs for curve in curves if curve for each in curve.sweeps),
             seed=swept.seed if swept else None,
