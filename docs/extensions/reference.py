@@ -1,10 +1,12 @@
-"""Makes the reference from the docstrings of the public names."""
+"""Makes the reference: the docstrings of the public names, and the keys of the study file."""
 
 import inspect
 from collections import defaultdict
 from pathlib import Path
 
 import psam
+from psam.study import registry
+from psam.study.signatures import keys_of
 
 #: Each page's title, by the start of the module that defines a name. The first that fits is taken.
 _TOPICS = {
@@ -47,5 +49,31 @@ def _write_reference(app) -> None:
         (folder / f"{number:02}-{start.rpartition('.')[2]}.rst").write_text(text, encoding="utf-8")
 
 
+def _keys_table(heading: str, forms: dict[str, registry.Form], is_analysis: bool = False) -> str:
+    rows = [f"| {heading} | Required keys | Other keys |", "|---|---|---|"]
+    for name, form in sorted(forms.items()):
+        keys = keys_of(form, is_analysis=is_analysis)
+        named = {key: each for key, each in keys.named.items() if key not in ("study", "name")}
+        required, optional = ([f"`{key}`" for key in named if named[key].required == each] for each in (True, False))
+        rows.append(
+            f"| `{name}` | {', '.join(required)} | {', '.join(optional + ['see its guide'] * bool(keys.other))} |"
+        )
+    return "\n".join(rows)
+
+
+def _write_study_keys(app) -> None:
+    registry.load_topics()
+    parts = [
+        "# Keys of the study file",
+        "A key means what the Python argument of that name does. [The study file](../../study-file.md) gives the rules.",
+        "## Analyses",
+        _keys_table("`method`", registry.ANALYSES, is_analysis=True),
+        "## Sections",
+        _keys_table("An entry of", registry.SECTIONS),
+    ]
+    Path(app.srcdir, "generated", "reference", "study-keys.md").write_text("\n\n".join(parts), encoding="utf-8")
+
+
 def setup(app) -> None:
     app.connect("builder-inited", _write_reference)
+    app.connect("builder-inited", _write_study_keys)
