@@ -20,5 +20,6 @@ from .solid.definition.supports import Axis as Axis
 from .solid.definition.supports import Cyclic as Cyclic
 from .solid.definition.supports import Equation as Equation
 from .solid.definition.supports import Fixed as Fixed
+from .solid.derivatives import SolidDerivatives as SolidDerivatives
 from .solid.model import Solid as Solid
 from .solid.solution import SolidSolution as SolidSolution

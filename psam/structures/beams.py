@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from psam.base import checks
+from psam.base.array_checks import Value, check_fields, checked
 from psam.base.arrays import floats, unwrapped
 from psam.errors import InputError
-from psam.materials.arguments import Value, checked, settle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,7 @@ class _Beam:
 
     def __post_init__(self) -> None:
         with checks.located(type(self).__name__):
-            settle(self, "positive", "length", "width", "thickness", "E")
+            check_fields(self, "positive", "length", "width", "thickness", "E")
 
     def deflection(self, load: Value = 0.0, distributed: Value = 0.0) -> Value:
         """The deflection where the point load acts.

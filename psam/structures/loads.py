@@ -18,6 +18,8 @@ from psam.structures.fem.quadrature import gauss
 
 #: A number, a function of the coordinate, or (coordinate, value) pairs that are joined by straight lines.
 Load: TypeAlias = float | Callable[[Any], ArrayLike] | Sequence[Sequence[float]]
+#: A number, or a function of x, y and z.
+SpatialLoad: TypeAlias = float | Callable[[Any, Any, Any], Any]
 Profile: TypeAlias = Callable[[Floats], Floats]
 
 _SAMPLES = gauss(5)[0]

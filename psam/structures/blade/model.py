@@ -18,14 +18,22 @@ from psam.errors import InputError
 from psam.materials.elasticity import Cubic, Isotropic
 from psam.structures.blade import statics
 from psam.structures.blade.cautions import cautions
-from psam.structures.blade.loads import Load, distributed
+from psam.structures.blade.mesh import ELEMENT, Grid, unit_grid
 from psam.structures.blade.solution import BladeSolution
-from psam.structures.fem.hex20 import Grid, Solid, gauss_rule, unit_grid
+from psam.structures.fem.quadrature import QuadraturePoints
+from psam.structures.loads import SpatialLoad, evaluate_at
+from psam.structures.solid.definition.loads import Pressure, Spin
+from psam.structures.solid.definition.supports import Fixed
+from psam.structures.solid.geometry.elements import ELEMENTS, FACE_POINTS
+from psam.structures.solid.geometry.mesh import SolidMesh
+from psam.structures.solid.geometry.surface import Surface
+from psam.structures.solid.model import Solid, extent
+from psam.structures.solid.solvers.large_deflection import in_deformed_shape
 
-#: The banded stiffness matrix may take up to 2 GB.
+#: The numbers in a band of 2 GB, which is more than the stiffness's factor takes.
 _MOST_ENTRIES = 250_000_000
-#: Past these ratios, of length to thickness and of stiffness between elements, rounding error spoils the answer.
-_MOST_SLENDER, _MOST_CONTRAST = 1000, 1e6
+#: Past this ratio of length to thickness, rounding error spoils the answer.
+_MOST_SLENDER = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,9 +41,25 @@ class Blade:
     """A tapered, twisted blade of rectangular section, clamped at its root.
 
     The span runs along x from `root_radius`, and the blade spins about y. Before any turning, the chord lies along y
-    and the thickness along z. The root's section is turned about x by `stagger`, and the tip's by `twist` more.
-    `divisions` counts elements along span, chord and thickness, which if `graded` are smallest at the root and edges.
+    and the thickness along z. It is solved as a `Solid` of 20-node hexahedra.
 
+    Parameters
+    ----------
+    root_radius, span
+        The radius of the root, and the length from root to tip.
+    chord, thickness
+        Those of the root.
+    twist, stagger
+        In radians. The root's section is turned about x by `stagger`, and the tip's by `twist` more.
+    tip_chord, tip_thickness
+        Those of the tip, if they differ.
+    divisions
+        The numbers of elements along span, chord and thickness.
+    graded
+        Whether the elements are smallest at the root and the edges.
+
+    Examples
+    --------
     >>> steel = Isotropic(E=30e6, nu=0.3, density=7.3e-4)
     >>> blade = Blade(root_radius=4.5, span=2.0, chord=0.2, thickness=0.05)
     >>> round(blade.solve(steel).frequencies[0]), round(blade.solve(steel, rpm=40_000).frequencies[0])
@@ -70,64 +94,131 @@ class Blade:
                 f"slender for solid elements: the limit is {_MOST_SLENDER} to 1. Check their units."
             )
 
-    @one_blas_thread
+    def solid(
+        self,
+        material: Cubic | Isotropic,
+        *,
+        rpm: float = 0.0,
+        pressure: SpatialLoad = 0.0,
+        temperature_rise: SpatialLoad = 0.0,
+        refine: int = 1,
+    ) -> Solid:
+        """The blade as a `Solid`, for its fast samples, derivatives and conduction.
+
+        Parameters
+        ----------
+        material, rpm, pressure, temperature_rise, refine
+            As for `solve`.
+
+        Returns
+        -------
+        Solid
+            Its sets are "root", "tip" and "pressure side", and its loads "spin" and "pressure". Its statics is linear,
+            with no stress stiffening, unless it is solved with `large_deflection=True`.
+        """
+        if not isinstance(material, Cubic | Isotropic):
+            raise InputError(f"A blade's material must be Cubic or Isotropic, not {reprlib.repr(material)}.")
+        grid = self._grid(refine)
+        mesh = SolidMesh(self.position(grid.fractions), grid.topology)
+        if not (
+            QuadraturePoints(mesh.points.T[:, grid.topology.cells[ELEMENT]], ELEMENTS[ELEMENT].field_rule).volume > 0
+        ).all():
+            raise InputError("The twist or taper turns elements inside out. Raise refine.")
+        if callable(pressure):
+            places = Surface(mesh, mesh.faces("pressure side")).positions
+            face_pressure = evaluate_at("pressure", pressure, places).reshape(-1, FACE_POINTS)
+        else:
+            face_pressure = floats(checks.number("pressure", pressure))
+        return Solid(
+            mesh,
+            material,
+            supports=[Fixed("root")],
+            loads=[Spin(checks.non_negative("rpm", rpm), "y"), Pressure("pressure side", face_pressure)],
+            temperature_rise=temperature_rise
+            if callable(temperature_rise)
+            else checks.number("temperature_rise", temperature_rise),
+        )
+
     def solve(
         self,
         material: Cubic | Isotropic,
         *,
         rpm: float = 0.0,
-        pressure: Load = 0.0,
-        temperature_rise: Load = 0.0,
-        stiffness: ArrayLike | Load = 1.0,
+        pressure: SpatialLoad = 0.0,
+        temperature_rise: SpatialLoad = 0.0,
+        stiffness: ArrayLike | SpatialLoad = 1.0,
         modes: int = 3,
         refine: int = 1,
         large_deflection: bool | None = None,
         length_unit: str = "",
         stress_unit: str = "",
     ) -> BladeSolution:
-        """Stresses, displacements and the lowest `modes` frequencies, with stress stiffening and spin softening.
+        """Stresses, displacements and the lowest frequencies, with stress stiffening and spin softening.
 
-        `pressure` pushes on the face of least z. `stiffness` is the fraction that each element keeps: a function of
-        its centre's x, y and z, or an array shaped as `divisions`, which serves at any `refine`, or one by element.
-        Unless `large_deflection` says otherwise, a spinning blade is balanced in its deformed shape, which includes
-        its untwisting, and a blade at rest is linear. Coriolis forces are left out. The units are labels only.
+        Parameters
+        ----------
+        material
+            The elastic material.
+        rpm
+            The speed about y. Coriolis forces are left out.
+        pressure, temperature_rise
+            Each is a number or a function of x, y and z. The pressure pushes on the face of least z.
+        stiffness
+            The fraction that each element keeps: a function of its centre's x, y and z, or an array shaped as
+            `divisions`, which serves at any `refine`, or one by element.
+        modes
+            How many frequencies to find.
+        refine
+            A factor on each of `divisions`.
+        large_deflection
+            By default a spinning blade is balanced in its deformed shape, which includes its untwisting, and a blade at
+            rest is linear.
+        length_unit, stress_unit
+            Labels for tables and plots.
+
+        Returns
+        -------
+        BladeSolution
         """
-        if not isinstance(material, Cubic | Isotropic):
-            raise InputError(f"A blade's material must be Cubic or Isotropic, not {reprlib.repr(material)}.")
         modes, grid = checks.count("modes", modes), self._grid(refine)
-        if modes > len(grid.elements):
-            raise InputError(f"{modes} modes are too many for {len(grid.elements)} elements. Raise refine.")
-        points = self.position(grid.fractions)
-        solid = Solid(
-            grid=grid,
-            points=points,
-            material=material,
-            integrity=self._integrity(stiffness, grid, points),
-            speed=checks.non_negative("rpm", rpm) * math.pi / 30,
-            pressure=distributed("pressure", pressure),
-            temperature_rise=distributed("temperature_rise", temperature_rise),
-        )
-        if not (solid.fine_sites.volume > 0).all():
-            raise InputError("The twist or taper turns elements inside out. Raise refine.")
-        large = rpm > 0 if large_deflection is None else checks.flag("large_deflection", large_deflection)
-        state = statics.large_deflection(solid) if large else statics.small_deflection(solid)
-        heat = solid.temperature_rise(solid.fine_sites.positions)
-        loads = {"rpm": rpm, "pressure": _extent(solid.face_pressure), "temperature_rise": _extent(heat)}
+        if modes > (count := math.prod(grid.divisions)):
+            raise InputError(f"{modes} modes are too many for {count} elements. Raise refine.")
+        with one_blas_thread:
+            solver = self.solid(
+                material, rpm=rpm, pressure=pressure, temperature_rise=temperature_rise, refine=refine
+            )._solver
+            case = solver.case(solver.nominal.changed(stiffness=self._by_element(stiffness, grid), modes=modes))
+            if rpm > 0 if large_deflection is None else checks.flag("large_deflection", large_deflection):
+                state = in_deformed_shape(solver.statics, case, statics.spanwise_tension(case, rpm * math.pi / 30))
+            else:
+                state = statics.small_deflection(solver, case)
+        pressed: Any = case.problem.loads["pressure"]
+        loads = {"rpm": rpm, "pressure": extent(pressed.value), "temperature_rise": extent(case.rise)}
         return announce(
             BladeSolution(
-                warnings=tuple(cautions(solid, state, modes)),
+                warnings=tuple(cautions(grid, state, pressure, temperature_rise)),
                 context=(described("Blade", blade=self, material=material, **loads),),
                 length_unit=checks.text("length_unit", length_unit),
                 stress_unit=checks.text("stress_unit", stress_unit),
-                _solid=solid,
-                _state=state,
-                _modes=modes,
-                _temperature_rise=heat,
+                _solver=solver,
+                _case=case,
+                _equilibrium=state,
+                _grid=grid,
             )
         )
 
     def position(self, fractions: ArrayLike) -> Floats:
-        """x, y and z at fractions of the span, the chord and the thickness, which lie along the last axis."""
+        """x, y and z at fractions of the span, the chord and the thickness.
+
+        Parameters
+        ----------
+        fractions
+            The three fractions, along the last axis.
+
+        Returns
+        -------
+        ndarray
+        """
         along, across, through = np.moveaxis(floats(fractions), -1, 0)
         y = (across - 0.5) * np.interp(along, [0, 1], [self.chord, self.tip_chord or self.chord])
         z = (through - 0.5) * np.interp(along, [0, 1], [self.thickness, self.tip_thickness or self.thickness])
@@ -142,10 +233,11 @@ class Blade:
             raise InputError(f"A mesh of {span} x {chord} x {thickness} needs over 2 GB. Lower refine or divisions.")
         return unit_grid((span, chord, thickness), self.graded)
 
-    def _integrity(self, stiffness: Any, grid: Grid, points: Floats) -> Floats:
-        count = len(grid.elements)
+    def _by_element(self, stiffness: Any, grid: Grid) -> Any:
+        """The factors on the stiffness, as a `Solid` takes them."""
+        count = math.prod(grid.divisions)
         if callable(stiffness):
-            stiffness = distributed("stiffness", stiffness)(gauss_rule(1, 1, 1).values[0] @ points[grid.elements])
+            return stiffness
         try:
             given = np.asarray(stiffness)
         except ValueError:
@@ -156,20 +248,7 @@ class Blade:
             raise InputError(
                 f"stiffness must be numbers shaped {self.divisions} or ({count},), not {given.dtype} in {given.shape}."
             )
-        integrity = np.broadcast_to(floats(given).ravel(), count)
-        least = integrity.max(initial=0, where=np.isfinite(integrity)) / _MOST_CONTRAST
-        if not (sound := np.isfinite(integrity) & (integrity > 0) & (integrity >= least)).all():
-            raise InputError(
-                f"stiffness must be positive and at least {1 / _MOST_CONTRAST:g} of its greatest value, "
-                f"but is {integrity[sound.argmin()]:g} in element {sound.argmin()}. "
-                "For an element that has failed, give a small fraction such as 0.01."
-            )
-        return integrity.copy()
-
-
-def _extent(values: Floats) -> float | tuple[float, float]:
-    least, greatest = float(values.min()), float(values.max())
-    return least if least == greatest else (least, greatest)
+        return given.ravel() if given.ndim else given
 
 
 def _length_if_given(name: str, value: object) -> float | None:

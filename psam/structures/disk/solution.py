@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,8 @@ from psam.base.tables import Table, measured, with_unit
 from psam.errors import InputError
 from psam.materials.stress_field.field import StressField
 from psam.structures.disk.section import HalfSection
+from psam.structures.fem.axisymmetric import by_element
+from psam.structures.fem.quartic_quadrilateral import SKFEM_ORDER, vector_basis
 
 _RADIAL, _HOOP = 0, 2
 
@@ -40,6 +42,10 @@ class DiskSolution(Result):
         Tresca's equivalent of the ring's mean stress if it could not yield. It yields when this exceeds its strength.
     field, ring_field : StressField
         The stress throughout the disk and the ring, for a life model.
+    mesh, basis : skfem.Mesh, skfem.Basis
+        The half of the disk's section above its mid-plane, in r and z, and the basis of its displacement.
+    displacement : ndarray
+        The radial and axial displacement, as a vector of that basis.
 
     Examples
     --------
@@ -108,6 +114,23 @@ class DiskSolution(Result):
     @cached_property
     def ring_field(self) -> StressField | None:
         return self._field(self._ring) if self._ring else None
+
+    @cached_property
+    def basis(self) -> Any:
+        """The scikit-fem basis on the half section, without any ring."""
+        lattice = self._disk.body.lattice
+        return vector_basis(lattice, by_element(np.arange(lattice.size // 2).reshape(*lattice.shape[:2], 1))[:, 0])
+
+    @property
+    def mesh(self) -> Any:
+        return self.basis.mesh
+
+    @property
+    def displacement(self) -> Floats:
+        """By degree of freedom of `basis`."""
+        vector, own = np.empty(self.basis.N), self._disk.displacement.reshape(len(self._disk.displacement), 2, -1)
+        vector[self.basis.element_dofs.T] = own[..., SKFEM_ORDER].mT.reshape(len(own), -1)
+        return vector
 
     def hoop_stress(self, radius: ArrayLike) -> Floats:
         """The hoop stress on the mid-plane.

@@ -29,7 +29,7 @@ def square_rule(points: ArrayLike, weights: ArrayLike = 0.0) -> Rule:
     """The tensor product of a rule on a line with itself."""
     values, slopes = shapes(points)
     both_slopes = np.stack([np.kron(slopes, values), np.kron(values, slopes)], axis=1)
-    return Rule(np.outer(floats(weights), floats(weights)).ravel(), np.kron(values, values), both_slopes)
+    return Rule(np.outer(floats(weights), floats(weights)).ravel(), floats(np.kron(values, values)), both_slopes)
 
 
 _GAUSS = square_rule(*gauss(DEGREE + 1))

@@ -96,7 +96,8 @@ class SparseCholesky:
         self.dtype, self._fronts = matrix.dtype, order.fronts
         #: For each front, inverse(L11) above -L21 inverse(L11), so that a substitution is one product per front.
         self._panels: list[NDArray[Any]] = []
-        pivots, place, updates = np.empty(matrix.shape[0]), np.empty(matrix.shape[0], dtype=np.intp), {}
+        pivots, place = np.empty(matrix.shape[0]), np.empty(matrix.shape[0], dtype=np.intp)
+        updates: dict[int, tuple[Ints, NDArray[Any]]] = {}
         for number, (start, stop, rows, children) in enumerate(order.fronts):
             # Only the lower triangle of a frontal matrix is kept up to date.
             size, frontal = stop - start, np.zeros((len(rows), len(rows)), dtype=self.dtype)

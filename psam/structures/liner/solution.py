@@ -1,10 +1,14 @@
 """The result of `Liner.solve`."""
 
 from dataclasses import dataclass, field
+from typing import Any
+
+import skfem
 
 from psam.base.arrays import Floats
 from psam.base.results import Result
 from psam.base.tables import Table, cell_text, measured, with_unit
+from psam.structures.fem.line_elements import DEGREE
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,6 +28,8 @@ class LinerSolution(Result):
     frequency_shape, buckling_shape : ndarray
         The axial, hoop and outward amplitudes at each node, scaled to a largest of 1. Around the circumference they
         vary as the cosine, the sine and the cosine.
+    mesh, basis : skfem.Mesh, skfem.Basis
+        The elements along the axis, and the quartic basis that each of the shell's five fields lies in.
 
     Examples
     --------
@@ -46,6 +52,14 @@ class LinerSolution(Result):
     buckling_shape: Floats = field(repr=False)
 
     __eq__, __hash__ = object.__eq__, object.__hash__
+
+    @property
+    def mesh(self) -> Any:
+        return skfem.MeshLine(self.positions[::DEGREE].copy())
+
+    @property
+    def basis(self) -> Any:
+        return skfem.Basis(self.mesh, skfem.ElementLinePp(DEGREE), intorder=2 * DEGREE + 1)
 
     def headline(self) -> str:
         frequency, pressure = cell_text(self.frequency), measured(self.buckling_pressure, self.stress_unit)

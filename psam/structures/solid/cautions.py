@@ -13,7 +13,7 @@ from psam.structures.solid.assembly.recovery import von_mises
 from psam.structures.solid.solvers.sample import SampleSolver
 
 #: A slope at which small-deflection theory overstates a cantilever's deflection by about 1%.
-LARGE_SLOPE = 0.15
+_LARGE_SLOPE = 0.15
 #: No structural metal is elastic at this strain, and linear theory is 5% wrong there.
 _LARGE_STRAIN = 0.05
 #: The change that the deformed shape may make to the largest displacement. Design codes for frames ask for a second-
@@ -46,12 +46,16 @@ def outside_tables(case: LoadCase) -> Iterator[str]:
                 )
 
 
-def large_motion(state: Equilibrium) -> Iterator[str]:
-    if np.abs(state.gradient).max() < _LARGE_STRAIN / 2:
-        return
-    if not state.large and (slope := np.abs(state.gradient - state.gradient.mT).max() / 2) > LARGE_SLOPE:
+def large_rotation(state: Equilibrium) -> Iterator[str]:
+    if not state.large and (slope := np.abs(state.gradient - state.gradient.mT).max() / 2) > _LARGE_SLOPE:
         yield f"The part turns by {slope:.2g} radians, too far for linear theory. Give large_deflection=True."
-    elif np.abs(state.strain[:, :3]).max() > _LARGE_STRAIN:
+
+
+def large_motion(state: Equilibrium) -> Iterator[str]:
+    if np.abs(state.gradient).max() < _LARGE_STRAIN:
+        return
+    yield from large_rotation(state)
+    if np.abs(state.strain[:, :3]).max() > _LARGE_STRAIN:
         yield (
             f"The strain exceeds {_LARGE_STRAIN:.0%}, which no metal takes elastically. "
             "Check the units of E and the loads."

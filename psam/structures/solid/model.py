@@ -1,5 +1,7 @@
 """A solid part as its user describes it: a mesh with materials, supports and loads."""
 
+import copy
+import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,12 +16,16 @@ from psam.base.threads import one_blas_thread
 from psam.errors import InputError
 from psam.structures.solid import cautions
 from psam.structures.solid.definition import problem as statement
-from psam.structures.solid.definition.loads import Distributed, SolidLoad, ThermalLoad
+from psam.structures.solid.definition import refinement
+from psam.structures.solid.definition.loads import Distributed, SolidLoad, ThermalLoad, checked_values
 from psam.structures.solid.definition.materials import Conductivity, Material, MaterialLaw, Section
 from psam.structures.solid.definition.supports import Support
 from psam.structures.solid.geometry.conversion import skfem_basis, solid_mesh
 from psam.structures.solid.solution import SolidSolution
 from psam.structures.solid.solvers.sample import SampleSolver
+
+#: No solid mesh of this many nodes has a factor within the limit on memory.
+_MAX_REFINED_NODES = 2_000_000
 
 
 class Solid:
@@ -121,6 +127,7 @@ class Solid:
             copies=None if copies is None else checks.count("copies", copies),
             **statement.analysis_settings(modes, prestress, nodal_diameters, large_deflection),
         )
+        self._transfers: refinement.Transfers = {}
         self._has_reference = reference_temperature is not None
         self.name = checks.text("name", name)
         self.length_unit, self.stress_unit = (
@@ -209,6 +216,7 @@ class Solid:
         ----------
         **changes
             Any arguments of `Solid` but the mesh and the element. `supports` and `loads` take the place of all.
+            `points` moves the nodes, for a shape that scatters. Sets, supports and loads stay with their nodes.
 
         Returns
         -------
@@ -216,12 +224,46 @@ class Solid:
         """
         arguments = self._arguments()
         for key in changes:
-            checks.choice("An argument of replace", key, [*arguments, "conductivity"])
+            checks.choice("An argument of replace", key, [*arguments, "conductivity", "points"])
         if "material" in changes:
             changes["material"] = statement.replaced_materials(self._problem, changes["material"])
         if "loads" in changes and not np.any(arguments["temperature_rise"]):
             arguments["temperature_rise"] = None
-        return Solid(self._problem.mesh, **arguments | changes)
+        mesh = self._problem.mesh
+        if "points" in changes:
+            points = checked_values("points", changes.pop("points"), {mesh.points.shape: "by node and coordinate"})
+            mesh = dataclasses.replace(mesh, points=points + np.zeros_like(mesh.points))
+        other = Solid(mesh, **arguments | changes)
+        other._transfers = {
+            key: each
+            for key, each in self._transfers.items()
+            if "loads" not in changes or key in ("stiffness", "temperature_rise")
+        }
+        return other
+
+    def refined(self, times: int = 1) -> "Solid":
+        """The same part with each element split into eight, to check how far an answer depends on the mesh.
+
+        Sets, materials, supports and loads are kept, and the old nodes keep their numbers. Its `solve` also takes
+        arrays that were made for this mesh, so that one model and one set of inputs serve both. The shape is that of
+        these elements: linear ones stay faceted. A load that was given as a function is interpolated.
+
+        Parameters
+        ----------
+        times
+            How often to split.
+
+        Returns
+        -------
+        Solid
+        """
+        finer = copy.copy(self)
+        for _ in range(checks.count("times", times, least=0)):
+            if (nodes := 8 * len(finer.node_numbers)) > _MAX_REFINED_NODES:
+                raise InputError(f"The refined mesh would have up to {nodes:,} nodes, which is too many to factorize.")
+            finer._problem, finer._transfers, doubts = refinement.refined(finer._problem, finer._transfers)
+            finer.warnings = tuple(dict.fromkeys([*finer.warnings, *doubts]))
+        return finer
 
     def solve(
         self,
@@ -261,7 +303,9 @@ class Solid:
         -------
         SolidSolution
         """
-        changes = {"stiffness": stiffness, "temperature_rise": temperature_rise, "loads": loads}
+        changes, transfers = refinement.transferred(
+            self._problem, self._transfers, stiffness=stiffness, temperature_rise=temperature_rise, loads=loads
+        )
         settings = statement.analysis_settings(modes, prestress, nodal_diameters, large_deflection)
         problem = self._problem.changed(
             material=material, conductivity=conductivity, rpm=rpm, load_factor=load_factor, **changes, **settings
@@ -286,6 +330,7 @@ class Solid:
             _solver=self._solver,
             _case=case,
             _equilibrium=state,
+            _transfers=transfers,
             _second_order=errors.second_order,
         )
         return announce(solution)

@@ -1,7 +1,7 @@
 """What a solved solid gives. Each part is worked out when it is first asked for."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -21,6 +21,7 @@ from psam.structures.solid.assembly.equilibrium import Equilibrium
 from psam.structures.solid.assembly.load_case import LoadCase
 from psam.structures.solid.assembly.recovery import von_mises
 from psam.structures.solid.definition.loads import Force
+from psam.structures.solid.derivatives import SolidDerivatives
 from psam.structures.solid.geometry.conversion import write_vtu
 from psam.structures.solid.solvers.sample import SampleSolver
 from psam.structures.solid.solvers.vibration import NaturalModes
@@ -67,6 +68,8 @@ class SolidSolution(Result):
     _case: LoadCase = dataclasses.field(repr=False)
     #: None for a part that has only conduction.
     _equilibrium: Equilibrium | None = dataclasses.field(repr=False)
+    #: For each value that was given on a coarser mesh, the matrix that took it to this one.
+    _transfers: Mapping[str, Any] = dataclasses.field(default_factory=dict, repr=False)
     #: The relative change that the deformed shape would make to the displacement.
     _second_order: float = dataclasses.field(default=0.0, repr=False)
 
@@ -80,7 +83,7 @@ class SolidSolution(Result):
     @property
     def reactions(self) -> Floats:
         """The forces that supports, equations and cyclic cuts put on the part, by node and direction."""
-        return -self._state.imbalance * self._case.discretization.constrained[:, None]
+        return floats(-self._state.imbalance * self._case.discretization.constrained[:, None])
 
     @cached_property
     def stress(self) -> Floats:
@@ -109,7 +112,7 @@ class SolidSolution(Result):
         """The length of the largest displacement."""
         return float(np.linalg.norm(self._state.displacement, axis=1).max())
 
-    @cached_property
+    @property
     def element_stress(self) -> Floats:
         """Each element's root-mean-square von Mises stress."""
         return floats(np.sqrt(np.average(self.field.von_mises**2, weights=self.field.volume, axis=1)))
@@ -173,6 +176,12 @@ class SolidSolution(Result):
             length_unit=self.length_unit,
             stress_unit=self.stress_unit,
         )
+
+    @property
+    def derivatives(self) -> SolidDerivatives:
+        """Results with their derivatives, such as `derivatives.peak_stress()`."""
+        parts = (lambda: self._state), (lambda: self._modes), (lambda: self.field)
+        return SolidDerivatives(self._solver, self._case, *parts, self._transfers)
 
     def write(self, path: PathLike, **values: Any) -> None:
         """Write the mesh and the results as a VTU file, which ParaView opens.
@@ -263,7 +272,7 @@ class SolidSolution(Result):
 
     @property
     def _is_prestressed(self) -> bool:
-        return self._case.problem.prestress and self._case.is_loaded
+        return self._case.problem.prestress and (self._case.is_loaded or self._state.tangent is not None)
 
     @property
     def _shows_modes(self) -> bool:

@@ -17,7 +17,7 @@ from psam.materials.elasticity import Cubic, Isotropic
 from psam.materials.mfim import MFIM, law
 from psam.response.response import LimitState
 from psam.structures.blade import Blade
-from psam.structures.blade.loads import Load
+from psam.structures.loads import SpatialLoad
 from psam.systems.blade_damage.regions import LOCAL_SCATTER, STRESS, TEMPERATURE, WEAKEST_CELL, BladeCells, Cell
 from psam.systems.blade_damage.results import DamageResult, DamageState
 from psam.systems.paths.analysis import PathAnalysis
@@ -36,8 +36,8 @@ def progressive_damage(
     material: Cubic | Isotropic,
     strength: MFIM,
     rpm: float = 0.0,
-    pressure: Load = 0.0,
-    temperature_rise: Load = 0.0,
+    pressure: SpatialLoad = 0.0,
+    temperature_rise: SpatialLoad = 0.0,
     base_temperature: float | None = None,
     load: str | None = None,
     local_scatter: float = 0.0,

@@ -84,7 +84,8 @@ def _mortar(mesh: SolidMesh, turned: Floats, dependent: Ints, independent: Ints)
     if abs(areas[0] / areas[1] - 1) > _MAX_MEAN_GAP:
         raise InputError(f"The cyclic cuts have areas of {areas[0]:.4g} and {areas[1]:.4g}. Check the two sets.")
 
-    integrals, diagonal, midsides = sparse.csr_array((count, count)), np.zeros(count), {}
+    integrals, diagonal = sparse.csr_array((count, count)), np.zeros(count)
+    midsides: dict[int, list[int]] = {}
     for kind, nodes, _ in topology.face_blocks(faces[0]):
         rule, change = kind.rule_of(_MORTAR_POINTS), np.eye(nodes.shape[1])
         if nodes.shape[1] in (6, 8):
@@ -93,7 +94,10 @@ def _mortar(mesh: SolidMesh, turned: Floats, dependent: Ints, independent: Ints)
                 change[middle, among] = 1 - 2 * _SHARE, _SHARE, _SHARE
                 midsides |= {each[0]: each for each in nodes[:, among].tolist()}
         values = rule.values @ change
-        area = np.linalg.norm(np.cross(*(rule.slopes[:, i] @ turned[nodes] for i in range(2))), axis=-1) * rule.weights
+        area = (
+            np.linalg.norm(np.cross(rule.slopes[:, 0] @ turned[nodes], rule.slopes[:, 1] @ turned[nodes]), axis=-1)
+            * rule.weights
+        )
         weighted = values.T * area[:, None]
         dual = weighted.sum(axis=-1)[..., None] * np.linalg.solve(weighted @ values, weighted)
         rows, columns = np.broadcast_arrays(nodes[..., None], np.arange(area.size).reshape(len(nodes), 1, -1))

@@ -17,7 +17,7 @@ from psam.structures.solid.assembly.constraints import (
 from psam.structures.solid.assembly.cyclic import CyclicTie, cyclic_tie
 from psam.structures.solid.assembly.kernel import Kernel
 from psam.structures.solid.assembly.recovery import Recovery
-from psam.structures.solid.assembly.unknowns import Unknowns
+from psam.structures.solid.assembly.unknowns import Unknowns, held_unknowns
 from psam.structures.solid.definition.loads import Film, HeatFlux, Pressure, Spin
 from psam.structures.solid.definition.problem import SolidProblem
 from psam.structures.solid.definition.supports import Fixed, as_axis, directions_at, radius_vectors
@@ -106,7 +106,10 @@ class Discretization:
     def unknowns(self, diameter: int = 0) -> tuple[Unknowns, Any]:
         """The unknowns of a displacement with this nodal diameter, and its rigid motions."""
         if diameter not in self._unknowns:
-            unknowns = Unknowns(self.topology, 3, self._supports[0], self._constraints(diameter))
+            fixed, constraints = self._supports[0], self._constraints(diameter)
+            unknowns = (
+                Unknowns(self.topology, 3, fixed, constraints) if constraints else held_unknowns(self.topology, fixed)
+            )
             self._unknowns[diameter] = (
                 unknowns,
                 unknowns.rigid_motions(self.tie.points if self.tie else self.mesh.points),

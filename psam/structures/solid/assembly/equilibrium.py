@@ -7,9 +7,9 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 from psam.materials.elasticity import VOIGT
-from psam.structures.fem.cholesky import SparseCholesky
 from psam.structures.solid.assembly.kernel import TO_STRAIN
 from psam.structures.solid.assembly.load_case import LoadCase
+from psam.structures.solid.assembly.unknowns import Factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Equilibrium:
     #: 6.3).
     large: bool = False
     #: The factor of the tangent stiffness, where the solution has left one.
-    tangent: SparseCholesky | None = None
+    tangent: Factor | None = None
 
     @cached_property
     def gradient(self) -> Floats:

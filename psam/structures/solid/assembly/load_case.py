@@ -130,7 +130,7 @@ class LoadCase:
         """`external_forces` on the deformed part: spin acts at the new radius, and pressure along the new normal."""
         forces = self.external_forces + self.spin_forces(displacement)
         for name, load in self.problem.loads.items():
-            if isinstance(load, Pressure) and np.any(load.value):
+            if isinstance(load, Pressure) and floats(load.value).any():
                 surface = self.discretization.surfaces[name]
                 turned = surface.normals_at(self.kernel.mesh.points + displacement) - surface.normals
                 pressure = self.problem.factors.get(name, 1.0) * surface.spread(floats(load.value))

@@ -10,6 +10,7 @@ from psam.base.arrays import Floats, Ints, floats
 from psam.structures.solid.assembly.kernel import Kernel
 from psam.structures.solid.definition.materials import IDENTITY
 from psam.structures.solid.geometry.elements import FIELD_POINTS
+from psam.structures.solid.geometry.mesh import ElementBlock
 
 #: The square of the von Mises stress is `stress @ VON_MISES @ stress`.
 VON_MISES = 1.5 * np.diag(2 - IDENTITY) - np.outer(IDENTITY, IDENTITY) / 2
@@ -86,7 +87,8 @@ class Recovery:
     def field_values(self, values: Floats) -> Floats:
         """A temperature at the points of the field, from one number or an array by node or by element."""
         if values.ndim and len(values) == len(self._kernel.mesh.points):
-            return floats(self._field_interpolation @ values).reshape(-1, FIELD_POINTS)
+            # About the first value, so that a uniform one stays exactly uniform.
+            return floats(values[0] + self._field_interpolation @ (values - values[0])).reshape(-1, FIELD_POINTS)
         return np.broadcast_to(values[..., None], self.field_volume.shape)
 
     def from_field_values(self, by_field_point: Floats, like: Floats) -> Floats:
@@ -109,5 +111,5 @@ class Recovery:
         return np.concatenate([each.reshape(-1, by_point.shape[1]) for each in parts])
 
     @staticmethod
-    def _by_element(block: Any, by_point: Floats) -> Floats:
+    def _by_element(block: ElementBlock, by_point: Floats) -> Floats:
         return by_point[block.points].reshape(len(block.nodes), -1, by_point.shape[1])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +11,12 @@ from scipy.sparse.csgraph import connected_components
 
 from psam.base.arrays import Floats, Ints, floats
 from psam.errors import InputError
+from psam.structures.fem.band_cholesky import BandCholesky, BandOrder
 from psam.structures.fem.cholesky import EliminationOrder, NotPositiveDefiniteError, SparseCholesky
 from psam.structures.solid.assembly.constraints import LinearConstraint, eliminate
 from psam.structures.solid.geometry.mesh import Topology
 
+Factor: TypeAlias = SparseCholesky | BandCholesky
 #: The largest factor, in bytes.
 MAX_FACTOR_BYTES = 10 * 10**9
 #: A pivot under this fraction of its diagonal entry is rounding error. That of a sound 1000:1 cantilever is 1e-10.
@@ -58,16 +60,23 @@ class Unknowns:
         """The degree of freedom that each unknown is."""
         return self.elimination.free[self._ordering[0]]
 
-    def factor(self, matrix: Any) -> SparseCholesky:
+    def factor(self, matrix: Any) -> Factor:
         """The factor of a sparse matrix over all degrees of freedom, once it has been reduced to the unknowns."""
-        order, matrix = self._ordering[1], sparse.csr_array(matrix)
+        order = self._ordering[1]
         if (size := order.entries * self._matrix.dtype.itemsize) > MAX_FACTOR_BYTES:
             raise InputError(
                 f"The factor of {len(self.dofs):,} unknowns would take {size / 1e9:.0f} GB, and the limit is "
                 f"{MAX_FACTOR_BYTES / 1e9:.0f}. Use a coarser mesh or one sector, or run your solver with psam.Program."
             )
-        matrix = matrix[self.dofs][:, self.dofs] if self._is_selection else self._transpose @ (matrix @ self._matrix)
-        factor = SparseCholesky(matrix, order)
+        factor: Factor
+        if isinstance(order, EliminationOrder):
+            factor = SparseCholesky(self._reduced(matrix), order)
+        elif self._is_selection and matrix.format == "bsr":
+            factor = BandCholesky(order, self._band_places[1], matrix.data.take(self._band_places[0]))
+        else:
+            entries = sparse.coo_array(self._reduced(matrix))
+            kept, places = order.places(entries.row, entries.col)
+            factor = BandCholesky(order, places, entries.data[kept])
         if factor.pivot_ratios.min(initial=1) < _SINGULAR:
             raise NotPositiveDefiniteError(int(factor.pivot_ratios.argmin()))
         return factor
@@ -99,8 +108,22 @@ class Unknowns:
         mixes = mixes[:, squares < _ALLOWED**2 * active.size]
         return np.asarray(trial @ mixes[:, np.abs(broken @ mixes).max(axis=0) < _ALLOWED])
 
+    def _reduced(self, matrix: Any) -> Any:
+        matrix = sparse.csr_array(matrix)
+        return matrix[self.dofs][:, self.dofs] if self._is_selection else self._transpose @ (matrix @ self._matrix)
+
     @cached_property
-    def _ordering(self) -> tuple[Ints, EliminationOrder]:
+    def _band_places(self) -> tuple[Ints, Ints]:
+        """Those of a stiffness, whose blocks lie on the mesh's graph. Knowing them spares converting each matrix."""
+        unknown, pairs = np.full((len(self.topology.node_numbers), 3), -1), sparse.coo_array(self.topology.pairs[0])
+        unknown.flat[self.dofs] = np.arange(len(self.dofs))
+        rows, columns = np.broadcast_arrays(unknown[pairs.row, :, None], unknown[pairs.col, None, :])
+        order: Any = self._ordering[1]
+        kept, places = order.places(rows.ravel(), columns.ravel())
+        return kept, places
+
+    @cached_property
+    def _ordering(self) -> tuple[Ints, EliminationOrder | BandOrder]:
         """The free degrees of freedom, as places among them, in the order of elimination; and that order."""
         free, matrix = self.elimination.free, sparse.coo_array(self.elimination.from_free)
         nodes, owner, counts = np.unique(free // self.components, return_inverse=True, return_counts=True)
@@ -108,7 +131,8 @@ class Unknowns:
             return free, EliminationOrder(free, [])
         shape = len(self.topology.node_numbers), len(nodes)
         links = sparse.csr_array((np.ones(matrix.nnz), (matrix.row // self.components, owner[matrix.col])), shape)
-        order = EliminationOrder.of(links.T @ self.topology.pairs[0] @ links, counts)
+        graph = links.T @ self.topology.pairs[0] @ links
+        order = BandOrder.of(graph, counts) or EliminationOrder.of(graph, counts)
         return np.argsort(np.argsort(order.nodes)[owner], kind="stable"), order
 
     @cached_property
@@ -118,3 +142,10 @@ class Unknowns:
     @cached_property
     def _transpose(self) -> Any:
         return sparse.csr_array(self._matrix.conj().T)
+
+
+def held_unknowns(topology: Topology, fixed: Ints) -> Unknowns:
+    """The unknowns of a displacement with no other constraints. Meshes that differ only in shape share them."""
+    if (key := fixed.tobytes()) not in topology.shared:
+        topology.shared.clear()
+    return topology.shared.get(key) or topology.shared.setdefault(key, Unknowns(topology, 3, fixed, []))  # type: ignore[no-any-return]

@@ -78,7 +78,10 @@ class _FaceLoad(_Load):
             return evaluate_at(name, value, Surface(mesh, indices).positions).reshape(-1, FACE_POINTS)
         if np.ndim(values := checked_floats(name, value)) == 0:
             return checked_values(name, values, {})
-        shapes = {(len(mesh.topology.face_nodes(indices)),): "by its own nodes", (len(mesh.points),): "by all nodes"}
+        shapes: dict[tuple[int, ...], str] = {
+            (len(mesh.topology.face_nodes(indices)),): "by its own nodes",
+            (len(mesh.points),): "by all nodes",
+        }
         return checked_values(name, values, {**shapes, (len(indices), 1): "", (len(indices), FACE_POINTS): ""})
 
 

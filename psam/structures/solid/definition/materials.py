@@ -114,7 +114,7 @@ def rotated_expansion(coefficients: Any, rotation: Floats) -> Floats:
 
 def _expansion(material: Isotropic | Cubic | Orthotropic) -> Floats:
     if not isinstance(material, Orthotropic) or np.ndim(material.expansion) == 0:
-        return floats(material.expansion) * IDENTITY
+        return floats(floats(material.expansion) * IDENTITY)
     if np.size(material.expansion) != 3:
         raise InputError("An orthotropic solid needs one coefficient of expansion, or three.")
     return rotated_expansion(material.expansion, material.rotation)
@@ -184,7 +184,8 @@ class ElasticLaw:
     @cached_property
     def _roots(self) -> tuple[Floats, Ints]:
         """The distinct roots, and which of them each point has."""
-        tables, rows = [], np.empty(len(self.scale), dtype=np.intp)
+        tables: list[Floats] = []
+        rows = np.empty(len(self.scale), dtype=np.intp)
         for points, stiffness in self.parts:
             start = sum(map(len, tables))
             tables.append(np.linalg.cholesky(stiffness).mT.reshape(-1, 6, 6))

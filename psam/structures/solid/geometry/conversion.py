@@ -77,21 +77,24 @@ def skfem_basis(kind: SolidElement, points: Floats, nodes: Ints) -> tuple[Any, I
 
 def write_vtu(path: PathLike, mesh: SolidMesh, by_node: Mapping[str, Any], by_element: Mapping[str, Any]) -> None:
     """Write a mesh and its values as an unstructured grid of VTK."""
-    import meshio
-
+    meshio = mended_meshio()
     if (file := checked_path(path)).suffix.lower() != ".vtu":
         raise InputError(f"{path}: the name must end in .vtu.")
     blocks = mesh.topology.blocks
-    cells = []
-    for block in blocks:
-        # meshio 5.3 does not know the dimension of a 15-node wedge, so the block is named after it is made.
-        cells.append(meshio.CellBlock(block.kind.shape.name, block.nodes))
-        cells[-1].type = block.kind.meshio_name
+    cells = [(block.kind.meshio_name, block.nodes) for block in blocks]
     cell_data = {name: [values[block.elements] for block in blocks] for name, values in by_element.items()}
     try:
         meshio.vtu.write(file, meshio.Mesh(mesh.points, cells, dict(by_node), cell_data))
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+
+
+def mended_meshio() -> Any:
+    """meshio 5.3 lacks the dimension of a 15-node wedge, and so can make no mesh of them."""
+    import meshio
+
+    meshio._mesh.topological_dimension.setdefault("wedge15", 3)
+    return meshio
 
 
 def _element_name(element: Any) -> str:
@@ -139,7 +142,7 @@ def _from_meshio(mesh: Any, element: Any) -> SolidMesh:
     cells = {key: np.concatenate([mesh.cells[i].data for other, i in solids if other == key]) for key, _ in solids}
     starts = dict(zip((i for _, i in solids), np.cumsum([0, *(len(mesh.cells[i]) for _, i in solids)]), strict=False))
 
-    node_sets = {key: np.asarray(nodes, dtype=np.intp) for key, nodes in mesh.point_sets.items()}
+    node_sets: dict[str, Ints] = {key: np.asarray(nodes, dtype=np.intp) for key, nodes in mesh.point_sets.items()}
     element_sets, boundaries = {}, {}
     for key, parts in _cell_sets(mesh).items():
         members = [
@@ -181,7 +184,10 @@ def _assembled(
         backward = (volumes < 0).all(axis=1)
         nodes[backward] = nodes[backward][:, ELEMENTS[name].mirrored]
         flipped |= bool(backward.any())
-    numbers = {"node_numbers": np.arange(len(points)), "element_numbers": np.arange(sum(map(len, cells.values())))}
+    numbers: dict[str, Any] = {
+        "node_numbers": np.arange(len(points)),
+        "element_numbers": np.arange(sum(map(len, cells.values()))),
+    }
     bare = Topology(cells=cells, **numbers)
     if flipped:
         _check_untangled(SolidMesh(points, bare))
@@ -194,7 +200,7 @@ def _assembled(
             surfaces[key] = np.array([by_corners.get(frozenset(each), -1) for each in corners.tolist()], dtype=np.intp)
             if (surfaces[key] < 0).any():
                 raise InputError(f'the set "{key}" has a face that belongs to no solid element.')
-    sets = {"node_sets": node_sets, "element_sets": element_sets, "surfaces": surfaces}
+    sets: dict[str, Any] = {"node_sets": node_sets, "element_sets": element_sets, "surfaces": surfaces}
     return SolidMesh(points, Topology(cells=cells, **numbers, **sets))
 
 
@@ -218,8 +224,7 @@ def _check_untangled(mesh: SolidMesh) -> None:
 
 def _read(path: PathLike) -> Any:
     """meshio prints when it fails, and may then exit."""
-    import meshio
-
+    meshio = mended_meshio()
     if (file := checked_path(path)).suffix.lower() == ".inp":
         raise InputError("read a deck with Solid.read, which also takes its materials, supports and loads.")
     said = io.StringIO()

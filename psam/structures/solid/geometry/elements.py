@@ -188,12 +188,12 @@ class SolidElement:
     @cached_property
     def to_nodes(self) -> Floats:
         """The matrix that extrapolates from the integration points to the nodes."""
-        return _fit(self.recovery, self.integration[0], self.nodes)
+        return fit(self.recovery, self.integration[0], self.nodes)
 
     @cached_property
     def to_field(self) -> Floats:
         """The matrix that extrapolates from the integration points to those of `field_rule`."""
-        return _fit(self.recovery, self.integration[0], self._field_integration[0])
+        return fit(self.recovery, self.integration[0], self._field_integration[0])
 
     @cached_property
     def temperature_values(self) -> Floats:
@@ -201,14 +201,14 @@ class SolidElement:
         if self.smoothing is None:
             return self.rule.values
         lower = skfem.ElementHex1() if len(self.smoothing) > 1 else skfem.ElementHex0()
-        return _fit(lower, self.smoothing, self.integration[0]) @ self.rule_at(self.smoothing).values
+        return fit(lower, self.smoothing, self.integration[0]) @ self.rule_at(self.smoothing).values
 
     @property
     def _field_integration(self) -> tuple[Floats, Floats]:
         return product_rule((3, 3, 3), self.shape.simplex)
 
 
-def _fit(element: Any, known: Floats, wanted: Floats) -> Floats:
+def fit(element: Any, known: Floats, wanted: Floats) -> Floats:
     """The matrix that fits an element's shape functions to values at `known` points, and evaluates them at `wanted`."""
     return floats(Rule.of(element, wanted).values @ np.linalg.pinv(Rule.of(element, known).values, rcond=1e-10))
 

@@ -73,6 +73,11 @@ class Topology:
         return {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
 
     @cached_property
+    def shared(self) -> dict[Any, Any]:
+        """Room for what others compute from the topology alone."""
+        return {}
+
+    @cached_property
     def blocks(self) -> list[ElementBlock]:
         blocks, element, point = [], 0, 0
         for name, nodes in self.cells.items():

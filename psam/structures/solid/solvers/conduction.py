@@ -9,11 +9,11 @@ from scipy import sparse
 
 from psam.base.arrays import Floats, floats
 from psam.errors import ConvergenceError, InputError
-from psam.structures.fem.cholesky import NotPositiveDefiniteError, SparseCholesky
+from psam.structures.fem.cholesky import NotPositiveDefiniteError
 from psam.structures.fem.iterative import conjugate_gradients
 from psam.structures.solid.assembly.constraints import check_consistent, tie_constraints
 from psam.structures.solid.assembly.discretization import Discretization
-from psam.structures.solid.assembly.unknowns import Unknowns
+from psam.structures.solid.assembly.unknowns import Factor, Unknowns
 from psam.structures.solid.definition.loads import Film, FixedTemperature, HeatFlux, HeatSource, PointHeat
 from psam.structures.solid.definition.problem import SolidProblem
 
@@ -58,7 +58,7 @@ class ConductionSolver:
     def load_derivatives(self, problem: SolidProblem, temperature: Floats, slope: Floats) -> dict[str, Floats]:
         """The derivatives of a quantity by each thermal load's values, from its `slope` by the nodal temperatures.
 
-        The key "conductivity" holds the derivative by the logarithm of a factor on every conductivity.
+        The key "conductivity" holds the derivative by the logarithm of the conductivity at each point.
         """
         kernel, matrix = self._kernel, self._matrix(problem, temperature)
         gradient, step = kernel.gradient(temperature[:, None]), 1e-6 * (np.ptp(temperature) or 1.0)
@@ -76,7 +76,7 @@ class ConductionSolver:
         adjoint = _fixed_point(lambda each: self._response(matrix, residual(each)), np.zeros_like(slope))
         by_held = self._unknowns.elimination.from_values.T @ residual(adjoint)
         by_held = dict(zip(self._held, np.split(by_held, np.cumsum([*map(len, self._held.values())])), strict=False))
-        found = {"conductivity": floats(-self._conductivity(problem, temperature) @ products(adjoint))}
+        found = {"conductivity": -self._conductivity(problem, temperature) * products(adjoint)}
         for name, load in problem.loads.items():
             if isinstance(load, Film | HeatFlux):
                 surface = self._discretization.surfaces[name]
@@ -135,10 +135,10 @@ class ConductionSolver:
         return unknowns.expand(self._factorize(matrix).solve(right) if solution is None else solution)[:, 0]
 
     @cached_property
-    def _factor(self) -> SparseCholesky:
+    def _factor(self) -> Factor:
         return self._factorize(self._matrix(self._nominal, None))
 
-    def _factorize(self, matrix: Any) -> SparseCholesky:
+    def _factorize(self, matrix: Any) -> Factor:
         try:
             return self._unknowns.factor(matrix)
         except NotPositiveDefiniteError as error:
@@ -199,7 +199,8 @@ class ConductionSolver:
 
 def _fixed_point(correction: Callable[[Floats], Floats], x: Floats) -> Floats:
     """The point at which the correction vanishes."""
-    iterates, corrections = [], []
+    iterates: list[Floats] = []
+    corrections: list[Floats] = []
     for _ in range(_MAX_ITERATIONS):
         step = correction(x)
         if np.abs(step).max() <= _TOLERANCE * np.abs(x).max():

@@ -6,9 +6,10 @@ import numpy as np
 
 from psam.base.arrays import Floats
 from psam.errors import ConvergenceError
-from psam.structures.fem.cholesky import NotPositiveDefiniteError, SparseCholesky
+from psam.structures.fem.cholesky import NotPositiveDefiniteError
 from psam.structures.solid.assembly.equilibrium import Equilibrium
 from psam.structures.solid.assembly.load_case import LoadCase
+from psam.structures.solid.assembly.unknowns import Factor
 from psam.structures.solid.solvers.statics import StaticSolver
 
 #: The last correction, relative to the displacement. A full Newton step follows, so finite differences are sound.
@@ -21,7 +22,7 @@ UNSTABLE = (
 )
 
 
-def large_deflection(solver: StaticSolver, case: LoadCase, guess: Floats) -> Equilibrium:
+def in_deformed_shape(solver: StaticSolver, case: LoadCase, guess: Floats) -> Equilibrium:
     """The loads go on in steps if they must. The stress `guess` stiffens the first step."""
     for steps in (1, 4, 16):
         displacement = np.zeros_like(case.kernel.mesh.points)
@@ -34,9 +35,7 @@ def large_deflection(solver: StaticSolver, case: LoadCase, guess: Floats) -> Equ
     raise ConvergenceError(UNSTABLE)
 
 
-def _balance(
-    solver: StaticSolver, case: LoadCase, displacement: Floats, tangent: SparseCholesky
-) -> tuple[Floats, SparseCholesky]:
+def _balance(solver: StaticSolver, case: LoadCase, displacement: Floats, tangent: Factor) -> tuple[Floats, Factor]:
     """The displacement and its tangent stiffness, whose factor exists only if the equilibrium is stable."""
     previous, renewals = np.inf, 0
     while renewals < _MAX_RENEWALS and np.abs(displacement).max() < np.ptp(case.kernel.mesh.points):

@@ -62,7 +62,7 @@ class LanczosBasis:
 
     def _append(self, force: Floats) -> None:
         vector = self._inverse(force)
-        self._norms.append(norm := float(np.sqrt(max(vector @ force, 0))))
+        self._norms.append(norm := max(float(vector @ force), 0.0) ** 0.5)
         self._vectors.append(vector / (norm or 1))
         self._images.append(force / (norm or 1))
 

@@ -10,7 +10,7 @@ from psam.structures.solid.assembly.equilibrium import Equilibrium
 from psam.structures.solid.assembly.load_case import LoadCase
 from psam.structures.solid.definition.problem import SolidProblem
 from psam.structures.solid.solvers.conduction import ConductionSolver
-from psam.structures.solid.solvers.large_deflection import large_deflection
+from psam.structures.solid.solvers.large_deflection import in_deformed_shape
 from psam.structures.solid.solvers.statics import StaticSolver
 from psam.structures.solid.solvers.vibration import ModalSolver
 
@@ -50,7 +50,7 @@ class SampleSolver:
         linear = self._linear(case)
         if not case.problem.large_deflection or not linear.displacement.any():
             return linear
-        return large_deflection(self.statics, case, linear.stress)
+        return in_deformed_shape(self.statics, case, linear.stress)
 
     @cached_property
     def _nominal_case(self) -> LoadCase:

@@ -12,9 +12,10 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
-from psam.structures.fem.cholesky import NotPositiveDefiniteError, SparseCholesky
+from psam.structures.fem.cholesky import NotPositiveDefiniteError
 from psam.structures.fem.iterative import conjugate_gradients
 from psam.structures.solid.assembly.load_case import LoadCase, LoadTerm
+from psam.structures.solid.assembly.unknowns import Factor
 from psam.structures.solid.definition.materials import VOLUMETRIC, ElasticLaw
 from psam.structures.solid.definition.supports import CARTESIAN, as_axis, radius_vectors
 from psam.structures.solid.solvers.reduced_basis import ReducedBases
@@ -39,8 +40,8 @@ class StaticSolver:
         self._bases = ReducedBases(lambda force: self.factor.solve(force), self._volumetric_product, self._reduce)
 
     @cached_property
-    def factor(self) -> SparseCholesky:
-        return self._factorize(self._nominal)
+    def factor(self) -> Factor:
+        return self.factorize(self._nominal)
 
     def displacement(self, case: LoadCase) -> Floats:
         """By node and direction."""
@@ -66,14 +67,14 @@ class StaticSolver:
         right, relative = self._reduce(forces), case.law.magnitude / self._nominal_magnitude
         near = relative.max() < _MAX_SPREAD * relative.min()
         if not near or (solution := conjugate_gradients(product, self.factor.solve, right)) is None:
-            solution = self._factorize(case).solve(right)
+            solution = self.factorize(case).solve(right)
         return self._without_rotation(self.unknowns.expand(solution))
 
-    def substitute(self, factor: SparseCholesky, forces: Floats) -> Floats:
+    def substitute(self, factor: Factor, forces: Floats) -> Floats:
         """The same, for the stiffness that has this factor."""
         return self._without_rotation(self.unknowns.expand(factor.solve(self._reduce(forces))))
 
-    def _factorize(self, case: LoadCase) -> SparseCholesky:
+    def factorize(self, case: LoadCase) -> Factor:
         try:
             return self.unknowns.factor(case.tangent())
         except NotPositiveDefiniteError as error:
@@ -152,7 +153,9 @@ class StaticSolver:
         motion = motions[:, 0].reshape(-1, 3) / np.linalg.norm(motions[:, 0])
         if cyclic and motions.shape[1] == 1:
             axis = as_axis(cyclic.axis)
-            rotation = np.cross(floats(axis.direction), radius_vectors(axis, mesh.points)) * motion.any(axis=1)[:, None]
+            rotation = np.cross(floats(axis.direction), radius_vectors(axis, mesh.points)) * motion.any(
+                axis=1, keepdims=True
+            )
             if (
                 abs(np.vdot(rotation, motion)) > 0.999 * np.linalg.norm(rotation)
                 and motion[mesh.topology.attached].any(axis=1).mean() > 0.5

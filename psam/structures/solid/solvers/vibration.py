@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from psam.base.arrays import Floats, Ints, floats
 from psam.errors import ConvergenceError, InputError
-from psam.structures.fem.cholesky import NotPositiveDefiniteError, SparseCholesky
+from psam.structures.fem.cholesky import NotPositiveDefiniteError
 from psam.structures.fem.iterative import Operator, lowest_modes
 from psam.structures.solid.assembly.equilibrium import Equilibrium
 from psam.structures.solid.assembly.load_case import LoadCase, speed_squared
+from psam.structures.solid.assembly.unknowns import Factor
 from psam.structures.solid.definition.loads import Spin
 
 #: Nominal modes beyond those that are asked for, so that a sample's lowest are among them even if their order changes.
@@ -63,13 +64,13 @@ class Eigenproblem:
         ratio = self.case.tangent().diagonal().mean() / self.node_mass.diagonal().mean()
         return float(_SHIFT * ratio + (2 * max(spins, default=0) if self._stress is not None else 0))
 
-    def factorize(self) -> SparseCholesky:
+    def factorize(self) -> Factor:
         matrix = self.case.tangent(self._stress, self.prestress.deformation if self.prestress else None)
         if self.shift:
             matrix.data += self.shift * self.node_mass.data[:, None, None] * np.eye(3)
         return self.unknowns.factor(matrix)
 
-    def solve(self, factor: SparseCholesky, count: int) -> tuple[Floats, NDArray[Any]] | None:
+    def solve(self, factor: Factor, count: int) -> tuple[Floats, NDArray[Any]] | None:
         """The lowest eigenvalues and their vectors, from this problem's own factor."""
         forces = np.random.default_rng(0).standard_normal((len(self.unknowns.dofs), count))
         forces = self._elastic_part(self._mass(forces.astype(factor.dtype)))
@@ -77,7 +78,7 @@ class Eigenproblem:
         return found and (found[0] - self.shift, found[1])
 
     def refine(
-        self, factor: SparseCholesky, shift: float, start: NDArray[Any], count: int
+        self, factor: Factor, shift: float, start: NDArray[Any], count: int
     ) -> tuple[Floats, NDArray[Any]] | None:
         """The same, from the factor, the shift and the modes of a problem that is near this one."""
         additions = self.case.prestress_terms(self._stress) + ([(self.node_mass, shift * np.eye(3))] if shift else [])
@@ -105,7 +106,7 @@ class Eigenproblem:
         """The forces, less those that accelerate the rigid motions."""
         return np.asarray(forces - self._rigid_forces @ (self.rigid.conj().T @ forces)) if self.rigid.size else forces
 
-    def _inverse(self, factor: SparseCholesky) -> Operator:
+    def _inverse(self, factor: Factor) -> Operator:
         def inverse(forces: NDArray[Any]) -> NDArray[Any]:
             shapes = factor.solve(self._elastic_part(forces))
             return np.asarray(shapes - self.rigid @ (self._rigid_forces.conj().T @ shapes))
@@ -117,11 +118,11 @@ class ModalSolver:
     """`state` gives the nominal equilibrium, and `static_factor` the factor of the nominal elastic stiffness."""
 
     def __init__(
-        self, nominal: LoadCase, state: Callable[[], Equilibrium], static_factor: Callable[[], SparseCholesky]
+        self, nominal: LoadCase, state: Callable[[], Equilibrium], static_factor: Callable[[], Factor]
     ) -> None:
         self._nominal, self._nominal_state, self._static_factor = nominal, state, static_factor
         #: By nodal diameter and by whether it is prestressed; and the modes by their number too.
-        self._factors: dict[tuple[int, bool], SparseCholesky] = {}
+        self._factors: dict[tuple[int, bool], Factor] = {}
         self._modes: dict[tuple[int, bool, int], tuple[float, Floats, NDArray[Any]] | None] = {}
 
     def modes(self, case: LoadCase, prestress: Equilibrium | None, count: int) -> NaturalModes:
@@ -176,7 +177,7 @@ class ModalSolver:
     def _nominal_problem(self, diameter: int, prestressed: bool) -> Eigenproblem:
         return Eigenproblem(self._nominal, self._nominal_state() if prestressed else None, diameter)
 
-    def _factor(self, diameter: int, prestressed: bool) -> SparseCholesky:
+    def _factor(self, diameter: int, prestressed: bool) -> Factor:
         if (factor := self._factors.get((diameter, prestressed))) is None:
             problem = self._nominal_problem(diameter, prestressed)
             factor = problem.factorize() if diameter or prestressed or problem.rigid.size else self._static_factor()

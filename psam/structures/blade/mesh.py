@@ -1,0 +1,54 @@
+"""The unit cube in 20-node hexahedra, which blades of any shape share."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from psam.base.arrays import Floats, floats
+from psam.structures.solid.geometry.elements import ELEMENTS
+from psam.structures.solid.geometry.mesh import SIDES, Topology
+
+#: Its stiffness is integrated at few enough points that thin, twisted elements do not lock.
+ELEMENT = "C3D20RM"
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A topology whose nodes are numbered from root to tip."""
+
+    #: How many elements lie along the span, the chord and the thickness. Elements are numbered in that order.
+    divisions: tuple[int, int, int]
+    #: Each node's fractions of span, chord and thickness.
+    fractions: Floats
+    topology: Topology
+
+    def at_tip(self, by_node: Floats) -> Floats:
+        """The value at the centre of the tip, which is a node only if chord and thickness divide evenly."""
+        _, chord, thickness = self.divisions
+        nodes = self.topology.cells[ELEMENT][-chord * thickness + (chord // 2) * thickness + thickness // 2]
+        centre = np.array([[1, chord % 2 / 2, thickness % 2 / 2]])
+        return floats(ELEMENTS[ELEMENT].rule_at(centre).values[0] @ by_node[nodes])
+
+
+@lru_cache(maxsize=8)
+def unit_grid(divisions: tuple[int, int, int], graded: bool) -> Grid:
+    """The grid, which if graded is finest at the root and the edges, where the clamp disturbs the stress."""
+    span, chord, thickness = (np.linspace(0, 1, count + 1) for count in divisions)
+    if graded:
+        span, chord = span**2, (1 - np.cos(np.pi * chord)) / 2
+    edges = [span, chord, thickness]
+
+    # Every node is a point of the lattice of half elements.
+    cells = np.indices(divisions).reshape(3, -1).T
+    places = 2 * cells[:, None, :] + np.rint(2 * ELEMENTS[ELEMENT].nodes).astype(int)
+    lattice, elements = np.unique(places.reshape(-1, 3), axis=0, return_inverse=True)
+    fractions = [np.interp(place / 2, np.arange(len(edge)), edge) for place, edge in zip(lattice.T, edges, strict=True)]
+    topology = Topology(
+        cells={ELEMENT: elements.reshape(-1, 20)},
+        node_numbers=np.arange(len(lattice)),
+        element_numbers=np.arange(len(cells)),
+        node_sets={"root": np.flatnonzero(fractions[0] == 0), "tip": np.flatnonzero(fractions[0] == 1)},
+        surfaces={"pressure side": SIDES * np.flatnonzero(cells[:, 2] == 0)},
+    )
+    return Grid(divisions, np.column_stack(fractions), topology)
