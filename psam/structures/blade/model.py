@@ -26,7 +26,7 @@ from psam.structures.solid.definition.loads import Pressure, Spin
 from psam.structures.solid.definition.supports import Fixed
 from psam.structures.solid.geometry.elements import ELEMENTS, FACE_POINTS
 from psam.structures.solid.geometry.mesh import SolidMesh
-from psam.structures.solid.geometry.surface import Surface
+from psam.structures.solid.geometry.surface import FaceQuadrature
 from psam.structures.solid.model import Solid, extent
 from psam.structures.solid.solvers.large_deflection import in_deformed_shape
 
@@ -125,7 +125,7 @@ class Blade:
         ).all():
             raise InputError("The twist or taper turns elements inside out. Raise refine.")
         if callable(pressure):
-            places = Surface(mesh, mesh.faces("pressure side")).positions
+            places = FaceQuadrature(mesh, mesh.faces("pressure side")).positions
             face_pressure = evaluate_at("pressure", pressure, places).reshape(-1, FACE_POINTS)
         else:
             face_pressure = floats(checks.number("pressure", pressure))

@@ -45,6 +45,11 @@ class SolidDerivatives:
 
     A model whose inputs have those names can return the pair as it is.
 
+    Attributes
+    ----------
+    displacement, peak_stress, von_mises, element_stress, frequency, life, temperature : method
+        The results that have derivatives.
+
     Examples
     --------
     >>> import skfem

@@ -18,7 +18,7 @@ from psam.errors import InputError
 from psam.structures.fem.quadrature import Rule
 from psam.structures.solid.definition.supports import Cyclic, as_axis, rotation_about
 from psam.structures.solid.geometry.mesh import FaceBlock, SolidMesh
-from psam.structures.solid.geometry.surface import Surface
+from psam.structures.solid.geometry.surface import FaceQuadrature
 
 #: Two nodes match if they are nearer than this fraction of the spacing of the nodes.
 _MATCH = 0.01
@@ -80,7 +80,7 @@ def _mortar(mesh: SolidMesh, turned: Floats, dependent: Ints, independent: Ints)
                 f"and node {topology.node_numbers[stray[0]]} lies on no whole face "
                 "of its cut. Check the two sets, the axis and the number of sectors."
             )
-    areas = [Surface(mesh, each).areas.sum() for each in faces]
+    areas = [FaceQuadrature(mesh, each).areas.sum() for each in faces]
     if abs(areas[0] / areas[1] - 1) > _MAX_MEAN_GAP:
         raise InputError(f"The cyclic cuts have areas of {areas[0]:.4g} and {areas[1]:.4g}. Check the two sets.")
 

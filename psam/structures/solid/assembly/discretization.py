@@ -15,13 +15,13 @@ from psam.structures.solid.assembly.constraints import (
     tie_constraints,
 )
 from psam.structures.solid.assembly.cyclic import CyclicTie, cyclic_tie
-from psam.structures.solid.assembly.kernel import Kernel
+from psam.structures.solid.assembly.kernel import ElementKernel
 from psam.structures.solid.assembly.recovery import Recovery
 from psam.structures.solid.assembly.unknowns import Unknowns, held_unknowns
 from psam.structures.solid.definition.loads import Film, HeatFlux, Pressure, Spin
 from psam.structures.solid.definition.problem import SolidProblem
 from psam.structures.solid.definition.supports import Fixed, as_axis, directions_at, radius_vectors
-from psam.structures.solid.geometry.surface import Surface
+from psam.structures.solid.geometry.surface import FaceQuadrature
 
 #: A support is normal to a face if the cosine between them is within this of 1, which is 0.8 degrees.
 _NORMAL = 1e-4
@@ -32,10 +32,10 @@ class Discretization:
 
     def __init__(self, problem: SolidProblem) -> None:
         self.problem, self.mesh, self.topology = problem, problem.mesh, problem.mesh.topology
-        self.kernel = Kernel(problem.mesh)
+        self.kernel = ElementKernel(problem.mesh)
         self.tie: CyclicTie | None = cyclic_tie(self.mesh, problem.cyclic) if problem.cyclic else None
         on_faces = {name: load for name, load in problem.loads.items() if isinstance(load, Pressure | Film | HeatFlux)}
-        self.surfaces = {name: Surface(self.mesh, load._indices) for name, load in on_faces.items()}
+        self.surfaces = {name: FaceQuadrature(self.mesh, load._indices) for name, load in on_faces.items()}
         self._unknowns: dict[int, tuple[Unknowns, Any]] = {}
 
     @cached_property
@@ -77,8 +77,10 @@ class Discretization:
         """A temperature at the integration points, from one number or an array by node or by element."""
         if values.ndim == 0:
             return np.full(len(self.kernel.volume), values)
-        by_node = len(values) == len(self.mesh.points)
-        return floats(self.temperature_matrix @ values if by_node else values[self.topology.element_of_point])
+        if len(values) != len(self.mesh.points):
+            return floats(values[self.topology.element_of_point])
+        # About the first value, so that a uniform one stays exactly uniform.
+        return floats(values[0] + self.temperature_matrix @ (values - values[0]))
 
     def from_points(self, by_point: Floats, like: Floats) -> Floats:
         """The transpose of `at_points`, for values shaped as `like`."""

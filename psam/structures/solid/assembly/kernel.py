@@ -24,7 +24,7 @@ TO_STRAIN = floats(VOIGT.reshape(9, 1) == np.arange(6))
 _CHUNK_ENTRIES = 100_000
 
 
-class Kernel:
+class ElementKernel:
     """Integrals over the volume of a mesh."""
 
     def __init__(self, mesh: SolidMesh) -> None:

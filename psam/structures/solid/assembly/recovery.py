@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from psam.base.arrays import Floats, Ints, floats
-from psam.structures.solid.assembly.kernel import Kernel
+from psam.structures.solid.assembly.kernel import ElementKernel
 from psam.structures.solid.definition.materials import IDENTITY
 from psam.structures.solid.geometry.elements import FIELD_POINTS
 from psam.structures.solid.geometry.mesh import ElementBlock
@@ -23,7 +23,7 @@ def von_mises(stress: Floats) -> Floats:
 class Recovery:
     """A node between two materials has a stress in each, since their mean would hide the greater."""
 
-    def __init__(self, kernel: Kernel, sections: list[Ints]) -> None:
+    def __init__(self, kernel: ElementKernel, sections: list[Ints]) -> None:
         """`sections` holds the elements of each material."""
         self._kernel, topology = kernel, kernel.topology
         section = np.empty(len(topology.element_numbers), dtype=np.intp)

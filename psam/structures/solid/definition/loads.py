@@ -15,7 +15,7 @@ from psam.structures.loads import evaluate_at
 from psam.structures.solid.definition.supports import AxisLike, as_axis, checked_vector, cylindrical_frames
 from psam.structures.solid.geometry.elements import FACE_POINTS
 from psam.structures.solid.geometry.mesh import Place, Selection, SolidMesh
-from psam.structures.solid.geometry.surface import Surface
+from psam.structures.solid.geometry.surface import FaceQuadrature
 
 #: A number, a function of x, y and z, or an array.
 Distributed: TypeAlias = ArrayLike | Callable[..., Any]
@@ -75,7 +75,7 @@ class _FaceLoad(_Load):
 
     def _checked(self, name: str, value: Any, mesh: SolidMesh, indices: Ints) -> Floats:
         if callable(value):
-            return evaluate_at(name, value, Surface(mesh, indices).positions).reshape(-1, FACE_POINTS)
+            return evaluate_at(name, value, FaceQuadrature(mesh, indices).positions).reshape(-1, FACE_POINTS)
         if np.ndim(values := checked_floats(name, value)) == 0:
             return checked_values(name, values, {})
         shapes: dict[tuple[int, ...], str] = {

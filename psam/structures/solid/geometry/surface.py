@@ -11,7 +11,7 @@ from psam.structures.solid.geometry.elements import FACE_POINTS
 from psam.structures.solid.geometry.mesh import SolidMesh
 
 
-class Surface:
+class FaceQuadrature:
     """The quadrature points of some faces. Arrays run over the points of each face in turn."""
 
     def __init__(self, mesh: SolidMesh, faces: Ints) -> None:
