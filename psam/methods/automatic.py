@@ -5,7 +5,7 @@ from psam.methods.sampling.crosscheck import compared
 from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.importance import sample_regions
 from psam.methods.sampling.many_inputs.analysis import has_many_inputs, sample_many_inputs
-from psam.methods.sampling.run import DEFAULT_COV, ExploredResult, SamplingRun
+from psam.methods.sampling.run import DEFAULT_COV, ExploredResult, SamplingRun, effort_for
 from psam.methods.sampling.subset import simulate_subsets, subset_runs
 from psam.methods.surrogates.active_learning import LimitStateLearning
 from psam.methods.surrogates.schedule import SLOW_SEARCH, USUAL_RUNS
@@ -13,9 +13,9 @@ from psam.response.response import LimitState
 
 #: Importance sampling is tried after kriging only if this many runs are left. With fewer, it seldom did better on
 #: the reference problems.
-_LEAST_SAMPLING_RUNS = 700
+LEAST_SAMPLING_RUNS = 700
 #: Kriging cannot fit more inputs than this in the runs that it can take.
-_MOST_KRIGING_INPUTS = 200
+MOST_KRIGING_INPUTS = 200
 
 
 @analysis
@@ -56,8 +56,8 @@ def failure_probability(
     run = SamplingRun("failure_probability", limit_state, cov=cov, budget=budget, seed=seed)
     if has_many_inputs(run):
         return sample_many_inputs(run)
-    usual = _sampling_runs(run)
-    if run.dimension > _MOST_KRIGING_INPUTS or (run.remaining >= usual and not limit_state.slow):
+    usual = sampling_runs(run.dimension, run.cov)
+    if run.dimension > MOST_KRIGING_INPUTS or (run.remaining >= usual and not limit_state.slow):
         run.note("Chose importance sampling, which assumes least about the model.")
         return run.conclude(_by_sampling(run))
     why = "the model is slow" if run.remaining >= usual else f"{run.remaining:,} are allowed"
@@ -65,14 +65,14 @@ def failure_probability(
     return _by_kriging(run)
 
 
-def _sampling_runs(run: SamplingRun) -> int:
+def sampling_runs(dimension: int, cov: float) -> int:
     """The runs within which exploring and sampling nearly always meet the target, as fitted to the benchmark."""
-    return round(min((2500 + 60 * run.dimension) * run.effort + 4 / run.cov**2, 100_000))
+    return round(min((2500 + 60 * dimension) * effort_for(cov) + 4 / cov**2, 100_000))
 
 
 def _by_kriging(run: SamplingRun) -> ExploredResult:
     spare = run.remaining - round(USUAL_RUNS * run.effort)
-    spare = spare if spare >= _LEAST_SAMPLING_RUNS else 0
+    spare = spare if spare >= LEAST_SAMPLING_RUNS else 0
     learning = LimitStateLearning(run, spare=spare, searching=run.budget or SLOW_SEARCH)
     if not spare or run.settled_by(learnt := learning.estimate):
         return learning.conclude()

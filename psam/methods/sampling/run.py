@@ -58,6 +58,11 @@ class ExploredResult(SampledResult):
         return [*super().tables(), Table("What was done", ["", "step"], list(enumerate(self.steps, 1)))]
 
 
+def effort_for(cov: float) -> float:
+    """How hard to explore: the closer the answer is wanted, the smaller the region that would spoil it."""
+    return min(max(DEFAULT_COV / cov, 1.0), _MOST_EFFORT)
+
+
 class SamplingRun:
     """One call of a sampler: its limit state, its target, its runs, and the account that it will give."""
 
@@ -98,8 +103,7 @@ class SamplingRun:
 
     @property
     def effort(self) -> float:
-        """How hard to explore: the closer the answer is wanted, the smaller the region that would spoil it."""
-        return min(max(DEFAULT_COV / (self.cov or DEFAULT_COV), 1.0), _MOST_EFFORT)
+        return effort_for(self.cov or DEFAULT_COV)
 
     def margin(self, u: Floats, *, remember: bool = False) -> Floats:
         """The margin at a batch of points. It may be NaN far out, if `conclude` finds that negligible."""

@@ -43,6 +43,7 @@ class Outcome:
     #: See `search_reach`.
     reach: float
     steps: list[str]
+    candidates: Candidates
 
 
 class Schedule:
@@ -80,7 +81,7 @@ class Schedule:
         estimate = self._audited(candidates) if self._needs_audit() else self._calibrated(candidates)
         defined = learner.u[~np.isnan(learner.g).any(axis=0)]
         reach = search_reach(defined, learner.generator) if len(defined) else 0.0
-        return Outcome(self._with_doubts(estimate, reach), reach, self.steps)
+        return Outcome(self._with_doubts(estimate, reach), reach, self.steps, candidates)
 
     def _final_candidates(self) -> int:
         """Enough candidates that their own scatter adds little to the error, within a limit on memory."""

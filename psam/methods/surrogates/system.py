@@ -5,31 +5,53 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Bools, Floats
 from psam.errors import InputError
 from psam.methods.sampling.estimator import ProbabilityEstimate
-from psam.methods.surrogates.fitting.margins import PfGiven, on_distinct
+from psam.methods.surrogates.candidates import Candidates
+from psam.methods.surrogates.fitting.margins import MarginSurrogate, PfGiven, on_distinct
 from psam.methods.surrogates.learner import Learner
-from psam.methods.surrogates.model import SurrogateModel
+from psam.methods.surrogates.posterior import posterior_estimate
 from psam.methods.surrogates.runs import ModelRuns, runs_per_point
 from psam.methods.surrogates.schedule import LEAST_RUNS, SLOW_SEARCH, USUAL_RUNS, Schedule
 from psam.response.response import LimitState
 from psam.response.run_counter import RunCounter
+
+#: The most of a budget that goes on the last search for other regions, as for a single limit state.
+_LONGEST_SEARCH = 600
 
 
 @dataclass(frozen=True)
 class LearntSystem:
     """Surrogates of a system's limit states, which are accurate where they bear on its probability of failure."""
 
-    #: A cheap limit state for each one given. Its margin has the same sign, but not the same units.
-    stand_ins: list[LimitState]
     #: Of the system, with the surrogates' error. It is 0 if no run failed the system.
     estimate: ProbabilityEstimate
-    #: Whether the estimate meets the target, with no doubts and no weight on runs without a value.
-    settled: bool
+    #: One for each limit state, and perhaps a last one for the runs without a value.
+    surrogates: list[MarginSurrogate]
+    #: The final sample of the inputs, with their predictions.
+    candidates: Candidates
+    #: The runs, and their margins in a row for each limit state.
+    u: Floats
+    margins: Floats
     #: See `search_reach`.
     reach: float
     steps: list[str]
+
+    @property
+    def failed(self) -> Bools:
+        """Which limit states the surrogates take to have failed, in a column for each candidate."""
+        return self._of_modes(self.candidates.mean <= 0)
+
+    def estimate_of(self, pf_given: PfGiven, generator: np.random.Generator) -> ProbabilityEstimate:
+        """Another system's pf from the same surrogates, with their error."""
+        old, other = self.candidates, on_distinct(lambda failed: pf_given(self._of_modes(failed)))
+        candidates = Candidates(old.surrogates, other, (old.u, old.x, old.weights), (old.mean, old.std))
+        return posterior_estimate(candidates, generator)
+
+    def _of_modes(self, failed: Bools) -> Bools:
+        """A last surrogate may mark where the runs have no value, and there every limit state counts as failed."""
+        return np.asarray(failed[: len(self.margins)] | failed[len(self.margins) :].any(axis=0))
 
 
 def learn_system(
@@ -41,16 +63,13 @@ def learn_system(
     cov: float,
 ) -> LearntSystem:
     """Learn the limit states, within the ledger's budget, until the system's pf is known to within `cov`."""
-    inputs, runs = limit_states[0].inputs, ModelRuns(limit_states, ledger, USUAL_RUNS + SLOW_SEARCH)
+    searching = SLOW_SEARCH if ledger.budget is None else _LONGEST_SEARCH
+    runs = ModelRuns(limit_states, ledger, USUAL_RUNS + searching)
     if runs.allowed < LEAST_RUNS:
         least = LEAST_RUNS * runs_per_point(limit_states)
         raise InputError(f"budget must allow at least {least} runs, to fit surrogates to the limit states.")
     learner = Learner(limit_states, on_distinct(pf_given), runs.values, generator, runs.allowed, runs.gradients)
-    outcome = Schedule(learner, cov, None, searching=SLOW_SEARCH).outcome()
-    stand_ins = [
-        LimitState(SurrogateModel.standing_for(each, surrogate.mean), inputs, name=each.name)
-        for each, surrogate in zip(limit_states, learner.surrogates, strict=False)
-    ]
-    estimate = outcome.estimate
-    settled = estimate.pf_cov <= cov and not estimate.doubts and estimate.unknown <= cov * estimate.pf / 10
-    return LearntSystem(stand_ins, estimate, settled, outcome.reach, outcome.steps)
+    outcome = Schedule(learner, cov, None, spare=max(runs.allowed - USUAL_RUNS, 0), searching=searching).outcome()
+    return LearntSystem(
+        outcome.estimate, learner.surrogates, outcome.candidates, learner.u, learner.g, outcome.reach, outcome.steps
+    )

@@ -1,10 +1,18 @@
-"""The entry point: evaluating a tree that has limit states."""
+"""Evaluating a tree that has limit states: the choice of method."""
+
+from dataclasses import replace
 
 from psam.base.analysis import analysis
+from psam.methods.automatic import LEAST_SAMPLING_RUNS, MOST_KRIGING_INPUTS, sampling_runs
+from psam.methods.sampling.many_inputs.analysis import are_many
+from psam.methods.surrogates.schedule import LEAST_RUNS
+from psam.systems.limit_states.many_inputs import by_cut_sets
 from psam.systems.limit_states.modes import FailureModes
 from psam.systems.limit_states.patterns import PatternTable
 from psam.systems.limit_states.results import SystemResult
 from psam.systems.limit_states.sampling.analysis import by_sampling
+from psam.systems.limit_states.solution import SystemSolution
+from psam.systems.limit_states.surrogates import by_surrogates
 from psam.systems.limit_states.system_form.analysis import at_first_order
 from psam.systems.tree.evaluate import MissionTimes, TreeSolver
 
@@ -14,10 +22,42 @@ def evaluate_system(
     solver: TreeSolver, mission: MissionTimes, *, first_order: bool, cov: float, budget: int | None, seed: int
 ) -> SystemResult:
     """The top's probability, with the arguments of `FaultTree.evaluate`."""
-    solver.solution.require("The probability with limit states")
-    modes = FailureModes(
-        {each.name: each._limit_state for each in solver.structure.events if each._limit_state}, budget
-    )
+    modes = FailureModes.of(solver, budget)
     patterns = PatternTable(solver, mission, modes.at_origin)
-    solution = at_first_order(modes, patterns) if first_order else by_sampling(modes, patterns, cov, seed)
+    solution = at_first_order(modes, patterns) if first_order else solve(modes, patterns, cov, seed)
     return solution.result(modes, patterns)
+
+
+def solve(modes: FailureModes, patterns: PatternTable, cov: float, seed: int) -> SystemSolution:
+    """The probability with its interval, by the method that suits the models and the budget."""
+    if are_many(modes.inputs, modes.idle):
+        solution = by_cut_sets(modes, patterns, cov, seed)
+    elif modes.dimension > MOST_KRIGING_INPUTS or modes.affordable < LEAST_RUNS:
+        solution = by_sampling(modes, patterns, cov, seed)
+    elif modes.slow or modes.affordable < sampling_runs(modes.dimension, cov):
+        solution = _surrogates_first(modes, patterns, cov, seed)
+    else:
+        solution = by_sampling(modes, patterns, cov, seed)
+    if solution.rests_on_undefined and (error := modes.undefined_error()):
+        raise error
+    return solution
+
+
+def _surrogates_first(modes: FailureModes, patterns: PatternTable, cov: float, seed: int) -> SystemSolution:
+    """Surrogates, and then samples of the models themselves if those fall short and the budget allows."""
+    why = "a mode is slow" if modes.slow else f"the budget is {modes.ledger.budget:,} runs"
+    learnt = by_surrogates(modes, patterns, cov, seed)
+    learnt = replace(learnt, steps=(f"Chose kriging, since {why}.", *learnt.steps))
+    if learnt.converged or modes.affordable < LEAST_SAMPLING_RUNS:
+        return learnt
+    turn = f"Kriging fell short after {modes.ledger.runs:,} runs, so turned to sampling the models themselves."
+    sampled, latest = by_sampling(modes, patterns, cov, seed), patterns.latest
+    (least, most), (lower, upper) = ([end[latest] for end in each.interval] for each in (learnt, sampled))
+    steps = (*learnt.steps, turn, *sampled.steps)
+    if least > upper:
+        doubt = "The kriging gave a higher pf than the samples did, which may have missed a failure region."
+        interval = sampled.interval[0], learnt.interval[1].clip(sampled.interval[1])
+        return replace(sampled, interval=interval, warnings=(*sampled.warnings, doubt), converged=False, steps=steps)
+    if not sampled.converged and lower <= most and most - least < upper - lower:
+        return replace(learnt, steps=(*steps, "Kept the kriging's pf, whose interval is the narrower."))
+    return replace(sampled, steps=steps)

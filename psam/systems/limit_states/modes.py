@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import combinations
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from psam.base import checks
-from psam.base.arrays import Bools, Floats
+from psam.base.arrays import Bools, Floats, floats
 from psam.errors import InputError, ModelError
 from psam.inputs import Inputs
 from psam.inputs.constant import same_value
@@ -16,6 +18,10 @@ from psam.response.evaluator import Evaluator
 from psam.response.model import describe_point
 from psam.response.response import LimitState
 from psam.response.run_counter import BudgetSpentError, RunCounter
+from psam.systems.tree.evaluate import TreeSolver
+
+#: Runs that gave no value matter once they change pf by this share of it: a tenth of the default cov.
+TOLERATED_UNDEFINED = 0.005
 
 
 class FailureModes:
@@ -30,6 +36,9 @@ class FailureModes:
         self.models = list(dict.fromkeys(output.model for each in self.limit_states for output in each._outputs))
         #: Whether all are formulas, whose runs cost almost nothing.
         self.cheap = all(evaluator.cheap for evaluator in self.evaluators)
+        self.slow = any(evaluator.slow for evaluator in self.evaluators)
+        #: The random inputs that can affect no mode.
+        self.idle = frozenset.intersection(*(evaluator.idle for evaluator in self.evaluators))
         #: Whether the budget ended any search early.
         self.budget_limited = False
         self._runs_per_point = max(len(self.models), 1)
@@ -37,6 +46,11 @@ class FailureModes:
         self._undefined: tuple[float, Floats, str] = np.inf, np.empty(0), ""
         #: Which modes have failed at the origin.
         self.at_origin: Bools = self.failed(self.margins(np.zeros((1, self.dimension)), strict=True))[0]
+
+    @classmethod
+    def of(cls, solver: TreeSolver, budget: int | None) -> "FailureModes":
+        solver.solution.require("The probability with limit states")
+        return cls({each.name: each._limit_state for each in solver.structure.events if each._limit_state}, budget)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -53,12 +67,20 @@ class FailureModes:
             return self.ledger.values(self.limit_states, x, remember=True).T
         with self.ledger.tolerating():
             margins = self.ledger.values(self.limit_states, x, allow_nan=True).T
+        self.note_undefined(u, margins)
+        return margins
+
+    def note_undefined(self, u: Floats, margins: Floats) -> None:
+        """Keep the likeliest of the runs that gave no value, for `undefined_error`."""
         rows, modes = np.nonzero(np.isnan(margins) & [not each._goes_on for each in self.limit_states])
         if len(rows):
             first = squared_norms(u[rows]).argmin()
             if (distance := float(squared_norms(u)[rows[first]])) < self._undefined[0]:
-                self._undefined = distance, x[rows[first]], self.names[modes[first]]
-        return margins
+                self._undefined = distance, self.inputs.from_standard(u[rows[first]]), self.names[modes[first]]
+
+    def by_name(self, u: Floats | None) -> dict[str, Any]:
+        """The inputs at a point, in their own units."""
+        return {} if u is None else self.inputs.by_name(self.inputs.from_standard(u))
 
     def undefined_error(self) -> ModelError | None:
         """The error of the likeliest run that gave no value, unless the user asked to continue past such runs."""
@@ -80,6 +102,12 @@ class FailureModes:
         """The margins, finite and with their signs set to be positive at the origin and at most 0 where flipped."""
         margins = np.nan_to_num(margins, nan=-1e300, posinf=1e300, neginf=-1e300)
         return np.where(self.at_origin, np.where(margins == 0, 1e-300, -margins), margins)
+
+    @staticmethod
+    def scatter(margins: Floats) -> Floats:
+        """Each margin's standard deviation in plain samples, from its quantiles. It is never 0."""
+        lower, upper = np.quantile(margins, ndtr([-1, 1]), axis=0, method="nearest")
+        return floats(np.where(upper > lower, (upper - lower) / 2, np.maximum(np.abs(upper), 1e-100)))
 
     @contextmanager
     def spending(self, share: float, most: float = np.inf) -> Iterator[None]:

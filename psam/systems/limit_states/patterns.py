@@ -16,6 +16,8 @@ class PatternTable:
         self.solver, self.mission, self.at_origin = solver, mission, at_origin
         #: The modes' rows among the tree's events.
         self.rows = [row for row, event in enumerate(solver.structure.events) if event._limit_state is not None]
+        #: Each event's probabilities of failing and of working, with a column for each time.
+        self.ordinary = np.array([mission.failed, mission.working])
         self._numbers: dict[bytes, int] = {}
         #: A row for each pattern, and a column for each mode.
         self.failed: Bools = np.empty((0, len(at_origin)), dtype=bool)
@@ -44,10 +46,10 @@ class PatternTable:
             self.failed, self.top = np.vstack([self.failed, new]), np.vstack([self.top, top])
         return numbers[inverse]
 
-    def top_given(self, failed: Bools) -> Floats:
-        """The top's probability at the latest time for each row's pattern, without adding any to the table."""
+    def top_given(self, failed: Bools, time: int | None = None) -> Floats:
+        """The top's probability for each row's pattern, by default at the latest time. It adds none to the table."""
         _, first, inverse = _distinct(failed)
-        return floats(self._top(floats(failed[first]), self.latest)[0, inverse])
+        return floats(self._top(floats(failed[first]), self.latest if time is None else time)[0, inverse])
 
     def changes(self, numbers: Ints) -> Floats:
         """How far each pattern's probability of the top is from the origin's, with a column for each target time."""
@@ -55,8 +57,7 @@ class PatternTable:
 
     def bounds_given(self, states: Floats) -> tuple[Floats, Floats]:
         """The least and the most that the top's probability can be, by time. A mode's state is 0, 1, or 0.5 if open."""
-        mission, solution = self.mission, self.solver.solution
-        ends = [np.stack([mission.failed, mission.working], axis=1) for _ in range(2)]
+        solution, ends = self.solver.solution, [np.stack(list(self.ordinary), axis=1) for _ in range(2)]
         for end, state in zip(ends, (np.floor(states), np.ceil(states)), strict=True):
             end[self.rows] = np.transpose([state, 1 - state])[:, :, None]
         return solution.diagram.extremes(solution.top, *ends)
@@ -74,15 +75,13 @@ class PatternTable:
 
     def events(self, states: Floats, time: int) -> tuple[Floats, Floats]:
         """Every event's probabilities of failing and of working, in a column for each row of the modes' states."""
-        failed, working = (
-            np.repeat(each[:, [time]], len(states), axis=1) for each in (self.mission.failed, self.mission.working)
-        )
+        failed, working = np.repeat(self.ordinary[:, :, [time]], len(states), axis=2)
         failed[self.rows], working[self.rows] = states.T, 1 - states.T
         return failed, working
 
     def _top(self, states: Floats, time: int) -> Floats:
         """The top's probabilities of failing and of working, in a column for each row of the modes' states."""
-        size = max(_MOST_VALUES // len(self.mission.failed), 1)
+        size = max(_MOST_VALUES // self.ordinary.shape[1], 1)
         blocks = (states[start : start + size] for start in range(0, len(states), size))
         return np.hstack([self.solver.solution.chances(*self.events(block, time)) for block in blocks])
 

@@ -1,11 +1,17 @@
 """The result of evaluating a tree that has limit states."""
 
+import math
 from dataclasses import dataclass, field
+from typing import ClassVar
+
+from scipy.special import ndtr
 
 from psam.base.digits import pf_text
 from psam.base.tables import Table
 from psam.inputs import Inputs
+from psam.methods.surrogates.active_learning import reach_table
 from psam.response.failed_runs import FailedRuns
+from psam.systems.limit_states.samples import FlippedSamples
 from psam.systems.tree.results import TreeResult
 
 #: The most modes in the printed table of correlations.
@@ -28,7 +34,8 @@ class ModeResult:
         add up to more than 1.
     beta, design_point, alpha
         The mode's own first-order reliability index, design point and sensitivity factors. They are NaN and empty if
-        it has no design point, and approximate for a mode that the result's `steps` call remote.
+        it has no design point, and approximate for a mode that the result's `steps` call remote. With a random field
+        they are those that `failure_probability` gives for the mode alone.
     """
 
     pf: float
@@ -60,6 +67,9 @@ class SystemResult(TreeResult):
         The seed of the samples, or None at first order.
     steps
         What was done, in a sentence for each step.
+    reach, unseen_pf
+        If pf came from surrogates, how far the search for other failure regions went, in standard deviations, and the
+        probability of a region at that distance, as in `ActiveLearningResult`. Otherwise None.
     reused
         How many of the runs were found in a store.
     failed_runs
@@ -74,18 +84,30 @@ class SystemResult(TreeResult):
     design_point: dict[str, float]
     seed: int | None
     steps: tuple[str, ...] = ()
+    reach: float | None = None
     reused: int = field(default=0, compare=False)
     failed_runs: FailedRuns | None = None
     inputs: Inputs = field(repr=False)
+    #: None at first order.
+    _samples: FlippedSamples | None = field(default=None, repr=False, compare=False)
+
+    _derived: ClassVar[tuple[str, ...]] = (*TreeResult._derived, "unseen_pf")
+
+    @property
+    def unseen_pf(self) -> float | None:
+        """The probability of a failure region whose plane boundary lies at the distance `reach`."""
+        return None if self.reach is None else float(ndtr(-self.reach))
 
     def headline(self) -> str:
         pf, beta, lower, upper = map(self._latest, (self.pf, self.beta, *self.interval))
         if self.seed is None:
             return f"{pf_text(pf, beta)}{self._when()}, at first order, from {self.runs:,} runs"
-        return f"{pf_text(pf, beta, (lower, upper))}{self._when()}, from {self.runs:,} runs"
+        reach = "" if self.reach is None else f", which searched for other regions out to beta = {self.reach:.1f}"
+        return f"{pf_text(pf, beta, (lower, upper))}{self._when()}, from {self.runs:,} runs{reach}"
 
     def tables(self) -> list[Table]:
         own = [self._modes(), self._correlation(), self._sensitivity()]
+        own += [] if self.reach is None else [reach_table(self.reach)]
         steps = Table("What was done", ["", "step"], list(enumerate(self.steps, 1)))
         tables = [*own, *super().tables(), *(self.failed_runs.tables() if self.failed_runs else []), steps]
         return [table for table in tables if table.rows]
@@ -106,7 +128,8 @@ class SystemResult(TreeResult):
             names = sorted(names, key=lambda name: -self.modes[name].share)[:_MOST_COLUMNS]
         rows = [[name, *(round(self.correlation[name][other], 3) + 0.0 for other in names)] for name in names]
         note = f"The {len(names)} modes with the largest shares." if len(names) < len(self.modes) else ""
-        return Table("Correlation of the modes", ["", *names], rows if len(names) > 1 else [], note)
+        known = sum(not math.isnan(value) for name in names for value in self.correlation[name].values()) > len(names)
+        return Table("Correlation of the modes", ["", *names], rows if known else [], note)
 
     def _sensitivity(self) -> Table:
         names = sorted(self.alpha, key=lambda name: -abs(self.alpha[name]))

@@ -4,16 +4,18 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from psam.base.arrays import Floats, floats
+from psam.base.tables import cell_text
 from psam.inputs import Inputs
 from psam.methods.design_point.sqp import DesignPoint
 from psam.systems.limit_states.modes import FailureModes
 from psam.systems.limit_states.patterns import PatternTable
 from psam.systems.limit_states.results import ModeResult, SystemResult
+from psam.systems.limit_states.samples import FlippedSamples
 from psam.systems.tree.results import reliability_index
 
 Interval: TypeAlias = tuple[float, float]
@@ -25,7 +27,7 @@ _CANCELLING = 0.3
 
 @dataclass(frozen=True, kw_only=True)
 class SystemSolution:
-    """What system FORM or sampling finds. The fields that have no comment are those of `SystemResult`."""
+    """What each of the methods finds. The fields that have no comment are those of `SystemResult`."""
 
     #: By time.
     pf: Floats
@@ -34,29 +36,31 @@ class SystemSolution:
     probabilities: Floats
     #: Gives the mean of some values by pattern, or NaN where the solution says too little of it.
     mean: Callable[[Floats], float]
-    #: Each mode's pf, with its interval if it has one.
-    modes: list[tuple[float, Interval | None]]
-    #: The design point of each mode that has one.
-    points: dict[int, DesignPoint]
-    #: The gradient of pf with respect to the mean of the standard normal variables.
-    gradient: Floats
-    #: The system's design point in standard space, or None if no failure was found.
-    likeliest: Floats | None
+    samples: FlippedSamples | None = None
+    #: Their shares are filled in by `result`.
+    modes: list[ModeResult]
+    #: For each mode that has a design point, the unit vector along which its margin falls there.
+    directions: dict[int, Floats]
+    alpha: dict[str, float]
+    design_point: dict[str, Any]
     warnings: tuple[str, ...]
     cov: float = math.nan
     converged: bool = True
     seed: int | None = None
     steps: tuple[str, ...] = ()
+    reach: float | None = None
+    #: Whether runs that gave no value, and were counted as failed, change pf.
+    rests_on_undefined: bool = False
 
     def result(self, modes: FailureModes, patterns: PatternTable) -> SystemResult:
         solver, mission, inputs, ledger = patterns.solver, patterns.mission, modes.inputs, modes.ledger
         met = np.flatnonzero(self.probabilities)
         events = patterns.events(floats(patterns.failed[met]), mission.latest)
         importance, by_mode = solver.importance(*events, self.probabilities[met]), {}
-        for number, name in enumerate(modes.names):
+        for name, mode in zip(modes.names, self.modes, strict=True):
             share = float(np.clip(importance[name].diagnostic, 0, 1))
-            by_mode[name] = self._mode(number, share, inputs)
-            importance[name] = replace(importance[name], probability=by_mode[name].pf, diagnostic=share)
+            by_mode[name] = replace(mode, share=share)
+            importance[name] = replace(importance[name], probability=mode.pf, diagnostic=share)
         result = SystemResult(
             method="evaluate",
             of=solver.name,
@@ -72,13 +76,15 @@ class SystemSolution:
             importance=importance,
             modes=by_mode,
             correlation=self._correlation(modes.names),
-            alpha=self._alpha(inputs, patterns),
-            design_point={} if self.likeliest is None else inputs.by_name(inputs.from_standard(self.likeliest)),
+            alpha=self.alpha,
+            design_point=self.design_point,
+            reach=self.reach,
             runs=ledger.runs,
             reused=ledger.reused,
             failed_runs=ledger.failed.summary(),
             inputs=inputs,
             context=inputs.tables,
+            _samples=self.samples,
             _structure=solver.structure,
             _quick=solver.solution.small,
             _gates=partial(self._gates, patterns),
@@ -94,24 +100,37 @@ class SystemSolution:
         """The probability that all the named modes have failed."""
         return self.mean(floats(patterns.failed[:, [name in failed for name in names]].all(axis=1)))
 
-    def _mode(self, number: int, share: float, inputs: Inputs) -> ModeResult:
-        if (point := self.points.get(number)) is None:
-            return ModeResult(*self.modes[number], share, math.nan, {}, {})
-        return ModeResult(*self.modes[number], share, point.beta, **point.by_name(inputs))
-
     def _correlation(self, names: list[str]) -> dict[str, dict[str, float]]:
-        matrix, known = np.full((len(names), len(names)), np.nan), list(self.points)
+        matrix, known = np.full((len(names), len(names)), np.nan), list(self.directions)
         if known:
-            directions = floats([point.direction for point in self.points.values()])
+            directions = floats(list(self.directions.values()))
             matrix[np.ix_(known, known)] = np.clip(directions @ directions.T, -1, 1)
         np.fill_diagonal(matrix, 1.0)
         return {name: dict(zip(names, row, strict=True)) for name, row in zip(names, matrix.tolist(), strict=True)}
 
-    def _alpha(self, inputs: Inputs, patterns: PatternTable) -> dict[str, float]:
-        if self.likeliest is None:
-            return {}
-        top = patterns.top[:, patterns.latest]
-        change, direction = float(self.probabilities @ (top - top[0])), self.gradient
-        if change and np.linalg.norm(direction / change) < _CANCELLING * np.linalg.norm(self.likeliest):
-            direction = self.likeliest * np.sign(change)
-        return inputs.alpha(direction / (np.abs(direction).max() or 1.0))
+
+def mode_result(pf: float, interval: Interval | None, point: DesignPoint | None, inputs: Inputs) -> ModeResult:
+    """A mode's result, whose share is still to be filled in."""
+    if point is None:
+        return ModeResult(pf, interval, math.nan, math.nan, {}, {})
+    return ModeResult(pf, interval, math.nan, point.beta, **point.by_name(inputs))
+
+
+def system_alpha(inputs: Inputs, gradient: Floats, change: float, likeliest: Floats | None) -> dict[str, float]:
+    """The sensitivity factors, from the gradient of pf by the mean of u and the `change` that the modes make in pf."""
+    if likeliest is None:
+        return {}
+    if change and np.linalg.norm(gradient / change) < _CANCELLING * np.linalg.norm(likeliest):
+        gradient = likeliest * np.sign(change)
+    return inputs.alpha(gradient / (np.abs(gradient).max() or 1.0))
+
+
+def shortfall(modes: FailureModes, reached: float, cov: float) -> str:
+    """The warning that the target cov was not met."""
+    budget, runs = modes.ledger.budget, modes.ledger.runs
+    end = f"The budget of {budget:,} runs ended" if budget else f"Sampling stopped after {runs:,} runs"
+    return f"{end} with cov at {reached:.2g}, short of {cov:g}. Go by the interval, or give a larger budget."
+
+
+def undefined_warning(if_safe: float) -> str:
+    return f"Some runs gave no value. pf counts them as failed, and would be {cell_text(if_safe)} if they were safe."

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from psam.base.arrays import Floats
 from psam.base.tables import cell_text
+from psam.inputs import Inputs
 from psam.methods.sampling.estimator import Counts, Estimate, Scores
 from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.exploration.regions import Exploration
@@ -37,7 +38,11 @@ _USUAL_BETA = 4.0
 
 def has_many_inputs(run: SamplingRun) -> bool:
     """Whether the limit state reads too many random inputs for the usual exploration."""
-    inputs, idle = run.evaluator.inputs, run.evaluator.idle
+    return are_many(run.evaluator.inputs, run.evaluator.idle)
+
+
+def are_many(inputs: Inputs, idle: frozenset[str]) -> bool:
+    """Whether the inputs that are not `idle` are too many for the usual exploration."""
     active = [name not in idle for name in inputs.names]
     return sum(active[len(inputs._scalars) :]) > _MOST_TERMS or sum(active) > _MOST_INPUTS
 

@@ -10,16 +10,22 @@ from scipy.special import ndtr
 from psam.base.arrays import Floats, floats
 from psam.base.tables import cell_text
 from psam.methods.sampling.mixture import squared_norms
-from psam.systems.limit_states.modes import FailureModes
+from psam.systems.limit_states.modes import TOLERATED_UNDEFINED, FailureModes
 from psam.systems.limit_states.patterns import PatternTable
+from psam.systems.limit_states.samples import FlippedSamples
 from psam.systems.limit_states.sampling.calibration import pattern_probabilities, raked
 from psam.systems.limit_states.sampling.control_variates import LEAST_SUPPORT, PatternSamples, SampledMean
 from psam.systems.limit_states.sampling.importance_sampling import SystemSampler
-from psam.systems.limit_states.solution import Interval, SystemSolution
+from psam.systems.limit_states.solution import (
+    Interval,
+    SystemSolution,
+    mode_result,
+    shortfall,
+    system_alpha,
+    undefined_warning,
+)
 from psam.systems.limit_states.system_form.linear_system import Integrals
 
-#: Runs that gave no value are an error once they change pf by this share of it: a tenth of the default cov.
-_TOLERATED_UNDEFINED = 0.005
 #: The probability of a gate or a cut set is NaN if its cov is above this. Chosen by judgement.
 _WORST_COV = 0.3
 #: The planes give the system's design point if their pf, over the samples', lies in this range. Chosen by trial.
@@ -38,29 +44,32 @@ def by_sampling(modes: FailureModes, patterns: PatternTable, cov: float, seed: i
     if doubt := _exploration_doubt(sampler, samples):
         warnings.append(doubt)
         upper = np.maximum(upper, pf + unseen * (most - pf))
-    if (shift := _shift_if_undefined_are_safe(modes, patterns, samples, pf)).any():
+    if (shift := _shift_if_undefined_are_safe(patterns, samples)).any():
         lower, upper = np.clip([lower + np.minimum(shift, 0), upper + np.maximum(shift, 0)], least, most)
-        if abs(shift[latest]) > _TOLERATED_UNDEFINED * pf[latest]:
-            if_safe = cell_text(max(pf[latest] + shift[latest], 0.0))
-            warnings.append(
-                f"Some runs gave no value. pf counts them as failed, and would be {if_safe} if they were safe."
-            )
+        if abs(shift[latest]) > TOLERATED_UNDEFINED * pf[latest]:
+            warnings.append(undefined_warning(max(pf[latest] + shift[latest], 0.0)))
     probabilities, by_mode = _patterns_and_modes(sampler, samples, pf[latest])
     top = patterns.top[:, latest]
+    gradient, likeliest = samples.gradient(top, sampler.integrals), _likeliest(sampler, samples, top)
+    flipped = FlippedSamples.among(
+        samples.u, samples.weights / len(samples), patterns.failed[samples.numbers], modes.at_origin
+    )
     return SystemSolution(
         pf=pf,
         interval=(lower, upper),
         probabilities=probabilities,
         mean=partial(_mean, patterns, samples, sampler.integrals, probabilities),
-        modes=by_mode,
-        points=sampler.points,
-        gradient=samples.gradient(top, sampler.integrals),
-        likeliest=_likeliest(sampler, samples, top),
+        samples=flipped.reweighted(patterns, probabilities),
+        modes=[mode_result(*own, sampler.points.get(mode), modes.inputs) for mode, own in enumerate(by_mode)],
+        directions={mode: point.direction for mode, point in sampler.points.items()},
+        alpha=system_alpha(modes.inputs, gradient, pf[latest] - top[0], likeliest),
+        design_point=modes.by_name(likeliest),
         warnings=tuple(warnings),
         cov=reached,
         converged=not warnings,
         seed=seed,
         steps=tuple(sampler.steps),
+        rests_on_undefined=bool((np.abs(shift) > TOLERATED_UNDEFINED * pf).any()),
     )
 
 
@@ -75,7 +84,7 @@ def _shortfalls(
     modes: FailureModes, estimate: SampledMean, reached: float, cov: float, ends: Interval
 ) -> Iterator[str]:
     """A warning if the target cov was not met."""
-    runs, budget = modes.ledger.runs, modes.ledger.budget
+    runs = modes.ledger.runs
     if not estimate.support and estimate.value == 1 and ends[0] < 1:
         yield f"The top failed in every one of {runs:,} runs. Check the signs: failure is g <= 0."
     elif not estimate.support and reached > cov:
@@ -84,10 +93,7 @@ def _shortfalls(
             f"That shows only that pf lies within {cell_text(ends)}."
         )
     elif reached > cov:
-        end = (
-            f"The budget of {budget:,} runs ended" if modes.affordable < 1 else f"Sampling stopped after {runs:,} runs"
-        )
-        yield f"{end} with cov at {reached:.2g}, short of {cov:g}. Go by the interval, or give a larger budget."
+        yield shortfall(modes, reached, cov)
 
 
 def _exploration_doubt(sampler: SystemSampler, samples: PatternSamples) -> str:
@@ -104,14 +110,10 @@ def _exploration_doubt(sampler: SystemSampler, samples: PatternSamples) -> str:
     return ""
 
 
-def _shift_if_undefined_are_safe(
-    modes: FailureModes, patterns: PatternTable, samples: PatternSamples, pf: Floats
-) -> Floats:
-    """How pf would change if the runs that gave no value were safe. It raises if that matters and was not allowed."""
+def _shift_if_undefined_are_safe(patterns: PatternTable, samples: PatternSamples) -> Floats:
+    """How pf would change, by time, if the runs that gave no value were safe."""
     top, rows = patterns.top, samples.numbers != samples.numbers_if_safe
     shift = samples.weights[rows] @ (top[samples.numbers_if_safe[rows]] - top[samples.numbers[rows]]) / len(samples)
-    if (np.abs(shift) > _TOLERATED_UNDEFINED * pf).any() and (error := modes.undefined_error()):
-        raise error
     return floats(shift)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psam.base.arrays import Bools, Floats, Ints
+from psam.base.arrays import Bools, Floats, Ints, floats
 from psam.methods.sampling.estimator import WeightedEstimator
 from psam.methods.sampling.exploration.mixture_fit import fit_mixture
 from psam.methods.sampling.mixture import Gaussian, Mixture
@@ -43,7 +43,8 @@ class ApproximateSystem:
 
     def change(self, u: Floats) -> Floats:
         """How far the top's probability at each point is from the origin's, at the latest time."""
-        return np.abs(self.patterns.top_given(self.failed_at(u)) - self.patterns.top[0, self.patterns.latest])
+        top = self.patterns.top_given(self.failed_at(u))
+        return floats(np.abs(top - self.patterns.top[0, self.patterns.latest]))
 
     def density(self, start: Mixture, baselines: Floats, generator: np.random.Generator) -> Mixture:
         """A density over where the top differs from its `baselines` by time, by the cross-entropy method."""

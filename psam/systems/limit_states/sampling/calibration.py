@@ -61,3 +61,11 @@ def raked(probabilities: Floats, errors: Floats, flipped: Bools, flips: Floats, 
                 probabilities *= np.clip(factors, 1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
     probabilities[likeliest] = 1 - probabilities[others].sum()
     return floats(np.maximum(probabilities, 0.0))
+
+
+def raked_to_top(probabilities: Floats, top: Floats, pf: float) -> Floats:
+    """The patterns' probabilities, raked to the top's alone. A pf of 0 empties every pattern that would add to it."""
+    if not pf and not top[0]:
+        return floats(np.append(probabilities[0] + probabilities[top > 0].sum(), (probabilities * (top == 0))[1:]))
+    none = np.empty((len(top), 0), dtype=bool)
+    return raked(probabilities, np.ones(len(top)), none, np.empty(0), top, pf)

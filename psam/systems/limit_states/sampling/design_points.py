@@ -1,8 +1,10 @@
 """The modes' design points as a guide for sampling: exact for the modes that matter, and rough for remote ones."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
 from psam.base.arrays import Floats, floats
@@ -21,8 +23,8 @@ _SEARCH_SHARE, _MOST_GRADIENTS = 0.6, 40
 _NEARER, _NEGLIGIBLE = 0.75, 1e-3
 #: A search does not start further out than this, where a curved limit state is seldom near the line.
 _FARTHEST_START = 8
-#: The most runs along a mode's gradient, and the step at which they end, in standard deviations.
-_MOST_LINE_STEPS, _LINE_TOLERANCE = 8, 0.02
+#: The search along a mode's gradient ends within this many standard deviations of the limit state.
+_LINE_TOLERANCE = 0.02
 
 
 def design_points(modes: FailureModes, patterns: PatternTable) -> tuple[dict[int, DesignPoint], list[int]]:
@@ -42,7 +44,7 @@ def design_points(modes: FailureModes, patterns: PatternTable) -> tuple[dict[int
         most = _MOST_GRADIENTS * (modes.dimension + 5)
         with suppress(ConvergenceError), modes.spending(_SEARCH_SHARE, most), modes.ledger.tolerating():
             point = _along_gradient(evaluator) if guesses[mode] else None
-            if point and log_ndtr(-_NEARER * min(guesses[mode], abs(point.beta))) < negligible:
+            if point and log_ndtr(-_NEARER * abs(point.beta)) < negligible:
                 remote.append(mode)
             else:
                 point = _design_point(evaluator, point)
@@ -87,19 +89,24 @@ def _log_lower_bound(points: dict[int, DesignPoint], patterns: PatternTable) -> 
 
 
 def _along_gradient(evaluator: Evaluator) -> DesignPoint | None:
-    """Where the line along the origin's gradient meets the limit state, by the secant method. None if that fails."""
+    """Where the line along the origin's gradient meets the limit state. None if the margin is undefined on the way."""
     origin = np.zeros(evaluator.dimension)
-    gradient, before = evaluator.gradient(origin), (0.0, evaluator.value(origin))
+    gradient, at_origin = evaluator.gradient(origin), evaluator.value(origin)
     slope = length(gradient)
-    direction, beta = -gradient / slope, before[1] / slope
-    for _ in range(_MOST_LINE_STEPS):
-        beta = float(np.clip(beta, -FARTHEST, FARTHEST))
-        value = evaluator.value(beta * direction)
-        if abs(beta) == FARTHEST and value * beta > 0:  # Its probability underflows, however much further it lies.
-            return DesignPoint(beta * direction, beta, direction, slope)
-        if beta == before[0] or not 0 < (slope := (before[1] - value) / (beta - before[0])) < np.inf:
+    direction, near, beta = -gradient / slope, 0.0, at_origin / slope
+
+    def margin(distance: float) -> float:
+        # The tangent's own scale, but logarithmic far from 0, where a life can span decades.
+        return math.asinh(evaluator.value(distance * direction) / slope)
+
+    while (value := margin(beta := float(np.clip(beta, -FARTHEST, FARTHEST)))) * beta > 0 and abs(beta) < FARTHEST:
+        if abs(value) < _LINE_TOLERANCE**2:
+            break
+        near, beta = beta, 2 * beta
+    if value * beta < 0 and abs(value) >= _LINE_TOLERANCE**2:
+        try:
+            beta = brentq(margin, near, beta, xtol=_LINE_TOLERANCE)
+        except ValueError:
             return None
-        before, beta = (beta, value), beta + value / slope
-        if abs(value / slope) < _LINE_TOLERANCE:
-            return DesignPoint(beta * direction, beta, direction, slope)
-    return None
+    # At the farthest distance the probability underflows, however much further the limit state lies.
+    return None if math.isnan(margin(beta)) else DesignPoint(beta * direction, beta, direction, slope)

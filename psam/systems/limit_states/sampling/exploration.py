@@ -200,8 +200,7 @@ class SystemExplorer:
         """The margins in units of their scatter: positive at the origin, and at most 0 where a mode has flipped."""
         margins = self._modes.oriented(self._margins(u))
         if not len(self._scales):
-            lower, upper = np.quantile(margins, ndtr([-1, 1]), axis=0, method="nearest")
-            self._scales = np.where(upper > lower, (upper - lower) / 2, np.maximum(np.abs(upper), 1e-100))
+            self._scales = self._modes.scatter(margins)
         with np.errstate(over="ignore"):
             scaled = np.clip(margins / self._scales, -_FAR, _FAR)
         return floats(np.where(margins > 0, np.maximum(scaled, 1e-300), scaled))

@@ -12,6 +12,7 @@ from psam.base.arrays import Floats, floats
 from psam.errors import ConvergenceError
 from psam.methods.sampling.exploration.mixture_fit import fit_mixture, hedged_shares
 from psam.methods.sampling.mixture import Mixture
+from psam.methods.sampling.run import effort_for
 from psam.systems.limit_states.modes import FailureModes
 from psam.systems.limit_states.patterns import PatternTable
 from psam.systems.limit_states.sampling.approximation import ApproximateSystem
@@ -73,8 +74,7 @@ class SystemSampler:
     def __init__(self, modes: FailureModes, patterns: PatternTable, cov: float, seed: int) -> None:
         self.modes, self.patterns, self.cov = modes, patterns, cov
         self._generator = np.random.default_rng(seed)
-        # As in `SamplingRun`: the closer the answer is wanted, the smaller the region that would spoil it.
-        self._effort = min(max(0.05 / cov, 1.0), 10.0)
+        self._effort = effort_for(cov)
         self._first_batch = _FIRST_CHEAP_BATCH if modes.cheap else _FIRST_BATCH
         #: What was done, in a sentence for each step.
         self.steps: list[str] = []

@@ -16,7 +16,7 @@ from psam.methods.design_point.sqp import DesignPoint
 from psam.response.run_counter import BudgetSpentError
 from psam.systems.limit_states.modes import FailureModes
 from psam.systems.limit_states.patterns import PatternTable
-from psam.systems.limit_states.solution import SystemSolution
+from psam.systems.limit_states.solution import SystemSolution, mode_result, system_alpha
 from psam.systems.limit_states.system_form.linear_system import LinearSystem
 from psam.systems.limit_states.system_form.planes import Planes
 
@@ -38,15 +38,16 @@ def at_first_order(modes: FailureModes, patterns: PatternTable) -> SystemSolutio
     probabilities[probabilities.argmax()] += 1 - probabilities.sum()
     doubts = [*_logic_doubts(linear, patterns), *_mode_doubts(points, probabilities, modes, patterns)]
     warning = f"First order cannot be trusted here: {'; '.join(doubts[:3])}. Evaluate without first_order."
+    top, likeliest = patterns.top[:, patterns.latest], linear.leading.point if linear.leading else None
     return SystemSolution(
         pf=np.clip(probabilities @ patterns.top, 0.0, 1.0),
         interval=patterns.bounds,
         probabilities=probabilities,
         mean=partial(_mean, probabilities),
-        modes=[(float(ndtr(-point.beta)), None) for point in points.values()],
-        points=points,
-        gradient=integrals.gradient,
-        likeliest=linear.leading.point if linear.leading else None,
+        modes=[mode_result(float(ndtr(-point.beta)), None, point, modes.inputs) for point in points.values()],
+        directions={mode: point.direction for mode, point in points.items()},
+        alpha=system_alpha(modes.inputs, integrals.gradient, probabilities @ (top - top[0]), likeliest),
+        design_point=modes.by_name(likeliest),
         warnings=(warning,) if doubts else (),
     )
 

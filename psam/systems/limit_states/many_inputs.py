@@ -1,0 +1,297 @@
+"""A tree's probability where its modes read a random field or hundreds of inputs, which no shared survey can cover.
+
+`failure_probability` analyses each mode alone, and each cut set of several modes that their samples seldom meet. All
+the modes are then run at the failures of each analysis. A point that several analyses could have drawn is shared among
+them, as in the estimator for unions of Karp and Luby (1983).
+"""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from psam.base import progress
+from psam.base.arrays import Bools, Floats, floats
+from psam.errors import ConvergenceError, PsamWarning
+from psam.inputs import Inputs
+from psam.methods.automatic import failure_probability
+from psam.methods.sampling.run import ExploredResult
+from psam.methods.sampling.samplers import importance_sampling
+from psam.methods.surrogates.candidates import systematic_choice
+from psam.response.response import LimitState
+from psam.systems.limit_states.modes import FailureModes
+from psam.systems.limit_states.patterns import PatternTable
+from psam.systems.limit_states.results import ModeResult
+from psam.systems.limit_states.samples import FlippedSamples
+from psam.systems.limit_states.solution import SystemSolution, shortfall
+from psam.systems.tree.cut_sets import likeliest_with_limit_states
+
+#: A part of pf below this share of it is left out, as in the exploration.
+_NEGLIGIBLE = 0.01
+#: Half the width of a 95% interval, in standard errors.
+_Z = 1.96
+# The rest were chosen by trial on the trees in the tests.
+#: The shares of the target cov for each analysis, and for the scatter of the top among its failures.
+_ANALYSIS_COV, _SCATTER_COV = 0.8, 0.6
+#: The most failures of one analysis at which all the modes are run, times the square of the target cov.
+_MOST_FAILURES = 2.0
+#: The share of an analysis's runs that is kept for that, on a budget.
+_KEPT_RUNS = 0.25
+#: A cut set needs no analysis of its own if this share of the failures of one of its modes lie in it.
+_OFTEN = 0.6
+#: The cut sets that are looked at, and the most that are analysed.
+_MOST_LISTED, _MOST_ANALYSED = 200, 12
+_SCALING_RUNS, _FEWEST_RUNS = 16, 12
+
+
+@dataclass(frozen=True)
+class _Term:
+    """The analysis of the event that some modes have all flipped, and every mode's state at some of its failures."""
+
+    members: tuple[int, ...]
+    result: ExploredResult
+    u: Floats
+    #: They add up to 1.
+    weights: Floats
+    failed: Bools
+
+
+def by_cut_sets(modes: FailureModes, patterns: PatternTable, cov: float, seed: int) -> SystemSolution:
+    """The probability with its interval, from an analysis of each mode and of the cut sets that matter."""
+    union, latest = _Union(modes, patterns, cov, seed), patterns.latest
+    left_out = union.analyse()
+    samples, (least, most) = union.samples(), patterns.bounds
+    probabilities = samples.probabilities(patterns)
+    pf = np.clip(probabilities @ patterns.top, least, most)
+    down, up, errors = union.errors()
+    reached = float(np.max(errors / np.maximum(pf, 1e-300))) if pf.any() else math.inf
+    doubts = list(union.doubts(pf[latest]))
+    if (left_out > _NEGLIGIBLE * pf).any():
+        doubts.append(
+            "With so many inputs each cut set of several modes needs an analysis of its own, and there were too many "
+            "or too few runs. pf may be higher, and its interval is widened to allow for those left out."
+        )
+        up = up + left_out
+    if reached > cov and not doubts:
+        doubts.append(shortfall(modes, reached, cov))
+    parts = [(float(term.result.pf * term.weights @ union.scores(term)[:, latest]), term) for term in union.terms]
+    leading = max(parts, key=lambda part: abs(part[0]))
+    return SystemSolution(
+        pf=pf,
+        interval=(np.maximum(pf - down, least), np.minimum(pf + up, most)),
+        probabilities=probabilities,
+        mean=partial(samples.mean, patterns),
+        samples=samples,
+        modes=list(map(_mode, union.terms, (probabilities @ patterns.failed).tolist(), modes.at_origin)),
+        directions={},
+        alpha=_alpha(parts),
+        design_point=leading[1].result.design_point if leading[0] else {},
+        warnings=tuple(doubts),
+        cov=reached,
+        converged=not doubts,
+        seed=seed,
+        steps=tuple(union.steps),
+    )
+
+
+class _Union:
+    """The analyses so far, whose events together cover every point at which a mode has flipped."""
+
+    def __init__(self, modes: FailureModes, patterns: PatternTable, cov: float, seed: int) -> None:
+        self._modes, self._patterns, self._cov = modes, patterns, cov
+        self._generator = np.random.default_rng(seed)
+        #: Those of single modes come first, in the modes' order.
+        self.terms: list[_Term] = []
+        self.steps: list[str] = []
+        self._scales = np.empty(0)
+
+    def analyse(self) -> Floats:
+        """Run the analyses. Returns a bound, by time, on the cut sets that needed one and did not get it."""
+        count, left_out = len(self._modes), np.zeros(self._patterns.top.shape[1])
+        later = min(len(self._cut_sets(np.ones(count))), _MOST_ANALYSED)
+        if self._modes.affordable < _FEWEST_RUNS * (count + later):
+            raise ConvergenceError(
+                f"The budget of {self._modes.ledger.budget:,} runs is too small to analyse {count} modes. Raise it."
+            )
+        for mode in range(count):
+            self.terms.append(self._term((mode,), failure_probability, among=count + later - mode))
+        cut_sets = self._cut_sets(floats([term.result.interval[1] for term in self.terms]))
+        for number, (members, bound) in enumerate(cut_sets):
+            if (bound <= _NEGLIGIBLE**2 * self._pf()).all() or self._often_met(members):
+                continue
+            if len(self.terms) < count + _MOST_ANALYSED and self._modes.affordable >= _SCALING_RUNS + _FEWEST_RUNS:
+                among = min(len(cut_sets) - number, count + _MOST_ANALYSED - len(self.terms))
+                self.terms.append(self._term(members, failure_probability, among=among))
+            else:
+                left_out += bound
+        # Line sampling gives too few failures to tell how the top varies among them.
+        for number, term in enumerate(self.terms):
+            tolerated = _SCATTER_COV * self._cov * self._pf() / math.sqrt(len(self.terms))
+            few = len(term.result.failures or ()) < _MOST_FAILURES / self._cov**2
+            if few and (self._scatter(term) > tolerated).any() and self._modes.ledger.budget is None:
+                self.terms[number] = self._term(term.members, importance_sampling, among=1)
+        return left_out
+
+    def samples(self) -> FlippedSamples:
+        rows = [(term.u, term.result.pf * term.weights * self._shares(term), term.failed) for term in self.terms]
+        u, weights, failed = map(np.concatenate, zip(*rows, strict=True))
+        return FlippedSamples.among(u, weights, failed, self._modes.at_origin)
+
+    def scores(self, term: _Term) -> Floats:
+        """The term's share of the change in the top, with a row for each of its failures and a column for each time."""
+        numbers = self._patterns.number(term.failed)
+        return floats(self._shares(term)[:, None] * (self._patterns.top[numbers] - self._patterns.top[0]))
+
+    def errors(self) -> tuple[Floats, Floats, Floats]:
+        """By time, how far the 95% interval goes below pf and above it, and the standard error."""
+        rows = []
+        for term in self.terms:
+            pf, (lower, upper), scatter = term.result.pf, term.result.interval, self._scatter(term)
+            mean = term.weights @ self.scores(term) if pf else self._change(term.members)
+            ends = np.sort([mean * (lower - pf), mean * (upper - pf)], axis=0)
+            error = np.abs(mean) * (pf * term.result.cov if pf else upper / _Z)
+            rows.append([*np.hypot(ends, _Z * scatter), np.hypot(error, scatter)])
+        down, up, errors = np.hypot.reduce(floats(rows), axis=0)
+        return down, up, errors
+
+    def doubts(self, pf: float) -> Iterator[str]:
+        """The warnings of the analyses that could bear on pf."""
+        for term in self.terms:
+            scores = np.abs([*self.scores(term), self._change(term.members)])[:, self._patterns.latest]
+            if term.result.interval[1] * scores.max() > _NEGLIGIBLE * pf or not pf:
+                yield from (f"For {self._name(term.members)}: {text}" for text in term.result.warnings)
+
+    def _pf(self) -> Floats:
+        return self.samples().probabilities(self._patterns) @ self._patterns.top
+
+    def _shares(self, term: _Term) -> Floats:
+        """At each of a term's failures, its share among the terms that hold that point. The rarer has the more."""
+        flipped = term.failed != self._modes.at_origin
+        others = [each for each in self.terms if each is not term and each.result.pf]
+        rivals = [flipped[:, each.members].all(axis=1) * term.result.pf / each.result.pf for each in others]
+        return floats(1 / sum(rivals, start=np.ones(len(flipped))))
+
+    def _scatter(self, term: _Term) -> Floats:
+        """The standard error, by time, that comes from running all the modes at only some of a term's failures."""
+        scores = self.scores(term)
+        return floats(term.result.pf * np.sqrt(term.weights**2 @ (scores - term.weights @ scores) ** 2))
+
+    def _change(self, members: tuple[int, ...]) -> Floats:
+        """The change in the top, by time, if these modes flip and no others."""
+        flipped = np.isin(np.arange(len(self._modes)), members)
+        number = self._patterns.number((flipped ^ self._modes.at_origin)[None])[0]
+        return floats(self._patterns.top[number] - self._patterns.top[0])
+
+    def _often_met(self, members: tuple[int, ...]) -> bool:
+        terms = [self.terms[mode] for mode in members]
+        return any(
+            term.weights @ (term.failed != self._modes.at_origin)[:, members].all(axis=1) > _OFTEN for term in terms
+        )
+
+    def _cut_sets(self, flips: Floats) -> list[tuple[tuple[int, ...], Floats]]:
+        """The leading sets of several modes that must flip together, each with a bound by time on what it adds."""
+        solver, modes, found = self._patterns.solver, self._modes, dict[tuple[int, ...], Floats]()
+        events = solver.structure.events
+        for time in self._patterns.target_times:
+            known = dict(zip((each.name for each in events), self._patterns.ordinary[0, :, time], strict=True))
+            known |= dict(zip(modes.names, np.where(modes.at_origin, 1.0, flips), strict=True))
+            sets, _ = likeliest_with_limit_states(
+                solver.solution.cut_sets, events, known, None, max_order=None, limit=_MOST_LISTED
+            )
+            for each in sets:
+                members = tuple(i for i, name in enumerate(modes.names) if name in each and not modes.at_origin[i])
+                if len(members) > 1:
+                    found[members] = np.abs(self._change(members)) * flips[list(members)].min()
+        return sorted(found.items(), key=lambda item: -item[1].max())
+
+    def _term(self, members: tuple[int, ...], method: Callable[..., ExploredResult], *, among: int) -> _Term:
+        """Analyse the event that these modes flip, with one part in `among` of the runs that are left."""
+        modes, ledger, limit_state = self._modes, self._modes.ledger, _on_own_inputs(self._limit_state(members))
+        allowed, points = ledger.remaining / among, modes.affordable / among
+        counted = bool(limit_state._models or not modes.models)  # Beside a model, a formula's runs are free.
+        budget = int((1 - _KEPT_RUNS) * allowed) if counted and ledger.budget else None
+        with (
+            progress.listening(progress.Stage(ledger.runs)),
+            warnings.catch_warnings(action="ignore", category=PsamWarning),
+        ):
+            seed = int(self._generator.integers(2**32))
+            result = method(limit_state, cov=_ANALYSIS_COV * self._cov, budget=budget, seed=seed)
+        if counted:
+            ledger.runs, ledger.reused = ledger.runs + result.runs, ledger.reused + result.reused
+        most = max(min(_MOST_FAILURES / self._cov**2, _KEPT_RUNS * points), 1)
+        u, weights = self._failures(result, int(most))
+        margins = modes.margins(u, strict=True) if len(modes) > 1 and len(u) else np.ones((len(u), len(modes)))
+        failed = modes.failed(margins)
+        # A point from line sampling or a surrogate stands for a failure, even if it is just short of one.
+        failed[:, members] = ~modes.at_origin[list(members)]
+        self.steps.append(f"Analysed {self._name(members)}: {result.headline()}. {' '.join(result.steps)}")
+        if np.isnan(margins).any():
+            doubt = "Some runs at its failures gave no value for other modes, and pf counts those as failed."
+            result = replace(result, warnings=(*result.warnings, doubt))
+        return _Term(members, result, u, weights, failed)
+
+    def _failures(self, result: ExploredResult, most: int) -> tuple[Floats, Floats]:
+        """At most so many of an analysis's failures, with weights that add up to 1."""
+        if not (failures := result.failures):
+            return np.empty((0, self._modes.dimension)), np.empty(0)
+        if failures.safe:
+            raise ConvergenceError(
+                f'"{result.of}" has one state at the medians, and the other at most random points. With so many inputs '
+                "a tree cannot sample that: write the tree as one limit state, and use monte_carlo."
+            )
+        u, weights = failures.u, failures.weights / failures.weights.sum()
+        if len(u) > most:
+            rows, repeats = np.unique(systematic_choice(self._generator, weights, most), return_counts=True)
+            u, weights = u[rows], repeats / most
+        columns = {name: column for column, name in enumerate(self._modes.inputs.names)}
+        whole = self._generator.standard_normal((len(u), self._modes.dimension))
+        whole[:, [columns[name] for name in result.inputs.names]] = u
+        return whole, weights
+
+    def _limit_state(self, members: tuple[int, ...]) -> LimitState:
+        """The limit state that fails where all these modes have flipped."""
+        modes = self._modes
+        if len(members) == 1 and not modes.at_origin[members[0]]:
+            return modes.limit_states[members[0]]
+        if not len(self._scales):
+            margins = modes.margins(self._generator.standard_normal((_SCALING_RUNS, modes.dimension)), strict=True)
+            self._scales = np.where(modes.at_origin, -1, 1) * modes.scatter(modes.oriented(margins))
+        parts = [f"margin_of_mode_{mode} / ({self._scales[mode]:.6e})" for mode in members]
+        using = {f"margin_of_mode_{mode}": modes.limit_states[mode] for mode in members}
+        formula = f"max({', '.join(parts)})" if len(parts) > 1 else parts[0]
+        return LimitState(formula, using=using, name=self._name(members))
+
+    def _name(self, members: tuple[int, ...]) -> str:
+        return " and ".join("not " * int(self._modes.at_origin[i]) + f'"{self._modes.names[i]}"' for i in members)
+
+
+def _on_own_inputs(limit_state: LimitState) -> LimitState:
+    """The limit state without the random inputs that cannot affect it, if it has any that can."""
+    inputs = limit_state.inputs
+    kept = inputs._correlated_with(limit_state.reads)
+    if kept.isdisjoint(inputs.names):
+        return limit_state
+    values = {name: value for name, value in inputs.items() if name in kept}
+    correlation = {pair: value for pair, value in inputs.correlation.items() if kept.issuperset(pair)}
+    return limit_state.with_inputs(Inputs(values, correlation))
+
+
+def _mode(term: _Term, pf: float, at_origin: bool) -> ModeResult:
+    result, side = term.result, -1 if at_origin else 1
+    ends = [pf, *(1 - end if at_origin else end for end in result.interval)]
+    alpha = {name: side * value for name, value in result.alpha.items()}
+    own = ModeResult(pf, (min(ends), max(ends)), math.nan, side * result.beta, result.design_point, alpha)
+    return own if result.pf else replace(own, beta=math.nan)
+
+
+def _alpha(parts: list[tuple[float, _Term]]) -> dict[str, float]:
+    """The analyses' sensitivity factors, each weighted by what its event adds to pf."""
+    unit, sums = max(abs(part) for part, _ in parts), dict[str, float]()
+    for part, term in parts if unit else ():
+        for name, value in term.result.alpha.items():
+            sums[name] = sums.get(name, 0.0) + part / unit * value
+    length = math.hypot(*sums.values()) or 1.0
+    return {name: value / length for name, value in sums.items()}
