@@ -150,6 +150,26 @@ def cdfs(trial: Trial) -> Iterator[Measure]:
     yield at_most("fpi, budget=150: median CPU seconds", np.median(seconds), 5)
 
 
+def stand_ins(trial: Trial) -> Iterator[Measure]:
+    """pf by sampling a `surrogate`, which was fitted with no knowledge of the limit."""
+    rows = []
+    for number, case in enumerate(trial.engineering()):
+        for seed in trial.seeds_of(number):
+            quick, seconds = timed(psam.surrogate, case.response, budget=100, seed=seed)
+            result = timed(psam.failure_probability, case.failure_of(quick), cov=0.02, seed=seed)[0]
+            rows.append((result.pf / case.pf, True, bool(result.warnings), quick.fit.runs, seconds))
+            if trial.each:
+                print(
+                    f"{case.name:20} {rows[-1][0]:7.3f} error {quick.error:.2g}", quick.fit.description, result.warnings
+                )
+    found, label = Outcome(*map(np.array, zip(*rows, strict=True))), "surrogate, budget=100"
+    yield Measure(f"{label}: pf within 15%", f"{np.mean(found.error <= 0.15):.1%} of {len(rows)}", "", True)
+    yield Measure(f"{label}: pf has a warning", f"{np.mean(found.warned):.1%}", "", True)
+    yield Measure(f"{label}: largest error of pf without one", f"{found.error[~found.warned].max():.1%}", "", True)
+    yield none(f"{label}: 2x off in silence", found.twice_off & ~found.warned)
+    yield at_most(f"{label}: median CPU seconds", np.median(found.seconds), 5)
+
+
 def sobol_indices(trial: Trial) -> Iterator[Measure]:
     """Always on ten seeds."""
     problems, covered, times = json.loads(reference("methods/variance.json").read_text(encoding="utf-8")), [], []
@@ -188,6 +208,7 @@ PARTS: dict[str, Callable[[Trial], Iterator[Measure]]] = {
     "harder": harder_shapes,
     "slow": slow_without_a_budget,
     "cdf": cdfs,
+    "surrogate": stand_ins,
     "sobol": sobol_indices,
 }
 

@@ -4,7 +4,9 @@
 """
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
+from operator import methodcaller
 from pathlib import Path
 
 import numpy as np
@@ -23,11 +25,16 @@ DEVIATES = np.linspace(-3.75, 3.75, 31)
 class EngineeringCase:
     name: str
     response: psam.Response
-    limit_state: psam.LimitState
+    #: The failure, given the response or a surrogate of it.
+    failure_of: Callable[[psam.Response], psam.LimitState]
     pf: float
     quantiles: np.ndarray
     #: Whether the model was left unused while the methods were being developed.
     held_out: bool
+
+    @property
+    def limit_state(self) -> psam.LimitState:
+        return self.failure_of(self.response)
 
     def cdf(self, value: np.ndarray) -> np.ndarray:
         return ndtr(np.interp(value, self.quantiles, DEVIATES))
@@ -38,7 +45,7 @@ def engineering_cases() -> list[EngineeringCase]:
     for number, model in enumerate(MODELS):
         name, inputs = model.function.__name__, inputs_from(model.variables, model.correlation)
         response = psam.Response(model.function, inputs, vectorized=True)
-        failure = response.above(model.limit) if model.fails_above else response.below(model.limit)
+        failure = methodcaller("above" if model.fails_above else "below", model.limit)
         answer = answers[name]
         cases.append(
             EngineeringCase(name, response, failure, answer["pf"], np.array(answer["quantiles"]), number % 2 == 1)

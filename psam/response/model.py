@@ -158,6 +158,10 @@ class Model(ABC):
         """Warnings about a result that rests on this model."""
         return []
 
+    def cautions_at(self, inputs: Inputs, x: Floats) -> list[str]:
+        """Warnings about its value at one point."""
+        return []
+
     def spacing(self, name: str, value: float) -> float:
         """The step to which an input of about this value is rounded on its way into the model."""
         return 0.0

@@ -11,7 +11,7 @@ from typing import Any, Literal, NoReturn, Self
 import numpy as np
 
 from psam.base import checks
-from psam.base.analysis import analysis
+from psam.base.analysis import analysis, warn
 from psam.base.files import PathLike
 from psam.base.formula.autodiff import Formula
 from psam.base.formula.parser import LIBRARIES, parse, shortened
@@ -119,6 +119,8 @@ class Quantity(ModelExpression):
         """
         inputs, x = self.inputs._point({**checks.named("point", {} if point is None else point), **values})
         quantity, counter = self if inputs is self.inputs else self.with_inputs(inputs), RunCounter()
+        for text in (text for model in quantity._models for text in model.cautions_at(inputs, x)):
+            warn(text)
         if (output := lone_output(quantity._formula)) and not output.key:
             outputs = counter.outputs_at(output.model, inputs, x)
             if "" not in outputs:

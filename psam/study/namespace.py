@@ -51,8 +51,8 @@ class Study:
     def get(self, name: str, *kinds: type) -> Any:
         """The thing with this name, which must be of one of the classes if any are given.
 
-        After a dot comes an attribute or a key, as in "fit.distribution". A thing whose `distribution` is of a
-        wanted class gives that.
+        After a dot comes an attribute or a key, as in "fit.distribution". A thing whose `distribution` or
+        `response` is of a wanted class gives that.
         """
         head, steps = self._split(name)
         if head not in self._named:
@@ -60,8 +60,9 @@ class Study:
         thing = functools.reduce(_part, steps, self.builder.get(self._named[head]))
         if not kinds or isinstance(thing, kinds):
             return thing
-        if isinstance(getattr(thing, "distribution", None), kinds):
-            return thing.distribution
+        for attribute in ("distribution", "response"):
+            if isinstance(part := getattr(thing, attribute, None), kinds):
+                return part
         wanted = " or ".join(dict.fromkeys(map(arguments.noun, kinds)))
         raise InputError(f"{shown(name)} is {arguments.noun(type(thing))}, but {wanted} is needed here.")
 

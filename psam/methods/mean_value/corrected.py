@@ -2,17 +2,22 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from psam.base.arrays import Floats, floats
 from psam.base.tables import Table, cell_text, with_unit
+from psam.errors import ConvergenceError
 from psam.methods.mean_value.result import FpiResult, Levels
 from psam.methods.results import finished
+from psam.methods.surrogates.active_learning import reach_table
+from psam.methods.surrogates.learner import MOST_FITTED
 from psam.methods.surrogates.quantiles import QuantileLearner
+from psam.methods.surrogates.runs import ResponseRuns
 from psam.methods.surrogates.survey import reach_doubt, search_reach
 from psam.response.evaluator import Evaluator
 
@@ -20,6 +25,8 @@ from psam.response.evaluator import Evaluator
 _WIDEST_GAP = 0.5
 #: A tail probability whose interval reaches further than this factor gets a warning.
 _TOLERATED_FACTOR = 1.5
+#: The sample says nothing of tails that are smaller than those asked for by more than this factor.
+_LARGEST_FACTOR = 1e3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +49,26 @@ class CorrectedFpiResult(FpiResult):
     probability_intervals: tuple[tuple[float, float], ...]
     reach: float
     seed: int
+    #: The two bounds, less the quantile, at each of the curve's levels.
+    _offsets: Floats = field(repr=False, compare=False)
+
+    def quantile_interval(self, probability: ArrayLike) -> tuple[Floats, Floats]:
+        """The 95% bounds on the response that has this probability below it.
+
+        Parameters
+        ----------
+        probability
+            A number or an array, strictly between 0 and 1.
+
+        Returns
+        -------
+        tuple
+            The lower and the upper bound. Beyond the levels that were run there are none, so both are infinite.
+        """
+        beta, middle, betas = self._beta_of(probability), self.quantile(probability), self._levels.betas
+        inside = (betas[0] - 1e-6 <= beta) & (beta <= betas[-1] + 1e-6)
+        lower, upper = (middle + np.interp(beta, betas, each) for each in self._offsets)
+        return np.where(inside, lower, -np.inf)[()], np.where(inside, upper, np.inf)[()]
 
     def headline(self) -> str:
         return f"{super().headline()}, which searched for other regions out to beta = {self.reach:.1f}"
@@ -49,34 +76,37 @@ class CorrectedFpiResult(FpiResult):
     def tables(self) -> list[Table]:
         columns = self.probabilities, self.probability_intervals, self.quantiles, self.quantile_intervals
         headings = ["probability", "95% interval", with_unit(self.of, self.unit), "95% interval"]
-        return [Table("CDF", headings, list(zip(*columns, strict=True))), *super().tables()[1:]]
+        cdf = Table("CDF", headings, list(zip(*columns, strict=True)), "From kriging that was refined at each level.")
+        return [cdf, *super().tables()[1:], reach_table(self.reach, "a tail probability")]
 
 
 def fpi_by_kriging(evaluator: Evaluator, asked: Floats, seed: int) -> CorrectedFpiResult:
     """The CDF at the probabilities asked, within the budget of the evaluator's ledger."""
     generator, inputs = np.random.default_rng(seed), evaluator.inputs
     betas = np.unique(np.append(ndtri(asked), 0.0))
-    learner = QuantileLearner(evaluator, betas, generator)
+    runs = ResponseRuns(evaluator, MOST_FITTED)
+    learner = QuantileLearner(runs, betas, generator)
+    learner.survey()
+    if not runs.vary:
+        raise ConvergenceError(
+            f"FPI found no slope: {evaluator.quantity.name} took at most two values. Use monte_carlo."
+        )
     learner.learn()
     sample = learner.final_sample()
+    gaps = [np.linspace(a, b, math.ceil((b - a) / _WIDEST_GAP) + 1) for a, b in itertools.pairwise(betas)]
+    grid = np.unique(np.concatenate([betas, *gaps]))
     # The factors by which each tail probability, at the surrogate's own quantile, is the estimate and its two bounds.
-    estimates = [sample.estimate(beta) for beta in betas]
-    factors = floats([[each.probability, *each.interval] for each in estimates]) / ndtr(-np.abs(betas))[:, None]
-    factors = factors.clip(1e-3, 1e3)
-    gaps = itertools.pairwise(betas)
-    grid = np.unique(
-        np.concatenate([betas, *(np.linspace(a, b, math.ceil((b - a) / _WIDEST_GAP) + 1) for a, b in gaps)])
-    )
-    values = np.maximum.accumulate(sample.quantiles(grid, np.interp(grid, betas, factors[:, 0])))
+    factors = floats([[each.probability, *each.interval] for each in map(sample.estimate, grid)])
+    factors = (factors / ndtr(-np.abs(grid))[:, None]).clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
+    values = np.maximum.accumulate(sample.quantiles(grid, factors[:, 0]))
     slopes = (sample.quantiles(grid + 0.1) - sample.quantiles(grid - 0.1)) / 0.2
     levels = Levels(grid, values, slopes, floats([sample.direction(beta) for beta in grid]))
+    band = np.sort([values, *(sample.quantiles(grid, factors[:, end]) for end in (1, 2))], axis=0)[::2]
 
-    at, upper = np.searchsorted(betas, ndtri(asked)), asked > 0.5
-    quantiles = values[np.searchsorted(grid, ndtri(asked))]
-    bounds = np.sort([sample.quantiles(betas, factors[:, end])[at] for end in (1, 2)], axis=0)
+    at = np.searchsorted(grid, ndtri(asked))
     ratios = factors[at, 1:] / factors[at, :1]
     tails = (np.minimum(asked, 1 - asked)[:, None] * ratios).clip(0, 1)
-    reach = search_reach(learner.defined_runs, generator)
+    reach = search_reach(runs.u[~np.isnan(runs.values)], generator)
     warnings = reach_doubt(reach, float(np.abs(betas).max()))
     if (loose := np.maximum(1 / ratios[:, 0], ratios[:, 1]) > _TOLERATED_FACTOR).any():
         where = ", ".join(cell_text(float(each)) for each in asked[loose])
@@ -86,12 +116,10 @@ def fpi_by_kriging(evaluator: Evaluator, asked: Floats, seed: int) -> CorrectedF
         )
     fields: dict[str, Any] = {
         "probabilities": tuple(asked.tolist()),
-        "quantiles": tuple(quantiles.tolist()),
-        "quantile_intervals": _pairs(
-            np.column_stack([np.minimum(bounds[0], quantiles), np.maximum(bounds[1], quantiles)])
-        ),
-        "probability_intervals": _pairs(np.where(upper[:, None], 1 - tails[:, ::-1], tails)),
-        "design_points": tuple(inputs.by_name(inputs.from_standard(sample.design_point(betas[i]))) for i in at),
+        "quantiles": tuple(values[at].tolist()),
+        "quantile_intervals": _pairs(band[:, at].T),
+        "probability_intervals": _pairs(np.where(asked[:, None] > 0.5, 1 - tails[:, ::-1], tails)),
+        "design_points": tuple(inputs.by_name(inputs.from_standard(sample.design_point(beta))) for beta in grid[at]),
     }
     return finished(
         CorrectedFpiResult,
@@ -104,6 +132,7 @@ def fpi_by_kriging(evaluator: Evaluator, asked: Floats, seed: int) -> CorrectedF
         seed=seed,
         warnings=warnings,
         _levels=levels,
+        _offsets=band - values,
         **fields,
     )
 

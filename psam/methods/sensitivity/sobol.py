@@ -18,7 +18,7 @@ from psam.methods.results import RunResult, finished
 from psam.methods.sampling.exploration.clustering import effective_count
 from psam.methods.sensitivity.pick_freeze import BLOCK, PickFreeze, Shares
 from psam.methods.surrogates.fitting.selection import FOLDS, ValidatedFit, best_fits
-from psam.methods.surrogates.runs import designed_runs, runs_per_point
+from psam.methods.surrogates.runs import ResponseRuns, runs_per_point
 from psam.response.evaluator import Evaluator
 from psam.response.response import LimitState, Quantity, Response
 from psam.response.run_counter import RunCounter
@@ -154,7 +154,9 @@ def sobol(
     if design.rows * samples * runs_per_point([response]) <= evaluator.ledger.remaining:
         fields = _fields(names, *_by_sampling(evaluator, design, generator), advice="Draw more samples.")
     else:
-        fit = best_fits(designed_runs(evaluator, generator, [_SURROGATE_SCATTER]), response.name)[0][0]
+        runs = ResponseRuns(evaluator)
+        runs.fill_space(runs.allowed, [_SURROGATE_SCATTER], generator)
+        fit = best_fits(runs.data, response.name)[0][0]
         found = _by_surrogate(fit, design, generator, response.name)
         fields = _fields(names, *found, advice="Allow more runs.")
         fields |= {"surrogate": fit.description, "surrogate_error": fit.error}

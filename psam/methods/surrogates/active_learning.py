@@ -52,14 +52,14 @@ class ActiveLearningResult(ExploredResult):
         return [reach_table(self.reach), *super().tables()]
 
 
-def reach_table(reach: float) -> Table:
+def reach_table(reach: float, of: str = "pf") -> Table:
     """The reach of the search, in words."""
     rows = [
-        ["The interval", "covers the failure regions that were found, and no others."],
+        ["The interval", "covers the regions that were found, and no others."],
         [
             "A broad region",
             f"within {reach:.1f} standard deviations of the median would have been met, in 95% of directions. One at "
-            f"that distance would add {cell_text(float(f'{ndtr(-reach):.1g}'))} to pf.",
+            f"that distance would add {cell_text(float(f'{ndtr(-reach):.1g}'))} to {of}.",
         ],
         ["A narrow region", "such as a sharp resonance, can be missed at any distance."],
     ]

@@ -7,21 +7,16 @@ import numpy as np
 from scipy.special import ndtr
 
 from psam.base.arrays import Floats, floats
-from psam.errors import ConvergenceError, InputError
 from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.mixture import Mixture, squared_norms
 from psam.methods.surrogates.candidates import Candidates, any_failed, systematic_choice
 from psam.methods.surrogates.fitting.calibration import CalibratedKriging
-from psam.methods.surrogates.fitting.margins import margin_origin
-from psam.methods.surrogates.fitting.transforms import Coordinates
-from psam.methods.surrogates.learner import MOST_FITTED
 from psam.methods.surrogates.levels import Crossings, cross_entropy
 from psam.methods.surrogates.posterior import posterior_estimate
 from psam.methods.surrogates.proposal import likeliest_point
-from psam.methods.surrogates.runs import ModelRuns, runs_per_point
-from psam.methods.surrogates.schedule import LEAST_RUNS, MOST_NUMBERS
+from psam.methods.surrogates.runs import ResponseRuns
+from psam.methods.surrogates.schedule import MOST_NUMBERS
 from psam.methods.surrogates.survey import shell, survey_scale
-from psam.response.evaluator import Evaluator
 
 # All of these were chosen by trial on benchmarks/slow_models.py.
 #: Learning stops once every tail probability has this cov, after at least so many batches.
@@ -80,42 +75,30 @@ class QuantileSample:
 
 
 class QuantileLearner:
-    """Spends the evaluator's budget where it most reduces the error of the tail probabilities at the levels `betas`."""
+    """Adds to some runs where that most reduces the error of the tail probabilities at the levels `betas`."""
 
-    def __init__(self, evaluator: Evaluator, betas: Floats, generator: np.random.Generator) -> None:
-        self.evaluator, self.inputs, self.betas, self.generator = evaluator, evaluator.inputs, betas, generator
-        quantity, cost = evaluator.quantity, runs_per_point([evaluator.quantity])
-        self._runs = ModelRuns([quantity], evaluator.ledger, MOST_FITTED)
-        self._allowed = self._runs.allowed
-        if self._allowed < LEAST_RUNS:
-            raise InputError(f'budget must be at least {LEAST_RUNS * cost}. For fewer runs, use method="amv".')
-        self.surrogate = CalibratedKriging(Coordinates.of(self.inputs, quantity.reads), margin_origin(quantity) or 0.0)
-        self._u = self._gradients = np.empty((0, self.inputs.dimension))
-        self._values = np.empty(0)
-        self._everywhere = Mixture.centered(
-            self.inputs.dimension, 1 + np.abs(betas).max() / 2 / self.inputs.dimension**0.5
-        )
+    def __init__(self, runs: ResponseRuns, betas: Floats, generator: np.random.Generator) -> None:
+        self.runs, self.inputs, self.betas, self.generator = runs, runs.inputs, betas, generator
+        self.surrogate, dimension = CalibratedKriging(runs.coordinates, runs.origin), runs.inputs.dimension
+        self._everywhere = Mixture.centered(dimension, 1 + np.abs(betas).max() / 2 / dimension**0.5)
         self._tails = {beta: self._everywhere for beta in (betas[0], betas[-1]) if abs(beta) > _SPACING}
 
-    @property
-    def defined_runs(self) -> Floats:
-        return floats(self._u[~np.isnan(self._values)])
+    def survey(self) -> None:
+        """Make the first runs: some plain samples, and some in all directions as far out as the outermost level."""
+        dimension, part = self.inputs.dimension, self.runs.allowed // 5
+        self.runs.run(self.generator.standard_normal((min(max(dimension + 4, 12), part), dimension)))
+        self.runs.run(shell(self.generator, dimension, survey_scale(np.abs(self.betas).max()), part + 1))
 
-    def learn(self) -> None:
-        dimension, batch = self.inputs.dimension, min(max(self._allowed // 10, 4), 16)
-        plain = min(max(dimension + 4, 12), self._allowed // 5)
-        self._run(self.generator.standard_normal((plain, dimension)))
-        self._run(shell(self.generator, dimension, survey_scale(np.abs(self.betas).max()), self._allowed // 5 + 1))
-        if len(np.unique(self._values[~np.isnan(self._values)])) <= 2:
-            name = self.evaluator.quantity.name
-            raise ConvergenceError(f"FPI found no slope: {name} took at most two values. Use monte_carlo.")
-        for rounds in range(self._allowed):
-            self.surrogate.fit(self.inputs.from_standard(self._u), self._values, self._gradients)
-            if not (count := min(batch, self._allowed - len(self._u))):
+    def learn(self, cov: float = _COV) -> None:
+        """Run batches until every tail probability has this cov, or the runs are spent."""
+        runs, batch = self.runs, min(max(self.runs.allowed // 10, 4), 16)
+        for rounds in range(runs.allowed):
+            self.surrogate.fit(self.inputs.from_standard(runs.u), runs.values, runs.gradients)
+            if not (count := min(batch, runs.allowed - len(runs.u))):
                 return
             sample = QuantileSample(self, self._source(), _CANDIDATES)
             errors = floats([sample.estimate(beta, sampling=False).cov for beta in self.betas]).clip(1e-6, 1)
-            if rounds >= _LEAST_ROUNDS and errors.max() <= _COV:
+            if rounds >= _LEAST_ROUNDS and errors.max() <= cov:
                 return
             levels, counts = np.unique(
                 systematic_choice(self.generator, errors / errors.sum(), count), return_counts=True
@@ -125,16 +108,10 @@ class QuantileLearner:
                 for k, n in zip(levels, counts, strict=True)
             )
             rows = np.unique(np.concatenate(list(chosen)))
-            self.surrogate.calibrate(sample.x[rows], self._run(sample.u[rows]))
+            self.surrogate.calibrate(sample.x[rows], runs.run(sample.u[rows]))
 
     def final_sample(self) -> QuantileSample:
         return QuantileSample(self, self._source(), min(_FINAL_CANDIDATES, MOST_NUMBERS // self.inputs.dimension))
-
-    def _run(self, u: Floats) -> Floats:
-        values = self._runs.values(u)[0]
-        self._gradients = np.vstack([self._gradients, self._runs.gradients(u)[0]])
-        self._u, self._values = np.vstack([self._u, u]), np.append(self._values, values)
-        return values
 
     def _source(self) -> Mixture:
         """A density over the body, over each outermost tail, and over the way between."""

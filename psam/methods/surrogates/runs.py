@@ -71,26 +71,42 @@ class ModelRuns:
         return found
 
 
-def designed_runs(evaluator: Evaluator, generator: np.random.Generator, scatters: Sequence[float]) -> TrainingData:
-    """The budget's runs, on a Sobol' sequence with each of these multiples of the scatter in turn."""
-    quantity, inputs = evaluator.quantity, evaluator.inputs
-    runs = ModelRuns([quantity], evaluator.ledger, MOST_RUNS)
-    if runs.allowed < LEAST_RUNS:
-        least = LEAST_RUNS * runs_per_point([quantity])
-        raise InputError(f"budget must be at least {least} to fit a surrogate, not {evaluator.ledger.budget}.")
-    # Consecutive points of the sequence fill the space evenly, and every fourth one would not.
-    multiples = np.sort(np.resize(scatters, runs.allowed))[:, None]
-    u = multiples * stratified("sobol", runs.allowed, inputs.dimension, generator)
-    remote = squared_norms(u) > max(chdtri(inputs.dimension, _REMOTE), squared_norms(u).min())
-    values, gradients = [], []
-    for part in filter(len, (u[~remote], u[remote])):
-        values.append(runs.values(part)[0])
-        gradients.append(runs.gradients(part)[0])
-    data = TrainingData(
-        Coordinates.of(inputs, quantity.reads),
-        inputs.from_standard(np.vstack([u[~remote], u[remote]])),
-        np.concatenate(values),
-        origin=margin_origin(quantity) or 0.0,
-        gradients=np.vstack(gradients),
-    )
-    return data.subset(~np.isnan(data.values))
+class ResponseRuns:
+    """The runs of one response so far, of which the budget allows `allowed`."""
+
+    def __init__(self, evaluator: Evaluator, most: int = MOST_RUNS) -> None:
+        quantity, self.inputs = evaluator.quantity, evaluator.inputs
+        self._model = ModelRuns([quantity], evaluator.ledger, most)
+        self.allowed = self._model.allowed
+        if self.allowed < LEAST_RUNS:
+            least = LEAST_RUNS * runs_per_point([quantity])
+            raise InputError(f"budget must be at least {least} to fit a surrogate, not {evaluator.ledger.budget}.")
+        self.coordinates, self.origin = Coordinates.of(self.inputs, quantity.reads), margin_origin(quantity) or 0.0
+        self.u = self.gradients = np.empty((0, self.inputs.dimension))
+        self.values = np.empty(0)
+
+    @property
+    def data(self) -> TrainingData:
+        """The runs that gave a value."""
+        x = self.inputs.from_standard(self.u)
+        data = TrainingData(self.coordinates, x, self.values, origin=self.origin, gradients=self.gradients)
+        return data.subset(~np.isnan(self.values))
+
+    @property
+    def vary(self) -> bool:
+        """Whether the runs took more than two values, as those of a pass-or-fail model do not."""
+        return len(np.unique(self.values[~np.isnan(self.values)])) > 2
+
+    def run(self, u: Floats) -> Floats:
+        values = self._model.values(u)[0]
+        self.u, self.values = np.vstack([self.u, u]), np.append(self.values, values)
+        self.gradients = np.vstack([self.gradients, self._model.gradients(u)[0]])
+        return floats(values)
+
+    def fill_space(self, count: int, scatters: Sequence[float], generator: np.random.Generator) -> None:
+        """Run a Sobol' sequence, an equal stretch of it with each of these multiples of the inputs' scatter."""
+        dimension = self.inputs.dimension
+        u = np.sort(np.resize(scatters, count))[:, None] * stratified("sobol", count, dimension, generator)
+        remote = squared_norms(u) > max(chdtri(dimension, _REMOTE), squared_norms(u).min())
+        for part in filter(len, (u[~remote], u[remote])):
+            self.run(part)

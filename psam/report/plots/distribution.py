@@ -78,10 +78,8 @@ def _draw_fpi(axes: Axes, result: FpiResult, label: str, colour: str, marker: st
     p = _between(min(result.probabilities), max(result.probabilities))
     axes.plot(result.quantile(p), p, color=colour)
     axes.plot(result.quantiles, result.probabilities, marker, color=colour)
-    if intervals := getattr(result, "quantile_intervals", None):
-        order = np.argsort(result.probabilities)
-        band = np.array(intervals)[order].T
-        axes.fill_betweenx(np.array(result.probabilities)[order], *band, color=colour, alpha=0.25, linewidth=0)
+    if band := getattr(result, "quantile_interval", None):
+        axes.fill_betweenx(p, *band(p), color=colour, alpha=0.25, linewidth=0)
         label += ", with its 95% band"
     axes.plot([], [], f"-{marker}", color=colour, label=label)
 

@@ -14,6 +14,7 @@ from psam.methods.surrogates.fitting.kriging import TrainingData
 from psam.methods.surrogates.fitting.transforms import Coordinates
 from psam.response.external.results.numbers import is_number, parse_number
 from psam.response.external.results.tables import column_cells
+from psam.response.outputs import gradient_key, split_gradient_key
 from psam.response.store.table import RunTable
 
 _MOST_MEGABYTES = 100
@@ -52,9 +53,13 @@ def _number(cell: str, place: str) -> float:
     raise InputError(f'{place} is "{cell[:40]}", which is not a number. Leave the cell empty if the run failed.')
 
 
-def training_data(table: RunTable, inputs: Inputs, output: str) -> TrainingData:
-    """The table's complete runs at the constants that `inputs` states. Any others are left out, with a warning."""
-    values = table.outputs[checks.choice("output", output, table.outputs)]
+def training_data(table: RunTable, inputs: Inputs, output: str) -> tuple[TrainingData, int]:
+    """The table's complete runs at the constants that `inputs` states, and the number that gave no value."""
+    if not (outputs := [key for key in table.outputs if not split_gradient_key(key)]):
+        raise InputError(f"The store holds no finished run of {table.name} as it is now. Give a budget for fresh ones.")
+    if not output and output not in outputs:
+        raise InputError(f"output is missing: {table.name} has several, so choose one of {', '.join(outputs[:10])}.")
+    values = table.outputs[checks.choice("output", output, outputs)]
     if not any(name in inputs.names for name in table.inputs):
         raise InputError(f"The runs of {table.name} vary none of the random inputs: {', '.join(inputs.names[:10])}.")
     kept = np.ones(len(values), bool)
@@ -74,5 +79,9 @@ def training_data(table: RunTable, inputs: Inputs, output: str) -> TrainingData:
     for text in table.warnings:
         warn(text)
     # A repeated run in another fold would make the cross-validation flatter the fit.
-    rows = np.unique(np.column_stack([x, values])[kept & complete], axis=0)
-    return TrainingData(Coordinates.of(inputs, frozenset(table.inputs)), rows[:, :-1], rows[:, -1])
+    rows = np.flatnonzero(kept & complete)
+    rows = rows[np.unique(np.column_stack([x, values])[rows], axis=0, return_index=True)[1]]
+    absent = np.full(len(values), np.nan)
+    gradients = np.column_stack([table.outputs.get(gradient_key(output, name), absent) for name in inputs.names])
+    coordinates = Coordinates.of(inputs, frozenset(table.inputs))
+    return TrainingData(coordinates, x[rows], values[rows], gradients=gradients[rows]), int(lost)

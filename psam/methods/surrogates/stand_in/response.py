@@ -10,25 +10,28 @@ from psam.base import checks
 from psam.base.analysis import analysis
 from psam.base.files import PathLike
 from psam.base.results import announce
-from psam.base.tables import Table, cell_text, measured
+from psam.base.tables import Table, measured
 from psam.errors import InputError
 from psam.inputs import Inputs
 from psam.methods.results import RunResult, finished
 from psam.methods.surrogates.fitting.kriging import TrainingData
-from psam.methods.surrogates.fitting.selection import best_fits
-from psam.methods.surrogates.runs import designed_runs
-from psam.methods.surrogates.stand_in.extrapolation import GuardedModel
+from psam.methods.surrogates.fitting.selection import LEAST_RUNS, best_fits
+from psam.methods.surrogates.learner import MOST_FITTED
+from psam.methods.surrogates.quantiles import QuantileLearner
+from psam.methods.surrogates.runs import ResponseRuns
+from psam.methods.surrogates.stand_in.extrapolation import POOR, GuardedModel
 from psam.methods.surrogates.stand_in.recorded import table_runs, training_data
 from psam.response.evaluator import Evaluator
 from psam.response.response import Response, lone_output
 from psam.response.run_counter import RunCounter
-from psam.response.store.table import is_store, stored_runs, stored_runs_of
+from psam.response.store.table import RunTable, is_store, stored_runs, stored_runs_of
 
-#: Fresh runs have these multiples of the inputs' scatter in turn, so that they reach into the tails, where failures
-#: lie. Chosen by trial on the engineering models.
-_SCATTERS = (1.0, 1.5, 2.0, 2.5)
-#: Above this error, the surrogate gets a warning. It misplaces a tail at beta = 3 by about a third.
-_POOR = 0.1
+# These were chosen by trial on benchmarks/slow_models.py.
+#: Half of the fresh runs fill the space, with these multiples of the inputs' scatter. The rest go where the response
+#: is least certain at these levels of beta, since failures lie in its tails.
+_SCATTERS, _LEVELS = (1.0, 1.5, 2.0), np.array([-4.75, -3.5, -2.0, 2.0, 3.5, 4.75])
+#: Runs that are too many to choose by kriging all fill the space, more widely.
+_WIDE_SCATTERS = (1.0, 1.5, 2.0, 2.5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,8 +52,12 @@ class SurrogateFit(RunResult):
         Each run's value, and its prediction.
     ranges : dict
         The least and the greatest value of each input among the runs.
+    unit : str
+        The response's unit.
     seed : int or None
         The seed of fresh runs.
+    response : Surrogate
+        The surrogate itself.
     """
 
     description: str
@@ -64,6 +71,11 @@ class SurrogateFit(RunResult):
     unit: str
     seed: int | None
     _model: GuardedModel = field(repr=False, compare=False)
+
+    @property
+    def response(self) -> "Surrogate":
+        """The surrogate itself."""
+        return Surrogate(self)
 
     def headline(self) -> str:
         error = f"{measured(self.rms_error, self.unit)} ({100 * self.error:.2g}% of the runs' std)"
@@ -86,6 +98,8 @@ class Surrogate(Response):
     ----------
     fit : SurrogateFit
         How well it predicts. It prints, plots and goes into a report.
+    error : float
+        The cross-validated root mean square error, over the standard deviation of the runs' values.
     """
 
     def __init__(self, fit: SurrogateFit) -> None:
@@ -108,6 +122,7 @@ def surrogate(
     budget: int | None = None,
     output: str | None = None,
     model: str | None = None,
+    unit: str | None = None,
     seed: int | None = None,
 ) -> Surrogate:
     """Fit a quick response that stands in for a slow one in any analysis.
@@ -123,11 +138,14 @@ def surrogate(
     inputs
         The inputs, for a store or a table.
     budget
-        For a response, the number of fresh runs. Without it, the runs in the response's store are used.
+        For a response, the most fresh runs. Half fill the space of the inputs, and half follow the response's two
+        tails. Without a budget, the runs in the response's store are used.
     output
         The name of the column or of the output to fit.
     model
         For a store that holds several models, the name or "#fingerprint" of one.
+    unit
+        The output's unit, for headings and plots. By default the response's own.
     seed
         Makes fresh runs repeatable.
 
@@ -149,23 +167,26 @@ def surrogate(
     >>> round(quick.at(force=120), 1), quick.error < 0.001
     (60.0, True)
     """
-    return Surrogate(_fit(source, inputs, budget, output, model, seed))
+    return _fit(
+        source, inputs, budget, output, model, None if unit is None else checks.text("unit", unit), seed
+    ).response
 
 
 @analysis
 def _fit(
-    source: object, inputs: Any, budget: int | None, output: str | None, model: str | None, seed: int | None
+    source: object,
+    inputs: Any,
+    budget: int | None,
+    output: str | None,
+    model: str | None,
+    unit: str | None,
+    seed: int | None,
 ) -> SurrogateFit:
     if isinstance(source, Response):
         if inputs is not None or model is not None:
             raise InputError("inputs and model are for a store or a table. A response has its own.")
-        response = source if output is None else source[output]
-        if budget is None:
-            return _of_store(response)
-        evaluator, seed = Evaluator(response, RunCounter(budget)), checks.seed(seed)
-        data = designed_runs(evaluator, np.random.default_rng(seed), _SCATTERS)
-        fields = _fields(data, response.name, response.unit, response.inputs, response.reads)
-        return announce(finished(SurrogateFit, evaluator, seed=seed, **fields))
+        response = Response(source if output is None else source[output], unit=unit)
+        return _of_store(response) if budget is None else _of_fresh_runs(response, budget, checks.seed(seed))
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"surrogate needs a Response, or the path of a store or a table, not a {type(source).__name__}."
@@ -178,34 +199,48 @@ def _fit(
         key = "" if "" in table.outputs else output or ""
     elif output is None:
         raise InputError("output is missing: give the heading of the column that the surrogate is to predict.")
+    elif model is not None:
+        raise InputError(f"model chooses among the models in a store, but {source} is not a store.")
     else:
         table, key = table_runs(source, inputs, checks.text("output", output)), output
     with checks.located(str(source)):
-        data = training_data(table, inputs, key)
-    return _recorded(data, output or table.name, "", inputs, frozenset(table.inputs))
+        return _of_table(table, key, inputs, output or table.name, unit or "")
+
+
+def _of_fresh_runs(response: Response, budget: int, seed: int) -> SurrogateFit:
+    evaluator, generator = Evaluator(response, RunCounter(budget)), np.random.default_rng(seed)
+    runs = ResponseRuns(evaluator)
+    if runs.allowed > MOST_FITTED:
+        runs.fill_space(runs.allowed, _WIDE_SCATTERS, generator)
+    else:
+        runs.fill_space(max(runs.allowed // 2, LEAST_RUNS), _SCATTERS, generator)
+    if len(runs.u) < runs.allowed and runs.vary:
+        QuantileLearner(runs, _LEVELS, generator).learn(cov=0)
+    fields = _fields(runs.data, response.name, response.inputs, response.reads, lost=evaluator.ledger.failed.count)
+    return announce(finished(SurrogateFit, evaluator, seed=seed, unit=response.unit, **fields))
 
 
 def _of_store(response: Response) -> SurrogateFit:
     output = lone_output(response._formula)
     if output is None or output.model.options.store is None:
         raise InputError(f"budget is missing: {response.name} has no store of runs, so say how many to make.")
-    data = training_data(stored_runs_of(output.model), response.inputs, output.key)
-    return _recorded(data, response.name, response.unit, response.inputs, response.reads)
+    return _of_table(stored_runs_of(output.model), output.key, response.inputs, response.name, response.unit)
 
 
-def _recorded(data: TrainingData, name: str, unit: str, inputs: Inputs, read: frozenset[str]) -> SurrogateFit:
-    fields, count = _fields(data, name, unit, inputs, read), len(data.values)
-    fit = SurrogateFit(of=name, inputs=inputs, context=inputs.tables, runs=count, reused=count, seed=None, **fields)
-    return announce(fit)
+def _of_table(table: RunTable, key: str, inputs: Inputs, name: str, unit: str) -> SurrogateFit:
+    data, lost = training_data(table, inputs, key)
+    fields, count = _fields(data, name, inputs, frozenset(table.inputs), lost=lost), len(data.values)
+    known = {"runs": count, "reused": count, "seed": None, "unit": unit}
+    return announce(SurrogateFit(of=name, inputs=inputs, context=inputs.tables, **known | fields))
 
 
-def _fields(data: TrainingData, name: str, unit: str, inputs: Inputs, read: frozenset[str]) -> dict[str, Any]:
+def _fields(data: TrainingData, name: str, inputs: Inputs, read: frozenset[str], *, lost: int) -> dict[str, Any]:
     fits, kriging = best_fits(data, name)
     best, columns = fits[0], data.coordinates.columns
     misses = np.abs(best.predicted - best.values)
     poor = (
-        f"The surrogate's error is {cell_text(float(f'{100 * best.error:.2g}'))}% of the response's std, which is too "
-        "large for a tail probability. Give it more runs, and check that the inputs hold all that varies."
+        f"The surrogate's error is {best.error:.0%} of the response's std, which is too large for a tail probability. "
+        "Give it more runs, and check that the inputs hold all that varies."
     )
     return {
         "method": "surrogate",
@@ -217,7 +252,6 @@ def _fields(data: TrainingData, name: str, unit: str, inputs: Inputs, read: froz
         "true": tuple(best.values.tolist()),
         "predicted": tuple(best.predicted.tolist()),
         "ranges": {inputs.names[i]: (float(data.x[:, i].min()), float(data.x[:, i].max())) for i in columns},
-        "unit": unit,
-        "warnings": (poor,) * (best.error > _POOR),
-        "_model": GuardedModel(name, inputs, read, best, data, kriging),
+        "warnings": (poor,) * (best.error > POOR),
+        "_model": GuardedModel(name, inputs, read, fit=best, data=data, kriging=kriging, lost=lost),
     }
