@@ -56,8 +56,9 @@ class SuppliedGradients:
     def _check(self, k: int, z: Floats, value: float, gradient: Floats) -> None:
         """Raise unless the trapezoid rule on the gradients at both ends of a step gives the change in the value."""
         output, x, mismatches = self.outputs[k], self.inputs._from_normal(z), []
-        direction = np.where(z > 0, -1, 1) * irrational_steps(len(z)) / math.sqrt(len(z))
-        direction[1::2] *= -1  # Otherwise two derivatives that were swapped would nearly cancel.
+        # The steps differ in sign and in size, since otherwise two derivatives that were swapped would nearly cancel.
+        direction = (-1) ** np.arange(len(z)) * irrational_steps(len(z)) ** 3 / math.sqrt(len(z))
+        direction *= -1 if direction @ z > 0 else 1
         for length, excused in _CHECKS:
             moved = self.inputs._from_normal(z + length * direction)
             with self.counter.tolerating():

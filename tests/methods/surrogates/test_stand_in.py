@@ -56,7 +56,7 @@ def test_it_prints_and_plots_its_error(quick):
         lambda quick: psam.form(quick.above(np.exp(MU + 5 * SIGMA))),
         lambda quick: psam.fpi(quick, probabilities=[0.5, 1 - 1e-6]),
         lambda quick: psam.monte_carlo(quick, samples=20_000, seed=1),
-        lambda quick: psam.sobol(quick.with_inputs(INPUTS.replace({"area": psam.Normal(3, 0.1)})), samples=256, seed=1),
+        lambda quick: psam.sobol(quick.with_inputs(INPUTS.replace({"area": psam.Normal(3, 0.1)})), seed=1),
     ],
 )
 def test_an_answer_beyond_the_runs_gets_a_warning(from_table, analyse):
