@@ -55,7 +55,8 @@ class SuppliedGradients:
 
     def _check(self, k: int, z: Floats, value: float, gradient: Floats) -> None:
         """Raise unless the trapezoid rule on the gradients at both ends of a step gives the change in the value."""
-        output, x, mismatches = self.outputs[k], self.inputs._from_normal(z), []
+        output, x = self.outputs[k], self.inputs._from_normal(z)
+        mismatches: list[tuple[float, float, float]] = []
         # The steps differ in sign and in size, since otherwise two derivatives that were swapped would nearly cancel.
         direction = (-1) ** np.arange(len(z)) * irrational_steps(len(z)) ** 3 / math.sqrt(len(z))
         direction *= -1 if direction @ z > 0 else 1
@@ -66,6 +67,8 @@ class SuppliedGradients:
             start, end, change = gradient * (moved - x), by_x[0, :, k] * (moved - x), values[0, k] - value
             predicted = (start + end).sum() / 2
             allowed = _TOLERANCE * np.hypot.reduce((start + end) / 2) + excused * abs((end - start).sum())
+            if mismatches and length > mismatches[0][0]:  # An error grows with the step, and rounding does not.
+                allowed += math.sqrt(length / mismatches[0][0]) * abs(mismatches[0][1] - mismatches[0][2])
             if abs(change - predicted) <= allowed + 8 * np.spacing(abs(value)):
                 self.counter.checked_gradients.add(output[:2])
                 return
