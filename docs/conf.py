@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from pygments.lexers.special import TextLexer
+
 import psam
 
 sys.path.insert(0, str(Path(__file__).parent))
@@ -19,7 +21,7 @@ extensions = [
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
 
-default_role = "py:obj"
+default_role = "code"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
@@ -30,3 +32,7 @@ html_show_copyright = html_show_sourcelink = False
 html_static_path = ["style.css"]
 html_css_files = ["style.css"]
 html_theme_options = {"navbar_align": "left", "header_links_before_dropdown": 7}
+
+
+def setup(app) -> None:
+    app.add_lexer("csv", TextLexer)

@@ -48,7 +48,7 @@ def test_every_library_that_psam_imports_is_a_dependency(checkout):
     declared = {normal(re.match(r"[\w.-]+", each)[0]) for group in (project["dependencies"], *extras) for each in group}
     imported = {name.partition(".")[0] for path in checkout.glob("psam/**/*.py") for name in imported_modules(path)}
     # Each of these comes with a library that is declared.
-    companions = {"dask", "markupsafe", "pydantic_core", "vtkmodules"}
+    companions = {"cycler", "dask", "markupsafe", "pydantic_core", "vtkmodules"}
     owners = metadata.packages_distributions()
     for module in imported - sys.stdlib_module_names - companions - {"psam", ""}:
         assert declared & set(map(normal, owners.get(module, [module]))), module

@@ -47,6 +47,7 @@ def histories():
     yield from (generator.integers(0, levels, size) for levels in (2, 3, 6, 50) for size in (2, 3, 4, 7, 30, 500) * 5)
     yield generator.integers(0, 20, 140_000)
     ring_down = np.arange(900, 0, -1) * (-1) ** np.arange(900)
+    yield np.concatenate([ring_down[start:] + start // 3 for start in (0, 301, 150, 40, 500, 1)])
     yield from (np.tile(ring_down, 3), np.append(ring_down, ring_down[::-1]), [5, 5, 5], [9, *[0, 1] * 300, -9])
 
 

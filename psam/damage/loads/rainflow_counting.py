@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psam.base import array_checks, checks
-from psam.base.arrays import Floats, checked_floats, floats
+from psam.base.arrays import Floats, Ints, checked_floats, floats
 from psam.damage.loads.cycles import Cycles
 from psam.errors import InputError
 
 #: A pass that closes less than this share of the reversals is slower than a Python loop over them (by trial). Handing
-#: over to the loop also keeps the time linear on a long ring-down, where each pass closes only one cycle.
+#: over to the loop also keeps the time linear on a slow beat, where each pass closes only one cycle.
 _LEAST_SHARE = 0.02
 #: Points are first counted in pieces of this many, which fit the processor's cache (by trial).
 _PIECE = 1 << 16
@@ -115,9 +115,20 @@ def _in_passes(points: Floats, closed: list[tuple[Floats, Floats]]) -> Floats:
             # Equal ranges in a row share their points, so only every second one is a cycle.
             starts = starts[(starts - np.maximum.accumulate(np.where(adjoining, 0, starts))) % 2 == 0]
         if 2 * len(starts) < _LEAST_SHARE * len(points):
+            starts = _closed_after_ring_downs(points, ranges)
+        if 2 * len(starts) < _LEAST_SHARE * len(points):
             break
         closed.append((points[starts], points[starts + 1]))
         keep = np.ones(len(points), dtype=bool)
         keep[starts] = keep[starts + 1] = False
         points = points.compress(keep)
     return points
+
+
+def _closed_after_ring_downs(points: Floats, ranges: Floats) -> Ints:
+    """The first points of the cycles in each run of shrinking ranges that the next point after the run closes."""
+    shrinking, index = ranges[1:] < ranges[:-1], np.arange(len(ranges))
+    # For each range, the last and smallest of its run.
+    last = np.minimum.accumulate(np.where(np.append(shrinking, False), len(ranges), index)[::-1])[::-1]
+    starts = np.flatnonzero(shrinking & ((last - index)[1:] % 2 == 0) & (last[1:] < len(ranges) - 1)) + 1
+    return starts[np.abs(points[starts + 1] - points[last[starts] + 2]) >= ranges[starts]]
