@@ -208,7 +208,13 @@ class FaultTree:
         return announce(replace(result, warnings=tuple(warnings), **extras))
 
     def uncertainty(
-        self, time: float | None = None, *, samples: int = 10_000, seed: int | None = None
+        self,
+        time: float | None = None,
+        *,
+        samples: int = 10_000,
+        cov: float = 0.05,
+        budget: int | None = None,
+        seed: int | None = None,
     ) -> UncertaintyResult:
         """The distribution of the top's probability, from draws of the events' uncertain probabilities and rates.
 
@@ -217,7 +223,9 @@ class FaultTree:
         time
             The mission time. Needed if any event has a life or a rate.
         samples
-            The number of draws. The tree is evaluated exactly for each.
+            The number of draws. The tree is evaluated exactly for each, and any limit states are run once for all.
+        cov, budget
+            With limit states, as in `evaluate`.
         seed
             The seed of the draws.
 
@@ -232,7 +240,8 @@ class FaultTree:
         0.1
         """
         solver = self._solver
-        result = propagate(solver, time, checks.count("samples", samples, least=2), checks.seed(seed))
+        samples, cov = checks.count("samples", samples, least=2), checks.probability("cov", cov)
+        result = propagate(solver, time, samples, checks.seed(seed), cov=cov, budget=budget)
         return announce(replace(result, warnings=(*result.warnings, *solver.structure.warnings)))
 
     def count_cut_sets(self, max_order: int | None = None) -> int:

@@ -1,11 +1,12 @@
 """The uncertainty in a tree's probability that comes from uncertain probabilities and rates."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from psam.base import checks, progress
+from psam.base.analysis import analysis
 from psam.base.arrays import Floats
 from psam.base.results import Result
 from psam.base.tables import Table, cell_text
@@ -17,6 +18,8 @@ LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 MOST_SAMPLES = 10**8
 # The events' probabilities are drawn in blocks of this many values, which take 16 MB.
 _MOST_VALUES = 2**21
+# The draws from which the events' 5% and 95% quantiles are taken, to place the limit states' runs.
+_PILOT_DRAWS = 200
 # Warn if over this share of draws was out of range, or the mean's relative error is over this. Both are conventions.
 _MOST_CLIPPED, _MOST_ERROR = 0.001, 0.1
 
@@ -36,6 +39,8 @@ class UncertaintyResult(Result):
         Some levels, and the quantile of pf at each.
     time, samples, seed
         As they were given.
+    cov, runs
+        With limit states, the relative standard error that their sampling gives every figure, and their runs.
     values
         The top's probability in each draw.
     """
@@ -49,6 +54,8 @@ class UncertaintyResult(Result):
     time: float | None
     samples: int
     seed: int
+    cov: float = 0.0
+    runs: int = 0
     values: Floats = field(repr=False, compare=False)
 
     def quantile(self, probability: float) -> float:
@@ -71,7 +78,8 @@ class UncertaintyResult(Result):
 
     def headline(self) -> str:
         middle = cell_text((self.quantile(0.05), self.quantile(0.95)))
-        return f"mean pf = {cell_text(self.mean)} (5% to 95%: {middle}), from {self.samples:,} draws"
+        runs = f" and {self.runs:,} runs" if self.runs else ""
+        return f"mean pf = {cell_text(self.mean)} (5% to 95%: {middle}), from {self.samples:,} draws{runs}"
 
     def tables(self) -> list[Table]:
         rows = [["mean", self.mean], ["standard error of the mean", self.mean_error], ["std", self.std]]
@@ -79,19 +87,30 @@ class UncertaintyResult(Result):
         rows += [
             [f"{level:.0%} quantile", value] for level, value in zip(self.probabilities, self.quantiles, strict=True)
         ]
-        return [Table("Uncertainty in pf", ["", "pf"], rows)]
+        note = f"Sampling the limit states gives each figure a standard error of up to {self.cov:.1%}."
+        return [Table("Uncertainty in pf", ["", "pf"], rows, note if self.runs else "")]
 
 
-def propagate(solver: TreeSolver, time: float | None, samples: int, seed: int) -> UncertaintyResult:
-    """Draw the uncertain numbers, and evaluate the tree exactly for each draw."""
+@analysis
+def propagate(
+    solver: TreeSolver, time: float | None, samples: int, seed: int, *, cov: float, budget: int | None
+) -> UncertaintyResult:
+    """Draw the uncertain numbers, and evaluate the tree for each draw: exactly, but for its limit states."""
     structure = solver.structure
     mission = MissionTimes(structure, None if time is None else checks.non_negative("time", time))
     _check(solver, samples)
-    generator, values, clipped = np.random.default_rng(seed), np.empty(samples), 0
+    generator, values, clipped, modes = np.random.default_rng(seed), np.empty(samples), 0, None
+    if structure.limit_states:
+        # This imports scipy, which a tree of ordinary events does not need.
+        from psam.systems.limit_states.uncertainty import ModeAverage
+
+        pilot = np.array(structure.chances(Valuation(mission.times, generator, _PILOT_DRAWS), _PILOT_DRAWS))
+        modes = ModeAverage(solver, mission, pilot, cov=cov, budget=budget, seed=seed)
     for start in range(0, samples, block := max(_MOST_VALUES // len(structure.events), 1)):
         count = min(block, samples - start)
         valuation = Valuation(mission.times, generator, count)
-        values[start : start + count] = solver.solution.chances(*structure.chances(valuation, count))[0]
+        events = structure.chances(valuation, count)
+        values[start : start + count] = modes.tops(np.array(events)) if modes else solver.solution.chances(*events)[0]
         clipped += int(valuation.clipped.sum())
         progress.report(start + count, samples)
     # Scaled by the largest value, so that the squares do not underflow.
@@ -105,7 +124,7 @@ def propagate(solver: TreeSolver, time: float | None, samples: int, seed: int) -
         )
     if error > _MOST_ERROR * mean:
         warnings.append(f"A few draws dominate the mean, which is known only to {error / mean:.0%}. Take more samples.")
-    return UncertaintyResult(
+    result = UncertaintyResult(
         method="uncertainty",
         of=solver.name,
         mean=mean,
@@ -120,17 +139,24 @@ def propagate(solver: TreeSolver, time: float | None, samples: int, seed: int) -
         values=values,
         warnings=tuple(warnings),
     )
+    if modes is None:
+        return result
+    sampled = modes.result
+    return replace(
+        result,
+        point=sampled.pf,
+        mean_error=math.hypot(error, sampled.cov * mean) if mean else 0.0,
+        cov=sampled.cov,
+        runs=sampled.runs,
+        context=sampled.context,
+        warnings=(*sampled.warnings, *warnings),
+    )
 
 
 def _check(solver: TreeSolver, samples: int) -> None:
     structure = solver.structure
     if samples > MOST_SAMPLES:
         raise InputError(f"samples must not be above {MOST_SAMPLES:,}.")
-    if structure.limit_states:
-        raise InputError(
-            f'uncertainty takes a tree of ordinary events, but "{structure.limit_states[0].name}" is a limit state. '
-            "Evaluate the limit states as a tree of their own, and put an event of that probability in their place."
-        )
     if not any(isinstance(event._quantity, Expression) and event._quantity.uncertain for event in structure.events):
         raise InputError("No event is uncertain. Give a distribution as an event's probability= or rate=.")
     solver.solution.require("Its uncertainty")
