@@ -213,7 +213,7 @@ def _first_order_pf(
 ) -> float:
     """The tree's pf with a plane in place of each limit state."""
     # The planes' normals span no more dimensions than there are planes.
-    normals = dict(zip(directions, np.linalg.qr(floats(list(directions.values())).T, mode="r").T, strict=True))
+    normals = dict(zip(directions, np.linalg.qr(floats(list(directions.values())).T).R.T, strict=True))
     inputs = Inputs({f"u{i}": Normal(0, 1) for i in range(len(next(iter(normals.values()))))})
     graph = tree.graph.copy()
     for name in _limit_states(tree):

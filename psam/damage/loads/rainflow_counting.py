@@ -110,7 +110,7 @@ def _in_passes(points: Floats, closed: list[tuple[Floats, Floats]]) -> Floats:
     """Close every range that is no larger than both its neighbours, for as long as that is quick."""
     while len(points) > 3:
         ranges = np.abs(np.diff(points))
-        starts = np.flatnonzero((ranges[1:-1] <= ranges[:-2]) & (ranges[1:-1] <= ranges[2:])) + 1
+        starts: Ints = np.flatnonzero((ranges[1:-1] <= ranges[:-2]) & (ranges[1:-1] <= ranges[2:])) + 1
         if (adjoining := np.diff(starts, prepend=-1) == 1).any():
             # Equal ranges in a row share their points, so only every second one is a cycle.
             starts = starts[(starts - np.maximum.accumulate(np.where(adjoining, 0, starts))) % 2 == 0]
@@ -131,4 +131,4 @@ def _closed_after_ring_downs(points: Floats, ranges: Floats) -> Ints:
     # For each range, the last and smallest of its run.
     last = np.minimum.accumulate(np.where(np.append(shrinking, False), len(ranges), index)[::-1])[::-1]
     starts = np.flatnonzero(shrinking & ((last - index)[1:] % 2 == 0) & (last[1:] < len(ranges) - 1)) + 1
-    return starts[np.abs(points[starts + 1] - points[last[starts] + 2]) >= ranges[starts]]
+    return starts.compress(np.abs(points[starts + 1] - points[last[starts] + 2]) >= ranges[starts])

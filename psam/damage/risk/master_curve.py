@@ -88,7 +88,7 @@ def _depths(flaws: Sequence[Scatter], limit: float) -> Floats:
     """The sizes of the curve's points, from the smallest flaw to the limit."""
     known = [each for each in flaws if isinstance(each, float)]
     tails = [max(each.ppf(1e-9), 1e-4 * each.ppf(0.5)) for each in flaws if isinstance(each, Distribution)]
-    smallest = float(min(*known, *tails, limit / 2))
+    smallest = float(np.min([*known, *tails, limit / 2]))
     end = min(limit, _MOST_GROWTH * max(each if isinstance(each, float) else float(each.ppf(0.5)) for each in flaws))
     # With no scatter in the flaws, nothing averages over the steps, so they are finer. They crowd after a known flaw,
     # whose crack may grow by less than a step in its whole service.

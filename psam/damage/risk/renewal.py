@@ -62,7 +62,7 @@ class Fleet:
         found = 0.0
         if now in self._missed:
             whole = np.append(np.exp(-today) @ self._weights, np.ones(len(first) - near))
-            found = share * whole @ (1 - np.interp(first - age, self._positions, self._missed[now]))
+            found = float(share * whole @ (1 - np.interp(first - age, self._positions, self._missed[now])))
         return floats([share[:near] @ since, share[:near] @ on_flight, found])
 
     def _first_positions(self, flaw: Scatter, ages: list[float]) -> tuple[Floats, Floats]:

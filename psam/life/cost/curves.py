@@ -36,7 +36,8 @@ def steadier(inputs: Inputs, names: Sequence[str], share: float) -> Inputs:
 
 
 def _chosen(inputs: Inputs, name: str) -> Distribution | float:
-    return inputs[checks.choice("The input to improve", name, inputs)]
+    scalars: dict[str, Distribution | float] = {**inputs.distributions, **inputs.constants}
+    return scalars[checks.choice("The input to improve", name, [each for each in inputs if each in scalars])]
 
 
 class _Stretched(Distribution):

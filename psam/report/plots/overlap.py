@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from psam.base.formula.autodiff import Formula
     from psam.inputs import Inputs
     from psam.methods.results import ProbabilityResult
+    from psam.response.model import Output
 
 #: A side that is a formula is drawn from this many samples, which cost no model runs.
 _SAMPLES = 40_000
@@ -46,14 +47,14 @@ def overlap(result: ProbabilityResult) -> Iterator[Figure]:
         return
 
     unit = failure.unit or next(
-        (inputs.unit(side.leaves[0]) for side in sides if _name(side, inputs) and side.leaves[0] in inputs), ""
+        (inputs.unit(str(side.leaves[0])) for side in sides if _name(side, inputs) and side.leaves[0] in inputs), ""
     )
     figure, axes = new_figure(
         f"Demand and capacity of {result.of}", x=with_unit("Value", unit), y="Density", height=3.0
     )
     for samples, label, colour in zip(drawn, labels, (BLUE, RED), strict=True):
         ends = np.quantile(samples, [2e-4, 1 - 2e-4])
-        counts, edges = np.histogram(samples, _BINS, tuple(ends + [-0.05, 0.05] * np.diff(ends)))
+        counts, edges = np.histogram(samples, _BINS, tuple(ends + np.diff(ends) * np.array([-0.05, 0.05])))
         density = np.convolve(counts, [1 / 9, 2 / 9, 3 / 9, 2 / 9, 1 / 9], "same") / _SAMPLES / np.diff(edges)
         axes.fill_between((edges[:-1] + edges[1:]) / 2, density, color=colour, alpha=0.35, linewidth=1.2, label=label)
     axes.axvline(at_design_point, color=GREY, linestyle="--", linewidth=1, label="Likeliest failure")
@@ -109,8 +110,12 @@ def _first_order(
     gradient gives that gradient's length, and the rest of it belongs to the other side.
     """
     inputs, other = result.inputs, sides[1 - known]
-    reads = {name for leaf in other.leaves for name in ([leaf] if isinstance(leaf, str) else leaf.model.reads)}
-    own = np.isin(inputs.names, sides[known].leaves)
+    reads = {
+        name
+        for leaf in other.leaves
+        for name in ([leaf] if isinstance(leaf, str) else cast("Output", leaf).model.reads)
+    }
+    own = np.array([name in sides[known].leaves for name in inputs.names])
     if inputs.correlation or reads & set(np.array(inputs.names)[own]) or not design_u[own].any():
         return None
     step = 1e-5

@@ -105,11 +105,12 @@ class Review:
                 "The choice of the distribution's family.",
                 "Any bias in the data.",
             ]
-        if getattr(main, "seed", None) is not None and getattr(main, "runs", 0):
+        runs = getattr(main, "runs", 0)
+        if getattr(main, "seed", None) is not None and runs:
             included.append(f"The error of estimating from {main.runs:,} runs of the model.")
             if interval:
                 left_out.append("Any separate region of failure that the search did not reach.")
-        elif getattr(main, "runs", 0):
+        elif runs:
             left_out.append("The error of approximating the model about its design point.")
         elif getattr(main, "bounds", None) is not None:
             included.append("The parts of the tree that were too large to solve.")
