@@ -71,18 +71,18 @@ def mean_rotor(inputs):
     return solve(**inputs.means)
 
 
-def survival(burst_cdf, bore_cdf, rim_cdf, ring_cdf, samples, sampled, cycles):
+def survival(burst_cdf, bore_cdf, rim_cdf, ring_cdf, samples, rotor, cycles):
     """Takes the results of the analyses that have these names in study.toml."""
     modes = {"Disk burst": burst_cdf, "A disk's bore": bore_cdf, "A disk's rim": rim_cdf, "Ring yield": ring_cdf}
     levels = psam.Normal(0, 1).cdf(np.linspace(-3.7, 2.3, 31))
     lines = {name: (cdf.quantile(levels), 1 - levels) for name, cdf in modes.items()}
     # Plain samples give the body of the system's curve, and the tree gives its point at zero.
     body = levels[levels > 10 / samples.runs]
-    lines["System, by sampling"] = ([0, *samples.quantile(body)], [1 - sampled.pf, *(1 - body)])
-    critical = max(sampled.modes, key=lambda name: sampled.modes[name].pf).replace("_", " ")
+    lines["System, by sampling"] = ([0, *samples.quantile(body)], [1 - rotor.pf, *(1 - body)])
+    critical = max(rotor.modes, key=lambda name: rotor.modes[name].pf).replace("_", " ")
     return psam.Chart(
         title="Survival against remaining resistance",
-        text=f"{1 - sampled.pf:.2%} of rotors survive {cycles:,.0f} cycles. The critical mode is {critical}",
+        text=f"{1 - rotor.pf:.2%} of rotors survive {cycles:,.0f} cycles. The critical mode is {critical}",
         x="Remaining resistance: 1 - demand / resistance",
         y="Probability that more remains",
         y_scale="probability",

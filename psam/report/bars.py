@@ -1,12 +1,18 @@
 """Bar charts of what drives a result."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from psam.report.style import BLUE, COLOURS, GREY, RED, new_figure
+
+if TYPE_CHECKING:
+    from psam.inputs import Inputs
 
 ALPHA = "Sensitivity factor \N{GREEK SMALL LETTER ALPHA}"
 
@@ -14,10 +20,12 @@ _MOST_BARS = 20
 _LONGEST_NAME = 40
 
 
-def sensitivity_bars(alpha: Mapping[str, float], title: str, *, toward: str = "failure") -> Figure:
+def sensitivity_bars(
+    alpha: Mapping[str, float], title: str, *, toward: str = "failure", inputs: Inputs | None = None
+) -> Figure:
     """Sensitivity factors, the largest first, coloured by whether raising the input moves toward `toward`."""
     label = f"{ALPHA} (positive: raising the input moves toward {toward})"
-    figure = ranked_bars({"": alpha}, title, x=label)
+    figure = ranked_bars({"": alpha}, title, x=label, inputs=inputs)
     figure.axes[0].set_xlim(-1.15, 1.15)
     return figure
 
@@ -28,11 +36,12 @@ def ranked_bars(
     *,
     x: str,
     intervals: Mapping[str, Mapping[str, tuple[float, float]]] | None = None,
+    inputs: Inputs | None = None,
 ) -> Figure:
     """Values by name as horizontal bars, the largest at the top. Several series, by label, stand side by side.
 
     `intervals` holds error bars in the same way. A name whose values are all 0 is left out, and a value that is not
-    finite gets its label and no bar.
+    finite gets its label and no bar. Names that are among `inputs` are shown by their labels.
     """
     names = _ranked(series)
     shown = names[:_MOST_BARS]
@@ -52,7 +61,9 @@ def ranked_bars(
             axes.hlines(rows, *np.transpose([intervals[label][name] for name in shown]), color="black", linewidth=1)
         elif len(series) <= 3:
             axes.bar_label(bars, [f"{value + 0.0:.3g}" for value in values], padding=3, fontsize=7.5)
-    axes.set_yticks(range(len(shown)), [shortened(name) for name in shown])
+    axes.set_yticks(
+        range(len(shown)), [shortened(inputs.label(name) if inputs and name in inputs else name) for name in shown]
+    )
     axes.set_ylim(len(shown) - 0.4, -0.6)
     axes.use_sticky_edges = min(min(each.values(), default=0) for each in series.values()) >= 0
     axes.margins(x=0.14)

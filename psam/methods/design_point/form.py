@@ -67,7 +67,7 @@ class FormResult(ProbabilityResult):
         return self._beta_derivatives.scaled(-float(normal_density(self.beta)))
 
     def headline(self) -> str:
-        return super().headline() + ("" if self.checked else ", unchecked")
+        return super().headline() + ("" if self.checked else ". Its approximation is unchecked")
 
     def tables(self) -> list[Table]:
         rows = []

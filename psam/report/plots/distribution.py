@@ -29,7 +29,9 @@ def fpi_figures(result: FpiResult) -> Iterator[Figure]:
     shown = dict.fromkeys((levels[0], min(levels, key=lambda p: abs(p - 0.5)), levels[-1]))
     factors = {f"at p = {cell_text(p)}": result.alpha(p) for p in shown}
     title = f"What drives {result.of}" + (f" {next(iter(factors))}" if len(factors) == 1 else "")
-    yield ranked_bars(factors, title, x=f"{ALPHA} (positive: raising the input raises the response)")
+    yield ranked_bars(
+        factors, title, x=f"{ALPHA} (positive: raising the input raises the response)", inputs=result.inputs
+    )
     if len(levels) > 1:
         values = result.quantile(_between(levels[0], levels[-1]))
         figure, axes = _density_axes(result)

@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 @figures("ProbabilityResult")
 def drivers(result: ProbabilityResult) -> Iterator[Figure]:
     """The sensitivity factors. Where no failure was seen there are none, and the bound on pf is shown instead."""
-    yield sensitivity_bars(result.alpha, f"What drives {result.of}") if result.alpha else _estimates([result])
+    yield (
+        sensitivity_bars(result.alpha, f"What drives {result.of}", inputs=result.inputs)
+        if result.alpha
+        else _estimates([result])
+    )
 
 
 @comparison("ProbabilityResult")

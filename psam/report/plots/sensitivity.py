@@ -38,7 +38,7 @@ def sobol_indices(result: SobolResult) -> Iterator[Figure]:
         series = dict(zip(labels, [*series.values(), result.shapley], strict=True))
         intervals = dict(zip(labels, [*intervals.values(), result.shapley_interval], strict=True))
     title = f"Shares of the variance of {result.of}"
-    yield ranked_bars(series, title, x="Sobol' index, with its 95% interval", intervals=intervals)
+    yield ranked_bars(series, title, x="Sobol' index, with its 95% interval", intervals=intervals, inputs=result.inputs)
 
 
 @figures("DesignPointsResult")
@@ -47,7 +47,7 @@ def modes(result: DesignPointsResult) -> Iterator[Figure]:
         nearest = enumerate(result.points[:_MOST_SERIES], 1)
         factors = {f"point {number}, beta = {point.beta:.3g}": point.alpha for number, point in nearest}
         label = f"{ALPHA} (positive: raising the input moves toward failure)"
-        yield ranked_bars(factors, f"What drives {result.of} at each design point", x=label)
+        yield ranked_bars(factors, f"What drives {result.of} at each design point", x=label, inputs=result.inputs)
 
 
 @figures("SweepResult")

@@ -28,7 +28,9 @@ def drivers(result: SystemResult) -> Iterator[Figure]:
     if mixed := _is_mixed(result):
         yield _events(result, f"What drives {result.of}")
     if result.alpha:
-        yield sensitivity_bars(result.alpha, f"What drives {'the limit states of ' if mixed else ''}{result.of}")
+        yield sensitivity_bars(
+            result.alpha, f"What drives {'the limit states of ' if mixed else ''}{result.of}", inputs=result.inputs
+        )
 
 
 @figures("TreeResult")
