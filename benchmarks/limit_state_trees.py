@@ -49,13 +49,13 @@ class System:
         model = psam.Response(self.margins, self.inputs, vectorized=True, **options)
         return psam.FaultTree(psam.at_least(self.k, [model[f"m{i}"].below(0) for i in range(len(self.strengths))]))
 
-    def limit_state(self) -> psam.LimitState:
+    def limit_state(self, slow: bool) -> psam.LimitState:
         """The whole system as one margin: the k-th least."""
 
         def margin(**inputs: np.ndarray) -> np.ndarray:
             return np.sort(list(self.margins(**inputs).values()), axis=0)[self.k - 1]
 
-        return psam.LimitState(margin, self.inputs, vectorized=True)
+        return psam.LimitState(margin, self.inputs, vectorized=True, slow=slow)
 
     @cached_property
     def pf(self) -> float:
@@ -126,13 +126,15 @@ def summary(results: list, exact: float) -> tuple[int, float, int, int]:
     return runs, math.sqrt(np.mean((ratios - 1) ** 2)), sum(held), sum(silent)
 
 
-def measure(name: str, system: System, seeds: int, *, peer: bool, slow: bool) -> Measure:
+def measure(name: str, system: System, seeds: int, *, peer: bool, slow: bool, budget: int | None) -> Measure:
     def text(figures: tuple[int, float, int, int]) -> str:
         return "{:,} runs, {:.1%} rms, {} held, {} silent".format(*figures)
 
-    tree = system.tree(slow=slow)
-    ours = summary([tree.evaluate(seed=seed) for seed in range(seeds)], system.pf)
-    alone = [psam.failure_probability(system.limit_state(), seed=seed) for seed in range(seeds * peer)]
+    tree = system.tree(slow=True) if slow else system.tree()
+    ours = summary([tree.evaluate(seed=seed, budget=budget) for seed in range(seeds)], system.pf)
+    alone = [
+        psam.failure_probability(system.limit_state(slow), seed=seed, budget=budget) for seed in range(seeds * peer)
+    ]
     theirs = text(summary(alone, system.pf)) if peer else None
     return Measure(f"{name}, pf {system.pf:.1e}", text(ours), "0 silent", not ours[3], theirs)
 
@@ -142,9 +144,12 @@ if __name__ == "__main__":
     parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=["smooth", "hidden"])
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--peer", action="store_true", help="also run failure_probability on the system's margin")
+    parser.add_argument("--budget", type=int, help="the most runs for each answer")
     parser.add_argument("--slow", action="store_true", help="mark the model as slow")
     given = parser.parse_args()
     warnings.simplefilter("ignore", psam.PsamWarning)
     systems = {name: system for part in given.parts for name, system in PARTS[part].items()}
-    measures = [measure(*each, given.seeds, peer=given.peer, slow=given.slow) for each in systems.items()]
+    measures = [
+        measure(*each, given.seeds, peer=given.peer, slow=given.slow, budget=given.budget) for each in systems.items()
+    ]
     conclude(f"Trees of limit states, over {given.seeds} seeds", measures)

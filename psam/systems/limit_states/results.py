@@ -28,7 +28,7 @@ class ModeResult:
         The probability that this mode fails.
     interval
         The 95% bounds on pf. The samples are placed for the top, so a mode that few of them met has None, and a
-        first-order pf.
+        rough pf: of first order, or from the search for failure regions.
     share
         The probability that this mode has failed, given that the top has. Modes can fail together, so the shares may
         add up to more than 1.

@@ -31,6 +31,15 @@ def test_a_resonance_away_from_the_design_point_is_found(gate, other):
     holds(FaultTree(gate(*black_box(RESONANT, f"{other} - c"))).evaluate(seed=1), exact)
 
 
+def test_a_thin_resonance_is_found_in_a_mode_that_cannot_fail_the_top_alone():
+    a = np.arange(-8, 8, 0.002)
+    alone = 0.002 * stats.norm.pdf(a) @ stats.norm.sf(6 - 0.5 * a - 9 / (1 + ((a + 2.8) / 0.05) ** 2))
+    modes = black_box("6 - 0.5*a - 9 / (1 + ((a + 2.8) / 0.05)**2) - b", "2 - c")
+    result = FaultTree(all_of(modes)).evaluate(seed=1)
+    holds(result, alone * tail(2))
+    assert alone / 3 < result.modes["mode 0"].pf < 3 * alone
+
+
 @pytest.mark.parametrize(
     ("gate", "exact"), [(any_of, 2e-4 * tail(-1) + 2 * tail(4.5)), (all_of, 2e-4 * tail(-1) * tail(4.5))]
 )

@@ -28,6 +28,8 @@ from psam.systems.limit_states.system_form.linear_system import Integrals
 
 #: The probability of a gate or a cut set is NaN if its cov is above this. Chosen by judgement.
 _WORST_COV = 0.3
+#: The samples are taken to have missed a part of a mode if another estimate is this many times theirs. By judgement.
+_DISAGREEMENT = 1.5
 #: The planes give the system's design point if their pf, over the samples', lies in this range. Chosen by trial.
 _PLANES_AGREE = (0.2, 100)
 
@@ -118,10 +120,13 @@ def _shift_if_undefined_are_safe(patterns: PatternTable, samples: PatternSamples
 
 
 def _flip(sampler: SystemSampler, samples: PatternSamples, mode: int) -> tuple[float, Interval | None]:
-    """The probability that a mode has flipped. With too few samples it is taken at first order, with no interval."""
+    """The probability that a mode has flipped. With too few samples it is a rough one, with no interval."""
     estimate, planes, unseen = sampler.flip(mode, samples), sampler.linear.planes, sampler.unseen(samples)
     lower, upper = estimate.interval(0.0, 1.0, unseen)
-    if estimate.support < LEAST_SUPPORT and estimate.cov > sampler.cov:
+    too_few = estimate.support < LEAST_SUPPORT and estimate.cov > sampler.cov
+    if (explored := sampler.explorer.flips.get(mode)) and (too_few or explored > _DISAGREEMENT * upper):
+        return min(explored, 1.0), None
+    if too_few:
         if mode in planes.modes:
             return min(float(ndtr(-planes.distances[planes.modes == mode]).sum()), 1.0), None
         lower, upper = 0.0, max(upper, unseen)
@@ -136,8 +141,9 @@ def _patterns_and_modes(
     flips, intervals = zip(*(_flip(sampler, samples, mode) for mode in range(len(at_origin))), strict=True)
     alone = patterns.number(np.eye(len(at_origin), dtype=bool) ^ at_origin)
     probabilities, errors = pattern_probabilities(samples, sampler.integrals, len(patterns))
-    # A mode too rare for any sample or integration point to have met is taken to flip alone.
-    probabilities[alone] += np.where(probabilities @ patterns.flipped, 0.0, flips)
+    # Where no sample or integration point has met a mode, it is taken to flip alone.
+    met = probabilities @ patterns.flipped
+    probabilities[alone] += np.where(flips > _DISAGREEMENT * met, flips - met, 0.0)
     probabilities = raked(probabilities, errors, patterns.flipped, floats(flips), patterns.top[:, patterns.latest], pf)
     modes = []
     for own, interval, failed in zip((probabilities @ patterns.failed).tolist(), intervals, at_origin, strict=True):

@@ -10,6 +10,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,14 +18,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from psam.base.arrays import Floats, floats
-from psam.methods.sampling.exploration.archive import Margin, Target
+from psam.methods.sampling.exploration.archive import Margin, OutOfRunsError, Target
 from psam.methods.sampling.exploration.discrete import discrete_values
 from psam.methods.sampling.exploration.regions import NEGLIGIBLE, Exploration
 from psam.methods.sampling.exploration.search import locate_regions, survey
 from psam.methods.sampling.mixture import Mixture, squared_norms
 from psam.systems.limit_states.modes import FailureModes
 from psam.systems.limit_states.patterns import PatternTable
-from psam.systems.limit_states.sampling.quadratics import fit_quadratics
+from psam.systems.limit_states.sampling.drops import SHARP_DROP, drops, sample_along_drops
 from psam.systems.limit_states.system_form.linear_system import LinearSystem
 from psam.systems.limit_states.system_form.planes import Planes
 
@@ -33,11 +34,8 @@ _FAR = 1e6
 # The rest were chosen by trial on benchmarks/limit_state_trees.py. Margins and lengths are in standard deviations.
 #: A mode has a hidden region if this share of its probability lies far short of its planes.
 _HIDDEN_SHARE = 0.05
-#: A drop is sharp if it takes the margin this far below a smooth fit. A region that a smaller one could hide lies close
-#: enough to the mode's plane for the samples to meet it.
-_SHARP_DROP = 0.6
 #: The most runs, at an effort of 1: for one mode by itself, for all such modes, and for each level of the system.
-_MODE_RUNS, _ALL_MODES_RUNS, _SYSTEM_RUNS = 2000, 6000, 20_000
+_MODE_RUNS, _ALL_MODES_RUNS, _SYSTEM_RUNS = 3000, 9000, 20_000
 _CHEAP_SYSTEM_RUNS = 100_000
 #: The shares of the remaining budget for the survey, for a mode by itself, and for the system.
 _SURVEY_SHARE, _MODE_SHARE, _SYSTEM_SHARE = 0.6, 0.2, 0.6
@@ -71,6 +69,8 @@ class SystemExplorer:
         self._scales = np.empty(0)
         #: The modes whose own exploration found much that their planes do not stand for.
         self._with_hidden_regions: list[int] = []
+        #: For each mode that was explored by itself, a rough probability that it has flipped.
+        self.flips: dict[int, float] = {}
         #: The irregular modes that have not been explored by themselves.
         self._unexplored: list[int] = []
         #: Whether every search that matters ran to its end.
@@ -83,12 +83,12 @@ class SystemExplorer:
         u = self._survey.archive.u
         modes.budget_limited |= len(u) < _FEWEST_RUNS
         margins = self._standardised(u).T
-        self._drops = [_sharpest_drop(u, each) for each in margins]
+        self._drops = floats([drops(u, each) for each in margins])
         #: The irregular modes, those with the sharpest drops first.
         self.irregular = [
             mode
-            for mode in np.argsort(self._drops)[::-1].tolist()
-            if self._drops[mode] > _SHARP_DROP or planes.contradicted(mode, u, margins[mode] <= 0)
+            for mode in np.argsort(-self._drops.max(axis=1)).tolist()
+            if self._drops[mode].max() > SHARP_DROP or planes.contradicted(mode, u, margins[mode] <= 0)
         ]
 
     @property
@@ -103,14 +103,15 @@ class SystemExplorer:
     def explore_modes(self, planes: Planes) -> tuple[Planes, dict[int, Mixture]]:
         """Explore the modes that need it. Returns the planes with any further ones, and a density for each mode."""
         allowance, densities = math.inf if self._modes.cheap else _ALL_MODES_RUNS * self._effort, {}
-        for mode in self.irregular if len(self._modes) > 1 else ():  # A lone mode's margin is the system's.
+        for mode in self.irregular:
             if (runs := min(allowance, _MODE_RUNS * self._effort, _MODE_SHARE * self._modes.affordable)) < _FEWEST_RUNS:
                 self._unexplored.append(mode)
                 continue
-            found = self._explore(partial(self._mode_margin, mode), runs, planes.design_points[planes.modes == mode])
+            own = planes.design_points[planes.modes == mode]
+            found = self._explore(partial(self._mode_margin, mode), runs, own, self._drops[mode])
             allowance -= found.archive.runs
             if found.found:
-                densities[mode] = found.proposal()
+                densities[mode], self.flips[mode] = found.proposal(), found.estimate
             for point in found.design_points:
                 if point.any() and planes.far_short(mode, point[None])[0]:
                     planes = planes.with_point(mode, point)
@@ -124,7 +125,7 @@ class SystemExplorer:
         points = floats([linear.cells[i].point for i in np.argsort(-shares) if shares[i] > 0])
         points = points.reshape(-1, self._modes.dimension)
         if many := not linear.complete or np.count_nonzero(shares > 1e-3) > _MOST_CUT_SETS:
-            self.complete = all(self._drops[mode] <= _SHARP_DROP for mode in self._unexplored)
+            self.complete = bool((self._drops[self._unexplored] <= SHARP_DROP).all())
         searches = list(self._searches(known, whole=not known or (bool(self.irregular) and not many)))
         most = (_CHEAP_SYSTEM_RUNS if self._modes.cheap else _SYSTEM_RUNS) * self._effort
         for done, (level, margin) in enumerate(searches):
@@ -141,12 +142,17 @@ class SystemExplorer:
         archive = self._latest.archive
         return archive.u, archive.weights(Target(math.inf, whole=True)), self._margins(archive.u)
 
-    def _explore(self, margin: Margin, runs: float, design_points: Floats) -> Exploration:
+    def _explore(
+        self, margin: Margin, runs: float, design_points: Floats, own_drops: Floats | None = None
+    ) -> Exploration:
         found = self._latest.for_margin(margin, margin(self._latest.archive.u), runs)
         design_points = design_points[squared_norms(design_points) > 0][: int(min(runs / 4, _MOST_CUT_SETS))]
         if len(design_points):
             deeper = design_points * (1 + _DEPTH / np.sqrt(squared_norms(design_points)))[:, None]
             found.design_points = design_points[found.archive.probe(deeper) <= 0]
+        if own_drops is not None:
+            with suppress(OutOfRunsError):
+                sample_along_drops(found.archive, own_drops)
         locate_regions(found)
         self._latest = found
         return found
@@ -230,19 +236,3 @@ class SystemExplorer:
                 for least, among in ((to_failing, rows[failing]), (to_safe, rows[~failing])):
                     least[among] = np.minimum(least[among], shift[among])
         return floats(to_failing - to_safe)
-
-
-def _sharpest_drop(u: Floats, margins: Floats) -> float:
-    """The most that a margin lies below a quadratic fit, in standard deviations, with far runs counting less.
-
-    The fit is to the margins' ranks, put on the scale of a plane. So a margin that is any monotonic function of a
-    plane, such as a life that spans decades, has no drop.
-    """
-    ranks = np.searchsorted(np.sort(margins), margins)
-    distances, terms = np.sort(u[:, 0])[ranks], np.column_stack([u, np.ones(len(u))])
-    for _ in range(2):
-        slopes = np.linalg.lstsq(terms, distances)[0][:-1]
-        distances = np.sort(u @ slopes / (np.linalg.norm(slopes) or 1.0))[ranks]
-    fit = fit_quadratics(u, distances[:, None])
-    predicted = fit[1][:, 0] if fit else u @ slopes
-    return float(np.max((predicted - distances) / np.maximum(np.sqrt(squared_norms(u) / u.shape[1]), 1.0)))

@@ -62,8 +62,8 @@ _GOOD_MISFIT, _BAD_MISFIT = 0.35, 0.65
 _CLEARLY_BETTER = 0.75
 #: They replace planes whose errors would take up this share of the target cov.
 _TOLERATED_PLANE_ERROR = 0.7
-#: The density is thinned if a good approximation would still need this many more runs.
-_WORTH_THINNING = 1000
+#: Sampling begins again on another density only if it would still need this many more runs.
+_WORTH_RESTARTING = 1000
 #: The samples cover a point if one sample there would make at most this share of the estimate.
 _COVERED = 0.1
 
@@ -149,17 +149,20 @@ class SystemSampler:
         The samples' own scatter says nothing of a place that they seldom reach. Places that hold less than half of the
         target cov may be left uncovered.
         """
-        u, weights, margins = self.explorer.samples()
-        numbers = self.patterns.number(self.modes.failed(margins))
-        explored = PatternSamples(u, weights, margins, numbers, numbers, *self._approximation.predict(u))
-        top = self.patterns.top[:, self.patterns.latest]
-        total = float(weights @ np.abs(top[numbers] - top[0])) + top[0]
-        errors = np.abs(explored.errors(top))
+        u, weights, errors, total = self._explored_errors()
         if not total or not len(rows := np.flatnonzero(errors)):
             return 0.0
         counts = self._source.weights(u[rows]) * errors[rows] / weights[rows] / (_COVERED * total)
         order = np.argsort(-counts)
         return float(counts[order][np.cumsum(errors[rows][order]) > total * self.cov / 2].max(initial=0.0))
+
+    def _explored_errors(self) -> tuple[Floats, Floats, Floats, float]:
+        """The exploration's points and weights, the approximation's weighted error at each, and a rough pf."""
+        u, weights, margins = self.explorer.samples()
+        numbers = self.patterns.number(self.modes.failed(margins))
+        explored = PatternSamples(u, weights, margins, numbers, numbers, *self._approximation.predict(u))
+        top = self.patterns.top[:, self.patterns.latest]
+        return u, weights, np.abs(explored.errors(top)), float(weights @ np.abs(top[numbers] - top[0]) + top[0])
 
     @property
     def _source(self) -> Mixture | ThinnedDensity:
@@ -226,8 +229,13 @@ class SystemSampler:
 
     def _improved(self, samples: PatternSamples, wanted: float, room: float) -> PatternSamples | None:
         """The samples after a batch from a better density, if there is one and it is worth the runs."""
-        if min(wanted, room) > _WORTH_THINNING and self._thin(samples):
-            return self._draw(_FEWEST_IF_CURVED)
+        if min(wanted, room) > _WORTH_RESTARTING:
+            if self.samples_for_coverage() > max(wanted, _RESTART * len(samples)):
+                u, _, errors, _ = self._explored_errors()
+                self._blend_in(fit_mixture(u, errors))
+                return self._draw(2 * self._first_batch)
+            if self._thin(samples):
+                return self._draw(_FEWEST_IF_CURVED)
         if self._thinned and samples.misfit(self.patterns.top[:, self.patterns.latest]) < _GOOD_MISFIT:
             return None
         far_from_done = wanted >= len(samples) / 2
@@ -245,7 +253,7 @@ class SystemSampler:
         approximation, top = self._approximation, self.patterns.top[:, self.patterns.latest]
         if self._thinned or self.modes.cheap or not isinstance(approximation, ApproximateSystem):
             return False
-        if samples.misfit(top) < _GOOD_MISFIT:
+        if samples.misfit(top) < _GOOD_MISFIT and self.samples_for_coverage() < len(samples):
             self._thinned = ThinnedDensity(self._density, approximation, self.cov, self._generator)
             self._note("Began again, and ran mainly those samples that the approximation puts near failure")
         return self._thinned is not None
