@@ -198,7 +198,7 @@ class TemperatureDependent:
     Parameters
     ----------
     materials
-        The material at each of two or more temperatures. All must be of one class.
+        The material at each of two or more temperatures, as a dict or as pairs. All must be of one class.
     expansion_from
         The temperature from which the coefficients of expansion were measured. They are secant (mean) coefficients, as
         handbooks give them. It is needed only if they vary.
@@ -211,17 +211,21 @@ class TemperatureDependent:
     [20.0, 650.0]
     """
 
-    materials: Mapping[float, Isotropic | Cubic | Orthotropic]
+    materials: Sequence[tuple[float, Isotropic | Cubic | Orthotropic]] | Mapping[float, Isotropic | Cubic | Orthotropic]
     expansion_from: float | None = None
 
     def __post_init__(self) -> None:
-        rows = list(self.materials.values()) if isinstance(self.materials, Mapping) else []
+        try:
+            given = dict(self.materials)
+        except (TypeError, ValueError):
+            given = {}
+        rows = list(given.values())
         if len(rows) < 2 or {*map(type, rows)} not in ({Isotropic}, {Cubic}, {Orthotropic}):
             raise InputError(
                 "materials must be a dict of two or more by temperature, all Isotropic, all Cubic or all Orthotropic, "
                 f"not {reprlib.repr(self.materials)}."
             )
-        table = {checks.number("Each temperature", key): each for key, each in self.materials.items()}
+        table = {checks.number("Each temperature", key): each for key, each in given.items()}
         object.__setattr__(self, "materials", dict(sorted(table.items())))
         if self.expansion_from is not None:
             _check(self, expansion_from=checks.number)

@@ -101,7 +101,7 @@ def _built_inline(study: Namespace, table: dict[str, Any], kinds: tuple[type, ..
     for kind in kinds:
         if form := registry.INLINE.get(kind.__name__):
             return study.call(form.load(), table, what=noun(kind))
-    classes = {kind.__name__.lower(): kind for kind in kinds if kind is not object and not issubclass(kind, Result)}
+    classes = {_type_name(kind): kind for kind in kinds if kind is not object and not issubclass(kind, Result)}
     if not classes:
         raise InputError(f"expected the name of {' or '.join(map(noun, kinds))}, not a table.")
     table = dict(table)
@@ -109,6 +109,10 @@ def _built_inline(study: Namespace, table: dict[str, Any], kinds: tuple[type, ..
         raise InputError(f'the table needs the key "type". {checks.suggestion("", classes)}')
     kind = classes[checks.choice("type", table.pop("type", next(iter(classes))), classes)]
     return study.call(kind, table, what=noun(kind))
+
+
+def _type_name(kind: type) -> str:
+    return noun(kind).partition(" ")[2].replace(" ", "_")
 
 
 def noun(kind: type) -> str:

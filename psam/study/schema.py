@@ -103,7 +103,7 @@ def _members(annotation: Any) -> list[Any]:
     if get_origin(annotation) not in (Union, types.UnionType):
         return [annotation]
     if "_SupportsArray" in repr(annotation):
-        return [_ARRAY]
+        return [_ARRAY, *(each for each in get_args(annotation) if get_origin(each) is collections.abc.Callable)]
     return [each for member in get_args(annotation) if member is not type(None) for each in _members(member)]
 
 

@@ -60,19 +60,29 @@ def field_figure(
     starts = np.cumsum([0, *(len(field.volume) for field in fields)])
     polygons = np.concatenate([field.points[faces] for field, (faces, _) in zip(fields, outlines, strict=True)])
     shown = values[np.concatenate([start + owners for start, (_, owners) in zip(starts, outlines, strict=False)])]
-    style = {
-        "array": shown,
-        "cmap": colours,
-        "norm": scale or Normalize(values.min(), values.max()),
-        "rasterized": True,
-    }
-    if fields[0].axisymmetric:
-        figure, axes = section_figure(title, polygons.reshape(-1, 2), fields[0].length_unit)
+    limits = scale or (values.min(), values.max())
+    return surface_figure(polygons, shown, limits, title, label, fields[0].length_unit, colours)
+
+
+def surface_figure(
+    polygons: Floats,
+    values: Floats,
+    scale: Normalize | tuple[float, float],
+    title: str,
+    label: str,
+    unit: str,
+    colours: str,
+) -> Figure:
+    """Polygons in a section or in space, each coloured by its value."""
+    norm = Normalize(*scale) if isinstance(scale, tuple) else scale
+    style: dict[str, Any] = {"array": values, "cmap": colours, "norm": norm, "rasterized": True}
+    if polygons.shape[-1] == 2:
+        figure, axes = section_figure(title, polygons.reshape(-1, 2), unit)
         drawn = axes.add_collection(PolyCollection(list(polygons), edgecolors="face", linewidths=0.3, **style))
     else:
         from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-        figure, axes = _solid_figure(title, polygons.reshape(-1, 3), fields[0].length_unit)
+        figure, axes = _solid_figure(title, polygons.reshape(-1, 3), unit)
         drawn = Poly3DCollection(polygons, edgecolors=GREY, linewidths=min(0.3, 500 / len(polygons)), **style)
         axes.add_collection(drawn)
     figure.colorbar(drawn, location="bottom", label=label, shrink=0.7, aspect=35)

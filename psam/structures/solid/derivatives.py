@@ -47,8 +47,14 @@ class SolidDerivatives:
 
     Attributes
     ----------
-    displacement, peak_stress, von_mises, element_stress, frequency, life, temperature : method
-        The results that have derivatives.
+    displacement, von_mises, temperature : method
+        At a node.
+    peak_displacement, peak_stress, peak_temperature : method
+        The largest at any node.
+    element_stress, element_temperature : method
+        The mean over a region.
+    frequency, life : method
+        Of the whole part.
 
     Examples
     --------
@@ -89,6 +95,17 @@ class SolidDerivatives:
         weights[self._index(node)] = unit_vector("direction", direction)
         return self._total(np.vdot(weights, displacement), PartialDerivatives(displacement=weights))
 
+    def peak_displacement(self) -> WithDerivatives:
+        """The length of the largest displacement.
+
+        Returns
+        -------
+        float, dict
+        """
+        index = np.linalg.norm(displacement := self._state().displacement, axis=1).argmax()
+        direction = displacement[index].tolist() if displacement.any() else "x"
+        return self.displacement(self._case.kernel.topology.node_numbers[index], direction)
+
     def peak_stress(self) -> WithDerivatives:
         """The largest von Mises stress, averaged at the nodes.
 
@@ -124,12 +141,9 @@ class SolidDerivatives:
         -------
         float, dict
         """
-        recovery, shape = self._case.discretization.recovery, self._case.kernel.topology.element_numbers.shape
-        shares = checked_values("weights", floats(weights), {shape: "by element"})[..., None] * recovery.field_volume
-        if shares.min() < 0 or not shares.any():
-            raise InputError("weights must not be negative, nor all zero.")
+        recovery = self._case.discretization.recovery
         stress = recovery.to_field(self._state().stress)
-        slopes = (shares / shares.sum())[..., None] * (stress @ VON_MISES)
+        slopes = self._shares(weights)[..., None] * (stress @ VON_MISES)
         value = math.sqrt(np.vdot(slopes, stress))
         return self._total(value, PartialDerivatives(stress=recovery.from_field(slopes) / (value or 1)))
 
@@ -147,10 +161,32 @@ class SolidDerivatives:
         """
         if self._case.problem.temperature_rise is not None:
             raise InputError("The temperature was given, and does not come from conduction, so it has no derivatives.")
-        weights = floats(np.arange(len(self._case.rise)) == self._index(node))
-        with one_blas_thread:
-            found = thermal_derivatives(self._solver, self._case, weights)
-        return float(self._case.problem.reference_temperature + weights @ self._case.rise), self._as_given(found)
+        return self._mean_temperature(floats(np.arange(len(self._case.rise)) == self._index(node)))
+
+    def peak_temperature(self) -> WithDerivatives:
+        """The highest temperature, from conduction. Only the thermal inputs are among the derivatives.
+
+        Returns
+        -------
+        float, dict
+        """
+        topology = self._case.kernel.topology
+        return self.temperature(topology.node_numbers[np.where(topology.attached, self._case.rise, -np.inf).argmax()])
+
+    def element_temperature(self, weights: ArrayLike) -> WithDerivatives:
+        """The mean temperature over a region. Only the thermal inputs are among the derivatives.
+
+        Parameters
+        ----------
+        weights
+            As for `element_stress`.
+
+        Returns
+        -------
+        float, dict
+        """
+        recovery = self._case.discretization.recovery
+        return self._mean_temperature(recovery.from_field_values(self._shares(weights), self._case.rise))
 
     def frequency(self, mode: int = 1) -> WithDerivatives:
         """A natural frequency, with the change of its prestress.
@@ -236,6 +272,24 @@ class SolidDerivatives:
         value = float(von_mises(stress[row]))
         slopes = np.outer(recovery.weights(row), VON_MISES @ stress[row] / (value or 1))
         return self._total(value, PartialDerivatives(stress=slopes))
+
+    def _mean_temperature(self, weights: Floats) -> WithDerivatives:
+        with one_blas_thread:
+            found = thermal_derivatives(self._solver, self._case, weights)
+        return float(self._case.problem.reference_temperature + np.vdot(weights, self._case.rise)), self._as_given(
+            found
+        )
+
+    def _shares(self, weights: ArrayLike) -> Floats:
+        """Of a region's weighted volume, at each point of the field."""
+        shape, volume = (
+            self._case.kernel.topology.element_numbers.shape,
+            self._case.discretization.recovery.field_volume,
+        )
+        shares = checked_values("weights", floats(weights), {shape: "by element"})[..., None] * volume
+        if shares.min() < 0 or not shares.any():
+            raise InputError("weights must not be negative, nor all zero.")
+        return floats(shares / shares.sum())
 
     def _index(self, node: int) -> int:
         topology = self._case.kernel.topology

@@ -164,9 +164,9 @@ class Solid:
         return self._problem.mesh.topology.element_numbers.copy()
 
     @property
-    def load_names(self) -> list[str]:
-        """The names by which `solve` changes the loads."""
-        return list(self._problem.loads)
+    def load_points(self) -> dict[str, Floats]:
+        """By each load's name, the points over which it can be given as an array, such as the `at` of a random field."""
+        return {name: load._points(self._problem.mesh) for name, load in self._problem.loads.items()}
 
     @property
     def basis(self) -> Any:
@@ -193,21 +193,6 @@ class Solid:
         ndarray
         """
         return self._problem.mesh.nodes(place).copy()
-
-    def points_of(self, load: str) -> Floats:
-        """The points over which a load can be given as an array, such as the `at` of a random field.
-
-        Parameters
-        ----------
-        load
-            One of `load_names`.
-
-        Returns
-        -------
-        ndarray
-            Its nodes, or for a load on a volume its elements' centres.
-        """
-        return self._problem.loads[checks.choice("load", load, self._problem.loads)]._points(self._problem.mesh)
 
     def replace(self, **changes: Any) -> "Solid":
         """Another solid on the same mesh, with factors of its own.

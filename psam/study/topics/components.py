@@ -20,6 +20,7 @@ _MATERIALS = {
     "isotropic": "Isotropic",
     "orthotropic": "Orthotropic",
     "cubic": "Cubic",
+    "temperature_dependent": "TemperatureDependent",
     "cross_ply": "cross_ply",
     "zaretsky": "Zaretsky",
     "strain_life": "StrainLife",

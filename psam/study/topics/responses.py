@@ -91,7 +91,8 @@ def _whole_model(study: Study, table: dict[str, Any]) -> Response:
         advice = checks.suggestion(each, sorted({*own, *shared, "output"}))
         raise InputError(f"{shown(each)} is not a key of {what}. {advice}")
     model = study.prepare(form, {each: table[each] for each in table.keys() & own}, what, {})()
-    options = {each: table[each] for each in table.keys() - own - study.overrides.keys()}
+    # A model that is told to return gradients needs a response that expects them.
+    options = {each: table[each] for each in table.keys() - (own - {"gradient"}) - study.overrides.keys()}
     supplied = {each: value for each, value in study.setting("run").items() if each not in options}
     study.stores_runs |= (supplied | options).get("store") is not None
     whole: Response = study.call(Response, options, what=what, model=model, inputs=all_inputs(study), **supplied)

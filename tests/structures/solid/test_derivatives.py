@@ -62,7 +62,7 @@ def test_by_stiffness_temperature_material_and_every_load(name):
 
     values = {key: np.array(getattr(CRYSTAL, key))[()] for key in ("E", "nu", "density", "expansion", "angles")}
     values |= {"stiffness": np.array([1.1, 0.9, 1]), "temperature_rise": 3 * solid.points[:, 0], "rpm": 31_000}
-    values |= {"pressure": 0.1 * solid.points_of("pressure")[:, 1], "force": np.array([1, 0.2, 0.1])}
+    values |= {"pressure": 0.1 * solid.load_points["pressure"][:, 1], "force": np.array([1, 0.2, 0.1])}
     compare(solve, values | {"gravity": np.array([0, 1e6, 1e6]), "load_factor": 1.3}, RESULTS[name])
 
 
@@ -78,7 +78,7 @@ def test_through_conduction_and_properties_that_follow_the_temperature(name):
         film = {key: values.pop(f"film.{key}") for key in ("coefficient", "temperature")}
         return solid.solve(conductivity=conductivity, loads={"film": film, **values})
 
-    values = {"film.coefficient": 0.001, "film.temperature": 600 + solid.points_of("film")[:, 0], "flux": 0.1}
+    values = {"film.coefficient": 0.001, "film.temperature": 600 + solid.load_points["film"][:, 0], "flux": 0.1}
     values |= {"source": 0.001, "fixed_temperature": 110} | ({"conductivity": 0.02} if name == "temperature" else {})
     compare(solve, values, RESULTS.get(name, (lambda by: by.temperature(30), lambda solved: solved.temperature[30])))
 

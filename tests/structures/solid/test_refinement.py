@@ -34,7 +34,7 @@ def test_the_refined_mesh_solves_as_one_made_finer_and_takes_the_coarse_arrays()
         return bar(divisions=divisions, sizes=(9, 4, 2), loads=loads, **options)
 
     def solve(solid, like):
-        loads = {"film": {"temperature": 300 + 5 * like.points_of("film")[:, 0]}, "pressure": like.points[:, 2]}
+        loads = {"film": {"temperature": 300 + 5 * like.load_points["film"][:, 0]}, "pressure": like.points[:, 2]}
         return solid.solve(stiffness=np.where(like.centres[:, 0] < 3, 0.8, 1.1), loads=loads)
 
     coarse, fine = make((3, 1, 1)), make((6, 2, 2))

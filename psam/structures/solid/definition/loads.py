@@ -117,7 +117,7 @@ class Pressure(_FaceLoad):
     on
         The name of a surface, or else the outer faces within a set of nodes, a function of x, y and z, or node numbers.
     value
-        A number, a function of x, y and z, or an array over all of `Solid.points` or over `Solid.points_of(name)`.
+        A number, a function of x, y and z, or an array over all of `Solid.points` or over `Solid.load_points[name]`.
 
     Examples
     --------
@@ -306,7 +306,7 @@ class PointHeat(_NodeLoad):
     on
         The name of a set, a function of x, y and z that is true at the nodes, or their numbers.
     value
-        The power into each node: a number, a function of x, y and z, or an array over `Solid.points_of(name)`.
+        The power into each node: a number, a function of x, y and z, or an array over `Solid.load_points[name]`.
 
     Examples
     --------
@@ -328,7 +328,7 @@ class FixedTemperature(_NodeLoad):
     on
         The name of a set, a function of x, y and z that is true at the nodes, or their numbers.
     value
-        The temperature: a number, a function of x, y and z, or an array over `Solid.points_of(name)`.
+        The temperature: a number, a function of x, y and z, or an array over `Solid.load_points[name]`.
 
     Examples
     --------

@@ -95,7 +95,7 @@ def checked_material(material: object) -> Material | MaterialLaw:
 def material_law(material: Material | MaterialLaw) -> MaterialLaw:
     if isinstance(material, MaterialLaw):
         return material
-    table = material.materials if isinstance(material, TemperatureDependent) else {0.0: material}
+    table = dict(material.materials) if isinstance(material, TemperatureDependent) else {0.0: material}
     temperatures, rows = floats(list(table)), list(table.values())
     elasticity = [(each.E, each.nu) if isinstance(each, Isotropic) else each.stiffness for each in rows]
     return MaterialLaw(

@@ -18,6 +18,14 @@ from psam.structures.solid.geometry.elements import ELEMENTS, FACE_ELEMENTS, Fac
 
 #: A face is numbered `SIDES * element + side`.
 SIDES = 6
+#: The pieces of a face, by its number of nodes.
+_PATCHES = {
+    3: [[0, 1, 2, 2]],
+    4: [[0, 1, 2, 3]],
+    6: [[0, 3, 5, 5], [3, 1, 4, 4], [5, 4, 2, 2], [3, 4, 5, 5]],
+    8: [[0, 4, 7, 7], [1, 5, 4, 4], [2, 6, 5, 5], [3, 7, 6, 6], [4, 5, 6, 7]],
+    9: [[0, 4, 8, 7], [4, 1, 5, 8], [8, 5, 2, 6], [7, 8, 6, 3]],
+}
 #: The name of a set, a function of x, y and z that is true inside the place, or numbers of nodes or of elements.
 Place: TypeAlias = str | Callable[..., Any] | Sequence[int]
 
@@ -157,6 +165,11 @@ class Topology:
         for nodes, where in self._sides(faces):
             corners[where] = nodes[:, [0, 1, 2, FACE_ELEMENTS[nodes.shape[1]].corners - 1]]
         return corners
+
+    def patches(self) -> Ints:
+        """The outer faces as flat pieces through all their nodes, for drawing. A triangle repeats its last corner."""
+        blocks = self.face_blocks(self.outer_faces)
+        return np.concatenate([nodes[:, _PATCHES[nodes.shape[1]]].reshape(-1, 4) for _, nodes, _ in blocks])
 
     def face_nodes(self, faces: Ints) -> Ints:
         """The nodes that lie on any of the faces, in ascending order."""

@@ -1,0 +1,55 @@
+"""A solid's stress, temperature, displacement and modes, drawn on its surface."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from psam.base.tables import cell_text, with_unit
+from psam.report.plots.fields import surface_figure
+from psam.report.registry import figures
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from psam.base.arrays import Floats
+    from psam.structures import SolidSolution
+
+#: The largest motion is drawn as this fraction of the part's size, and at most so many modes are. Chosen by eye.
+_DRAWN_MOTION, _DRAWN_MODES = 0.08, 6
+
+
+@figures("SolidSolution")
+def solid_figures(solved: SolidSolution) -> Iterator[Figure]:
+    mesh = solved._case.kernel.mesh
+    patches = mesh.topology.patches()
+
+    def drawn(values: Floats, title: str, label: str, motion: Floats | None = None, colours: str = "viridis") -> Figure:
+        moved = (
+            mesh.points if motion is None else mesh.points + _DRAWN_MOTION * mesh.size * motion / np.abs(motion).max()
+        )
+        limits = values[mesh.topology.attached].min(), values[mesh.topology.attached].max()
+        return surface_figure(
+            moved[patches], values[patches].mean(axis=1), limits, title, label, solved.length_unit, colours
+        )
+
+    if solved._equilibrium and solved.peak_displacement:
+        label = with_unit("Averaged at the nodes", solved.stress_unit)
+        figure = drawn(solved.von_mises, "Von Mises stress", label)
+        peak = mesh.points[solved.von_mises.argmax(), :, None]
+        figure.axes[0].plot(
+            *peak, "o", color="red", mfc="none", ms=11, zorder=9, label=f"Peak, {cell_text(solved.peak_stress)}"
+        )
+        figure.axes[0].legend(loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False)
+        yield figure
+        travel, label = np.linalg.norm(solved.displacement, axis=1), with_unit("Length", solved.length_unit)
+        yield drawn(travel, "Displacement, exaggerated", label, solved.displacement)
+    if np.ptp(solved._temperature_range):
+        yield drawn(solved.temperature, "Temperature", "At the nodes", colours="inferno")
+    if solved._shows_modes:
+        for index in np.flatnonzero(solved.frequencies)[:_DRAWN_MODES]:
+            shape, title = solved.mode_shapes[index], f"Mode {index + 1}, at {cell_text(solved.frequencies[index])} Hz"
+            motion = np.linalg.norm(shape, axis=1)
+            yield drawn(motion / motion.max(), title, "Motion, relative to the greatest", shape.real)
