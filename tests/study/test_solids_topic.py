@@ -91,5 +91,6 @@ def test_a_misspelt_value_is_named(tmp_path):
         run(
             tmp_path,
             '[inputs]\nk = { dist = "normal", mean = 1, std = 0.1 }\n[responses]\nq = '
-            '{ solid = "cube", vary = { stifness = "k" } }',
+            '{ solid = "cube", vary = { stifness = "k" } }'
+            '\n[[analysis]]\nmethod = "solid"\nof = "cube"',
         )

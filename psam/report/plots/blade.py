@@ -18,31 +18,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from psam.base.arrays import Floats
-    from psam.materials.stress_field.field import StressField
     from psam.structures.blade import BladeSolution
     from psam.systems.blade_damage.results import DamageResult
 
 
 @figures("BladeSolution")
 def blade_figures(blade: BladeSolution) -> Iterator[Figure]:
-    field = blade.field
+    """The stress by element, since its peak at the clamp depends on the mesh. The rest is drawn as for any solid."""
     label = with_unit("Root mean square in each element", blade.stress_unit)
-    yield _coloured(field, blade.element_stress.ravel(), "Von Mises stress", label)
-    reach = 0.15 * np.ptp(field.points, axis=0).max()
-    for number, (frequency, shape) in enumerate(zip(blade.frequencies, blade.mode_shapes, strict=True), 1):
-        moved = dataclasses.replace(field, points=field.points + reach * shape)
-        motion = np.linalg.norm(shape, axis=1)[field.cells["hexahedron"]].mean(axis=1)
-        title = f"Mode {number}, at {cell_text(frequency)} Hz"
-        yield _coloured(moved, motion / motion.max(), title, "Motion, relative to the greatest")
-
-
-def _coloured(field: StressField, values: Floats, title: str, label: str) -> Figure:
-    figure = field_figure([field], values, title, label)
-    # The tip's last label on x would run into the first on y.
-    figure.axes[0].yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2.5, 5, 10], prune="lower"))
-    figure.axes[0].yaxis.labelpad = 10
-    return figure
+    yield field_figure([blade.field], blade.element_stress.ravel(), "Von Mises stress", label)
 
 
 @figures("DamageResult")
@@ -55,7 +39,7 @@ def damage_figures(result: DamageResult) -> Iterator[Figure]:
 def _paths_on_the_blade(result: DamageResult) -> Figure:
     """The likeliest paths, each on the blade laid flat, with its cells numbered in their order of failure."""
     shown, (along, across) = result.paths[:4], result.stress.shape
-    flat = dataclasses.replace(result.blade, twist=0.0, stagger=0.0)
+    flat = dataclasses.replace(result.blade, twist=0.0, stagger=0.0, fillet=0.0)
     fractions = np.meshgrid(np.linspace(0, 1, 2 * along + 1), np.linspace(0, 1, 2 * across + 1), 0.5, indexing="ij")
     radius, chord, _ = np.moveaxis(flat.position(np.stack(fractions, axis=-1))[:, :, 0], -1, 0)
     columns = min(2, len(shown))

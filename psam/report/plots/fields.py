@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.ticker import MaxNLocator
 
 from psam.base.tables import cell_text, with_unit
 from psam.report.axes import probability_scale
@@ -72,6 +73,7 @@ def surface_figure(
     label: str,
     unit: str,
     colours: str,
+    edges: str = GREY,
 ) -> Figure:
     """Polygons in a section or in space, each coloured by its value."""
     norm = Normalize(*scale) if isinstance(scale, tuple) else scale
@@ -83,7 +85,7 @@ def surface_figure(
         from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
         figure, axes = _solid_figure(title, polygons.reshape(-1, 3), unit)
-        drawn = Poly3DCollection(polygons, edgecolors=GREY, linewidths=min(0.3, 500 / len(polygons)), **style)
+        drawn = Poly3DCollection(polygons, edgecolors=edges, linewidths=min(0.3, 500 / len(polygons)), **style)
         axes.add_collection(drawn)
     figure.colorbar(drawn, location="bottom", label=label, shrink=0.7, aspect=35)
     return figure
@@ -117,6 +119,9 @@ def _solid_figure(title: str, points: Floats, unit: str) -> tuple[Figure, Any]:
     axes.set(xlim=limits[0], ylim=limits[1], zlim=limits[2])
     axes.set_box_aspect(sides, zoom=0.95)
     axes.locator_params(nbins=3)
+    # The last label on x would run into the first on y.
+    axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2.5, 5, 10], prune="lower"))
+    axes.yaxis.labelpad = 10
     return figure, axes
 
 

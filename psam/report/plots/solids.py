@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,10 +32,11 @@ def solid_figures(solved: SolidSolution) -> Iterator[Figure]:
         )
         limits = values[mesh.topology.attached].min(), values[mesh.topology.attached].max()
         return surface_figure(
-            moved[patches], values[patches].mean(axis=1), limits, title, label, solved.length_unit, colours
+            moved[patches], values[patches].mean(axis=1), limits, title, label, solved.length_unit, colours, "face"
         )
 
-    if solved._equilibrium and solved.peak_displacement:
+    is_loaded = solved._equilibrium and solved.peak_displacement
+    if is_loaded and solved.method != "blade":
         label = with_unit("Averaged at the nodes", solved.stress_unit)
         figure = drawn(solved.von_mises, "Von Mises stress", label)
         peak = mesh.points[solved.von_mises.argmax(), :, None]
@@ -43,13 +44,25 @@ def solid_figures(solved: SolidSolution) -> Iterator[Figure]:
             *peak, "o", color="red", mfc="none", ms=11, zorder=9, label=f"Peak, {cell_text(solved.peak_stress)}"
         )
         figure.axes[0].legend(loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False)
+        _look_at(figure.axes[0], mesh.points[patches[(patches == solved.von_mises.argmax()).any(axis=1)]])
         yield figure
-        travel, label = np.linalg.norm(solved.displacement, axis=1), with_unit("Length", solved.length_unit)
-        yield drawn(travel, "Displacement, exaggerated", label, solved.displacement)
-    if np.ptp(solved._temperature_range):
-        yield drawn(solved.temperature, "Temperature", "At the nodes", colours="inferno")
     if solved._shows_modes:
         for index in np.flatnonzero(solved.frequencies)[:_DRAWN_MODES]:
             shape, title = solved.mode_shapes[index], f"Mode {index + 1}, at {cell_text(solved.frequencies[index])} Hz"
             motion = np.linalg.norm(shape, axis=1)
             yield drawn(motion / motion.max(), title, "Motion, relative to the greatest", shape.real)
+    if is_loaded:
+        travel, label = np.linalg.norm(solved.displacement, axis=1), with_unit("Length", solved.length_unit)
+        yield drawn(travel, "Displacement, exaggerated", label, solved.displacement)
+    if np.ptp(solved._temperature_range):
+        yield drawn(solved.temperature, "Temperature", "At the nodes", colours="inferno")
+
+
+def _look_at(axes: Any, patches: Floats) -> None:
+    """Turn the view toward the outside of these patches, but stay oblique, so that the part keeps its depth."""
+    if len(patches):
+        x, y, z = np.cross(patches[:, 3] - patches[:, 1], patches[:, 2] - patches[:, 0]).sum(axis=0)
+        elevation = np.degrees(np.arctan2(z, np.hypot(x, y)))
+        axes.view_init(
+            np.copysign(np.clip(abs(elevation), 20, 50), elevation), np.degrees(np.arctan2(y, x)) // 90 * 90 + 35
+        )

@@ -17,7 +17,7 @@ from psam.structures.solid.geometry.elements import ELEMENTS, product_rule
 _UNRESOLVED = 0.03
 
 
-def cautions(grid: Grid, state: Equilibrium, pressure: SpatialLoad, temperature_rise: SpatialLoad) -> Iterator[str]:
+def cautions(grid: Grid, state: Equilibrium, pressure: SpatialLoad, temperature_rise: object) -> Iterator[str]:
     case, kind, nodes = state.case, ELEMENTS[ELEMENT], grid.topology.cells[ELEMENT]
     yield from large_rotation(state)
     if (modes := case.problem.modes or 0) > max(3, min(grid.divisions[:2])):

@@ -4,19 +4,19 @@ import math
 import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from psam.base import checks
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Floats, Ints, floats
 from psam.base.results import announce
 from psam.base.tables import described
 from psam.base.threads import one_blas_thread
 from psam.errors import InputError
 from psam.materials.elasticity import Cubic, Isotropic
-from psam.structures.blade import statics
+from psam.structures.blade import sections, statics
 from psam.structures.blade.cautions import cautions
 from psam.structures.blade.mesh import ELEMENT, Grid, unit_grid
 from psam.structures.blade.solution import BladeSolution
@@ -38,7 +38,7 @@ _MOST_SLENDER = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class Blade:
-    """A tapered, twisted blade of rectangular section, clamped at its root.
+    """A tapered, twisted blade, clamped at its root.
 
     The span runs along x from `root_radius`, and the blade spins about y. Before any turning, the chord lies along y
     and the thickness along z. It is solved as a `Solid` of 20-node hexahedra.
@@ -57,6 +57,14 @@ class Blade:
         The numbers of elements along span, chord and thickness.
     graded
         Whether the elements are smallest at the root and the edges.
+    section
+        An airfoil has the thickness of NACA's four-digit sections with a blunt trailing edge. Its leading edge is at
+        the least y. The sections are stacked on their centroids.
+    camber
+        The height of an airfoil's parabolic mean line, as a fraction of the chord. It arches toward z.
+    fillet
+        The radius of a fillet round the root, which takes the clamp away from the highest stress. It adds two rows of
+        elements to `divisions`.
 
     Examples
     --------
@@ -76,6 +84,9 @@ class Blade:
     stagger: float = 0.0
     divisions: Sequence[int] = (10, 6, 2)
     graded: bool = True
+    section: Literal["rectangle", "airfoil"] = "rectangle"
+    camber: float = 0.0
+    fillet: float = 0.0
 
     def __post_init__(self) -> None:
         rules: dict[str, Callable[[str, Any], object]] = {
@@ -85,9 +96,17 @@ class Blade:
             **dict.fromkeys(["twist", "stagger"], _angle),
             "divisions": _divisions,
             "graded": checks.flag,
+            "section": lambda name, value: checks.choice(name, value, ["rectangle", "airfoil"]),
+            **dict.fromkeys(["camber", "fillet"], checks.non_negative),
         }
         for name, rule in rules.items():
             object.__setattr__(self, name, rule(name, getattr(self, name)))
+        if self.camber > (0.3 if self.section == "airfoil" else 0):
+            raise InputError(
+                f'camber needs section="airfoil", and is a fraction of the chord up to 0.3, not {self.camber:g}.'
+            )
+        if self.fillet > self.span / 2:
+            raise InputError(f"A fillet of {self.fillet:g} is over half the span. Check their units.")
         if max(self.span, self.chord) > _MOST_SLENDER * min(self.chord, self.thickness):
             raise InputError(
                 f"A span of {self.span:g}, a chord of {self.chord:g} and a thickness of {self.thickness:g} are too "
@@ -100,7 +119,7 @@ class Blade:
         *,
         rpm: float = 0.0,
         pressure: SpatialLoad = 0.0,
-        temperature_rise: SpatialLoad = 0.0,
+        temperature_rise: SpatialLoad | Floats = 0.0,
         refine: int = 1,
     ) -> Solid:
         """The blade as a `Solid`, for its fast samples, derivatives and conduction.
@@ -113,8 +132,9 @@ class Blade:
         Returns
         -------
         Solid
-            Its sets are "root", "tip" and "pressure side", and its loads "spin" and "pressure". Its statics is linear,
-            with no stress stiffening, unless it is solved with `large_deflection=True`.
+            Its sets are "root", "tip", "pressure side", "suction side", "leading edge", "trailing edge", and "airfoil",
+            which is those four. Its loads are "spin" and "pressure". Its statics is linear, with no stress stiffening,
+            unless it is solved with `large_deflection=True`.
         """
         if not isinstance(material, Cubic | Isotropic):
             raise InputError(f"A blade's material must be Cubic or Isotropic, not {reprlib.repr(material)}.")
@@ -135,7 +155,7 @@ class Blade:
             supports=[Fixed("root")],
             loads=[Spin(checks.non_negative("rpm", rpm), "y"), Pressure("pressure side", face_pressure)],
             temperature_rise=temperature_rise
-            if callable(temperature_rise)
+            if callable(temperature_rise) or np.ndim(temperature_rise)
             else checks.number("temperature_rise", temperature_rise),
         )
 
@@ -145,7 +165,7 @@ class Blade:
         *,
         rpm: float = 0.0,
         pressure: SpatialLoad = 0.0,
-        temperature_rise: SpatialLoad = 0.0,
+        temperature_rise: SpatialLoad | Floats = 0.0,
         stiffness: ArrayLike | SpatialLoad = 1.0,
         modes: int = 3,
         refine: int = 1,
@@ -161,8 +181,10 @@ class Blade:
             The elastic material.
         rpm
             The speed about y. Coriolis forces are left out.
-        pressure, temperature_rise
-            Each is a number or a function of x, y and z. The pressure pushes on the face of least z.
+        pressure
+            A number or a function of x, y and z. It pushes on the face of least z.
+        temperature_rise
+            The same, or an array by node, such as one from conduction in `solid()`.
         stiffness
             The fraction that each element keeps: a function of its centre's x, y and z, or an array shaped as
             `divisions`, which serves at any `refine`, or one by element.
@@ -220,10 +242,34 @@ class Blade:
         ndarray
         """
         along, across, through = np.moveaxis(floats(fractions), -1, 0)
-        y = (across - 0.5) * np.interp(along, [0, 1], [self.chord, self.tip_chord or self.chord])
-        z = (through - 0.5) * np.interp(along, [0, 1], [self.thickness, self.tip_thickness or self.thickness])
+        chord = np.interp(along, [0, 1], [self.chord, self.tip_chord or self.chord])
+        thickness = np.interp(along, [0, 1], [self.thickness, self.tip_thickness or self.thickness])
+        y, z = (across - 0.5) * chord, (through - 0.5) * thickness
+        if self.section == "airfoil":
+            (x, offset), centroid = sections.airfoil(across, through), sections.airfoil_centroid()
+            y = (x - centroid[0]) * chord
+            z = offset * thickness + (sections.camber_line(x) - centroid[1]) * self.camber * chord
+        if self.fillet:
+            flare = sections.flare(self.span * along, self.fillet)
+            y, z = y + flare * (2 * across - 1), z + flare * (2 * through - 1)
         cos, sin = np.cos(turn := self.stagger + self.twist * along), np.sin(turn)
         return np.stack([self.root_radius + self.span * along, y * cos - z * sin, y * sin + z * cos], axis=-1)
+
+    def columns(self, refine: int = 1) -> Ints:
+        """The column through the thickness that each element lies in, for means over regions of a fixed size.
+
+        Parameters
+        ----------
+        refine
+            As for `solve`.
+
+        Returns
+        -------
+        ndarray
+            By element. Columns are those of `divisions`, counted from 0 along the chord and then along the span. The
+            upper half of a fillet is in the first row, and the lower half, which is -1, is in none.
+        """
+        return self._grid(refine).origin // self.divisions[2]
 
     def _grid(self, refine: int) -> Grid:
         refine = checks.count("refine", refine)
@@ -231,7 +277,7 @@ class Blade:
         unknowns_in_a_slice = 12 * (chord + 1) * (thickness + 1)
         if span * unknowns_in_a_slice**2 > _MOST_ENTRIES:
             raise InputError(f"A mesh of {span} x {chord} x {thickness} needs over 2 GB. Lower refine or divisions.")
-        return unit_grid((span, chord, thickness), self.graded)
+        return unit_grid(tuple(self.divisions), self.graded, refine, self.fillet / self.span)
 
     def _by_element(self, stiffness: Any, grid: Grid) -> Any:
         """The factors on the stiffness, as a `Solid` takes them."""
@@ -243,7 +289,7 @@ class Blade:
         except ValueError:
             raise InputError(f"stiffness must be shaped {self.divisions}, but its rows differ in length.") from None
         if given.shape == self.divisions:
-            given = np.kron(given, np.ones(np.floor_divide(grid.divisions, self.divisions), dtype=given.dtype))
+            given = np.append(given, np.ones(1, dtype=given.dtype))[grid.origin]
         if given.dtype.kind not in "iuf" or given.shape not in ((), (count,), grid.divisions):
             raise InputError(
                 f"stiffness must be numbers shaped {self.divisions} or ({count},), not {given.dtype} in {given.shape}."

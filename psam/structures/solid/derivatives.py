@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from psam.base import checks
-from psam.base.arrays import floats, unwrapped
+from psam.base.arrays import Floats, floats, unwrapped
 from psam.base.results import caution
 from psam.base.threads import one_blas_thread
 from psam.errors import InputError

@@ -165,7 +165,7 @@ class Solid:
 
     @property
     def load_points(self) -> dict[str, Floats]:
-        """By each load's name, the points over which it can be given as an array, such as the `at` of a random field."""
+        """By each load's name, the points over which it can be an array, as the `at` of a random field."""
         return {name: load._points(self._problem.mesh) for name, load in self._problem.loads.items()}
 
     @property

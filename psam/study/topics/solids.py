@@ -31,7 +31,7 @@ def solid_part(
     | None = None,
     **options: Any,
 ) -> Solid:
-    """From a `deck`, whose own settings any other keys replace, or from a `mesh`: a file, or a function that gives one."""
+    """From a `deck`, whose settings the other keys replace, or a `mesh`: a file, or a function that gives one."""
     options |= {"name": name} | ({} if material is None else {"material": material})
     if deck is not None and mesh is None:
         return structures.Solid.read(deck).replace(**options)

@@ -4,11 +4,12 @@ import dataclasses
 import functools
 import math
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from psam.base import checks
 from psam.base.analysis import analysis
+from psam.base.arrays import Floats
 from psam.base.results import announce
 from psam.base.tables import described
 from psam.errors import ConvergenceError, InputError
@@ -18,6 +19,8 @@ from psam.materials.mfim import MFIM, law
 from psam.response.response import LimitState
 from psam.structures.blade import Blade
 from psam.structures.loads import SpatialLoad
+from psam.structures.solid.definition.loads import ThermalLoad
+from psam.structures.solid.definition.materials import Conductivity
 from psam.systems.blade_damage.regions import LOCAL_SCATTER, STRESS, TEMPERATURE, WEAKEST_CELL, BladeCells, Cell
 from psam.systems.blade_damage.results import DamageResult, DamageState
 from psam.systems.paths.analysis import PathAnalysis
@@ -51,6 +54,10 @@ def progressive_damage(
     seed: int | None = None,
     length_unit: str = "",
     stress_unit: str = "",
+    damage_length: float | None = None,
+    refine: int = 1,
+    thermal_loads: Sequence[ThermalLoad] = (),
+    conductivity: Conductivity | None = None,
 ) -> DamageResult:
     """The likeliest paths by which damage crosses a blade, and the states at which to inspect and retire it.
 
@@ -60,7 +67,7 @@ def progressive_damage(
     Parameters
     ----------
     blade
-        The blade's shape. It is meshed again, with one column of elements for each cell.
+        The blade's shape. It is meshed again, with elements that end at the cells' edges.
     inputs
         The random inputs and constants that `strength` and `load` name.
     material
@@ -76,13 +83,22 @@ def progressive_damage(
     local_scatter
         The sigma of an independent lognormal factor on each cell's strength.
     cells
-        The numbers of cells along the span and along the chord.
+        The numbers of cells along the span and along the chord. Their size is part of the physical model, and changes
+        the probability many times over, so prefer `damage_length`.
     tolerable
         The blade is retired at the last state from which the probability of fracture is at most this.
     paths, prune, cov, budget, states, seed
         As in `failure_paths`.
     length_unit, stress_unit
         Labels for the tables and plots.
+    damage_length
+        The size of a region that fails as one, and over which strength scatters. It takes the place of `cells`, which
+        are then the nearest whole numbers.
+    refine
+        The number of elements along each side of a cell. Raise it to check the mesh: the cells stay the same.
+    thermal_loads, conductivity
+        For a temperature from conduction in the intact blade, in place of `temperature_rise`. The loads act on the sets
+        of `Blade.solid`, and the blade is free of stress at `base_temperature`.
 
     Returns
     -------
@@ -116,25 +132,43 @@ def progressive_damage(
     tolerable, scatter = checks.probability("tolerable", tolerable), checks.non_negative("local_scatter", local_scatter)
     shared = _inputs_read(inputs if isinstance(inputs, Inputs) else Inputs(inputs), strength, load, scatter)
 
+    if damage_length is not None:
+        cells = _cells_of_size(blade, checks.positive("damage_length", damage_length), cells)
     along, across = (checks.count("Each of cells", count, least=2) for count in cells)
     blade = dataclasses.replace(blade, divisions=(along, across, 2), graded=False)
+    rise: SpatialLoad | Floats = temperature_rise
+    if thermal_loads or conductivity is not None:
+        if base_temperature is None or temperature_rise != 0:
+            raise InputError("thermal_loads need base_temperature, and take the place of temperature_rise.")
+        conductor = blade.solid(material, refine=refine).replace(
+            material=None, loads=thermal_loads, conductivity=conductivity
+        )
+        rise = conductor.solve().temperature - base_temperature
     solve = functools.partial(
         blade.solve,
         material,
         rpm=rpm,
         pressure=pressure,
-        temperature_rise=temperature_rise,
+        temperature_rise=rise,
+        refine=refine,
         large_deflection=False,
         length_unit=length_unit,
         stress_unit=stress_unit,
     )
-    parts = BladeCells(blade, solve, strength, checks.number("base_temperature", base_temperature or 0.0), load)
+    parts = BladeCells(blade, solve, strength, checks.number("base_temperature", base_temperature or 0.0), load, refine)
     local = _with_normals(shared, parts.local_names if scatter else [])
     found = job.run(MemberMargins(parts.margins, local, parts.fractured, vectorized=True))
 
     weakest = _with_normals(shared, [WEAKEST_CELL] if scatter else [])
     fields = {each.name: getattr(found, each.name) for each in dataclasses.fields(found)}
-    settings = described("Damage", base_temperature=base_temperature, load=load, tolerable=tolerable)
+    settings = described(
+        "Damage",
+        base_temperature=base_temperature,
+        load=load,
+        tolerable=tolerable,
+        cell_length=blade.span / along,
+        cell_width=blade.chord / across,
+    )
     context = (*shared.tables, law(strength), *parts.intact.context, settings)
     fields |= {"method": "progressive_damage", "of": "fracture", "context": context}
     fields["warnings"] += (*parts.intact.warnings, *_less_tolerant_paths(found, min(tolerable, 0.5)))
@@ -150,6 +184,14 @@ def progressive_damage(
             stress=parts.stress(frozenset()).reshape(parts.shape),
         )
     )
+
+
+def _cells_of_size(blade: Blade, length: float, cells: tuple[int, int]) -> tuple[int, int]:
+    if tuple(cells) != (6, 6):
+        raise InputError("Give either cells or damage_length.")
+    if length > min(blade.span, blade.chord) / 2:
+        raise InputError(f"A damage_length of {length:g} is over half the span or the chord. Check their units.")
+    return round(blade.span / length), round(blade.chord / length)
 
 
 def _inputs_read(inputs: Inputs, strength: MFIM, load: str | None, scatter: float) -> Inputs:

@@ -34,9 +34,11 @@ class BladeCells:
         strength: MFIM,
         base_temperature: float,
         load: str | None,
+        refine: int,
     ) -> None:
         self.blade, self._solve, self._strength, self._load = blade, solve, strength, load
         self.shape = blade.divisions[0], blade.divisions[1]
+        self._cell_of_element = blade.columns(refine)
         self.places: list[Cell] = list(itertools.product(range(1, self.shape[0] + 1), range(1, self.shape[1] + 1)))
         #: The standard normal input behind each cell's own strength.
         self.local_names = [f"cell {along},{across}" for along, across in self.places]
@@ -83,8 +85,8 @@ class BladeCells:
 
     def section(self, cell: Cell) -> float:
         """The area of a crack across a cell."""
-        volumes = self.intact.field.volume.reshape(*self.shape, -1).sum(axis=2)
-        return float(volumes[cell[0] - 1, cell[1] - 1] * self.shape[0] / self.blade.span)
+        field, inside = self.intact.field, self._cell_of_element == self.places.index(cell)
+        return float(field.volume[inside].sum() / np.ptp(field.points[field.cells["hexahedron"][inside], 0]))
 
     def _buckles(self, failed: frozenset[Cell]) -> bool:
         if failed not in self._buckled:
@@ -105,8 +107,10 @@ class BladeCells:
         return np.sqrt(self._mean(field.von_mises**2, field.volume))
 
     def _mean(self, values: Floats, volume: Floats) -> Floats:
-        count = len(self.places)
-        return floats(np.average(values.reshape(count, -1), weights=volume.reshape(count, -1), axis=1))
+        totals, volumes = (
+            np.bincount(self._cell_of_element + 1, each.sum(axis=1))[1:] for each in (values * volume, volume)
+        )
+        return floats(totals / volumes)
 
     def _map(self, failed: frozenset[Cell]) -> Any:
         return np.reshape([place in failed for place in self.places], self.shape)

@@ -225,3 +225,17 @@ def test_a_solution_is_a_result():
 def test_bad_input_is_named(shape, loads, message):
     with pytest.raises(psam.InputError, match=message):
         replace(SMALL, **shape).solve(CRYSTAL, **loads)
+
+
+def test_an_airfoil_has_the_area_of_its_section_and_is_stacked_on_its_centroid():
+    """NACA's closed section has 0.681 of the area of its rectangle, and the blunt trailing edge adds 1/16."""
+    field = replace(PRISM, section="airfoil", camber=0.15, divisions=(2, 12, 2)).solve(CRYSTAL).field
+    assert field.volume.sum() == pytest.approx((0.681 + 0.0625) * 0.1 * 0.75, rel=0.003)
+    assert np.average(field.positions, axis=(0, 1), weights=field.volume) == pytest.approx([4.875, 0, 0], abs=2e-4)
+
+
+def test_a_fillet_is_a_circular_arc_and_its_flare_lies_in_no_column():
+    blade = replace(PRISM, fillet=0.1, divisions=(3, 2, 2))
+    x, _, z = blade.position([[along, 0.5, 1] for along in (0, 0.05, 0.1)]).T
+    assert np.hypot(x - 4.5 - 0.1 * math.sin(math.pi / 3), z - 0.15) == pytest.approx(0.1)
+    assert np.bincount(blade.columns(2) + 1).tolist() == [32, 32, 32, 16, 16, 16, 16]
