@@ -92,5 +92,5 @@ def test_a_misspelt_value_is_named(tmp_path):
             tmp_path,
             '[inputs]\nk = { dist = "normal", mean = 1, std = 0.1 }\n[responses]\nq = '
             '{ solid = "cube", vary = { stifness = "k" } }'
-            '\n[[analysis]]\nmethod = "solid"\nof = "cube"',
+            '\n[[analysis]]\nmethod = "monte_carlo"\nof = "q"',
         )

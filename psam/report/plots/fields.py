@@ -86,6 +86,7 @@ def surface_figure(
 
         figure, axes = _solid_figure(title, polygons.reshape(-1, 3), unit)
         drawn = Poly3DCollection(polygons, edgecolors=edges, linewidths=min(0.3, 500 / len(polygons)), **style)
+        drawn.set_antialiased(edges != "none")  # Without edges, smoothing would leave seams between the polygons.
         axes.add_collection(drawn)
     figure.colorbar(drawn, location="bottom", label=label, shrink=0.7, aspect=35)
     return figure

@@ -32,7 +32,7 @@ def solid_figures(solved: SolidSolution) -> Iterator[Figure]:
         )
         limits = values[mesh.topology.attached].min(), values[mesh.topology.attached].max()
         return surface_figure(
-            moved[patches], values[patches].mean(axis=1), limits, title, label, solved.length_unit, colours, "face"
+            moved[patches], values[patches].mean(axis=1), limits, title, label, solved.length_unit, colours, "none"
         )
 
     is_loaded = solved._equilibrium and solved.peak_displacement

@@ -34,7 +34,7 @@ class BladeCells:
         strength: MFIM,
         base_temperature: float,
         load: str | None,
-        refine: int,
+        refine: int = 1,
     ) -> None:
         self.blade, self._solve, self._strength, self._load = blade, solve, strength, load
         self.shape = blade.divisions[0], blade.divisions[1]
