@@ -11,6 +11,9 @@ from psam.structures.blade import Blade
 from psam.systems.blade_damage.regions import Cell
 from psam.systems.paths.results import PathsResult
 
+#: Every cell has an input of its own, so the table of sensitivities is cut to what fits a page.
+_MOST_INPUTS_SHOWN = 12
+
 
 @dataclass(frozen=True, kw_only=True)
 class DamageState:
@@ -111,7 +114,7 @@ class DamageResult(PathsResult):
         if not self.alpha:
             return [*states, *paths, sensitivity]
         note = "The leading inputs only. A cell stands for the scatter of its own strength, in standard deviations."
-        leading = Table(sensitivity.title, sensitivity.columns, sensitivity.rows[:12], note)
+        leading = Table(sensitivity.title, sensitivity.columns, sensitivity.rows[:_MOST_INPUTS_SHOWN], note)
         return [*states, *paths, leading]
 
     def _first_above(self, probability: float) -> int | None:

@@ -196,7 +196,7 @@ class PathAnalysis:
             cov=collapse.cov,
             converged=not warnings,
             failures=failures,
-            alpha=inputs.by_name(inputs.importance(failures.direction)) if failures else {},
+            alpha=inputs.alpha(failures.direction) if failures else {},
             design_point=inputs.by_name(inputs.from_standard(failures.likeliest)) if failures else {},
             paths=self._likeliest_paths() if pf else (),
             pruned=pruned,

@@ -20,10 +20,13 @@ from psam.systems.paths.member_margins import MemberMargins, State
 _LONGEST_STEP, _MOST_STEPS = 4.0, 12
 #: The accuracy of a design point, which only centers the samples.
 _TOLERANCE = 0.1
+#: Two design points of one set of members are the same if they are this close.
+_SAME_POINT = 3 * _TOLERANCE
 #: Probes go to this distance from the origin, and at least the second from a branch's design point.
 _PROBE_DISTANCE, _SHORTEST_PROBE = 7.0, 2.0
 #: A curved margin may fail sooner than its tangent does, so a new branch is ranked at this share of the tangent's step.
 _OPTIMISM = 0.7
+#: The search stops after splitting or completing so many branches.
 _MOST_BRANCHES = 200
 #: How much further the search goes while it has too few paths to list: the density falls by exp(-28 / 2), or 1e-6.
 _EXTRA_SQUARED_DISTANCE = 28.0
@@ -76,7 +79,7 @@ def search(structure: MemberMargins, prune: float, listed: int, affordable: Call
             continue
         # Members that fail at the same point can do so in any order, so only one order is followed.
         others = reached.setdefault(frozenset(branch.path), [])
-        if any(np.linalg.norm(other - branch.point) < 3 * _TOLERANCE for other in others):
+        if any(np.linalg.norm(other - branch.point) < _SAME_POINT for other in others):
             continue
         others.append(branch.point)
         if branch.path and _collapses(structure, branch):

@@ -44,6 +44,18 @@ def test_a_sample_that_lacks_its_heaviest_weights_still_covers_the_mean():
     assert np.mean([each.interval[0] < exact < each.interval[1] for each in events]) > 0.94
 
 
+def test_the_strengths_may_be_a_random_field():
+    """At points many correlation lengths apart the field's values are independent."""
+    strengths = psam.Field(psam.Weibull(shape=8, scale=1), at=[0, 1, 2], length=0.01)
+
+    def margins(failed, strength):
+        return list(strength.T - 0.8 / (3 - len(failed)))
+
+    result = failure_paths(margins, {"strength": strengths}, vectorized=True, seed=1)
+    assert close(result, daniels(3, 0.8))
+    assert result.alpha == {"strength": pytest.approx(-1)}
+
+
 def test_a_shared_random_load_is_taken_jointly():
     exact = integrate.quad(lambda z: stats.norm.pdf(z) * daniels(4, 1.2 * math.exp(0.2 * z)), -2, 8, epsabs=0)[0]
     result = failure_paths(bundle, bars(4, psam.Lognormal(mu=math.log(1.2), sigma=0.2)), vectorized=True, seed=1)
