@@ -37,6 +37,11 @@ from .methods.design_point.multiple import LocalDesignPoint as LocalDesignPoint
 from .methods.design_point.multiple import design_points as design_points
 from .methods.design_point.sorm import SormResult as SormResult
 from .methods.design_point.sorm import sorm as sorm
+from .methods.evidence.observations import measured as measured
+from .methods.evidence.observations import not_found as not_found
+from .methods.evidence.observations import survived as survived
+from .methods.evidence.posterior import UpdatedInput as UpdatedInput
+from .methods.evidence.result import UpdatedResult as UpdatedResult
 from .methods.mean_value.corrected import CorrectedFpiResult as CorrectedFpiResult
 from .methods.mean_value.fpi import fpi as fpi
 from .methods.mean_value.result import FpiResult as FpiResult

@@ -365,6 +365,12 @@ class Inputs(Mapping[str, Any]):
     def _repr_html_(self) -> str:
         return "".join(table._repr_html_() for table in self.tables)
 
+    def _extended(self, more: Mapping[str, Distribution]) -> "Inputs":
+        """These inputs, and more that are independent of them."""
+        if clash := next((name for name in more if name in self), None):
+            raise InputError(f'psam needs the name "{clash}" for an input of its own. Rename yours.')
+        return Inputs({**self._values, **more}, self.correlation)
+
     def _point(self, values: Mapping[str, object]) -> tuple["Inputs", Floats]:
         """These inputs with any constants among the values changed, and the point x, at the means where not given."""
         for name in values:

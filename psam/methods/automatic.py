@@ -1,6 +1,7 @@
 """The default method, which chooses between sampling and a surrogate, and says what it did."""
 
 from psam.base.analysis import analysis
+from psam.methods.evidence.dispatch import serves_evidence
 from psam.methods.sampling.crosscheck import compared
 from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.importance import sample_regions
@@ -19,6 +20,7 @@ MOST_KRIGING_INPUTS = 200
 
 
 @analysis
+@serves_evidence
 def failure_probability(
     limit_state: LimitState, *, cov: float = DEFAULT_COV, budget: int | None = None, seed: int | None = None
 ) -> ExploredResult:

@@ -22,7 +22,8 @@ class Evaluator:
     (array([2., 0.]), array([ 1. , -0.5]), 3)
     """
 
-    def __init__(self, quantity: Quantity, ledger: RunCounter | None = None) -> None:
+    def __init__(self, quantity: Quantity, ledger: RunCounter | None = None, *, every_term: bool = False) -> None:
+        """Differences leave out the terms of a field that have little effect, unless `every_term` is set."""
         self.quantity, self.inputs, self.ledger = quantity, quantity.inputs, ledger or RunCounter()
         self.dimension = self.inputs.dimension
         if not self.dimension:
@@ -30,7 +31,7 @@ class Evaluator:
         self._outputs = quantity._outputs
         supplied = [output for output in self._outputs if output.model.gradient]
         others = [output for output in self._outputs if not output.model.gradient]
-        self._differences = Differences(self.inputs, others, self.ledger) if others else None
+        self._differences = Differences(self.inputs, others, self.ledger, every_term=every_term) if others else None
         self._supplied = SuppliedGradients(self.inputs, supplied, self.ledger) if supplied else None
         self._constants = {name: np.float64(value) for name, value in self.inputs.constants.items()}
         self._traces: dict[bytes, tuple[Floats, Floats, list[float]]] = {}

@@ -1,8 +1,41 @@
 """What responses and limit states are made of: a formula over the inputs and the outputs of any models."""
 
+import reprlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Self
+
 from psam.base.formula.autodiff import Formula
+from psam.errors import InputError
 from psam.inputs import Inputs
 from psam.response.model import Model, Output
+
+
+class Evidence(ABC):
+    """Something that was observed of the part. Make it with `survived`, `measured` or `not_found`."""
+
+    @abstractmethod
+    def _bound(self, inputs: Inputs) -> Self:
+        """This evidence with any formula tied to these inputs. Raises InputError if it was built on others."""
+
+    @abstractmethod
+    def _with_inputs(self, inputs: Inputs) -> Self:
+        """The same observation under other distributions or constants."""
+
+
+def checked_evidence(evidence: Iterable[object], inputs: Inputs) -> tuple[Evidence, ...]:
+    """The arguments of `given`, tied to the inputs."""
+    checked = []
+    for each in evidence:
+        if not isinstance(each, Evidence):
+            raise InputError(
+                "given takes psam.survived(...), psam.measured(...) or psam.not_found(...), one to an argument, "
+                f"not {reprlib.repr(each)}."
+            )
+        checked.append(each._bound(inputs))
+    if not checked:
+        raise InputError("given needs some evidence, such as psam.survived(proof_test).")
+    return tuple(checked)
 
 
 class ModelExpression:
@@ -15,6 +48,10 @@ class ModelExpression:
     _formula: Formula
     #: Whether its value is a margin, which fails where it is <= 0.
     _is_margin = False
+    #: Whether psam made it from the user's quantities, which get any warnings about how they read the inputs.
+    _internal = False
+    #: What its probability is conditional on.
+    evidence: tuple[Evidence, ...] = ()
 
     @property
     def reads(self) -> frozenset[str]:
@@ -46,3 +83,12 @@ class ModelExpression:
     def _branches(self) -> bool:
         """Whether the formula can have a value where one of its leaves has none."""
         return any(kind == "where" for kind, _ in self._formula.steps)
+
+    def _refuse_evidence(self) -> None:
+        """Stop any use that would ignore the evidence."""
+        if self.evidence:
+            raise InputError(
+                f'"{self.name}" has evidence, which this use of it would ignore. Analyse it with failure_probability, '
+                "or with a sampler or active_learning: FORM, SORM, FPI and Sobol' indices cannot take evidence. In a "
+                "formula or a fault tree, use the limit state without it, and call given on the whole."
+            )

@@ -53,7 +53,7 @@ def input_resolution(inputs: Inputs, outputs: Sequence[Output], z: Floats) -> Fl
 class Differences:
     """The derivatives of some outputs by the inputs' normal variables z, at a run for each input that is read."""
 
-    def __init__(self, inputs: Inputs, outputs: list[Output], ledger: RunCounter) -> None:
+    def __init__(self, inputs: Inputs, outputs: list[Output], ledger: RunCounter, *, every_term: bool = False) -> None:
         self.inputs, self.outputs, self.ledger = inputs, outputs, ledger
         resolution = input_resolution(inputs, outputs, np.zeros((1, inputs.dimension)))
         self.step = max(FINEST_STEP, _STEP_BY_ROOT_NOISE * math.sqrt(resolution.max()))
@@ -65,7 +65,7 @@ class Differences:
         self._tails = [
             columns[_FIRST_TERMS:]
             for name, columns in inputs.columns.items()
-            if len(columns) > 2 * _FIRST_TERMS and self._live[columns[0]].any()
+            if len(columns) > 2 * _FIRST_TERMS and self._live[columns[0]].any() and not every_term
         ]
         self._tried_wide = ~self._live
         self._noise_tested = False

@@ -18,13 +18,14 @@ from psam.base.formula.parser import LIBRARIES, parse, shortened
 from psam.errors import CallError, InputError
 from psam.inputs import Inputs
 from psam.response.binding_checks import names_read, names_used
-from psam.response.expression import ModelExpression
+from psam.response.expression import Evidence, ModelExpression, checked_evidence
 from psam.response.external.program import Program
 from psam.response.function import FunctionModel
 from psam.response.model import PLAIN, Model, Output, RunOptions, run_options
 from psam.response.run_counter import RunCounter
 
 _PI = Formula([("constant", np.float64(math.pi))])
+_GIVEN = ", given the evidence"
 
 
 class Quantity(ModelExpression):
@@ -88,6 +89,7 @@ class Quantity(ModelExpression):
             raise InputError(
                 f'"{self.name}" has no output {key!r}: only a model that returns a dict has outputs, by name.'
             )
+        self._refuse_evidence()
         part = copy.copy(self)
         part._formula, part.name = Formula.of_leaf(output._replace(key=key)), key
         return part
@@ -118,7 +120,8 @@ class Quantity(ModelExpression):
         25.0
         """
         inputs, x = self.inputs._point({**checks.named("point", {} if point is None else point), **values})
-        quantity, counter = self if inputs is self.inputs else self.with_inputs(inputs), RunCounter()
+        quantity = self._prior()
+        quantity, counter = quantity if inputs is self.inputs else quantity.with_inputs(inputs), RunCounter()
         for text in (text for model in quantity._models for text in model.cautions_at(inputs, x)):
             warn(text)
         if (output := lone_output(quantity._formula)) and not output.key:
@@ -160,7 +163,17 @@ class Quantity(ModelExpression):
         for model in models.values():
             model.check(other.inputs)
         names_read(other.inputs).update(names_read(self.inputs), names_used(other))
+        if self.evidence:
+            other.evidence = tuple(each._with_inputs(other.inputs) for each in self.evidence)
         return other
+
+    def _prior(self) -> Self:
+        """The same quantity without its evidence."""
+        if not self.evidence:
+            return self
+        prior = copy.copy(self)
+        prior.evidence, prior.name = (), self.name.removesuffix(_GIVEN)
+        return prior
 
     def _refuse_operator(self, other: object) -> NoReturn:
         raise CallError(
@@ -217,6 +230,8 @@ def _common_inputs(inputs: Inputs | Mapping[str, object] | None, parts: list[Qua
         raise InputError("using must be a dict of responses, by the names that the formula gives them.")
     if inputs is None and not parts:
         raise InputError("inputs are missing: give a psam.Inputs after the model.")
+    for part in parts:
+        part._refuse_evidence()
     common = parts[0].inputs if inputs is None else inputs if isinstance(inputs, Inputs) else Inputs(inputs)
     for part in parts:
         if part.inputs is not common and part.inputs != common:
@@ -285,6 +300,8 @@ class LimitState(Quantity):
         As given, or taken from the model.
     slow : bool
         Whether it counts as slow.
+    evidence : tuple
+        What was passed to `given`, if anything.
 
     Examples
     --------
@@ -295,6 +312,41 @@ class LimitState(Quantity):
     """
 
     _is_margin = True
+
+    def given(self, *evidence: Evidence, name: str | None = None) -> "LimitState":
+        """This failure, of a part about which something has been observed.
+
+        `failure_probability`, the samplers and `active_learning` then give an `UpdatedResult`. Other methods refuse it.
+
+        Parameters
+        ----------
+        *evidence
+            Any number of `survived`, `measured` and `not_found`. An input has one value in the evidence and in the
+            failure, so a load that is drawn afresh in a test needs an input of its own.
+        name
+            The new failure's name.
+
+        Returns
+        -------
+        LimitState
+            A failure whose probability is conditional on the evidence.
+
+        References
+        ----------
+        Straub (2011), Reliability updating with equality information.
+
+        Examples
+        --------
+        >>> import psam
+        >>> g = LimitState("R - S", {"R": psam.Normal(6, 1), "S": psam.Normal(2, 1)})
+        >>> result = psam.failure_probability(g.given(psam.survived("R - 6")), seed=1)
+        >>> print(f"{result.prior_pf:.0e} {result.pf:.0e}")
+        2e-03 5e-06
+        """
+        updated = copy.copy(self)
+        updated.evidence = (*self.evidence, *checked_evidence(evidence, self.inputs))
+        updated.name = self._prior().name + _GIVEN if name is None else checks.text("name", name)
+        return updated
 
     def _admitted(self, formula: Formula) -> Formula:
         output = lone_output(formula)

@@ -93,7 +93,10 @@ class RunCounter:
 
     def watch(self, quantity: ModelExpression, values: Floats) -> None:
         """Note a quantity's values, and on first sight of it warn of any doubt about how it reads its inputs."""
+        if quantity._internal:
+            return
         if quantity not in self._watches:
+            quantity._refuse_evidence()
             for text in binding_warnings(quantity):
                 warn(text)
             is_margin = quantity._is_margin and not quantity._formula.condition
@@ -152,6 +155,11 @@ class RunCounter:
         if not run.outputs:
             raise ModelError(str(run.error))
         return {key: each.item() for key, each in run.outputs.items() if not split_gradient_key(key)}
+
+    def absorb(self, runs: int, reused: int) -> None:
+        """Count the runs of an analysis within this one."""
+        self.reused += reused
+        self._count(runs)
 
     def is_boolean(self, output: Output) -> bool:
         """Whether the runs so far gave this output as true or false."""

@@ -1,6 +1,7 @@
 """The samplers that explore first: importance sampling, line sampling and subset simulation."""
 
 from psam.base.analysis import analysis
+from psam.methods.evidence.dispatch import serves_evidence
 from psam.methods.sampling.crosscheck import cross_checked
 from psam.methods.sampling.importance import sample_regions
 from psam.methods.sampling.line import sample_lines
@@ -11,6 +12,7 @@ from psam.response.response import LimitState
 
 
 @analysis
+@serves_evidence
 def importance_sampling(
     limit_state: LimitState,
     *,
@@ -58,6 +60,7 @@ def importance_sampling(
 
 
 @analysis
+@serves_evidence
 def line_sampling(
     limit_state: LimitState,
     *,
@@ -106,6 +109,7 @@ def line_sampling(
 
 
 @analysis
+@serves_evidence
 def subset_simulation(
     limit_state: LimitState,
     *,

@@ -9,6 +9,7 @@ from psam.base import checks
 from psam.base.analysis import analysis
 from psam.base.arrays import Floats
 from psam.base.tables import Table, cell_text
+from psam.methods.evidence.dispatch import serves_evidence
 from psam.methods.sampling.estimator import Counts, ProbabilityEstimate
 from psam.methods.sampling.monte_carlo import count_failures
 from psam.methods.sampling.run import ExploredResult, SamplingRun
@@ -67,6 +68,7 @@ def reach_table(reach: float, of: str = "pf") -> Table:
 
 
 @analysis
+@serves_evidence
 def active_learning(
     limit_state: LimitState,
     *,
