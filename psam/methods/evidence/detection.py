@@ -7,7 +7,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from psam.base import checks
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
 from psam.inputs import Distribution, as_distribution
@@ -34,7 +33,7 @@ class DetectableSize(Distribution):
                 "pod must be a fit from fit_pod, a PodTable, a function or a distribution of size, "
                 f"not {reprlib.repr(pod)}. If every flaw above some size is found, use survived."
             )
-        self._share = checks.probability("share", share, ends=True)
+        self._share = share
         self._check()
         self._define(math.nan, math.nan, "")
 

@@ -1,7 +1,6 @@
 """The kinds of evidence: a test survived, a measurement, and an inspection that found nothing."""
 
 import reprlib
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from psam.base import array_checks, checks
 from psam.base.tables import cell_text
 from psam.errors import InputError
-from psam.inputs import Distribution, Inputs
+from psam.inputs import Inputs
 from psam.methods.evidence.detection import DetectableSize
 from psam.response.expression import Evidence
 from psam.response.response import LimitState, Quantity, Response
@@ -132,7 +131,7 @@ def measured(response: Response | str, value: ArrayLike, *, std: float) -> Evide
         return Measurement(_checked_response(response), tuple(values.tolist()), checks.positive("std", std))
 
 
-def not_found(size: Response | str, pod: Distribution | Callable[..., Any], *, share: float = 1.0) -> Evidence:
+def not_found(size: Response | str, pod: Any, *, share: float = 1.0) -> Evidence:
     """Evidence that an inspection found no flaw. Each inspection misses independently of the others.
 
     Parameters
@@ -141,7 +140,8 @@ def not_found(size: Response | str, pod: Distribution | Callable[..., Any], *, s
         The flaw's size at the inspection, in the measure that `pod` takes: a response, an input's name, or a formula.
     pod
         The probability of detection: a fit from `damage.fit_pod`, a `damage.PodTable`, any rising function of an array
-        of sizes, or a distribution of the size that is just found. For a sharp limit, use `survived` instead.
+        of sizes, or a distribution of the size that is just found. A `damage.Inspection` gives its `pod` and its
+        `share`, and counts once. For a sharp limit, use `survived` instead.
     share
         The probability that the inspection was able to find anything, by which `pod` is multiplied.
 
@@ -161,7 +161,8 @@ def not_found(size: Response | str, pod: Distribution | Callable[..., Any], *, s
     "depth" not found by an inspection
     """
     with checks.located("not_found"):
-        return NoDetection(_checked_response(size), DetectableSize(pod, share))
+        share = checks.probability("share", share, ends=True) * getattr(pod, "share", 1.0)
+        return NoDetection(_checked_response(size), DetectableSize(getattr(pod, "pod", pod), share))
 
 
 def _checked_response(response: object) -> Response | str:

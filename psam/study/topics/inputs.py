@@ -3,15 +3,19 @@
 import copy
 import inspect
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from psam import inputs
+import numpy as np
+
+from psam import inputs, life
 from psam.base import checks
 from psam.base.arrays import checked_floats
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs
 from psam.inputs.constant import Constant
 from psam.inputs.families import FAMILIES
+from psam.inputs.field import MOST_POINTS
 from psam.inputs.scipy_adapter import ScipyDistribution
 from psam.study.entries import NotYet
 from psam.study.namespace import Study
@@ -26,6 +30,8 @@ def one_input(study: Study, *, value: int | float | str | list[Any] | None = Non
     """A constant, a table that describes a distribution, or the name of either, such as a fitted life."""
     if "text" in table:
         return study.call(_text, table | ({} if value is None else {"value": value}), what="a text input")
+    if value is None and table.keys() & {"at", "length", "kernel"}:
+        return study.call(_random_field, table, what="a random field")
     if isinstance(value, list):
         return study.call(lambda: checked_floats("an array", value), table, what="an array")
     if value is None:
@@ -68,6 +74,40 @@ def distribution(
         whole = study.call(_relabelled, parameters, what="an input that is taken from elsewhere", whole=of)
     cuts = truncate or cuts
     return study.call(_truncated, cuts, what="truncate", whole=whole) if cuts else whole  # type: ignore[no-any-return]
+
+
+def _random_field(
+    study: Study,
+    *,
+    at: list[float] | list[list[float]] | str | dict[str, Any],
+    length: float | list[float] | str,
+    kernel: str = "exponential",
+    terms: int | None = None,
+    **marginal: Any,
+) -> inputs.Field:
+    """A distribution at each of some points, with a correlation `length` that may be the name of a constant."""
+    with checks.located("at"):
+        points = _points(study, at)
+    lengths = study.get(length, float, int, np.ndarray) if isinstance(length, str) else length
+    return inputs.Field(study.call(distribution, marginal, what="a random field"), points, lengths, kernel, terms=terms)  # type: ignore[arg-type]
+
+
+def _points(study: Study, at: Any) -> Any:
+    """A list, an even row of points, what a function returns, the columns of a file, or an array in the study."""
+    if isinstance(at, dict):
+        return study.call(_points_in_file if "file" in at else _even_points, at, what="the points")
+    if not isinstance(at, str):
+        return at
+    return study.function(at)() if ".py:" in at else study.get(at, np.ndarray)
+
+
+def _points_in_file(*, file: Path, columns: list[str]) -> Any:
+    read = life.read_columns(file, columns)
+    return np.column_stack([read[name] for name in columns])
+
+
+def _even_points(*, start: float = 0.0, stop: float, points: int) -> Any:
+    return np.linspace(start, stop, checks.count("points", points, most=MOST_POINTS))
 
 
 def _text(*, text: str) -> str:

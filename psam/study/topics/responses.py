@@ -1,12 +1,13 @@
 """`[responses]` and `[failures]`."""
 
 import unicodedata
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
 from psam.base import checks
 from psam.base.formula.parser import LIBRARIES, parse, shortened
 from psam.errors import InputError
+from psam.response.expression import Evidence
 from psam.response.function import FunctionModel
 from psam.response.response import LimitState, Quantity, Response
 from psam.study.code import stand_in
@@ -25,8 +26,17 @@ def response(study: Study, name: str, **table: Any) -> Response:
 
 
 @section("failures", short="formula")
-def failure(study: Study, name: str, **table: Any) -> LimitState:
-    return _quantity(LimitState, study, name, table)
+def failure(study: Study, name: str, *, given: Sequence[Evidence] | Evidence = (), **table: Any) -> LimitState:
+    limit_state = _quantity(LimitState, study, name, table)
+    evidence = [given] if isinstance(given, Evidence) else given
+    return limit_state.given(*evidence, name=name) if evidence else limit_state
+
+
+def named_or_formula(study: Study, kind: type[Q], text: str) -> Q:
+    """The response or failure of this name, or else the one that the text states as a formula."""
+    if text in study.names("responses") or text in study.names("failures"):
+        return study.get(text, kind)  # type: ignore[no-any-return]
+    return _from_formula(study, kind, shortened(text), formula=text)
 
 
 @model_kind("python")
