@@ -79,7 +79,7 @@ class Differences:
     def jacobians(self, z: Floats) -> Floats:
         """An array by point, input and output. A field's terms are taken in turn, until the rest have no effect."""
         while True:
-            taken = self._live.any(axis=1)
+            taken = np.array(self._live.any(axis=1))
             for tail in self._tails:
                 taken[tail] = False
             jacobians = self._jacobians(z, taken)

@@ -126,7 +126,8 @@ class Model(ABC):
         """What the model returned at these points, as `as_outputs` gives it, with any gradient by a field's terms."""
         if not self._terms:
             return as_outputs(returned, len(points), needed)
-        values, by_terms = named_values(returned, len(points)), {}
+        values = named_values(returned, len(points))
+        by_terms: Outputs = {}
         for key in list(values):
             if (pair := split_gradient_key(key)) and pair[1] in self._terms:
                 output, name = pair

@@ -126,6 +126,8 @@ def design(
     if not ndtr(-abs(target)):
         raise InputError(f"beta = {target:g} stands for a probability too small for floating point.")
     variation = Variation(inputs_of(limit_state), input, vary, hold)
+    if analysis == "form" and getattr(limit_state, "evidence", ()):
+        analysis = "failure_probability"  # FORM is the default, and cannot take evidence.
     tree_by_form = analysis == "form" and not isinstance(limit_state, LimitState)
     repeated = RepeatedAnalysis(
         limit_state, variation, "failure_probability" if tree_by_form else analysis, options, seed

@@ -14,7 +14,7 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 from psam.inputs import Exponential, Inputs
-from psam.methods.evidence.observations import Measurement, NoDetection, Observation
+from psam.methods.evidence.observations import Measurement, NoDetection, ObservedQuantity
 from psam.response.expression import Evidence
 from psam.response.response import LimitState, Quantity, Response
 from psam.response.run_counter import RunCounter
@@ -24,7 +24,7 @@ ALLOWED_MISFIT = "_allowed_misfit"
 _SCALING_POINTS = 24
 
 
-class Reading(NamedTuple):
+class PooledReading(NamedTuple):
     """The weighted mean of all the readings of one response, which says as much as they do together."""
 
     response: Quantity
@@ -35,11 +35,11 @@ class Reading(NamedTuple):
     freedom: int
 
 
-class Likelihood:
+class EvidenceLikelihood:
     """Evidence as margins that were above 0 and as readings, over the inputs and each inspection's detectable size."""
 
     def __init__(self, evidence: Sequence[Evidence], inputs: Inputs) -> None:
-        self.evidence = [each for each in evidence if isinstance(each, Observation)]
+        self.evidence = [each for each in evidence if isinstance(each, ObservedQuantity)]
         self.stated_inputs = inputs
         sizes = {_size_name(k): each.detectable for k, each in enumerate(evidence) if isinstance(each, NoDetection)}
         self.inputs = inputs._extended(sizes) if sizes else inputs
@@ -74,19 +74,19 @@ class Likelihood:
             misfits = np.square(self.residuals(responses)).sum(axis=0)
         return floats(np.where((margins <= 0).any(axis=0), np.inf, np.where(np.isnan(values).any(0), np.nan, misfits)))
 
-    def _reading(self, measurements: list[Measurement]) -> Reading:
+    def _reading(self, measurements: list[Measurement]) -> PooledReading:
         values = np.concatenate([each.values for each in measurements])
         stds = np.concatenate([np.full(len(each.values), each.std) for each in measurements])
         weights = (stds.min() / stds) ** 2
         mean = float(np.average(values, weights=weights))
         response, scatter = measurements[0].quantity.with_inputs(self.inputs), np.square((values - mean) / stds).sum()
-        return Reading(response, mean, stds.min() / math.sqrt(weights.sum()), float(scatter), len(values) - 1)
+        return PooledReading(response, mean, stds.min() / math.sqrt(weights.sum()), float(scatter), len(values) - 1)
 
 
 class EvidenceEvents:
     """The event that the evidence was observed, alone and together with a failure, as limit states on `inputs`."""
 
-    def __init__(self, likelihood: Likelihood, ledger: RunCounter, generator: np.random.Generator) -> None:
+    def __init__(self, likelihood: EvidenceLikelihood, ledger: RunCounter, generator: np.random.Generator) -> None:
         self.likelihood, self._ledger = likelihood, ledger
         inputs = likelihood.inputs
         self.inputs = inputs._extended({ALLOWED_MISFIT: Exponential(mean=2)}) if likelihood.readings else inputs

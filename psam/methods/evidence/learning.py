@@ -16,8 +16,8 @@ from psam.base import progress
 from psam.base.arrays import Floats, floats
 from psam.base.tables import cell_text
 from psam.errors import InputError
-from psam.methods.evidence.events import Likelihood, columns_of
-from psam.methods.evidence.observations import Observation
+from psam.methods.evidence.events import EvidenceLikelihood, columns_of
+from psam.methods.evidence.observations import ObservedQuantity
 from psam.methods.evidence.sampling import SampledUpdate, Update
 from psam.methods.evidence.stages import Stages
 from psam.methods.sampling.estimator import ProbabilityEstimate
@@ -71,14 +71,11 @@ class _Learnt:
         return self.surrogate.coordinates.dimension
 
     def predict(self, x: Floats) -> Floats:
-        surrogate = self.surrogate
-        if self.shift:
-            mean, std = surrogate.predict(x)
-        else:
-            mean, std = (surrogate.mean(x) if isinstance(surrogate, MarginSurrogate) else surrogate.kriging.mean(x)), 0
-        return floats(
-            mean + self.shift * std if self._is_margin else surrogate.kriging.warp.inverse(mean + self.shift * std)
-        )
+        kriging = self.surrogate.kriging
+        if not self.shift:
+            return kriging.mean(x) - kriging.warp(0.0) if self._is_margin else kriging(x)
+        mean, std = self.surrogate.predict(x)
+        return mean + self.shift * std if self._is_margin else kriging.warp.inverse(mean + self.shift * std)
 
     def add(self, u: Floats, values: Floats, *, calibrate: bool) -> None:
         inputs = self.quantity.inputs
@@ -94,7 +91,7 @@ class LearntUpdate:
     def __init__(
         self,
         failure: LimitState,
-        evidence: Sequence[Observation],
+        evidence: Sequence[ObservedQuantity],
         stages: Stages,
         sampler: Callable[..., Any],
         batch: int,
@@ -105,7 +102,7 @@ class LearntUpdate:
         self._failure = self._standing_for(failure)
         self._margin = next((each for each in self._learnt.values() if each.stand_in is self._failure), None)
         stand_ins = [replace(each, subject=self._standing_for(each.quantity)) for each in evidence]
-        self._likelihood = Likelihood(stand_ins, failure.inputs)
+        self._likelihood = EvidenceLikelihood(stand_ins, failure.inputs)
         #: The quantities that one run serves together.
         self._groups: dict[frozenset[object], list[_Learnt]] = {}
         for each in self._learnt.values():
@@ -163,7 +160,7 @@ class LearntUpdate:
             raise InputError(
                 f"budget must allow at least {needed} runs, to fit surrogates to the failure and to the evidence."
             )
-        counts = np.maximum(least, wanted * min(_FIRST_SHARE * self._allowed / (wanted @ costs), 1)).astype(int)
+        counts = np.maximum(least, wanted * min(_FIRST_SHARE * self._allowed / float(wanted @ costs), 1)).astype(int)
         for group, count in zip(groups, counts.tolist(), strict=True):
             plain = generator.standard_normal((max(count // 3, 3), dimension))
             values = self.stages.values([each.quantity for each in group], plain)

@@ -11,7 +11,7 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 from psam.inputs import Inputs
-from psam.methods.evidence.events import Likelihood
+from psam.methods.evidence.events import EvidenceLikelihood
 from psam.methods.evidence.stages import Stages
 from psam.methods.sampling.mixture import Gaussian, squared_norms
 from psam.response.evaluator import Evaluator
@@ -68,7 +68,7 @@ class LinearReadings:
         return not (apart & (predicted * (residuals - self.residuals[:, None]) <= 0)).any()
 
 
-def linearised(likelihood: Likelihood, stages: Stages, at: Floats) -> LinearReadings | None:
+def linearised(likelihood: EvidenceLikelihood, stages: Stages, at: Floats) -> LinearReadings | None:
     """The readings about one point, or None if a response has no slope there."""
     responses = [each.response for each in likelihood.readings]
     evaluators = [Evaluator(each, stages.ledger_for([each]), every_term=True) for each in responses]
@@ -80,7 +80,7 @@ def linearised(likelihood: Likelihood, stages: Stages, at: Floats) -> LinearRead
     return LinearReadings(at, residuals, jacobian) if usable else None
 
 
-def linearised_at_peak(likelihood: Likelihood, stages: Stages, start: LinearReadings) -> LinearReadings | None:
+def linearised_at_peak(likelihood: EvidenceLikelihood, stages: Stages, start: LinearReadings) -> LinearReadings | None:
     """The readings about the likeliest inputs, by the Gauss-Newton method. None if that does not converge."""
     linear: LinearReadings | None = start
     for _ in range(_MOST_STEPS):
@@ -100,7 +100,7 @@ def linearised_at_peak(likelihood: Likelihood, stages: Stages, start: LinearRead
     return None
 
 
-def residuals_at(likelihood: Likelihood, stages: Stages, u: Floats) -> Floats:
+def residuals_at(likelihood: EvidenceLikelihood, stages: Stages, u: Floats) -> Floats:
     return likelihood.residuals(stages.values([each.response for each in likelihood.readings], u, far=True))
 
 

@@ -17,7 +17,7 @@ from psam.response.response import LimitState, Quantity, Response
 
 
 @dataclass(frozen=True)
-class Observation(Evidence):
+class ObservedQuantity(Evidence):
     """Evidence about one quantity, which is a formula's text until `given` ties that to the inputs."""
 
     subject: Quantity | str
@@ -41,7 +41,7 @@ class Observation(Evidence):
 
 
 @dataclass(frozen=True)
-class Survival(Observation):
+class Survival(ObservedQuantity):
     """A limit state whose margin was above 0."""
 
     _kind = LimitState
@@ -51,7 +51,7 @@ class Survival(Observation):
 
 
 @dataclass(frozen=True)
-class Measurement(Observation):
+class Measurement(ObservedQuantity):
     """Readings of a response, each with an independent normal error."""
 
     values: tuple[float, ...]
@@ -63,7 +63,7 @@ class Measurement(Observation):
 
 
 @dataclass(frozen=True)
-class NoDetection(Observation):
+class NoDetection(ObservedQuantity):
     """A flaw that an inspection missed."""
 
     detectable: DetectableSize

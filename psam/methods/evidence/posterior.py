@@ -15,7 +15,7 @@ from psam.base.digits import probability_text
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError
 from psam.inputs import Inputs
-from psam.methods.evidence.events import ALLOWED_MISFIT, EvidenceEvents, Likelihood, columns_of
+from psam.methods.evidence.events import ALLOWED_MISFIT, EvidenceEvents, EvidenceLikelihood, columns_of
 from psam.methods.results import SampledResult
 from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.failure_samples import FailureSamples
@@ -64,7 +64,7 @@ class UpdatedInput:
         >>> round(psam.failure_probability(g, seed=1).updated_inputs["R"].quantile(0.5))
         5
         """
-        levels = checked_probabilities("p", p)
+        levels = checked_probabilities("p", p, ends=False)
         return unwrapped(np.quantile(self._values, levels, axis=0, weights=self._weights, method="inverted_cdf"))
 
     @classmethod
@@ -92,7 +92,7 @@ class Posterior:
 
     @classmethod
     def of(
-        cls, likelihood: Likelihood, normaliser: ProbabilityEstimate, misfits: Floats, *, peak: float = 0.0
+        cls, likelihood: EvidenceLikelihood, normaliser: ProbabilityEstimate, misfits: Floats, *, peak: float = 0.0
     ) -> "Posterior":
         """From an estimate whose points are samples over the likelihood's inputs, and the misfit at each.
 
@@ -175,7 +175,7 @@ class Posterior:
         ]
 
 
-def impossible(likelihood: Likelihood, runs: int) -> InputError:
+def impossible(likelihood: EvidenceLikelihood, runs: int) -> InputError:
     return InputError(
         f"The evidence is impossible under these inputs, or too unlikely to be met in {runs:,} runs: {likelihood}. "
         "Check that its items do not contradict each other, that each reading has the response's unit and lies within "
@@ -183,7 +183,7 @@ def impossible(likelihood: Likelihood, runs: int) -> InputError:
     )
 
 
-def _p_value(likelihood: Likelihood, excess: Floats, weights: Floats, peak: float) -> float:
+def _p_value(likelihood: EvidenceLikelihood, excess: Floats, weights: Floats, peak: float) -> float:
     """The chi-squared test of the readings against the prior, with a degree of freedom for each reading.
 
     For linear responses, chi-squared is the posterior mean of the misfit plus |u|**2, less the dimension. That is

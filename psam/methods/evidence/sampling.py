@@ -7,7 +7,7 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 from psam.base.tables import cell_text
-from psam.methods.evidence.events import EvidenceEvents, Likelihood, columns_of
+from psam.methods.evidence.events import EvidenceEvents, EvidenceLikelihood, columns_of
 from psam.methods.evidence.linearisation import (
     LinearReadings,
     NarrowedInputs,
@@ -87,7 +87,7 @@ def estimate_of(result: SampledResult, what: str) -> ProbabilityEstimate:
 class SampledUpdate:
     """One update, by the sampler of `stages`."""
 
-    def __init__(self, failure: LimitState, likelihood: Likelihood, stages: Stages) -> None:
+    def __init__(self, failure: LimitState, likelihood: EvidenceLikelihood, stages: Stages) -> None:
         self.failure, self.likelihood, self.stages = failure, likelihood, stages
         self.events = EvidenceEvents(likelihood, stages.ledger, stages.generator)
         read = frozenset().union(failure.reads, *(each.reads for each in likelihood.quantities))

@@ -12,7 +12,7 @@ from psam.base.provenance import NotPickled
 from psam.base.results import announce
 from psam.errors import InputError
 from psam.methods.analyses import analysis_function
-from psam.methods.evidence.events import Likelihood
+from psam.methods.evidence.events import EvidenceLikelihood
 from psam.methods.evidence.learning import LearntUpdate
 from psam.methods.evidence.result import UpdatedResult
 from psam.methods.evidence.sampling import SampledUpdate, Update
@@ -43,7 +43,7 @@ def updated_probability(
 ) -> UpdatedResult:
     """The result of a sampler, of `failure_probability` or of `active_learning`, for a limit state with evidence."""
     failure, seed = limit_state._prior(), checks.seed(seed)
-    likelihood = Likelihood(limit_state.evidence, failure.inputs)
+    likelihood = EvidenceLikelihood(limit_state.evidence, failure.inputs)
     quantities = [failure, *(each.quantity for each in likelihood.evidence)]
     cov = checks.positive("cov", cov) if cov is not None else None if options.get("samples") else DEFAULT_COV
     has_models = any(each._outputs for each in quantities)
@@ -73,18 +73,18 @@ def updated_probability(
         _posterior=posterior,
     )
     # The failure alone may not read an input that the evidence ties to one that it does, so none is taken as idle.
-    changes = {"of": limit_state.name, "failures": estimate.points, "_subject": NotPickled(limit_state)}
+    changes: dict[str, Any] = {"of": limit_state.name, "failures": estimate.points, "_subject": NotPickled(limit_state)}
     if estimate.points:
         point = failure.inputs.by_name(failure.inputs.from_standard(_likeliest(update)))
         changes |= {"alpha": failure.inputs.alpha(_direction(update)), "design_point": point}
     if update.joint and update.joint.failed_runs:
         bounds = max(estimate.pf - estimate.unknown, 0.0), estimate.pf
         changes |= {"failed_runs": update.joint.failed_runs, "pf_bounds": bounds}
-    return announce(replace(result, **changes))  # type: ignore[arg-type]
+    return announce(replace(result, **changes))
 
 
 def _solve(
-    likelihood: Likelihood, stages: Stages, quantities: list[Quantity], batch: int
+    likelihood: EvidenceLikelihood, stages: Stages, quantities: list[Quantity], batch: int
 ) -> tuple[Update, float | None]:
     """The update, and the reach of its search if that used a surrogate."""
     failure, name = quantities[0], stages.method.__name__

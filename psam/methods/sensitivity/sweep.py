@@ -134,7 +134,8 @@ def sweep(
     [3.0, 3.5, 4.0]
     """
     variation = Variation(inputs_of(model), input, vary, hold)
-    usual = "form" if isinstance(model, LimitState) else "fpi" if isinstance(model, Response) else "failure_probability"
+    by_form = isinstance(model, LimitState) and not model.evidence
+    usual = "form" if by_form else "fpi" if isinstance(model, Response) else "failure_probability"
     repeated = RepeatedAnalysis(model, variation, analysis or usual, options, seed)
     checked = [checks.number("Each of values", each) for each in checks.numbers_in("values", values)]
     for value in checked:  # Refuse a bad value before any run is spent.

@@ -67,7 +67,7 @@ def _updated_inputs(result: UpdatedResult, names: list[str]) -> Figure:
         axes.set_xlabel(shortened(with_unit(inputs.label(name), inputs.unit(name))))
         updated, prior = result.updated_inputs[name], inputs.distributions[name]
         ends, own = prior.ppf([0.002, 0.998]), updated.quantile([0.002, 0.998])
-        axes.hist(updated._values, _BINS, tuple(own), True, updated._weights, color=BLUE, label="Given the evidence")
+        axes.hist(updated._values, _BINS, range=tuple(own), weights=updated._weights, density=True, label="Updated")
         if prior.continuous:
             x = np.linspace(min(ends[0], own[0]), max(ends[1], own[1]), 200)
             axes.plot(x, prior.pdf(x), color=GREY, label="As stated")

@@ -84,7 +84,7 @@ def surface_figure(
     else:
         from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-        figure, axes = _solid_figure(title, polygons.reshape(-1, 3), unit)
+        figure, axes = solid_axes(title, polygons.reshape(-1, 3), unit)
         drawn = Poly3DCollection(polygons, edgecolors=edges, linewidths=min(0.3, 500 / len(polygons)), **style)
         drawn.set_antialiased(edges != "none")  # Without edges, smoothing would leave seams between the polygons.
         axes.add_collection(drawn)
@@ -108,7 +108,7 @@ def section_figure(title: str, points: Floats, unit: str) -> tuple[Figure, Axes]
     return figure, axes
 
 
-def _solid_figure(title: str, points: Floats, unit: str) -> tuple[Figure, Any]:
+def solid_axes(title: str, points: Floats, unit: str) -> tuple[Figure, Any]:
     """Axes in perspective around a solid, to scale."""
     figure = blank_figure(height=4.8)
     axes: Any = figure.add_subplot(projection="3d", computed_zorder=False)

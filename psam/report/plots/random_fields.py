@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from psam.base.tables import with_unit
+from psam.base.arrays import Floats, floats
+from psam.base.tables import cell_text, with_unit
 from psam.report.plots.fields import solid_axes, surface_figure
 from psam.report.registry import figures
 from psam.report.style import BLUE, GREY, new_figure
@@ -16,8 +17,8 @@ from psam.report.style import BLUE, GREY, new_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from psam.base.arrays import Floats
     from psam.inputs import Field
+    from psam.methods.mean_value.result import FpiResult
     from psam.structures import Solid
 
 #: Red is above the median, and blue below.
@@ -32,6 +33,16 @@ def design_point_maps(result: Any) -> Iterator[Figure]:
         if name in result.design_point and result.alpha.get(name):
             title = f"{result.inputs.label(name)} at the likeliest failure"
             yield field_map(field, result.design_point[name], title, "At the design point")
+
+
+@figures("FpiResult")
+def outermost_level_maps(result: FpiResult) -> Iterator[Figure]:
+    if result.inputs.fields and result.design_points:
+        level = int(np.abs(np.subtract(result.probabilities, 0.5)).round(9)[::-1].argmax())
+        probability, point = result.probabilities[~level], result.design_points[~level]
+        for name, field in result.inputs.fields.items():
+            title = f"The likeliest {result.inputs.label(name)} at the level {cell_text(probability)} of {result.of}"
+            yield field_map(field, floats(point[name]), title, "At the design point")
 
 
 def field_map(field: Field, values: Floats, title: str, what: str, *, band: Floats | None = None) -> Figure:
@@ -90,6 +101,7 @@ def _cloud(points: Floats, values: Floats, limits: Any, title: str, label: str) 
     # The values that stand out are drawn last, and are never thinned away.
     order = np.argsort(np.abs(values - np.mean(limits)))
     order = order[:: -(1 + len(order) // _MOST_DRAWN)][::-1]
+    axes: Any
     if points.shape[1] == 2:
         figure, axes = new_figure(title, x="First coordinate", y="Second coordinate", height=4.4)
         axes.grid(False)

@@ -2,9 +2,10 @@
 
 import copy
 import dataclasses
+import weakref
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -87,6 +88,9 @@ class Solid:
     (44, 176)
     """
 
+    #: Every solid that still exists, so that a report can draw a random field on the part whose points it has.
+    _in_use: ClassVar["weakref.WeakSet[Solid]"] = weakref.WeakSet()
+
     def __init__(
         self,
         mesh: Any,
@@ -128,6 +132,7 @@ class Solid:
             **statement.analysis_settings(modes, prestress, nodal_diameters, large_deflection),
         )
         self._transfers: refinement.Transfers = {}
+        self._in_use.add(self)
         self._has_reference = reference_temperature is not None
         self.name = checks.text("name", name)
         self.length_unit, self.stress_unit = (

@@ -8,7 +8,7 @@ import psam
 from psam.errors import InputError
 from psam.response.expression import Evidence
 from psam.study.namespace import Study
-from psam.study.registry import inline, section
+from psam.study.registry import Function, inline, section
 from psam.study.topics.responses import named_or_formula
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @section("evidence")
 @inline("Evidence")
 def evidence(study: Study, **table: Any) -> Evidence:
-    kinds = {"survived": _survived, "measured": _measured, "not_found": _not_found}
+    kinds: dict[str, Function] = {"survived": _survived, "measured": _measured, "not_found": _not_found}
     if len(given := [key for key in kinds if key in table]) != 1:
         raise InputError('evidence needs exactly one of the keys "survived", "measured" and "not_found".')
     return study.call(kinds[given[0]], table, what=f'evidence with the key "{given[0]}"')  # type: ignore[no-any-return]
@@ -33,5 +33,7 @@ def _measured(study: Study, *, measured: str, value: float | list[float], std: f
     return psam.measured(named_or_formula(study, psam.Response, measured), value, std=std)
 
 
-def _not_found(study: Study, *, not_found: str, pod: Inspection | PodFit | Distribution, share: float = 1.0) -> Evidence:
+def _not_found(
+    study: Study, *, not_found: str, pod: Inspection | PodFit | Distribution, share: float = 1.0
+) -> Evidence:
     return psam.not_found(named_or_formula(study, psam.Response, not_found), pod, share=share)
