@@ -18,7 +18,15 @@ _FARTHEST = 40
 
 @dataclass(frozen=True)
 class FailedRun:
-    """The values of the random inputs at a run that failed, and its error."""
+    """A run that failed.
+
+    Attributes
+    ----------
+    point
+        The values of the random inputs, by name.
+    reason
+        Its error, as text.
+    """
 
     point: dict[str, float]
     reason: str

@@ -158,6 +158,7 @@ class Batch:
         elif self._backend.lost_worker(error):
             cause = f"{self._model.name} lost its worker, which crashed or was killed"
             death = ModelError(f"{cause}\n  at {self._model.describe(self._points[chunk.rows[0]])}")
+            death.__cause__ = error
             self._settle(BatchResult(chunk.rows, {}, death), chunk, None)
         else:
             raise error

@@ -20,7 +20,6 @@ from pathlib import Path
 
 import loky
 import psutil
-from loky.process_executor import TerminatedWorkerError
 
 from psam.base.arrays import Floats, Ints
 from psam.response.execution.backends import Backend, Task
@@ -73,7 +72,8 @@ class LocalPool(Backend):
                 return task
 
     def lost_worker(self, error: BaseException) -> bool:
-        return isinstance(error, TerminatedWorkerError)
+        # Not only a death: loky also ends a worker that could not take its task, as when an import fails.
+        return isinstance(error, BrokenExecutor)
 
     def withdraw(self, task: Task) -> bool:
         return False
