@@ -30,6 +30,15 @@ def checked_floats(name: str, values: object) -> Floats:
     raise InputError(f"{name} must be a number or an array of them, not {reprlib.repr(values)}.")
 
 
+def positions_of(wanted: Ints, numbers: Ints) -> Ints:
+    """Where each of the `wanted` stands among `numbers`, or -1 if it is not among them."""
+    if not len(numbers):
+        return np.full(np.shape(wanted), -1)
+    order = np.argsort(numbers, kind="stable")
+    found = order[np.searchsorted(numbers, wanted, sorter=order).clip(max=len(numbers) - 1)]
+    return np.where(numbers[found] == wanted, found, -1)
+
+
 def unwrapped(values: Any) -> Any:
     """A float where one number was given, and otherwise the array."""
     return values if np.ndim(values) else float(values)

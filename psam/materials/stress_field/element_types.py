@@ -31,6 +31,12 @@ class ElementType:
     def dimension(self) -> int:
         return int(self.nodes.shape[1])
 
+    @property
+    def from_corners(self) -> Floats:
+        """The matrix that interpolates values at the corners to all the nodes."""
+        corners = self.nodes[: len(digits(self.corners))]
+        return np.asarray(_monomials(self.nodes, corners) @ np.linalg.inv(_monomials(corners, corners))).round(12)
+
     def rule(self, count: int) -> tuple[Floats, Floats, Floats]:
         """Weights, shape functions by (point, node), and their slopes by (point, direction, node).
 
@@ -53,6 +59,8 @@ class ElementType:
         nodes = self.nodes
         if not self.middles:
             return nodes
+        if len(nodes) == 15:  # The wedge is quadratic along its axis only at the corners of its triangle.
+            return np.asarray(np.where(nodes[:, 2:] == 0.5, nodes * [1, 1, 4], nodes * [2, 2, 1]))
         # A simplex holds every monomial up to the second degree. In a box, a node half way along an axis adds a square.
         return np.asarray(2 * nodes if self.simplex > 1 else np.where(nodes == 0.5, 2, nodes))
 
@@ -67,6 +75,7 @@ def _monomials(points: Floats, powers: Floats) -> Floats:
 
 _TRIANGLE, _QUAD = ("00 10 01", "012"), ("00 10 11 01", "0123")
 _TETRA = "000 100 010 001", "021 013 123 203"
+_WEDGE, _WEDGE_EDGES = ("000 100 010 001 101 011", "021 345 0143 1254 2035"), "01 12 20 34 45 53 03 14 25"
 _HEXAHEDRON = "000 100 110 010 001 101 111 011", "0321 4567 0154 1265 2376 3047"
 _HEXAHEDRON_EDGES = "01 12 23 30 45 56 67 74 04 15 26 37"
 
@@ -78,7 +87,9 @@ CELLS = {
     "quad9": ElementType(*_QUAD, "01 12 23 30 02"),
     "tetra": ElementType(*_TETRA, simplex=3),
     "tetra10": ElementType(*_TETRA, "01 12 20 03 13 23", simplex=3),
-    "wedge": ElementType("000 100 010 001 101 011", "021 345 0143 1254 2035", simplex=2),
+    "wedge": ElementType(*_WEDGE, simplex=2),
+    "wedge15": ElementType(*_WEDGE, _WEDGE_EDGES, simplex=2),
+    "wedge18": ElementType(*_WEDGE, f"{_WEDGE_EDGES} 04 15 23", simplex=2),
     "hexahedron": ElementType(*_HEXAHEDRON),
     "hexahedron20": ElementType(*_HEXAHEDRON, _HEXAHEDRON_EDGES),
     "hexahedron27": ElementType(*_HEXAHEDRON, f"{_HEXAHEDRON_EDGES} 07 16 05 27 02 46 06"),

@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from psam.base import checks
 from psam.base.arrays import Floats, Ints, floats
-from psam.base.files import PathLike
+from psam.base.files import PathLike, checked_path
 from psam.errors import InputError
 from psam.materials.stress_field.element_types import CELLS
 from psam.materials.stress_field.field import StressField
-from psam.materials.stress_field.mesh import Array, MeshFile, likelier_order, outside, places
+from psam.materials.stress_field.formats.contents import Array
+from psam.materials.stress_field.mesh import likelier_order, outside, places
+from psam.materials.stress_field.result_file import read_results
+from psam.materials.stress_field.result_mesh import ResultMesh
+from psam.materials.stress_field.selection import FileResults, Wanted, component_of
 
 #: VTK's order of a tensor's components, by their number.
 _ORDERS = {4: "xx yy zz xy", 6: "xx yy zz xy yz xz", 9: "xx xy xz yx yy yz zx zy zz"}
@@ -29,23 +32,62 @@ def read_field(
     axis: str | None = None,
     copies: float = 1,
     refine: int = 1,
+    step: int | None = None,
+    time: float | None = None,
     length_unit: str = "",
     stress_unit: str = "",
 ) -> StressField:
-    """The stresses in a VTU file, or any other that meshio reads.
+    """Read the stresses in another solver's result file.
 
-    `stress` names the tensor, if the file has several. Unless its `components` are listed, or a VTU file names them,
-    six are in VTK's order: xx, yy, zz, xy, yz, xz. `temperature` names an array, which becomes `temperature_rise`.
-    An axisymmetric section lies in the x-y plane, with zz as the hoop stress, and needs its `axis`: "x" or "y".
-    Where the mesh is a half or a sector, `copies` of it make the whole part. The units are labels only.
+    Parameters
+    ----------
+    path
+        A CalculiX `.frd` file, a VTU or Exodus file, or any that meshio reads. With `pip install "psam[results]"`, also
+        an Ansys `.rst` file, any of VTK's other formats, and those stored in HDF5.
+    stress
+        The tensor's name, if the file has several. Scalars such as `stress_xx` make the tensor `stress`.
+    components
+        The order of its components, if the file does not name them. In VTK's formats the default is VTK's order: xx,
+        yy, zz, xy, yz, xz.
+    temperature
+        The name of an array, which becomes the field's `temperature_rise`.
+    axis
+        "x" or "y", for an axisymmetric section. That lies in the x-y plane, with zz as the hoop stress.
+    copies
+        How many copies of the mesh make the whole part, where it is a half or a sector.
+    refine
+        A factor on the number of Gauss points along each direction.
+    step, time
+        Which results to read: the last of a step, counted from 1, or those at a time. By default, the last of all.
+    length_unit, stress_unit
+        Labels for tables and axes. They convert nothing.
+
+    Returns
+    -------
+    StressField
+
+    Examples
+    --------
+    >>> import meshio, tempfile
+    >>> corners, tension = [[0, 0, 0], [3, 0, 0], [0, 2, 0], [0, 0, 1]], [[400, 0, 0, 0, 0, 0]] * 4
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     meshio.Mesh(corners, {"tetra": [[0, 1, 2, 3]]}, {"S": tension}).write(f"{folder}/part.vtu")
+    ...     field = read_field(f"{folder}/part.vtu")
+    >>> print(field.volume.sum().round(6), field.von_mises.max().round(6))
+    1.0 400.0
     """
     copies, refine = checks.positive("copies", copies), checks.count("refine", refine)
+    wanted = Wanted(
+        stress if stress is None else checks.text("stress", stress),
+        temperature if temperature is None else checks.text("temperature", temperature),
+        step if step is None else checks.count("step", step),
+        time if time is None else checks.number("time", time),
+    )
     with checks.located(str(path)):
-        file = MeshFile(Path(path))
-        points = _coordinates(file, axis)
-        rows, order = _stress(file, stress, components)
+        results = read_results(checked_path(path), wanted)
+        file, rows, heat = results.mesh, results.stress, results.temperature
+        points, order = _coordinates(file, axis), _order(results, components)
         tensors = _tensors(rows, order, swapped=axis == "x")
-        heat = None if temperature is None else file.array("temperature", temperature, [1])
         count = _points_along(file, refine)
         # Where stress is constant in an element, one point serves. The others are needed only for its volume.
         single = not tensors.nodal
@@ -54,7 +96,11 @@ def read_field(
             values = _at_gauss_points(array, file.cells, count)
             return values.mean(axis=1, keepdims=True) if single else values
 
-        volume = copies * _volumes(points, file.cells, count)
+        copies *= results.slices if copies < results.slices else 1
+        volume = copies * _volumes(points, file, count)
+        doubts = [] if results.from_solver and not components else list(_doubts_of_order(file, rows, order))
+        if components is None and not all(name.isdigit() or component_of(name)[1] for name in rows.components):
+            doubts.append(f"The components {', '.join(rows.components)} were taken for {', '.join(order)}.")
         return StressField(
             stress=sampled(tensors).reshape(len(volume), -1, 3, 3),
             volume=volume.sum(axis=1, keepdims=True) if single else volume,
@@ -62,13 +108,14 @@ def read_field(
             points=points,
             cells=file.cells,
             temperature_rise=sampled(heat)[..., 0] if heat else None,
-            warnings=(*_doubts(file, tensors), *_doubts_of_order(file, rows, order)),
+            copies=max(round(copies), 1),
+            warnings=(*results.warnings, *_doubts_of_mesh(file, tensors), *doubts),
             length_unit=str(length_unit),
             stress_unit=str(stress_unit),
         )
 
 
-def _coordinates(file: MeshFile, axis: str | None) -> Floats:
+def _coordinates(file: ResultMesh, axis: str | None) -> Floats:
     if file.dimension == 3:
         if axis is not None:
             raise InputError("axis is for a section, but the file's elements are solid.")
@@ -84,23 +131,18 @@ def _coordinates(file: MeshFile, axis: str | None) -> Floats:
     return points
 
 
-def _stress(file: MeshFile, name: str | None, components: Sequence[str] | None) -> tuple[Array, list[str]]:
-    """The stress as the file holds it, and the order of its components."""
-    widths = [4, 6, 9] if file.dimension == 2 else [6, 9]
-    if not (names := file.names(widths)):
-        raise InputError(f"the file has no tensor: no array of {' or '.join(map(str, widths))} components.")
-    # A name must say stress before it is taken for one, because a strain would give a very long life.
-    likely = [each for each in names if each.casefold() in ("s", "sigma") or "stress" in each.casefold()]
-    if name is None and len(likely) != 1:
-        raise InputError(f"stress must name the stress tensor. {checks.suggestion('', names)}")
-    name = likely[0] if name is None else name
-    array = file.array("stress", name, widths)
-    width = array.values.shape[1]
-    if components is None and width == 6 and not file.from_vtk:
+def _order(results: FileResults, components: Sequence[str] | None) -> list[str]:
+    """The order of the stress's components."""
+    width, names = results.stress.values.shape[1], results.stress.components
+    if components is not None:
+        return _checked_order(components, width)
+    if all(pairs := [component_of(name)[1] for name in names]) and names:
+        return _checked_order(pairs, width)
+    if width == 6 and not results.from_vtk:
         raise InputError(
             'formats differ in their order of six components. List it, as in components=["xx", "yy", ...].'
         )
-    return array, _checked_order(components or file.components(name) or _ORDERS[width].split(), width)
+    return _ORDERS[width].split()
 
 
 def _tensors(array: Array, order: list[str], *, swapped: bool) -> Array:
@@ -120,7 +162,7 @@ def _checked_order(components: Sequence[str], width: int) -> list[str]:
     return pairs
 
 
-def _points_along(file: MeshFile, refine: int) -> int:
+def _points_along(file: ResultMesh, refine: int) -> int:
     elements = sum(map(len, file.cells.values()))
     count = refine * min(max(int((_USUAL_POINTS / elements) ** (1 / file.dimension)), 2), 6)
     if count > 60 or elements * count**file.dimension > _MOST_POINTS:
@@ -135,31 +177,29 @@ def _at_gauss_points(array: Array, cells: dict[str, Ints], count: int) -> Floats
     return np.concatenate([shapes[kind] @ array.values[nodes] for kind, nodes in cells.items()])
 
 
-def _volumes(points: Floats, cells: dict[str, Ints], count: int) -> Floats:
+def _volumes(points: Floats, file: ResultMesh, count: int) -> Floats:
     """An element's nodes may run either way round, but not both: that one is tangled."""
     parts = []
-    for kind, nodes in cells.items():
+    for kind, nodes in file.cells.items():
         weights, values, slopes = CELLS[kind].rule(count)
         volume = weights * np.linalg.det(slopes @ points[nodes][:, None])
         parts.append(volume * 2 * math.pi * np.abs(points[nodes, 0] @ values.T) if points.shape[1] == 2 else volume)
     signed = np.concatenate(parts)
     if (tangled := np.abs(signed.sum(axis=1)) < 0.95 * np.abs(signed).sum(axis=1)).any():
-        raise InputError(f"element {tangled.argmax()} is tangled. Check that its nodes are in VTK's order.")
+        raise InputError(f"{file.element(int(tangled.argmax()))} is tangled. Check that its nodes are in VTK's order.")
     return floats(np.abs(signed))
 
 
-def _doubts(file: MeshFile, tensors: Array) -> Iterator[str]:
-    if file.complaints:
-        yield f"Part of the file may have been skipped. meshio says: {file.complaints[:300]}"
+def _doubts_of_mesh(file: ResultMesh, tensors: Array) -> Iterator[str]:
     loose = ~file.used & tensors.values.any(axis=1) if tensors.nodal else ~file.used
     if loose.any():
         yield (
             f"{loose.sum():,} nodes belong to no element that was read, so the life may be that of only part of the "
-            "model. If the file is in several pieces, merge them."
+            "model. Shells and beams are not read."
         )
 
 
-def _doubts_of_order(file: MeshFile, rows: Array, order: list[str]) -> Iterator[str]:
+def _doubts_of_order(file: ResultMesh, rows: Array, order: list[str]) -> Iterator[str]:
     """A file seldom says how its six components are ordered, and a wrong guess can double a life."""
     if len(order) != 6:
         return

@@ -1,4 +1,3 @@
-import itertools
 import math
 import warnings
 
@@ -10,54 +9,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from psam import InputError, PsamWarning, plot
-from psam.materials import Zaretsky, read_field
-
-LAW = Zaretsky(shear_ref=100, volume_ref=1, life_ref=1e5, c=5.5, e=10)
-SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
-CUBE = [(*corner, z) for z in (0, 1) for corner in SQUARE]
-TETRAS = [(0, 1, 2, 6), (0, 2, 3, 6), (0, 3, 7, 6), (0, 7, 4, 6), (0, 4, 5, 6), (0, 5, 1, 6)]
-RIMS = [(0, 1), (1, 2), (2, 3), (3, 0)]
-EDGES = [*RIMS, *((a + 4, b + 4) for a, b in RIMS), (0, 4), (1, 5), (2, 6), (3, 7)]
-FACES = [(0, 3, 7, 4), (1, 2, 6, 5), (0, 1, 5, 4), (3, 2, 6, 7), (0, 1, 2, 3), (4, 5, 6, 7)]
-#: How each kind fills a box, by the box's corners; and the corners amid which its other nodes lie, from VTK's manual.
-KINDS = {
-    "triangle": ([(0, 1, 2), (0, 2, 3)], []),
-    "triangle6": ([(0, 1, 2), (0, 2, 3)], [(0, 1), (1, 2), (2, 0)]),
-    "quad": ([range(4)], []),
-    "quad8": ([range(4)], RIMS),
-    "quad9": ([range(4)], [*RIMS, range(4)]),
-    "tetra": (TETRAS, []),
-    "tetra10": (TETRAS, [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]),
-    "wedge": ([(0, 1, 2, 4, 5, 6), (0, 2, 3, 4, 6, 7)], []),
-    "pyramid": ([(0, 1, 2, 3, 6), (0, 4, 5, 1, 6), (0, 3, 7, 4, 6)], []),
-    "hexahedron": ([range(8)], []),
-    "hexahedron20": ([range(8)], EDGES),
-    "hexahedron27": ([range(8)], [*EDGES, *FACES, range(8)]),
-}
-
-
-def box(kind, count=4):
-    """x from 1 to 2, y from 0 to 2, and for a solid z from 0 to 3."""
-    pieces, middles = KINDS[kind]
-    unit = np.array(SQUARE if kind.startswith(("tri", "quad")) else CUBE)
-    elements = []
-    for start, piece in itertools.product(np.ndindex((count,) * unit.shape[1]), pieces):
-        corners = (start + unit[list(piece)]) / count
-        elements.append([*corners, *(corners[list(amid)].mean(axis=0) for amid in middles)])
-    points, nodes = np.unique(np.reshape(elements, (-1, unit.shape[1])), axis=0, return_inverse=True)
-    return np.pad(points, [(0, 0), (0, 3 - unit.shape[1])]) * [1, 2, 3] + [1, 0, 0], nodes.reshape(len(elements), -1)
-
-
-def uniaxial(points):
-    return np.outer(220 - 20 * points[:, 0], [1, 0, 0, 0, 0, 0])
-
-
-def exact_life(axisymmetric):
-    def moment(power):
-        return (1 - 0.9 ** (power + 1)) / (power + 1) * 10
-
-    # With s = 1.1 - x / 10, the radius is 11 - 10 s.
-    return 1e5 * (4 * math.pi * (11 * moment(55) - 10 * moment(56)) if axisymmetric else 6 * moment(55)) ** -0.1
+from psam.materials import read_field
+from tests.materials.stress_field.boxes import KINDS, LAW, box, exact_life, uniaxial
 
 
 @pytest.fixture
@@ -69,9 +22,9 @@ def saved(tmp_path):
     return save
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("wedge15", "pyramid13")])  # As meshio can.
 def test_every_kind_of_element_gives_the_exact_life(saved, kind):
-    points, nodes = box(kind)
+    points, nodes = box(kind, 2)
     flat = not points[:, 2].any()
     field = read_field(saved(points, {kind: nodes}, S=uniaxial(points)), axis="y" if flat else None)
     assert field.volume.sum() == pytest.approx(6 * math.pi if flat else 6)
@@ -142,7 +95,7 @@ def test_a_temperature_at_the_nodes_does_not_hide_that_warning(saved):
 @pytest.mark.parametrize("kind", ["hexahedron", "tetra10", "wedge"])
 @pytest.mark.parametrize("order", ["xx yy zz xy xz yz", "xx yy zz yz xz xy", "xx xy xz yy yz zz"])
 def test_another_solvers_order_is_known_by_the_shear_on_a_bars_surface(saved, kind, order):
-    (points, nodes), turn = box(kind), Rotation.from_euler("xyz", [0.3, -0.8, 1.1]).as_matrix()
+    (points, nodes), turn = box(kind, 2), Rotation.from_euler("xyz", [0.3, -0.8, 1.1]).as_matrix()
     row = [200 * turn["xyz".index(i), 0] * turn["xyz".index(j), 0] for i, j in order.split()]
     path = saved(points @ turn.T, {kind: nodes}, S=np.tile(row, (len(points), 1)))
     with pytest.warns(PsamWarning, match=f"in the order {', '.join(order.split())} it does so far less"):
@@ -214,7 +167,7 @@ def test_a_broken_mesh_is_refused(saved, tmp_path):
         (saved(points, {"quad": nodes}, "e.vtu", S=stress * math.nan), "not a finite number"),
         (saved(points, {"line": nodes[:, :2]}, "f.vtu", S=stress), "no solid elements"),
         (tmp_path / "absent.vtu", "cannot be read"),
-        (tmp_path, "meshio cannot read it"),
+        (tmp_path, "cannot be read"),
     ]:
         with pytest.raises(InputError, match=message):
             read_field(path, axis="y")

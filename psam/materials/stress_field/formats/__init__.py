@@ -1,0 +1,1 @@
+"""The formats of result files. Each module reads one into `Contents`."""
