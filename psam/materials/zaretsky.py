@@ -108,7 +108,14 @@ class LifeAssessment(Result):
     def _elements_table(self) -> Table:
         survival, shear = self.element_survival(), self.field.max_shear.max(axis=1)
         rows = [
-            [str(i), *self._centre(i), shear[i], self.element_lives[i], survival[i], self.element_risk[i]]
+            [
+                str(self.field.number_of(i)),
+                *self._centre(i),
+                shear[i],
+                self.element_lives[i],
+                survival[i],
+                self.element_risk[i],
+            ]
             for i in self._leading_elements
         ]
         axes = [with_unit(axis, self.field.length_unit) for axis in self.field.axes]
@@ -256,8 +263,8 @@ def _cautions(field: StressField, intensity: Floats, risk: Floats) -> Iterator[s
     worst, excess = int(risk.argmax()), risk - field.volume.sum(axis=1) / field.volume.sum()
     if excess[worst] > 0.45:
         yield (
-            f"Element {worst} alone carries {risk[worst]:.0%} of the risk, so the life depends on the mesh. Refine it "
-            "there. If the life keeps falling, the stress is singular, as at a sharp corner or a clamp."
+            f"Element {field.number_of(worst)} alone carries {risk[worst]:.0%} of the risk, so the life depends on the "
+            "mesh. Refine it there. If the life keeps falling, the stress is singular, as at a sharp corner or a clamp."
         )
     if intensity.shape[1] == 1 and np.abs(excess).sum() > 0.1:
         yield (

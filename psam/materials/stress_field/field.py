@@ -36,6 +36,8 @@ class StressField:
     cut_faces: Ints | None = None
     #: How many copies of the mesh make up the part, such as its number of sectors. `volume` already counts them all.
     copies: int = 1
+    #: The user's number for each element, where that is not its index.
+    element_numbers: Ints | None = None
     #: Doubts about the stresses, which pass to any life that is worked out from them.
     warnings: tuple[str, ...] = ()
     #: Labels for tables and axes.
@@ -59,6 +61,10 @@ class StressField:
 
     def __repr__(self) -> str:
         return f"<StressField of {len(self.volume):,} elements>"
+
+    def number_of(self, element: int) -> int:
+        """The user's number for the element with this index."""
+        return int(element if self.element_numbers is None else self.element_numbers[element])
 
     @property
     def axisymmetric(self) -> bool:

@@ -108,6 +108,7 @@ def read_field(
             points=points,
             cells=file.cells,
             temperature_rise=sampled(heat)[..., 0] if heat else None,
+            element_numbers=file.element_numbers,
             copies=max(round(copies), 1),
             warnings=(*results.warnings, *_doubts_of_mesh(file, tensors), *doubts),
             length_unit=str(length_unit),
@@ -186,7 +187,9 @@ def _volumes(points: Floats, file: ResultMesh, count: int) -> Floats:
         parts.append(volume * 2 * math.pi * np.abs(points[nodes, 0] @ values.T) if points.shape[1] == 2 else volume)
     signed = np.concatenate(parts)
     if (tangled := np.abs(signed.sum(axis=1)) < 0.95 * np.abs(signed).sum(axis=1)).any():
-        raise InputError(f"{file.element(int(tangled.argmax()))} is tangled. Check that its nodes are in VTK's order.")
+        raise InputError(
+            f"element {file.element_numbers[tangled.argmax()]} is tangled. Check that its nodes are in VTK's order."
+        )
     return floats(np.abs(signed))
 
 

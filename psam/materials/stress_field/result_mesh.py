@@ -27,7 +27,7 @@ class ResultMesh:
 
     def __init__(self, contents: Contents) -> None:
         self.points, groups = contents.points, [each for each in contents.groups if len(each.rows)]
-        self._node_numbers, self._element_numbers = contents.node_numbers, contents.element_numbers
+        self._node_numbers = np.arange(len(self.points)) if contents.node_numbers is None else contents.node_numbers
         self.dimension = max((each.dimension for each in groups), default=0)
         if self.dimension < 2:
             raise InputError("the file has no solid elements, and none of a section.")
@@ -44,17 +44,13 @@ class ResultMesh:
         parts = {kind: _distinct(*map(np.concatenate, zip(*each, strict=True))) for kind, each in by_kind.items()}
         self.cells = {kind: nodes for kind, (nodes, _) in parts.items()}
         self._rows = np.concatenate([rows for _, rows in parts.values()])
+        self.element_numbers = self._rows if contents.element_numbers is None else contents.element_numbers[self._rows]
         self._cell_count = max(int(each.rows.max()) for each in groups) + 1
         #: Whether each node belongs to one of those elements, and whether it is a corner of one.
         self.used, self._is_corner = np.zeros((2, len(self.points)), dtype=bool)
         for kind, nodes in self.cells.items():
             self.used[nodes] = self._is_corner[nodes[:, : len(digits(CELLS[kind].corners))]] = True
         self._check_midside_nodes()
-
-    def element(self, index: int) -> str:
-        """An element as the file knows it."""
-        row = self._rows[index]
-        return f"element {row if self._element_numbers is None else self._element_numbers[row]}"
 
     def completed(self, name: str, array: Array) -> tuple[Array, list[str]]:
         """The array with a number at each of the part's nodes or elements, and any warning."""
@@ -68,9 +64,8 @@ class ResultMesh:
                     f'"{name}" is zero at {zeros:,} mid-side nodes, so it was interpolated from the corners.'
                 )
         if not (known := _is_known(values)).all():
-            first = int(known.argmin())
-            number = first if self._node_numbers is None or not array.nodal else self._node_numbers[first]
-            place = f"node {number}" if array.nodal else self.element(first)
+            first = known.argmin()
+            place = f"node {self._node_numbers[first]}" if array.nodal else f"element {self.element_numbers[first]}"
             raise InputError(
                 f'"{name}" is missing or not a finite number in {(~known).sum():,} places, such as {place}. '
                 "A life needs it over the whole part."
@@ -103,8 +98,8 @@ class ResultMesh:
                 offset = np.linalg.norm(self.points[nodes[:, node]] - (first + second) / 2, axis=1)
                 if (far := offset > _MOST_OFFSET * np.linalg.norm(second - first, axis=1) + rounding).any():
                     raise InputError(
-                        f"{self.element(start + int(far.argmax()))} is tangled: a mid-side node is far from its edge. "
-                        "Check that its nodes are in VTK's order."
+                        f"element {self.element_numbers[start + far.argmax()]} is tangled: a mid-side node is far "
+                        "from its edge. Check that its nodes are in VTK's order."
                     )
             start += len(nodes)
 

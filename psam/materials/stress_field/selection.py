@@ -45,7 +45,8 @@ def select(contents: Contents, wanted: Wanted) -> FileResults:
     mesh, frames = ResultMesh(contents), _frames(contents.frames, wanted)
     widths = (4, 6, 9) if mesh.dimension == 2 else (6, 9)
     loaded = ((frame, _with_tensors(frame.arrays())) for frame in frames)
-    passed, seen = [], {}
+    passed: list[Frame] = []
+    seen: dict[str, None] = {}
     for frame, arrays in loaded:
         names = [name for name, array in arrays.items() if array.values.shape[1] in widths]
         if candidates := [name for name in names if (name == wanted.stress if wanted.stress else _says_stress(name))]:

@@ -172,6 +172,7 @@ class SolidSolution(Result):
             temperature_rise=recovery.field_values(self._case.rise),
             cut_faces=topology.corners(cuts) if len(cuts) else None,
             copies=problem.copies or problem.sectors,
+            element_numbers=topology.element_numbers,
             warnings=doubts,
             length_unit=self.length_unit,
             stress_unit=self.stress_unit,

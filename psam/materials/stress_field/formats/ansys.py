@@ -61,7 +61,7 @@ def read(path: Path) -> Contents:
         )
         for index, (row, time) in enumerate(zip(header["ls_table"], result.time_values, strict=True))
     ]
-    numbering = {"node_numbers": numbers, "element_numbers": np.array(grid.cell_data["ansys_elem_num"])}
+    numbering: dict[str, Any] = {"node_numbers": numbers, "element_numbers": np.array(grid.cell_data["ansys_elem_num"])}
     return Contents(piece.points, groups, frames, from_solver=True, warnings=warnings, **numbering)
 
 

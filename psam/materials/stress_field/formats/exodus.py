@@ -90,7 +90,10 @@ def _contents(variables: dict[str, Any], types: dict[str, str], sizes: dict[str,
         Frame(functools.partial(_arrays, variables, groups, index), index + 1, time)
         for index, time in enumerate(floats(variables.get("time_whole", [])).tolist())
     ]
-    numbers = {"node_numbers": variables.get("node_num_map"), "element_numbers": variables.get("elem_num_map")}
+    numbers: dict[str, Any] = {
+        "node_numbers": variables.get("node_num_map", 1 + np.arange(len(points))),
+        "element_numbers": variables.get("elem_num_map", 1 + np.arange(start)),
+    }
     return Contents(points, list(groups.values()), frames, from_solver=True, **numbers)
 
 

@@ -77,7 +77,8 @@ class _FrdFile:
             data = files.decode(data, "its text").encode("ascii", errors="replace")
         data = data.removeprefix(b"\xef\xbb\xbf")
         self._data, self._at, self._line_start = data if b"\n" in data else data.replace(b"\r", b"\n"), 0, 0
-        self.node_numbers = self.element_numbers = np.zeros(0, dtype=np.intp)
+        self.node_numbers: Ints = np.zeros(0, dtype=np.intp)
+        self.element_numbers = self.node_numbers
         self.points = np.zeros((0, 3))
         self.groups: list[CellGroup] = []
         self._results: dict[tuple[int, int, float, int], dict[str, Callable[[], Array]]] = {}

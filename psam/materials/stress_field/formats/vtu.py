@@ -70,7 +70,6 @@ class _VtuFile:
         self.root = etree.fromstring(data, parser)
         if self.root.getroottree().docinfo.doctype:
             raise InputError("a VTU file has no DOCTYPE, and this one does.")
-        self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self._is_raw = self.root.find("AppendedData[@encoding='raw']") is not None
         self._offsets = sorted({*map(int, self.root.xpath("//*[@format='appended']/@offset")), len(self._appended)})
         self._room = contents.MOST_MEGABYTES * 10**6
@@ -137,7 +136,7 @@ class _VtuFile:
     def _type(self, name: str) -> np.dtype[Any]:
         if not _NUMBER_TYPE.fullmatch(name):
             raise InputError(f'"{name}" is not one of VTK\'s types of number.')
-        return np.dtype(name.lower()).newbyteorder(self._order)  # type: ignore[call-overload, no-any-return]
+        return np.dtype(name.lower()).newbyteorder(">" if self.root.get("byte_order") == "BigEndian" else "<")
 
 
 def _child(piece: Any, place: str) -> Any:

@@ -22,7 +22,7 @@ def read(path: Path) -> Contents:
     reader = pyvista.get_reader(path)
     for method in ("enable_all_point_arrays", "enable_all_cell_arrays"):
         getattr(reader, method, lambda: None)()
-    times = [float(each) for each in getattr(reader, "time_values", ())] or [None]
+    times: list[float | None] = [float(each) for each in getattr(reader, "time_values", ())] or [None]
 
     def at(time: float | None) -> MeshPiece:
         if len(times) > 1:

@@ -1,7 +1,5 @@
 """Meshes from scikit-fem and meshio, and back to them."""
 
-import contextlib
-import io
 import os
 import reprlib
 from collections.abc import Mapping
@@ -15,6 +13,7 @@ from psam.base import checks
 from psam.base.arrays import Floats, Ints, floats
 from psam.base.files import PathLike, checked_path
 from psam.errors import InputError
+from psam.materials.stress_field.formats.with_meshio import read_mesh
 from psam.structures.fem.quadrature import QuadraturePoints
 from psam.structures.solid.geometry.elements import ELEMENTS, ElementWedge2, SolidElement
 from psam.structures.solid.geometry.mesh import SolidMesh, Topology
@@ -223,14 +222,10 @@ def _check_untangled(mesh: SolidMesh) -> None:
 
 
 def _read(path: PathLike) -> Any:
-    """meshio prints when it fails, and may then exit."""
-    meshio = mended_meshio()
+    mended_meshio()
     if (file := checked_path(path)).suffix.lower() == ".inp":
         raise InputError("read a deck with Solid.read, which also takes its materials, supports and loads.")
-    said = io.StringIO()
-    try:
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
-            return meshio.read(file)
-    except (Exception, SystemExit) as error:
-        reason = said.getvalue() if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
-        raise InputError(f"meshio cannot read it ({' '.join(reason.split())[:300]}).") from None
+    mesh, said = read_mesh(file)
+    if "cannot handle" in said:
+        raise InputError(f"meshio would skip some of its cells: {said}")
+    return mesh

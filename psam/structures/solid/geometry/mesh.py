@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from psam.base import checks
-from psam.base.arrays import Floats, Ints, floats
+from psam.base.arrays import Floats, Ints, floats, positions_of
 from psam.errors import InputError
 from psam.structures.loads import evaluate_load
 from psam.structures.solid.geometry.elements import ELEMENTS, FACE_ELEMENTS, FaceElement, SolidElement
@@ -267,11 +267,9 @@ def indices_of(numbers: Ints, wanted: Any, what: str) -> Ints:
         raise InputError(
             f"a place is a set's name, a function of x, y and z, or {what} numbers, not {reprlib.repr(wanted)}."
         )
-    order = np.argsort(numbers, kind="stable")
-    found = order[np.searchsorted(numbers, given, sorter=order).clip(max=len(numbers) - 1)]
-    if (missing := numbers[found] != given).any():
+    if (missing := (found := positions_of(given, numbers)) < 0).any():
         raise InputError(f"there is no {what} {given[missing][0]} in the mesh.")
-    return np.asarray(found)
+    return found
 
 
 def _set_name(given: str, names: list[str]) -> str:
