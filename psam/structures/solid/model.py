@@ -11,11 +11,13 @@ import numpy as np
 
 from psam.base import checks
 from psam.base.arrays import Floats, Ints
+from psam.base.files import PathLike, checked_path
 from psam.base.results import announce
 from psam.base.tables import Table, described
 from psam.base.threads import one_blas_thread
 from psam.errors import InputError
 from psam.structures.solid import cautions
+from psam.structures.solid.deck.read import read_deck
 from psam.structures.solid.definition import problem as statement
 from psam.structures.solid.definition import refinement
 from psam.structures.solid.definition.loads import Distributed, SolidLoad, ThermalLoad, checked_values
@@ -140,6 +142,51 @@ class Solid:
             checks.text("stress_unit", stress_unit),
         )
         self.warnings = tuple(checks.text("Each warning", each) for each in checks.listed("warnings", warnings))
+
+    @classmethod
+    def read(cls, path: PathLike, *, step: int | None = None, **changes: Any) -> "Solid":
+        r'''Read a CalculiX or Abaqus deck: its mesh, sets, materials, supports and loads.
+
+        A keyword or a parameter that would change the answer and is not supported is refused, with its file and line.
+
+        Parameters
+        ----------
+        path
+            The main input file. The files that it includes are read too.
+        step
+            The step to solve, counted from 1. By default, the last static step, with any conduction before it and the
+            modes of a frequency step.
+        **changes
+            Arguments of `Solid` in place of the deck's, as for `replace`: `copies`, `name` and so on.
+
+        Returns
+        -------
+        Solid
+
+        References
+        ----------
+        Dhondt, CalculiX CrunchiX User's Manual, the chapter on the input deck's format.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> deck = """*NODE
+        ... 1, 0, 0, 0\n2, 1, 0, 0\n3, 0, 1, 0\n4, 0, 0, 1
+        ... *ELEMENT, TYPE=C3D4, ELSET=ALL\n1, 1, 2, 3, 4
+        ... *MATERIAL, NAME=STEEL\n*ELASTIC\n200e3, 0
+        ... *SOLID SECTION, ELSET=ALL, MATERIAL=STEEL
+        ... *BOUNDARY\n1, 1, 3\n2, 1, 3\n3, 1, 3
+        ... *STEP\n*STATIC\n*CLOAD\n4, 3, 50\n*END STEP"""
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = pathlib.Path(folder, "part.inp").write_text(deck)
+        ...     part = Solid.read(f"{folder}/part.inp")
+        >>> round(part.solve().peak_stress), round(part.solve(load_factor=2).peak_stress)
+        (300, 600)
+        '''
+        arguments = read_deck(checked_path(path), None if step is None else checks.count("step", step))
+        with checks.located(str(path)):
+            solid = cls(**arguments)
+        return solid.replace(**changes) if changes else solid
 
     def __repr__(self) -> str:
         return f"<Solid of {len(self.element_numbers):,} elements and {len(self.node_numbers):,} nodes>"

@@ -1,0 +1,1 @@
+"""Reading the input decks of CalculiX and Abaqus."""
