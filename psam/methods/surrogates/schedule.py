@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from psam.base.tables import cell_text
 from psam.methods.sampling.estimator import ProbabilityEstimate, binomial_interval
-from psam.methods.surrogates.candidates import Candidates
+from psam.methods.surrogates.candidates import Candidates, birnbaum
 from psam.methods.surrogates.correction import DifferenceEstimator
 from psam.methods.surrogates.learner import MOST_FITTED, Learner
 from psam.methods.surrogates.posterior import posterior_estimate
@@ -26,6 +26,8 @@ _SHARE_OF_COV = 0.4
 _LARGEST_SURVEY, _LARGEST_LAST_SURVEY = 48, 600
 #: A surrogate whose cov stays above this is corrected by an audit, if the budget has at least this many runs.
 _POOR_COV, _LEAST_AUDITED = 0.2, 200
+#: So is one that is fitted by its signs, if it has this share of the doubt or of the failures.
+_AUDITED_SHARE = 0.1
 #: The least candidates for the final estimate, and the most numbers that they may take up.
 _LEAST_CANDIDATES, MOST_NUMBERS = 12_000, 10_000_000
 #: Above this cov, the interval itself is unreliable.
@@ -100,10 +102,13 @@ class Schedule:
 
     def _needs_audit(self) -> bool:
         """Whether a margin that matters is fitted by its signs or, with runs to afford an audit, is fitted poorly."""
-        learner = self.learner
-        doubts = learner.candidates.doubts @ learner.candidates.weights
-        by_signs = doubts @ [each.by_signs for each in learner.surrogates] > 0.1 * doubts.sum()
-        return bool(by_signs or (self._error > _POOR_COV and self._allowed >= _LEAST_AUDITED))
+        candidates, by_signs = self.learner.candidates, [each.by_signs for each in self.learner.surrogates]
+        stakes = [candidates.doubts @ candidates.weights]
+        if any(by_signs):  # Such a fit understates its doubts, so its part in the failures counts too.
+            failed = candidates.mean <= 0
+            stakes.append((failed * np.abs(birnbaum(candidates.pf_given, failed))) @ candidates.weights)
+        matters = any(each @ by_signs > _AUDITED_SHARE * each.sum() for each in stakes)
+        return matters or (self._error > _POOR_COV and self._allowed >= _LEAST_AUDITED)
 
     def _teach(self, *, until: float = math.inf, least_rounds: int) -> None:
         """Run batches until the surrogates are accurate and no run surprises them, or `until` so many runs."""

@@ -56,6 +56,12 @@ class FailureModes:
         return len(self.names)
 
     @property
+    def continuous(self) -> list[int]:
+        """The modes that no discrete input affects. Only they can have a design point."""
+        discrete = {name for name, each in self.inputs.distributions.items() if not each.continuous}
+        return [mode for mode, evaluator in enumerate(self.evaluators) if discrete <= evaluator.idle]
+
+    @property
     def affordable(self) -> float:
         """At how many more points the budget allows all the modes to be run."""
         return self.ledger.remaining if self.ledger.budget is None else self.ledger.remaining // self._runs_per_point

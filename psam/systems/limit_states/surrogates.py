@@ -119,7 +119,8 @@ def _design_points(
     learnt: LearntSystem, modes: FailureModes, samples: FlippedSamples
 ) -> Iterator[tuple[int, DesignPoint]]:
     """The design point of each mode's surrogate, sought from the likeliest sample at which the mode has flipped."""
-    for mode, failed in enumerate(modes.at_origin):
+    for mode in modes.continuous:
+        failed = modes.at_origin[mode]
         side, u = -1.0 if failed else 1.0, samples.u[samples.failed[:, mode] != failed]
         start = u[squared_norms(u).argmin(), None] if len(u) else np.zeros((1, modes.dimension))
         found = approximate_design_points(partial(_margin, learnt, modes, mode, side), start, start[:0])[0]

@@ -48,6 +48,15 @@ def test_the_models_themselves_are_sampled_where_kriging_fails(monkeypatch):
     assert any("turned to sampling" in step for step in result.steps)
 
 
+@pytest.mark.filterwarnings("ignore::psam.errors.PsamWarning")
+def test_a_mode_that_only_passes_or_fails_is_audited_beside_a_smooth_one():
+    inputs = psam.Inputs({name: psam.Normal(0, 1) for name in "ab"})
+    modes = psam.LimitState(lambda a: a > 3, inputs, vectorized=True), psam.LimitState("3.2 - b", inputs)
+    result = FaultTree(any_of(*modes)).evaluate(budget=100, seed=1)
+    assert result.pf == pytest.approx(tail(3) + tail(3.2), rel=4.5 * result.cov)
+    assert any("misjudged" in step for step in result.steps)
+
+
 def test_a_budget_too_small_for_any_method_is_refused():
     with pytest.raises(psam.ConvergenceError, match="budget of 10 runs"):
         FaultTree(all_of(*black_box("3 - a", "3 - b"))).evaluate(budget=10)

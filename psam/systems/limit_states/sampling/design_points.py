@@ -34,7 +34,7 @@ def design_points(modes: FailureModes, patterns: PatternTable) -> tuple[dict[int
     searched nearest first. One that looks remote beside those is only followed along that gradient to its limit state.
     """
     points: dict[int, DesignPoint] = {}
-    remote, smooth = [], [mode for mode, evaluator in enumerate(modes.evaluators) if _is_continuous(evaluator)]
+    remote, smooth = [], modes.continuous
     guesses = dict.fromkeys(smooth, 0.0)
     if not modes.cheap:
         with modes.spending(_SEARCH_SHARE), modes.ledger.tolerating():
@@ -59,10 +59,6 @@ def _design_point(evaluator: Evaluator, rough: DesignPoint | None) -> DesignPoin
         with suppress(ConvergenceError):
             return find_design_point(evaluator, rough.u)
     return find_design_point(evaluator)
-
-
-def _is_continuous(evaluator: Evaluator) -> bool:
-    return all(each.continuous or name in evaluator.idle for name, each in evaluator.inputs.distributions.items())
 
 
 def _linearised_distance(evaluator: Evaluator) -> float:

@@ -126,6 +126,8 @@ class SystemExplorer:
         points = points.reshape(-1, self._modes.dimension)
         if many := not linear.complete or np.count_nonzero(shares > 1e-3) > _MOST_CUT_SETS:
             self.complete = bool((self._drops[self._unexplored] <= SHARP_DROP).all())
+        if not np.less(*self._patterns.bounds).any():
+            return []
         searches = list(self._searches(known, whole=not known or (bool(self.irregular) and not many)))
         most = (_CHEAP_SYSTEM_RUNS if self._modes.cheap else _SYSTEM_RUNS) * self._effort
         for done, (level, margin) in enumerate(searches):
