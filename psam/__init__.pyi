@@ -28,6 +28,8 @@ from .inputs import Truncated as Truncated
 from .inputs import Uniform as Uniform
 from .inputs import Weibull as Weibull
 from .methods.automatic import failure_probability as failure_probability
+from .methods.design.optimize import optimize as optimize
+from .methods.design.result import OptimizeResult as OptimizeResult
 from .methods.design.target import DesignResult as DesignResult
 from .methods.design.target import design as design
 from .methods.design_point.form import FormResult as FormResult

@@ -1,5 +1,7 @@
 """The exceptions and the warning of psam."""
 
+from typing import Any
+
 
 class PsamError(Exception):
     """The base class of psam's errors."""
@@ -18,7 +20,15 @@ class ModelError(PsamError):
 
 
 class ConvergenceError(PsamError):
-    """A search ended without an answer."""
+    """A search ended without an answer.
+
+    Attributes
+    ----------
+    nearest : OptimizeResult or None
+        From `optimize`, the design that came nearest to meeting its targets.
+    """
+
+    nearest: Any = None
 
 
 class NoEstimateError(PsamError):

@@ -18,7 +18,7 @@ from psam.methods.sampling.failure_samples import FailureSamples
 from psam.methods.sensitivity.derivatives import Derivatives, sampled_derivatives
 from psam.response.evaluator import Evaluator
 from psam.response.failed_runs import FailedRuns
-from psam.response.response import LimitState
+from psam.response.response import LimitState, Quantity
 from psam.response.run_counter import RunCounter
 
 
@@ -171,8 +171,12 @@ def finished(
             warnings = [_failed_runs_warning(failed, ledger.runs, fields.get("pf_bounds")), *warnings]
     counts = {"runs": ledger.runs, "reused": ledger.reused, "failed_runs": failed}
     fields |= counts | {"inputs": inputs, "context": inputs.tables, "_subject": NotPickled(evaluator.quantity)}
-    result = kind(of=evaluator.quantity.name, warnings=tuple(warnings), **fields)
-    models = dict.fromkeys(output.model for output in evaluator.quantity._outputs)
+    return with_cautions(kind(of=evaluator.quantity.name, warnings=tuple(warnings), **fields), [evaluator.quantity])
+
+
+def with_cautions(result: R, quantities: Sequence[Quantity]) -> R:
+    """The result, with any warnings that the models of these quantities have about it."""
+    models = dict.fromkeys(model for each in quantities for model in each._models)
     cautions = [text for model in models for text in model.cautions(result)]
     return replace(result, warnings=(*result.warnings, *cautions)) if cautions else result
 
@@ -202,18 +206,25 @@ def sampled(
 
     `unknown` is the part of pf that comes from runs that gave no value, and were counted as failures.
     """
-    inputs = evaluator.inputs
-    if failures and (idle := evaluator.idle):
-        failures = replace(failures, u=failures.u * [name not in idle for name in inputs.names], idle=idle)
-    alpha = inputs.alpha(failures.direction) if failures else {}
-    point = inputs.by_name(inputs.from_standard(failures.likeliest)) if failures else {}
-    beta = -float(ndtri(pf)) if 0 < pf < 1 else math.copysign(math.inf, 0.5 - pf)
     if evaluator.ledger.failed.count:
         lower, upper = fields["interval"]
         fields["pf_bounds"] = (max(pf - unknown, 0.0), pf)
         # A part of the samples scatters no more than the whole, so the interval's own margin serves for it too.
         fields["interval"] = (max(lower - unknown, 0.0), upper)
-    return finished(kind, evaluator, pf=pf, beta=beta, alpha=alpha, design_point=point, failures=failures, **fields)
+    return finished(kind, evaluator, **sampled_fields(evaluator.inputs, pf, failures, evaluator.idle), **fields)
+
+
+def sampled_fields(inputs: Inputs, pf: float, failures: FailureSamples | None, idle: frozenset[str]) -> dict[str, Any]:
+    """The fields of a `SampledResult` that follow from pf and the failures. The `idle` inputs have no effect."""
+    if failures and idle:
+        failures = replace(failures, u=failures.u * [name not in idle for name in inputs.names], idle=idle)
+    return {
+        "pf": pf,
+        "beta": -float(ndtri(pf)) if 0 < pf < 1 else math.copysign(math.inf, 0.5 - pf),
+        "alpha": inputs.alpha(failures.direction) if failures else {},
+        "design_point": inputs.by_name(inputs.from_standard(failures.likeliest)) if failures else {},
+        "failures": failures,
+    }
 
 
 def limit_state_evaluator(method: str, limit_state: object, budget: int | None = None) -> Evaluator:

@@ -12,7 +12,7 @@ _LONG_SECONDS = 120
 #: The time per run is trusted after this many runs and seconds. A vectorized model's depends on the size of a batch.
 _LEAST_RUNS, _LEAST_VECTORIZED_RUNS, _LEAST_SECONDS = 2, 100, 0.5
 #: The runs that an analysis takes when it has not planned them: the order of magnitude on the benchmarks' problems.
-_SEARCHES, _SEARCH_RUNS_AN_INPUT, _SAMPLING_RUNS = ("form", "sorm", "design_points", "fpi"), 15, 3000
+_SEARCHES, _SEARCH_RUNS_AN_INPUT, _SAMPLING_RUNS = ("form", "sorm", "design_points", "fpi", "optimize"), 15, 3000
 _SMALL_BUDGET = 100
 
 
@@ -23,6 +23,9 @@ class DurationEstimate:
         self._analysis, self._given = analysis, analysis is None
         self._warm: set[Model] = set()
         self._runs, self._seconds, self._last = 0, 0.0, 0.0
+
+    def reconsider(self) -> None:
+        self._given = self._analysis is None
 
     def start_batch(self) -> None:
         self._last = time.perf_counter()
@@ -60,7 +63,7 @@ class DurationEstimate:
             + f", or {duration_text(runs * each)}."
         )
         if runs > 2 * _SMALL_BUDGET:
-            frugal = name in ("failure_probability", "sobol", "fpi", "evaluate")
+            frugal = name in ("failure_probability", "sobol", "fpi", "evaluate", "optimize")
             takes_budget = frugal and "budget" in inspect.signature(self._analysis).parameters
             how = f"With budget={_SMALL_BUDGET} it" if takes_budget else f"psam.surrogate with budget={_SMALL_BUDGET}"
             text += f" {how} would take {duration_text(_SMALL_BUDGET * each)}, and state its error."

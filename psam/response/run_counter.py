@@ -62,6 +62,11 @@ class RunCounter:
     def remaining(self) -> float:
         return np.inf if self.budget is None else self.budget - self.runs
 
+    def replan(self, runs: int) -> None:
+        """Note that the analysis will take about this many more runs after all, and give notice if that is long."""
+        self.planned = self.runs + runs
+        monitor(DurationEstimate, lambda: DurationEstimate(current_analysis())).reconsider()
+
     def values(
         self, quantities: Sequence[ModelExpression], x: Floats, *, remember: bool = False, allow_nan: bool = False
     ) -> Floats:

@@ -104,8 +104,12 @@ class Mixture:
 
     def draw(self, generator: np.random.Generator, count: int) -> Floats:
         """Random points, of which each part gets its share as nearly as whole numbers allow, in the parts' order."""
-        u = generator.standard_normal((count, len(self.parts[0].center)))
-        ends = np.minimum(np.cumsum(self.shares) * count + generator.random(), count).astype(int)
+        return self.place(generator.standard_normal((count, len(self.parts[0].center))), generator.random())
+
+    def place(self, u: Floats, rounding: float) -> Floats:
+        """Move standard normal points, in place, to be points of the parts. `rounding`, from 0 to 1, divides them."""
+        count = len(u)
+        ends = np.minimum(np.cumsum(self.shares) * count + rounding, count).astype(int)
         for part, start, end in zip(self.parts, [0, *ends[:-1]], [*ends[:-1], count], strict=True):
             if end > start:
                 u[start:end] = part.place(u[start:end])

@@ -90,19 +90,19 @@ def tree(
 
 @analysis("evaluate", like=lambda: systems.FaultTree.evaluate, rehearse=True)
 def evaluate(study: Study, *, of: str, **options: Any) -> Result:
-    return _tree(study, of, check_at=options).evaluate(**options)
+    return named_tree(study, of, check_at=options).evaluate(**options)
 
 
 @analysis("uncertainty", like=lambda: systems.FaultTree.uncertainty, rehearse=True)
 def uncertainty(study: Study, *, of: str, **options: Any) -> Result:
-    return _tree(study, of, check_at=options).uncertainty(**options)
+    return named_tree(study, of, check_at=options).uncertainty(**options)
 
 
 @analysis("cut_sets", like=lambda: systems.FaultTree.cut_sets)
 def cut_sets(study: Study, *, of: str, **options: Any) -> Result:
     from psam.systems.tree.fault_tree import cut_sets_result
 
-    return cut_sets_result(_tree(study, of), **options)
+    return cut_sets_result(named_tree(study, of), **options)
 
 
 @analysis("mesh_error", rehearse=True)
@@ -114,15 +114,15 @@ def mesh_error(
     start: Result | Mapping[str, float] | None = None,
     time: float | None = None,
 ) -> Result:
-    other = _tree(study, finer) if isinstance(finer, str) else finer
-    return psam.mesh_error(_tree(study, of), other, start=start, time=time)
+    other = named_tree(study, finer) if isinstance(finer, str) else finer
+    return psam.mesh_error(named_tree(study, of), other, start=start, time=time)
 
 
 @analysis("write_tree")
 def write_tree(study: Study, *, of: str, path: PathLike) -> Result:
     if Path(path).suffix.lower() != ".xml":
         raise InputError(f"the path must end in .xml, which {shown(Path(path).name)} does not.")
-    systems.write_tree(subject := _tree(study, of), path)
+    systems.write_tree(subject := named_tree(study, of), path)
     return Summary(method="write_tree", of=subject.name, title="Open-PSA file", text=f"Wrote {Path(path).name}.")
 
 
@@ -135,7 +135,7 @@ def check_tree(path: Path) -> str:
     return f"Its top is {tops[0]}." if len(tops) == 1 else f"Its {len(tops)} tops are {'; '.join(tops)}."
 
 
-def _tree(study: Study, name: str, check_at: Mapping[str, Any] | None = None) -> systems.FaultTree:
+def named_tree(study: Study, name: str, check_at: Mapping[str, Any] | None = None) -> systems.FaultTree:
     """The tree with this name or this top. Validation goes as far as the events' probabilities at the time."""
     from psam.systems.tree.evaluate import MissionTimes
 

@@ -39,7 +39,7 @@ def fit_mixture(u: Floats, weights: Floats, design_points: Floats | None = None)
     broad_shares = floats([1 / (2 + effective_count(weights[rows]) / u.shape[1]) for rows in regions])
     parts = [_with_wide_tail(_fit_gaussian(u[rows], weights[rows], design_points)) for rows in regions]
     overall = _fit_gaussian(u, weights, design_points)
-    return Mixture.of([*zip(shares * (1 - broad_shares), parts, strict=True), (shares @ broad_shares, overall)])
+    return Mixture.of([*zip(shares * (1 - broad_shares), parts, strict=True), (float(shares @ broad_shares), overall)])
 
 
 def hedged_shares(masses: Floats) -> Floats:
