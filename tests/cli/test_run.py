@@ -25,7 +25,7 @@ PYTHON = '[[analysis]]\nmethod = "python"\npython = "model.py:f"\n'
 def test_run_prints_the_answer(cli, study_file):
     ran = cli("run", study_file(STUDY).parent)
     assert (ran.exit_code, ran.stderr) == (0, "")
-    assert "pf = 0.00135, beta = 3," in ran.stdout
+    assert "pf = 0.00135, beta = 3.00," in ran.stdout
 
 
 def test_json_is_all_that_standard_output_holds_whatever_a_model_prints(study_file):

@@ -24,7 +24,8 @@ def test_a_disk_shows_its_stress_and_its_mesh(disk):
 
 def test_a_life_shows_its_hot_spot_and_its_weibull_line(disk):
     life = Zaretsky(shear_ref=1e4, volume_ref=1, life_ref=1e5, c=5, e=4).assess(disk.field)
-    risk, line, _, _ = (figure.axes[0] for figure in figures_of(life))
+    risk, line, *_, numbered = (figure.axes[0] for figure in figures_of(life))
+    assert [text.get_text() for text in numbered.texts] == [row[0] for row in life.tables()[1].rows]
     assert risk.lines[0].get_xdata() == pytest.approx(1, abs=0.03)
     cycles, probabilities = line.lines[0].get_data()
     assert 0.9 ** ((cycles / life.life) ** 4) == pytest.approx(1 - probabilities)

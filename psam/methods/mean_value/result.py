@@ -205,7 +205,8 @@ class FpiResult(RunResult):
         levels = " and ".join(
             f"{cell_text(self.quantiles[i])}{unit} with probability {cell_text(self.probabilities[i])}" for i in ends
         )
-        return f"{self.of} stays below {levels}, from {self.runs:,} runs{'' if self.checked else '. Its approximation is unchecked'}"
+        doubt = "" if self.checked else ". Its approximation is unchecked"
+        return f"{self.of} stays below {levels}, from {self.runs:,} runs{doubt}"
 
     def tables(self) -> list[Table]:
         levels = [[p, float(ndtri(p)), w] for p, w in zip(self.probabilities, self.quantiles, strict=True)]

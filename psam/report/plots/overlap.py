@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from psam.base.tables import with_unit
-from psam.report.registry import figures
 from psam.report.style import BLUE, GREY, RED, new_figure
 
 if TYPE_CHECKING:
@@ -25,7 +24,6 @@ _SAMPLES = 40_000
 _BINS = 80
 
 
-@figures("ProbabilityResult")
 def overlap(result: ProbabilityResult) -> Iterator[Figure]:
     """Each side's density, with no further model runs. A side that needs them is drawn at first order."""
     failure, inputs = getattr(getattr(result, "_subject", None), "value", None), result.inputs
