@@ -14,6 +14,7 @@ from .errors import NoEstimateError as NoEstimateError
 from .errors import PsamError as PsamError
 from .errors import PsamWarning as PsamWarning
 from .inputs import Beta as Beta
+from .inputs import Conditional as Conditional
 from .inputs import Distribution as Distribution
 from .inputs import Exponential as Exponential
 from .inputs import Field as Field
@@ -27,6 +28,11 @@ from .inputs import Triangular as Triangular
 from .inputs import Truncated as Truncated
 from .inputs import Uniform as Uniform
 from .inputs import Weibull as Weibull
+from .measurements.fitting import fit_distribution as fit_distribution
+from .measurements.fitting import rank_families as rank_families
+from .measurements.results import DistributionFit as DistributionFit
+from .measurements.results import FamilyRanking as FamilyRanking
+from .measurements.specimens import fit_inputs as fit_inputs
 from .methods.automatic import failure_probability as failure_probability
 from .methods.design.optimize import optimize as optimize
 from .methods.design.result import OptimizeResult as OptimizeResult
@@ -88,7 +94,7 @@ from .systems import at_least as at_least
 from .systems import not_ as not_
 from .systems import read_tree as read_tree
 from .systems import write_tree as write_tree
-
-__version__: str
 from .systems.mesh_refinement import MeshError as MeshError
 from .systems.mesh_refinement import mesh_error as mesh_error
+
+__version__: str

@@ -4,8 +4,8 @@ from collections import Counter
 import networkx
 
 LAYERS = [
-    "errors", "base", "inputs", "materials", "structures", "response", "methods", "life", "damage", "systems", "report",
-    "study", "cli",
+    "errors", "base", "inputs", "materials", "structures", "response", "methods", "life", "measurements", "damage",
+    "systems", "report", "study", "cli",
 ]  # fmt: skip
 
 

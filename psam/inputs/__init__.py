@@ -1,6 +1,7 @@
 """Distributions, correlation, and the map to standard normal space."""
 
 from psam.inputs.bounded import Beta, Triangular, Uniform
+from psam.inputs.dependence.conditional import Conditional
 from psam.inputs.distribution import Distribution
 from psam.inputs.field import Field
 from psam.inputs.joint import Inputs
@@ -11,6 +12,7 @@ from psam.inputs.unbounded import Gumbel, GumbelMin, Normal
 
 __all__ = [
     "Beta",
+    "Conditional",
     "Distribution",
     "Exponential",
     "Field",

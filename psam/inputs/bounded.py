@@ -256,7 +256,7 @@ def _ends(given: dict[str, float], stds: float) -> tuple[float, float]:
 
 def _triangle_area(distance: Floats, peak: float) -> Floats:
     """The probability within a distance of one end of a triangle on a base of 1, free of cancellation."""
-    beyond = peak + (distance - peak) * (2 - distance - peak) / (1 - peak) if peak < 1 else 1.0
+    beyond = np.where(peak < 1, peak + (distance - peak) * (2 - distance - peak) / (1 - peak), 1.0)
     return np.where(distance < peak, distance**2 / peak, beyond)
 
 

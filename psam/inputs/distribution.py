@@ -2,16 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from typing import Any, Literal
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+import psam
 from psam.base import checks
 from psam.base.arrays import Floats, checked_floats, checked_probabilities, floats
 from psam.errors import InputError
+from psam.inputs.basis import DataBasis
 
 # The trapezoid rule converges geometrically on smooth functions under a normal density. With this range
 # and step its error is below that of floating point.
@@ -22,6 +24,16 @@ QUADRATURE_WEIGHTS = np.exp(-(QUADRATURE_POINTS**2) / 2) / np.exp(-(QUADRATURE_P
 def normal_density(u: Floats | float) -> Floats:
     """The standard normal density."""
     return floats(np.exp(-u * u / 2) / math.sqrt(2 * math.pi))
+
+
+def bisected(rising: Callable[[Floats], Floats], target: Floats, low: Floats, high: Floats) -> Floats:
+    """Where a function meets the target, to all digits. It is always given whole arrays, in which roots keep their places."""
+    for _ in range(64):
+        with np.errstate(all="ignore"):
+            middle = np.where(low > 0, np.sqrt(low) * np.sqrt(high), low / 2 + high / 2)
+        below = rising(middle) < target
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return high
 
 
 class Distribution(ABC):
@@ -43,6 +55,8 @@ class Distribution(ABC):
         The unit and a description, for tables and plots.
     stated_by_cov : bool
         Whether its scatter was given as a coefficient of variation.
+    fitted : DistributionFit or None
+        The fit to measurements that it came from.
 
     Notes
     -----
@@ -85,6 +99,41 @@ class Distribution(ABC):
     #: The least and the greatest value that it can take.
     support: tuple[float, float] = (-math.inf, math.inf)
     continuous: bool = True
+    #: The data that its parameters were estimated from.
+    _basis: DataBasis | None = None
+    #: Whether its parameters are arrays.
+    _many = False
+
+    @classmethod
+    def fit(cls, values: ArrayLike, **options: Any) -> Self:
+        """The member of this family that makes the measurements most likely. It remembers how few they were.
+
+        Parameters
+        ----------
+        values
+            The measurements.
+        **options
+            Those of `psam.fit_distribution`, such as `above` for censored values, and `unit`.
+
+        Returns
+        -------
+        Distribution
+            An input like any other, but results that use it also give `predictive_pf` and `upper_pf`. Its `fitted`
+            has the tables and the plot.
+
+        Examples
+        --------
+        >>> import psam
+        >>> psam.Normal.fit([9, 10, 11, 8, 12])
+        Normal(mean=10, std=1.41421)
+        """
+        # Fitting builds on the life models, which build on the distributions, so it cannot be imported here.
+        return psam.fit_distribution(values, cls, **options).distribution  # type: ignore[return-value]
+
+    @property
+    def fitted(self) -> Any:
+        """The fit to measurements that it came from, or None."""
+        return self._basis.result if self._basis else None
 
     def _define(self, mean: float, std: float, unit: str, label: str = "", /, **parameters: float) -> None:
         """Set the attributes that every distribution has."""
@@ -280,6 +329,8 @@ class Distribution(ABC):
             other.label = self.label
         if by_cov:
             other.stated_by_cov = True
+        if self._basis:
+            other._basis = self._basis
         return other
 
     def __repr__(self) -> str:
@@ -324,6 +375,8 @@ class Distribution(ABC):
 
     def _from_standard(self, u: Floats) -> Any:
         tail, lower = floats(ndtr(-np.abs(u))), u <= 0
+        if self._many:
+            return np.where(lower, self._ppf(tail), self._isf(tail))
         x = np.empty_like(tail)
         if lower.any():
             x[lower] = self._ppf(tail[lower])
@@ -347,6 +400,15 @@ class Distribution(ABC):
     def _without_scatter(self) -> float:
         """The value that is left as `with_moments` takes the std to zero."""
         return self.mean
+
+    # What a distribution that is made from others replaces, so that the uncertainty of their fits passes through it.
+
+    def _bases(self) -> tuple[DataBasis, ...]:
+        return (self._basis,) if self._basis else ()
+
+    def _varied(self, scores: Mapping[object, Floats]) -> "Distribution":
+        """Itself with a row of parameters for each row of the scores, which are given by `DataBasis.sample`."""
+        return self._basis.varied(self, scores[self._basis.sample]) if self._basis else self
 
     def _within_support(
         self, function: Callable[[Floats], ArrayLike], x: ArrayLike, below: float, above: float

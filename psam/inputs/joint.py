@@ -14,9 +14,12 @@ from psam.base.arrays import Floats, checked_floats, floats
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError
 from psam.inputs.constant import Constant, is_fixed, is_integer, same_value
+from psam.inputs.dependence.coefficients import Pairs, checked_pairs, is_spearman
+from psam.inputs.dependence.conditional import Conditional, Marginal, marginals
+from psam.inputs.dependence.nataf import cholesky_factor
+from psam.inputs.dependence.specimens import with_fitted_pairs
 from psam.inputs.distribution import Distribution
 from psam.inputs.field import Field, term_names
-from psam.inputs.nataf import cholesky_factor
 from psam.inputs.scipy_adapter import as_distribution
 from psam.inputs.unbounded import Normal
 
@@ -24,6 +27,8 @@ from psam.inputs.unbounded import Normal
 MOST_INPUTS = 10_000
 
 _TERM = Normal(0, 1)
+#: The step, in standard deviations, of the central differences through a parameter's formula.
+_STEP = 1e-5
 
 
 class Inputs(Mapping[str, Any]):
@@ -35,10 +40,14 @@ class Inputs(Mapping[str, Any]):
     Parameters
     ----------
     values
-        By name, a distribution (psam's or scipy's) or a number. A function or a program can also take a `Field`,
-        text or an array.
+        By name, a distribution (psam's or scipy's), a `Conditional` or a number. A function or a program can also take
+        a `Field`, text or an array.
     correlation
-        Pearson's correlation by pairs of names, as in ``{("P", "l"): 0.3}``. Other pairs are independent.
+        Pearson's correlation by pairs of names, as in ``{("P", "l"): 0.3}``. Other pairs are independent. Or a matrix
+        over the random inputs in their order, or a data frame that names its rows and columns.
+    spearman
+        Spearman's rank correlation, in the same forms. Inputs from one call of `fit_inputs` bring their own
+        correlation, for any pair that is not stated.
 
     Attributes
     ----------
@@ -53,7 +62,7 @@ class Inputs(Mapping[str, Any]):
     fixed : dict
         The constants that are not.
     correlation : dict
-        The correlations that are not 0.
+        The correlations that are not 0, each as it was stated: Pearson's or Spearman's.
 
     References
     ----------
@@ -73,17 +82,19 @@ class Inputs(Mapping[str, Any]):
     fields: Mapping[str, Field] = {}
     #: The names of the constants that were stated as an int.
     integers: frozenset[str] = frozenset()
+    #: The inputs whose parameters are formulas, each after those that it depends on.
+    _conditional: Mapping[str, Marginal] = {}
 
-    def __init__(
-        self, values: Mapping[str, object], correlation: Mapping[tuple[str, str], float] | None = None
-    ) -> None:
+    def __init__(self, values: Mapping[str, object], correlation: Any = None, *, spearman: Any = None) -> None:
         if not isinstance(values, Mapping):
             raise InputError(f"Inputs takes a dict of distributions and constants by name, not {reprlib.repr(values)}.")
         if len(values) > MOST_INPUTS:
             raise InputError(f"{len(values):,} inputs are more than the limit of {MOST_INPUTS:,}.")
         self._values = {name: _checked_input(name, value) for name, value in values.items()}
-        scalars = {name: each for name, each in self._values.items() if isinstance(each, Distribution)}
-        self.distributions = dict(scalars)
+        scalars: dict[str, Any] = {
+            name: each for name, each in self._values.items() if isinstance(each, Distribution | Conditional)
+        }
+        self.distributions: dict[str, Distribution] = dict(scalars)
         if fields := {name: each for name, each in self._values.items() if isinstance(each, Field)}:
             self.fields = fields
             terms = dict.fromkeys((term for name, each in fields.items() for term in term_names(name, each)), _TERM)
@@ -100,10 +111,17 @@ class Inputs(Mapping[str, Any]):
         self.names = tuple(self.distributions)
         if correlation is None and isinstance(values, Inputs):
             correlation = values.correlation
-        self.correlation: dict[tuple[str, str], float] = self._checked_correlation(
-            {} if correlation is None else correlation
+        conditional = [name for name, each in scalars.items() if isinstance(each, Conditional)]
+        refused = dict.fromkeys(fields, "a field, which cannot be correlated with another input.")
+        refused |= dict.fromkeys(conditional, "tied to other inputs by its formulas, so it takes no correlation.")
+        self.correlation = with_fitted_pairs(
+            checked_pairs(correlation, spearman, self, list(scalars), refused), scalars
         )
         self._factor = cholesky_factor(scalars, self.correlation) if self.correlation else None
+        if conditional:
+            self._conditional = dict(marginals(self._values, list(scalars), self._factor))
+            self._values |= self._conditional
+            self.distributions |= self._conditional
         if self._factor is not None and fields:
             block, self._factor = self._factor, np.eye(self.dimension)
             self._factor[: len(block), : len(block)] = block
@@ -121,6 +139,7 @@ class Inputs(Mapping[str, Any]):
         return (
             isinstance(other, Inputs)
             and (self._values.keys(), self.correlation) == (other._values.keys(), other.correlation)
+            and self._stated("spearman") == other._stated("spearman")
             and all(same_value(value, other[name]) for name, value in self.items())
         )
 
@@ -128,7 +147,8 @@ class Inputs(Mapping[str, Any]):
         return hash(frozenset(self._values))
 
     def __repr__(self) -> str:
-        return f"Inputs({self._values}{f', correlation={self.correlation}' if self.correlation else ''})"
+        pairs = "".join(f", {kind}={self._stated(kind)}" for kind in ("correlation", "spearman") if self._stated(kind))
+        return f"Inputs({self._values}{pairs})"
 
     @property
     def dimension(self) -> int:
@@ -264,7 +284,7 @@ class Inputs(Mapping[str, Any]):
         z = np.empty_like(x)
         z[..., self._scalar_count :] = x[..., self._scalar_count :]
         for i, distribution in enumerate(self._scalars):
-            z[..., i] = distribution.to_standard(x[..., i])
+            z[..., i] = self._given(distribution, x).to_standard(x[..., i])
         return self._independent(z)
 
     def by_name(self, point: ArrayLike) -> dict[str, Any]:
@@ -359,8 +379,10 @@ class Inputs(Mapping[str, Any]):
             for name, row in zip(self, rows, strict=True):
                 row.insert(1, "" if self.label(name) == name else self.label(name))
         inputs = Table("Inputs", columns, rows)
-        pairs = [[*pair, value] for pair, value in self.correlation.items()]
-        return (inputs, Table("Correlation", ["input", "with", "Pearson"], pairs)) if pairs else (inputs,)
+        kinds = {"Pearson": self._stated("correlation"), "Spearman": self._stated("spearman")}
+        kinds = {name: pairs for name, pairs in kinds.items() if pairs}
+        pairs = [[*pair, *(each.get(pair) for each in kinds.values())] for pair in self.correlation]
+        return (inputs, Table("Correlation", ["input", "with", *kinds], pairs)) if pairs else (inputs,)
 
     def _repr_html_(self) -> str:
         return "".join(table._repr_html_() for table in self.tables)
@@ -383,8 +405,16 @@ class Inputs(Mapping[str, Any]):
         inputs = self.replace(constants) if constants else self
         if inputs.names != self.names[: self._scalar_count]:
             raise InputError("A single run needs a value for each input, not a distribution.")
-        x = [checks.number(name, values.get(name, _central_value(self[name]))) for name in inputs.names]
-        return inputs, floats(x)
+        x = {name: checks.number(name, values.get(name, _central_value(self[name]))) for name in inputs.names}
+        for name, marginal in inputs._conditional.items():
+            if name not in values:
+                with checks.located(f'input "{name}"'):
+                    x[name] = marginal.mean_given(inputs.constants | x)
+        return inputs, floats(list(x.values()))
+
+    def _stated(self, argument: str) -> Pairs:
+        """The pairs that were given as "correlation", or as "spearman"."""
+        return {pair: each for pair, each in self.correlation.items() if is_spearman(each) == (argument == "spearman")}
 
     @property
     def _scalar_count(self) -> int:
@@ -394,6 +424,36 @@ class Inputs(Mapping[str, Any]):
     @property
     def _scalars(self) -> list[Distribution]:
         return list(itertools.islice(self.distributions.values(), self._scalar_count))
+
+    def _with_parents(self, names: Iterable[str]) -> frozenset[str]:
+        """These names, with every input that their parameters depend on."""
+        found = set(names)
+        for name, marginal in reversed(list(self._conditional.items())):
+            found.update(marginal.parents if name in found else ())
+        return frozenset(found)
+
+    def _given(self, distribution: Distribution, x: Floats) -> Distribution:
+        """An input's distribution at the points x, which matter only if its parameters are formulas."""
+        if not isinstance(distribution, Marginal):
+            return distribution
+        random = {name: x[..., self.names.index(name)] for name in distribution.parents if name in self.distributions}
+        return distribution.given(self.constants | random)
+
+    def _through_formulas(self, z: Floats) -> Floats:
+        """The matrix that turns derivatives by z, with the other x held, into derivatives with the other z held."""
+        matrix, steps = np.eye(self.dimension), _STEP * np.eye(self.dimension)
+        rows = [self.names.index(name) for name in self._conditional]
+        rates = (self._from_normal(z + steps) - self._from_normal(z - steps)).T[rows] / (2 * _STEP)
+        own = rates[range(len(rows)), rows][:, None]
+        matrix[rows] = np.divide(rates, own, out=matrix[rows], where=own > 0)
+        return matrix
+
+    def _chained(self, z: Floats, by_z: Floats) -> Floats:
+        """Derivatives at one point, with each input's effect through the parameters of others added to its own."""
+        return by_z @ self._through_formulas(z) if self._conditional else by_z
+
+    def _unchained(self, z: Floats, by_z: Floats) -> Floats:
+        return floats(np.linalg.solve(self._through_formulas(z).T, by_z)) if self._conditional else by_z
 
     def _correlated_with(self, names: Iterable[str]) -> set[str]:
         """These names, with every input that a chain of correlations ties to one of them."""
@@ -427,24 +487,29 @@ class Inputs(Mapping[str, Any]):
     def _from_normal(self, z: Floats) -> Floats:
         # Each input's values lie together in memory, which is how models read them.
         with np.errstate(all="ignore"):
-            if not self.fields:
+            if not (self.fields or self._conditional):
                 return floats(
                     [each._from_standard(row) for each, row in zip(self.distributions.values(), z.T, strict=True)]
                 ).T
             x = np.array(z, dtype=float)
             for i, each in enumerate(self._scalars):
-                x[..., i] = each._from_standard(x[..., i])
+                if not isinstance(each, Marginal):
+                    x[..., i] = each._from_standard(x[..., i])
+            for name, marginal in self._conditional.items():
+                i = self.names.index(name)
+                x[..., i] = self._given(marginal, x)._from_standard(x[..., i])
             return x
 
     def _slopes(self, z: Floats, x: Floats) -> Floats:
         """dx/dz of each input, at one point."""
         with np.errstate(all="ignore"):
-            slopes = floats([each._slope(*at) for each, *at in zip(self._scalars, z, x, strict=False)])
+            own = [self._given(each, x) for each in self._scalars] if self._conditional else self._scalars
+            slopes = floats([each._slope(*at) for each, *at in zip(own, z, x, strict=False)])
         return np.concatenate([slopes, np.ones(len(z) - len(slopes))]) if self.fields else slopes
 
     def _draw(self, generator: np.random.Generator, count: int) -> Floats:
         """Random points x. Without correlation they skip standard space, which halves the time."""
-        if self.fields:
+        if self.fields or self._conditional:
             return self._from_normal(self._correlated(generator.standard_normal((count, self.dimension))))
         if self._factor is not None:
             return self._from_normal((self._factor @ generator.standard_normal((self.dimension, count))).T)
@@ -460,38 +525,15 @@ class Inputs(Mapping[str, Any]):
             raise InputError(f"A point needs {self.dimension} coordinates, but the array's shape is {points.shape}.")
         return points
 
-    def _checked_correlation(self, correlation: Any) -> dict[tuple[str, str], float]:
-        checked: dict[tuple[str, str], float] = {}
-        with checks.located("correlation"):
-            if not isinstance(correlation, Mapping) or not all(
-                isinstance(k, tuple) and len(k) == 2 for k in correlation
-            ):
-                raise InputError('give a dict by pairs of names, such as {("P", "l"): 0.3}.')
-            for (first, second), value in correlation.items():
-                for name in (first, second):
-                    if name not in self:
-                        raise InputError(f'"{name}" is not an input. {checks.suggestion(str(name), self.names)}')
-                    if name in self.fields:
-                        raise InputError(f'"{name}" is a field, which cannot be correlated with another input.')
-                    if name not in self.distributions:
-                        raise InputError(f'"{name}" is a constant, so nothing is correlated with it.')
-                pair = f'the value for "{first}" and "{second}"'
-                if first == second:
-                    raise InputError(f'"{first}" is paired with itself.')
-                if not -1 < (pearson := checks.number(pair, value)) < 1:
-                    raise InputError(f"{pair} must lie strictly between -1 and 1, not {pearson:g}.")
-                if checked.pop((second, first), pearson) != pearson:
-                    raise InputError(f"{pair} is given twice, and differently.")
-                checked[first, second] = pearson
-        return {pair: value for pair, value in checked.items() if value}
-
 
 def _checked_input(name: object, value: object) -> Any:
     if not isinstance(name, str) or not name:
         raise InputError(f"An input's name must be text, not {name!r}.")
     with checks.located(f'input "{name}"'):
-        if isinstance(value, Field):
+        if isinstance(value, Field | Conditional):
             return value
+        if isinstance(value, Marginal):  # It is tied afresh to the inputs that it now stands among.
+            return value.conditional
         if is_fixed(value):
             return _checked_fixed(value)
         if not (np.isscalar(value) or getattr(value, "ndim", None) == 0):
@@ -521,5 +563,9 @@ def _described(value: Any) -> list[object]:
         return ["constant", None, None, f"array of shape {shape}" if shape else reprlib.repr(value)]
     if not isinstance(value, Distribution):
         return ["constant", float(value), None, ""]
-    others = (f"{name} {cell_text(each)}" for name, each in value.parameters.items() if name not in ("mean", "std"))
+    if isinstance(value, Marginal):
+        formulas = (f"{name} = {cell_text(each)}" for name, each in value.conditional.parameters.items())
+        return [value.family, value.mean, value.std, ", ".join(formulas)]
+    others = [f"{name} {cell_text(each)}" for name, each in value.parameters.items() if name not in ("mean", "std")]
+    others += [f"fitted to {basis.description}" for basis in value._bases()]
     return [value.family, value.mean, value.std, ", ".join(others)]

@@ -1,7 +1,7 @@
 """Any distribution, cut off at one end or both."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ import numpy as np
 from psam.base import checks
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
+from psam.inputs.basis import DataBasis
 from psam.inputs.distribution import QUADRATURE_POINTS, QUADRATURE_WEIGHTS, Distribution
+from psam.inputs.many import with_arrays
 from psam.inputs.scipy_adapter import as_distribution
 
 
@@ -67,6 +69,15 @@ class Truncated(Distribution):
     def _identity(self) -> Hashable:
         return self.parent, self.support
 
+    def _bases(self) -> tuple[DataBasis, ...]:
+        return self.parent._bases()
+
+    def _varied(self, scores: Mapping[object, Floats]) -> Distribution:
+        parent = self.parent._varied(scores)
+        support = np.maximum(self.lower, parent.support[0]), np.minimum(self.upper, parent.support[1])
+        many = with_arrays(self, parent=parent, support=support)
+        return with_arrays(many, _mass=many._between(self.lower, self.upper))
+
     def _moments(self) -> tuple[float, float]:
         if not math.isfinite(self.parent.std) and math.isinf(self.support[1] - self.support[0]):
             return math.nan, math.nan
@@ -106,4 +117,6 @@ class Truncated(Distribution):
         return min(max(self.parent._without_scatter(), self.lower), self.upper)
 
     def _with_moments(self, mean: float, std: float) -> Distribution:
-        return Truncated(self.parent._with_moments(mean, std), lower=self.lower, upper=self.upper, unit=self.unit)
+        return Truncated(
+            self.parent.with_moments(mean=mean, std=std), lower=self.lower, upper=self.upper, unit=self.unit
+        )

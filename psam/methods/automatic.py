@@ -2,6 +2,7 @@
 
 from psam.base.analysis import analysis
 from psam.methods.evidence.dispatch import serves_evidence
+from psam.methods.limited_data.hook import allows_for_data
 from psam.methods.sampling.crosscheck import compared
 from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.importance import sample_regions
@@ -20,6 +21,7 @@ MOST_KRIGING_INPUTS = 200
 
 
 @analysis
+@allows_for_data
 @serves_evidence
 def failure_probability(
     limit_state: LimitState, *, cov: float = DEFAULT_COV, budget: int | None = None, seed: int | None = None

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, TypeVar
 from scipy.special import ndtri
 
 from psam.base.digits import pf_text
+from psam.base.limited_data import DataResult
 from psam.base.provenance import NotPickled
-from psam.base.results import Result
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError, ModelError
 from psam.inputs import Inputs
@@ -23,7 +23,7 @@ from psam.response.run_counter import RunCounter
 
 
 @dataclass(frozen=True, kw_only=True)
-class RunResult(Result):
+class RunResult(DataResult):
     """A result that came from running a model.
 
     Attributes
@@ -36,6 +36,10 @@ class RunResult(Result):
         The runs that gave no value, if the analysis went on past any.
     inputs : Inputs
         The inputs that were analysed.
+    predictive_pf, upper_pf, needs_data
+        If an input was fitted to data: pf averaged over the uncertainty in the fitted parameters, its bound at 95%
+        confidence, and the input whose data to add to first. Otherwise None. For a CDF the first two are arrays, of the
+        probability in the tail beyond each quantile.
     """
 
     runs: int
@@ -92,14 +96,14 @@ class ProbabilityResult(RunResult):
         return Derivatives({}, {})
 
     def headline(self) -> str:
-        return f"{pf_text(self.pf, self.beta)}, from {self.runs:,} runs"
+        return f"{pf_text(self.pf, self.beta)}{self._data_text()}, from {self.runs:,} runs"
 
     def tables(self) -> list[Table]:
         names = sorted(self.alpha, key=lambda name: -abs(self.alpha[name]))
         columns = (self.alpha, self.design_point, self.dpf_dmean, self.dpf_dstd)
         rows = [[name, self.inputs.unit(name), *(each.get(name) for each in columns)] for name in names]
         headings = ["input", "unit", "alpha", "design point", "d pf / d mean", "d pf / d std"]
-        return [Table("Sensitivity", headings, rows)] * bool(rows) + super().tables()
+        return [Table("Sensitivity", headings, rows)] * bool(rows) + self._data_tables() + super().tables()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,8 +151,8 @@ class SampledResult(ProbabilityResult):
 
     def headline(self) -> str:
         if self.pf == 0:
-            return f"pf = 0 (95%: below {cell_text(self.interval[1])}), from {self.runs:,} runs"
-        return f"{pf_text(self.pf, self.beta, self.interval)}, from {self.runs:,} runs"
+            return f"pf = 0 (95%: below {cell_text(self.interval[1])}){self._data_text()}, from {self.runs:,} runs"
+        return f"{pf_text(self.pf, self.beta, self.interval)}{self._data_text()}, from {self.runs:,} runs"
 
 
 R = TypeVar("R", bound=RunResult)

@@ -36,7 +36,8 @@ def names_read(inputs: Inputs) -> set[str]:
 
 def names_used(quantity: ModelExpression) -> set[str]:
     """The inputs that can affect a quantity, as far as can be seen."""
-    return set(quantity._named_inputs).union(*(model.uses for model in quantity._models))
+    direct = set(quantity._named_inputs).union(*(model.uses for model in quantity._models))
+    return set(quantity.inputs._with_parents(direct))
 
 
 def binding_warnings(quantity: ModelExpression) -> Iterator[str]:

@@ -99,7 +99,8 @@ class Evaluator:
         if self._outputs:
             return floats(self.gradients(u[None])[0])
         z, x, trace = self._traced(u)
-        return self.inputs._gradient_in_standard(self._direct(z, x, self.quantity._formula.partials(trace)))
+        by_z = self._direct(z, x, self.quantity._formula.partials(trace))
+        return self.inputs._gradient_in_standard(self.inputs._chained(z, by_z))
 
     def gradients(self, u: Floats) -> Floats:
         """The gradients at a batch of search points: by differences only through a model that supplies none."""
@@ -118,6 +119,7 @@ class Evaluator:
                 )
                 weights = floats([partials[output] for output in outputs])
                 by_z[i] = self._direct(z[i], x[i], partials) + jacobian[:, weights != 0] @ weights[weights != 0]
+                by_z[i] = self.inputs._chained(z[i], by_z[i])
                 if self._differences:
                     quanta = self._differences.quanta
                     self.noise = float(np.abs(weights[: len(quanta)]) @ quanta)

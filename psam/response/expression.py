@@ -55,8 +55,11 @@ class ModelExpression:
 
     @property
     def reads(self) -> frozenset[str]:
-        """The inputs that its formula names or its models are given. A field is there, and so is each of its terms."""
-        return self._takes.union(*(model.reads for model in self._models))
+        """The inputs that its formula names or its models are given, and those that their parameters depend on.
+
+        A field is there, and so is each of its terms.
+        """
+        return self.inputs._with_parents(self._takes.union(*(model.reads for model in self._models)))
 
     @property
     def _takes(self) -> frozenset[str]:

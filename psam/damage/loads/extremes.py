@@ -1,5 +1,6 @@
 """The largest of many loads."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,9 @@ class LargestOf(DerivedDistribution):
     def __init__(self, load: Distribution, n: float) -> None:
         self._load, self._n = load, n
         self._derive([load], load.support, n=n)
+
+    def _made_of(self, parts: Sequence[Distribution]) -> dict[str, Any]:
+        return {"_load": parts[0]}
 
     def _log_cdf_of_one(self, x: Floats) -> Floats:
         below = self._load.cdf(x)

@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from scipy import special
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
 from psam.inputs import Distribution
-from psam.inputs.distribution import QUADRATURE_POINTS, QUADRATURE_WEIGHTS, normal_density
+from psam.inputs.basis import DataBasis
+from psam.inputs.distribution import QUADRATURE_POINTS, QUADRATURE_WEIGHTS, bisected, normal_density
+from psam.inputs.many import with_arrays
 
 
 class DerivedDistribution(Distribution):
@@ -22,6 +25,17 @@ class DerivedDistribution(Distribution):
             mean = QUADRATURE_WEIGHTS @ lives
             std = np.sqrt(QUADRATURE_WEIGHTS @ (lives - mean) ** 2)
         self._define(mean, std, next((part.unit for part in parts if part.unit), ""), **parameters)
+
+    def _bases(self) -> tuple[DataBasis, ...]:
+        return tuple(basis for part in self._parts for basis in part._bases())
+
+    def _varied(self, scores: Mapping[object, Floats]) -> Distribution:
+        parts = [part._varied(scores) if part._bases() else part for part in self._parts]
+        return with_arrays(self, _parts=tuple(parts), **{"support": (-math.inf, math.inf)} | self._made_of(parts))
+
+    def _made_of(self, parts: Sequence[Distribution]) -> dict[str, Any]:
+        """The attributes that it would have with other parts, whose parameters are columns."""
+        raise NotImplementedError
 
     def _identity(self) -> Hashable:
         return super()._identity(), self._parts
@@ -63,15 +77,18 @@ class Series(HazardDistribution):
         support = min(part.support[0] for part in parts), min(part.support[1] for part in parts)
         self._derive(parts, support, **{f"count{i}": count for i, count in enumerate(counts, 1)})
 
+    def _made_of(self, parts: Sequence[Distribution]) -> dict[str, Any]:
+        return {"_kinds": [(part, count) for part, (_, count) in zip(parts, self._kinds, strict=True)]}
+
     def _hazard(self, x: Floats) -> Floats:
         return floats(sum(count * _hazard(part, x) for part, count in self._kinds))
 
     def _age(self, hazard: Floats) -> Floats:
         # The whole fails before any one kind alone, and after the weakest would if every part were like it.
         total = sum(count for _, count in self._kinds)
-        soonest = np.min([_age(part, hazard / total) for part in self._parts], axis=0)
-        latest = np.min([_age(part, hazard / count) for part, count in self._kinds], axis=0)
-        return _invert(self._hazard, hazard, soonest, latest)
+        soonest = reduce(np.minimum, [_age(part, hazard / total) for part in self._parts])
+        latest = reduce(np.minimum, [_age(part, hazard / count) for part, count in self._kinds])
+        return (bisected if self._many else _invert)(self._hazard, hazard, soonest, latest)
 
     def _pdf(self, x: Floats) -> Floats:
         survival = self._sf(x)
@@ -86,6 +103,9 @@ class Remaining(HazardDistribution):
             raise InputError(f"No part reaches the age {age:g}: its life is {part!r}.")
         self._part, self._reached, self._spent = part, age, _hazard(part, floats(age))
         self._derive([part], (max(part.support[0] - age, 0), part.support[1] - age), age=age)
+
+    def _made_of(self, parts: Sequence[Distribution]) -> dict[str, Any]:
+        return {"_part": parts[0], "_spent": _hazard(parts[0], floats(self._reached)), "support": (0.0, math.inf)}
 
     def _hazard(self, x: Floats) -> Floats:
         return _hazard(self._part, self._reached + x) - self._spent
@@ -104,6 +124,9 @@ class AtMost(DerivedDistribution):
     def __init__(self, part: Distribution, k: int, n: int) -> None:
         self._part, self._a, self._b = part, k + 1, n - k
         self._derive([part], part.support, k=k, n=n)
+
+    def _made_of(self, parts: Sequence[Distribution]) -> dict[str, Any]:
+        return {"_part": parts[0]}
 
     def part_probability(self, probability: float) -> float:
         """The probability of each part's failure at which the whole fails with this one."""
@@ -144,6 +167,9 @@ class Mission(DerivedDistribution):
             least, most = self._combine(lambda part: floats(part.support))
         self._derive(parts, (least, most), **{f"fraction{i}": share for i, share in enumerate(fractions, 1)})
 
+    def _made_of(self, parts: Sequence[Distribution]) -> dict[str, Any]:
+        return {"_legs": [(part, fraction) for part, (_, fraction) in zip(parts, self._legs, strict=True)]}
+
     def _combine(self, life: Callable[[Distribution], Floats]) -> Floats:
         return floats(1 / sum(fraction / life(part) for part, fraction in self._legs))
 
@@ -151,8 +177,8 @@ class Mission(DerivedDistribution):
         return self._combine(lambda part: part.from_standard(u))
 
     def _score(self, x: Floats) -> Floats:
-        scores = np.clip([part.to_standard(x) for part in self._parts], -40, 40)
-        return _invert(self._from_standard, x, scores.min(axis=0), scores.max(axis=0))
+        scores = np.clip(np.broadcast_arrays(*(part.to_standard(x) for part in self._parts)), -40, 40)
+        return (bisected if self._many else _invert)(self._from_standard, x, scores.min(axis=0), scores.max(axis=0))
 
     def _cdf(self, x: Floats) -> Any:
         return special.ndtr(self._score(x))

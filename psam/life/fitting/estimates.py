@@ -20,6 +20,7 @@ from psam.life.fitting.ratio_tests import RatioTest, term_tests
 from psam.life.likelihood.families import Family
 from psam.life.likelihood.maximise import Solution
 from psam.life.likelihood.no_failures import NoFailures
+from psam.life.likelihood.posterior import LikelihoodBasis, posterior_of
 from psam.life.likelihood.quantities import LifeQuantities, QuantitySelector
 from psam.life.results import LifeCurve
 
@@ -103,7 +104,7 @@ class Estimates(LifeCurve):
 
     @property
     def distribution(self) -> Distribution:
-        """The fitted life, for use as an input or as a fault tree's event. It does not carry the fit's uncertainty."""
+        """The fitted life, for use as an input or as a fault tree's event. It carries the fit's uncertainty."""
         return self.distribution_at(None)
 
     def distribution_at(self, at: Condition) -> Distribution:
@@ -119,7 +120,12 @@ class Estimates(LifeCurve):
         Distribution
             The life, for use as an input or as a fault tree's event.
         """
-        return self._family.make(**self._parameters(float(self._mu(self._one_condition(at)))), unit=self.unit)
+        terms = self._one_condition(at)
+        life = self._family.make(**self._parameters(float(self._mu(terms))), unit=self.unit)
+        counts = f"{self.failures:,} failure{'s' * (self.failures > 1)}"
+        counts += f" among {self.units:,} units" * (self.units > self.failures)
+        life._basis = LikelihoodBasis(posterior_of(self._solution, self.data), terms, counts)
+        return life
 
     def life(self, probability: ArrayLike, *, at: Condition = None) -> Any:
         """The age by which a fraction of the units has failed.

@@ -17,8 +17,10 @@ from psam.errors import ConvergenceError, InputError
 from psam.inputs import Inputs
 from psam.inputs.distribution import normal_density
 from psam.methods.design_point.diagnostics import Findings, check_design_point
+from psam.methods.design_point.geometry import FARTHEST
 from psam.methods.design_point.search import find_design_point
 from psam.methods.design_point.sqp import DesignPoint
+from psam.methods.limited_data.hook import allows_for_data
 from psam.methods.results import ProbabilityResult, finished, limit_state_evaluator
 from psam.methods.sensitivity.derivatives import Derivatives, beta_derivatives
 from psam.response.evaluator import Evaluator
@@ -81,6 +83,7 @@ class FormResult(ProbabilityResult):
 
 
 @analysis
+@allows_for_data
 def form(limit_state: LimitState, *, check: bool = True, start: Mapping[str, float] | None = None) -> FormResult:
     """The first-order reliability method: the probability beyond the tangent plane at the design point.
 
@@ -166,6 +169,10 @@ def standard_start(inputs: Inputs, start: Mapping[str, float] | None) -> Floats 
         z[name] = float(distribution.to_standard(checks.number(f'start["{name}"]', value)))
         if not np.isfinite(z[name]):
             raise InputError(f'start["{name}"] = {value:g} is not inside the range of {distribution}.')
+    for name, marginal in inputs._conditional.items():
+        if name in start:
+            given = inputs._given(marginal, inputs._from_normal(floats(list(z.values()))))
+            z[name] = float(np.clip(given.to_standard(start[name]), -FARTHEST, FARTHEST))
     return inputs._independent(floats(list(z.values())))
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri_exp
@@ -19,6 +19,7 @@ from psam.methods.design_point.form import distrust
 from psam.methods.design_point.geometry import length
 from psam.methods.design_point.search import find_design_point
 from psam.methods.design_point.sqp import DesignPoint
+from psam.methods.limited_data.hook import allows_for_data
 from psam.methods.results import ProbabilityResult, finished, limit_state_evaluator
 from psam.methods.sampling.streams import stratified
 from psam.response.evaluator import Evaluator
@@ -77,6 +78,7 @@ class DesignPointsResult(ProbabilityResult):
 
     points: tuple[LocalDesignPoint, ...]
     seed: int
+    _points: tuple[DesignPoint, ...] = field(default=(), repr=False, compare=False)
 
     def headline(self) -> str:
         return f"{len(self.points)} design point{'s' if len(self.points) > 1 else ''}: {super().headline()}"
@@ -90,6 +92,7 @@ class DesignPointsResult(ProbabilityResult):
 
 
 @analysis
+@allows_for_data
 def design_points(limit_state: LimitState, *, searches: int = 16, seed: int | None = 0) -> DesignPointsResult:
     """Search for every design point, and give the first-order probability of their union.
 
@@ -142,6 +145,7 @@ def design_points(limit_state: LimitState, *, searches: int = 16, seed: int | No
         design_point=found_points[0].design_point,
         alpha=found_points[0].alpha,
         points=found_points,
+        _points=tuple(points),
         seed=seed,
         warn_of_crashes=False,
         warnings=distrust("First", doubts[:3]),

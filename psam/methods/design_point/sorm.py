@@ -17,6 +17,7 @@ from psam.methods.design_point.form import FormResult, distrust, locate, standar
 from psam.methods.design_point.geometry import tangents
 from psam.methods.design_point.paraboloid import generalised_beta, tail_ratio
 from psam.methods.design_point.sqp import DesignPoint
+from psam.methods.limited_data.hook import allows_for_data
 from psam.methods.results import finished, limit_state_evaluator
 from psam.response.evaluator import Evaluator
 from psam.response.response import LimitState
@@ -70,6 +71,7 @@ class SormResult(FormResult):
 
 
 @analysis
+@allows_for_data
 def sorm(limit_state: LimitState, *, check: bool = True, start: Mapping[str, float] | None = None) -> SormResult:
     """The second-order reliability method: the probability beyond the paraboloid that fits at the design point.
 

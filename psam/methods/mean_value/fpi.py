@@ -16,6 +16,7 @@ from psam.errors import ConvergenceError, InputError
 from psam.methods.design_point.geometry import length
 from psam.methods.design_point.inverse_form import InverseFormPoints, inverse_form
 from psam.methods.design_point.search import require_continuous
+from psam.methods.limited_data.hook import allows_for_data
 from psam.methods.mean_value import diagnostics
 from psam.methods.mean_value.diagnostics import named
 from psam.methods.mean_value.result import FpiResult, Levels
@@ -37,6 +38,7 @@ PROBABILITIES = (0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999)
 
 
 @analysis
+@allows_for_data
 def fpi(
     response: Response,
     *,

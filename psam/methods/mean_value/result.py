@@ -205,6 +205,7 @@ class FpiResult(RunResult):
         levels = " and ".join(
             f"{cell_text(self.quantiles[i])}{unit} with probability {cell_text(self.probabilities[i])}" for i in ends
         )
+        levels += self._cdf_text(self.probabilities)
         doubt = "" if self.checked else ". Its approximation is unchecked"
         return f"{self.of} stays below {levels}, from {self.runs:,} runs{doubt}"
 
@@ -221,6 +222,7 @@ class FpiResult(RunResult):
                 levels,
                 f'By the method "{self.variant}".',
             ),
+            *self._cdf_tables(self.probabilities, self.quantiles, with_unit(self.of, self.unit)),
             Table("Sensitivity factors", ["input", *(f"p = {cell_text(each)}" for each in shown)], factors),
             *super().tables(),
         ]

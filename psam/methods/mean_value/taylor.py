@@ -57,8 +57,9 @@ class TaylorSeries:
 
     def moved(self, u: Floats, level: float, gradient: Floats) -> "TaylorSeries":
         """The series with the same curvatures, and this value and gradient at u."""
-        y, stretch = self._mapped(self.inputs._correlated(u))
-        slopes = np.divide(self.inputs._gradient_in_normal(gradient), stretch, out=np.zeros_like(y), where=stretch > 0)
+        y, stretch = self._mapped(z := self.inputs._correlated(u))
+        by_z = self.inputs._unchained(z, self.inputs._gradient_in_normal(gradient))
+        slopes = np.divide(by_z, stretch, out=np.zeros_like(y), where=stretch > 0)
         return replace(self, centre=y, level=level, slopes=slopes)
 
     def values(self, u: Floats) -> Floats:
@@ -73,10 +74,10 @@ class TaylorSeries:
         return self.inputs._gradient_in_standard(self.by_normal(self.inputs._correlated(u)))
 
     def by_normal(self, z: Floats) -> Floats:
-        """The derivatives by the inputs' normal variables. Each depends on its own variable alone."""
+        """The derivatives by the inputs' normal variables. Each depends on its own variable alone, or nearly."""
         y, stretch = self._mapped(z)
         with np.errstate(all="ignore"):
-            return (self.slopes + self.curvatures * (y - self.centre)) * stretch
+            return self.inputs._chained(z, (self.slopes + self.curvatures * (y - self.centre)) * stretch)
 
     def _mapped(self, z: Floats) -> tuple[Floats, Floats]:
         """The coordinates at a point, and their derivatives by z."""

@@ -15,6 +15,7 @@ from psam.base.results import announce
 from psam.base.tables import cell_text
 from psam.errors import InputError
 from psam.methods.evidence.dispatch import serves_evidence
+from psam.methods.limited_data.hook import allows_for_data
 from psam.methods.results import SampledResult, sampled
 from psam.methods.sampling.estimator import Counts, ProbabilityEstimate, binomial_interval
 from psam.methods.sampling.exploration.archive import SampleArchive
@@ -167,6 +168,7 @@ def monte_carlo(model: LimitState, **options: Any) -> MonteCarloResult: ...
 @overload
 def monte_carlo(model: Response, **options: Any) -> ResponseSample: ...
 @analysis
+@allows_for_data
 @serves_evidence
 def monte_carlo(  # type: ignore[misc]
     model: LimitState | Response,

@@ -2,6 +2,7 @@
 
 from psam.base.analysis import analysis
 from psam.methods.evidence.dispatch import serves_evidence
+from psam.methods.limited_data.hook import allows_for_data
 from psam.methods.sampling.crosscheck import cross_checked
 from psam.methods.sampling.importance import sample_regions
 from psam.methods.sampling.line import sample_lines
@@ -12,6 +13,7 @@ from psam.response.response import LimitState
 
 
 @analysis
+@allows_for_data
 @serves_evidence
 def importance_sampling(
     limit_state: LimitState,
@@ -60,6 +62,7 @@ def importance_sampling(
 
 
 @analysis
+@allows_for_data
 @serves_evidence
 def line_sampling(
     limit_state: LimitState,
@@ -109,6 +112,7 @@ def line_sampling(
 
 
 @analysis
+@allows_for_data
 @serves_evidence
 def subset_simulation(
     limit_state: LimitState,

@@ -97,7 +97,7 @@ class ResponseSample(RunResult):
     def headline(self) -> str:
         unit = f" {self.unit}" if self.unit else ""
         moments = f"a mean of {cell_text(self.mean)}{unit} and a std of {cell_text(self.std)}{unit}"
-        return f"{self.of} has {moments}, from {self.runs:,} runs"
+        return f"{self.of} has {moments}{self._cdf_text(self.probabilities)}, from {self.runs:,} runs"
 
     def tables(self) -> list[Table]:
         label = with_unit(self.of, self.unit)
@@ -107,6 +107,7 @@ class ResponseSample(RunResult):
         return [
             Table("Moments", ["", label, "standard error"], [*moments, *shape]),
             Table("CDF", ["probability", label, "95% interval"], list(levels)),
+            *self._cdf_tables(self.probabilities, self.quantiles, label),
             *super().tables(),
         ]
 

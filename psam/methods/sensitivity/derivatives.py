@@ -10,7 +10,8 @@ from scipy.special import ndtr
 from psam.base.arrays import Floats, Ints, floats
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs
-from psam.inputs.nataf import correlation_shift
+from psam.inputs.dependence.coefficients import Coefficient
+from psam.inputs.dependence.nataf import correlation_shift
 from psam.methods.sampling.failure_samples import FailureSamples
 
 #: Steps of the central differences, in standard deviations: of an input's moment, and of its normal variable.
@@ -61,7 +62,12 @@ class _Perturbation:
         if (factor := inputs._factor) is None:
             return np.empty(0, dtype=int), np.empty(0)
         normal, marginals = factor @ factor[self.index], list(inputs.distributions.values())
-        others = np.setdiff1d(np.flatnonzero(np.abs(normal) > 1e-12), self.index)
+        # Spearman's coefficient, or a fitted one, holds the normal correlation itself.
+        held = [
+            pair for pair, each in inputs.correlation.items() if isinstance(each, Coefficient) and self.name in pair
+        ]
+        unmoved = [self.index, *(inputs.names.index(name) for pair in held for name in pair)]
+        others = np.setdiff1d(np.flatnonzero(np.abs(normal) > 1e-12), unmoved)
         shifts = [correlation_shift(self.lower, self.higher, marginals[j], normal[j]) for j in others]
         return others, floats(shifts) / self.span
 

@@ -10,6 +10,7 @@ from psam.base.analysis import analysis
 from psam.base.arrays import Floats
 from psam.base.tables import Table, cell_text
 from psam.methods.evidence.dispatch import serves_evidence
+from psam.methods.limited_data.hook import allows_for_data
 from psam.methods.sampling.estimator import Counts, ProbabilityEstimate
 from psam.methods.sampling.monte_carlo import count_failures
 from psam.methods.sampling.run import ExploredResult, SamplingRun
@@ -68,6 +69,7 @@ def reach_table(reach: float, of: str = "pf") -> Table:
 
 
 @analysis
+@allows_for_data
 @serves_evidence
 def active_learning(
     limit_state: LimitState,

@@ -202,6 +202,7 @@ def _inputs_read(inputs: Inputs, strength: MFIM, load: str | None, scatter: floa
     for name in needed:
         if name not in inputs:
             raise InputError(f'"{name}" is not an input. {checks.suggestion(name, [*inputs, STRESS, TEMPERATURE])}')
+    needed += sorted(inputs._with_parents(needed).difference(needed))
     if not scatter and not set(needed) & set(inputs.names):
         raise InputError(
             "Nothing scatters. Give local_scatter, or a distribution to the load or the strength's inputs."

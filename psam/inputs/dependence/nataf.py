@@ -13,6 +13,7 @@ from numpy.polynomial import polynomial
 
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
+from psam.inputs.dependence.coefficients import Coefficient
 from psam.inputs.distribution import QUADRATURE_POINTS, QUADRATURE_WEIGHTS, Distribution
 
 #: The terms of each input's Hermite series. They give the closed forms for lognormal and uniform pairs to 1e-9.
@@ -24,15 +25,18 @@ _LEAST_EIGENVALUE = 1e-10
 def cholesky_factor(distributions: Mapping[str, Distribution], correlation: Mapping[tuple[str, str], float]) -> Floats:
     """The lower triangular L for which L u has the normal correlations that give these Pearson ones."""
     index = {name: i for i, name in enumerate(distributions)}
-    series = {}
-    for name in dict.fromkeys(name for pair in correlation for name in pair):
-        if not (distributions[name].continuous and math.isfinite(distributions[name].std)):
-            raise InputError(f'correlation: "{name}" must be continuous and have a finite std to be correlated.')
-        series[name] = _hermite_series(distributions[name])
     matrix = np.eye(len(index))
-    for (first, second), pearson in correlation.items():
-        i, j = index[first], index[second]
-        matrix[i, j] = matrix[j, i] = _normal_correlation(series[first] * series[second], pearson, first, second)
+    for pair, value in correlation.items():
+        for name in pair:
+            each = distributions[name]
+            if not (each.continuous and (math.isfinite(each.std) or isinstance(value, Coefficient))):
+                raise InputError(f'correlation: "{name}" must be continuous and have a finite std to be correlated.')
+        i, j = (index[name] for name in pair)
+        if isinstance(value, Coefficient):
+            matrix[i, j] = matrix[j, i] = value.normal
+        else:
+            first, second = (_hermite_series(distributions[name]) for name in pair)
+            matrix[i, j] = matrix[j, i] = _normal_correlation(first * second, value, *pair)
     least, vectors = np.linalg.eigh(matrix)
     if least[0] < _LEAST_EIGENVALUE:
         involved = ", ".join(name for name, part in zip(index, vectors[:, 0], strict=True) if abs(part) > 1e-3)
@@ -41,6 +45,11 @@ def cholesky_factor(distributions: Mapping[str, Distribution], correlation: Mapp
             "definite). Weaken one, or check for a pair that was left out and so counts as 0."
         )
     return floats(np.linalg.cholesky(matrix))
+
+
+def pearson_correlation(first: Distribution, second: Distribution, normal: float) -> float:
+    """Pearson's correlation of two inputs whose normal variables have this one."""
+    return float(polynomial.polyval(normal, _hermite_series(first) * _hermite_series(second)))
 
 
 def correlation_shift(before: Distribution, after: Distribution, other: Distribution, normal: float) -> float:

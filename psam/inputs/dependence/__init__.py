@@ -1,0 +1,1 @@
+"""Dependence between inputs: correlation, and parameters that are formulas of other inputs."""

@@ -1,0 +1,1 @@
+"""Inputs from measurements: fits of every family, their ranking, and files of specimens."""

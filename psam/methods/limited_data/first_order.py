@@ -1,0 +1,131 @@
+"""The effect of limited data from tangent planes, which are moved to where the unfavourable parameters would fail."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from psam.base.arrays import Floats, floats
+from psam.errors import ConvergenceError
+from psam.inputs import Inputs
+from psam.methods.limited_data.parameters import ParameterDraws, ParameterSpace
+from psam.methods.limited_data.planes import TangentPlane
+from psam.methods.limited_data.summary import WeightedDraws, base_scores
+from psam.response.evaluator import Evaluator
+from psam.response.model import describe_point
+
+# These are in standard deviations, and were chosen by trial.
+#: A plane is kept if it is wanted this near to where it was found, or if the surface is within the second of it.
+_NEAR, _SETTLED = 0.1, 0.03
+#: A plane that last missed the surface by more than this leaves the bound in doubt.
+_DOUBTFUL_MISS = 0.3
+_MOST_MOVES = 4
+#: Probes for other failure regions lie this far beyond the predictive index, and the second inside every plane.
+_PROBE_BEYOND, _PROBE_INSIDE = 0.5, 1.0
+
+
+class MovingPlane:
+    """One failure region, whose index at the fitted parameters is `beta`.
+
+    The margin is `sign * (value - limit)` of the evaluator, which is on the wider inputs. `on_surface` says that the
+    plane starts as a true tangent, so that what `beta` owes to curvature is known from the start.
+    """
+
+    def __init__(
+        self, plane: TangentPlane, beta: float, *, on_surface: bool, limit: float = 0.0, sign: float = 1.0
+    ) -> None:
+        self.plane, self._beta, self._on_surface, self._limit, self._sign = plane, beta, on_surface, limit, sign
+        self._calibrate()
+        #: How far the model was from the plane at its last test. It is infinite until there has been one.
+        self.miss = math.inf
+
+    def pf(self, draws: ParameterDraws) -> Floats:
+        return floats(ndtr(-self.plane.search(draws).beta - self._offset))
+
+    def move(self, evaluator: Evaluator, space: ParameterSpace, most: int = _MOST_MOVES) -> None:
+        """Linearise again at the design point of the parameters at the bound, until it settles or the runs end."""
+        wide, inputs, draws = evaluator.inputs, self.plane.inputs, space.draws(base_scores(space.dimension))
+        with suppress(ConvergenceError), evaluator.ledger.tolerating():
+            for _ in range(most):
+                points = self.plane.search(draws)
+                u = self.plane.point_under(wide, points, _equal(space).near_bound(-points.beta))
+                with np.errstate(all="ignore"):
+                    steps = np.nan_to_num((wide.from_standard(u) - self.plane.x) / self.plane.slopes)
+                    steps = np.where(self.plane.fitted, steps, wide._correlated(u) - self.plane.z)
+                if np.linalg.norm(steps[self.plane.active]) < _NEAR and (self._on_surface or self.miss < math.inf):
+                    self.miss = 0.0
+                    return
+                values, gradients = evaluator.values_and_gradients(u[None])
+                margin, gradient = self._sign * (float(values[0]) - self._limit), self._sign * gradients[0]
+                if evaluator.pass_fail or not (math.isfinite(margin) and 0 < np.linalg.norm(gradient) < math.inf):
+                    return
+                self.plane = TangentPlane.at(inputs, wide, u, margin, gradient).through(self.plane)
+                self.miss = abs(margin) / float(np.linalg.norm(gradient))
+                if not self._on_surface:
+                    self._calibrate()
+                if self.miss < _SETTLED:
+                    return
+
+    def least_margin(self, evaluator: Evaluator, space: ParameterSpace) -> float:
+        """The confidence bound on the margin's quantile at `beta`, corrected by one run as in the AMV method."""
+        wide, equal = evaluator.inputs, _equal(space)
+        points = self.plane.search(space.draws(equal.scores), self._beta - self._offset)
+        losses = np.nan_to_num(-points.margin, nan=math.inf, posinf=1e300)
+        u = self.plane.point_under(wide, points, equal.near_bound(losses))
+        error = math.nan
+        with suppress(ConvergenceError), evaluator.ledger.tolerating():
+            error = self._sign * (evaluator.value(u) - self._limit) - self.distance(wide, u[None])[0] * self._slope
+        return min(error - float(equal.quantile(losses)), 0.0) if math.isfinite(error) else math.nan
+
+    def distance(self, wide: Inputs, u: Floats) -> Floats:
+        """The plane's margin at points of the wider inputs, in standard deviations."""
+        return self.plane.margin(wide.from_standard(u), wide._correlated(u)) / self._slope
+
+    @property
+    def _slope(self) -> float:
+        return float(np.linalg.norm(self.plane.inputs._gradient_in_standard(self.plane.by_z)))
+
+    def _calibrate(self) -> None:
+        self._offset = self._beta - float(self.plane.search(None).beta[0])
+
+
+def _equal(space: ParameterSpace) -> WeightedDraws:
+    scores = base_scores(space.dimension)
+    return WeightedDraws(space, scores, np.full(len(scores), 1 / len(scores)), np.empty((len(scores), 0)))
+
+
+def union_pf(regions: Sequence[MovingPlane], draws: ParameterDraws) -> Floats:
+    """The regions' probabilities were scaled so that, as independent events, they make up pf."""
+    with np.errstate(divide="ignore"):
+        return floats(-np.expm1(sum(np.log1p(-each.pf(draws)) for each in regions)))
+
+
+def doubts(regions: Sequence[MovingPlane]) -> Iterator[str]:
+    if (miss := max(each.miss for each in regions)) == math.inf:
+        yield "the model gave no value and slope there, or no runs were left to ask it"
+    elif miss > _DOUBTFUL_MISS:
+        yield f"the model was last {miss:.1f} standard deviations from the tangent plane there"
+
+
+def other_regions(
+    regions: Sequence[MovingPlane], evaluator: Evaluator, space: ParameterSpace, predictive_pf: float
+) -> Iterator[str]:
+    """Probe each fitted input's tails, alone and then with each other input, for a failure that no plane predicts."""
+    wide = evaluator.inputs
+    if (radius := _PROBE_BEYOND - ndtri(max(predictive_pf, 1e-19))) < _PROBE_INSIDE:
+        return
+    read = [i for i, name in enumerate(wide.names[: len(wide._scalars)]) if name in evaluator.quantity.reads]
+    axes = {i: wide._gradient_in_standard(np.eye(1, wide.dimension, i)[0]) for i in read}
+    fitted = [i for i in read if wide.names[i] in space.fitted]
+    ways = [axes[i] for i in fitted]
+    ways += [axes[i] + side * axes[j] for j in read for i in fitted if i < j or j not in fitted for side in (1, -1)]
+    u = floats([side * radius * way / np.linalg.norm(way) for way in ways for side in (-1, 1)])
+    u = u[np.all([each.distance(wide, u) > _PROBE_INSIDE for each in regions], axis=0)]
+    u = u[: int(min(evaluator.ledger.remaining // (len(evaluator.quantity._models) or 1), 4 * len(read)))]
+    with evaluator.ledger.tolerating():
+        failed = u[evaluator.probe(u) <= 0] if len(u) else u
+    if len(failed):
+        point = describe_point(wide.by_name(wide.from_standard(failed[0])))
+        yield f"the data also allow a failure of another kind, as at {point}"

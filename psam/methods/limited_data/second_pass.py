@@ -1,0 +1,219 @@
+"""After an analysis of fitted inputs: the runs on wider inputs that give the effect of limited data."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from psam.base import checks, progress
+from psam.base.analysis import warn
+from psam.base.arrays import Floats
+from psam.base.limited_data import FromData
+from psam.errors import PsamError, PsamWarning
+from psam.methods.analyses import analysis_function
+from psam.methods.limited_data import cdf, families, first_order
+from psam.methods.limited_data.first_order import MovingPlane
+from psam.methods.limited_data.parameters import ParameterSpace
+from psam.methods.limited_data.planes import TangentPlane
+from psam.methods.limited_data.reweighting import Reweighted, thinned
+from psam.methods.limited_data.summary import summarise, weighted_draws
+from psam.methods.limited_data.wider_inputs import hardly_wider, widened
+from psam.methods.sampling.exploration.clustering import significant, split_regions
+from psam.response.evaluator import Evaluator
+from psam.response.response import Quantity
+from psam.response.run_counter import RunCounter
+
+# These were chosen by trial.
+#: The fewest runs in which importance sampling, and kriging, give a second estimate. With fewer, planes do better.
+_LEAST_SAMPLING_RUNS, _LEAST_KRIGING_RUNS = 500, 40
+#: The planes get at most one part in this many of a budget.
+_HELD_BACK = 5
+#: The figures are in doubt if they rest on fewer effective samples, or if the second estimate's 95% interval spans
+#: more than this factor.
+_LEAST_EFFECTIVE, _WIDEST = 20, 3.0
+
+
+def analysed(method: Callable[..., Any], options: dict[str, Any], model: Quantity) -> Any:
+    """The method's result, with `from_data` and the runs that that took."""
+    space = ParameterSpace.of_inputs(model.inputs, model.reads)
+    assert space
+    budget = None if options.get("budget") is None else checks.count("budget", options["budget"])
+    if budget:
+        options = options | {"budget": budget - _held_back(model, space, budget, options.get("samples"))}
+    result = method(**options)
+    second = SecondPass(result, model, space, min(result.runs, (budget or math.inf) - result.runs))
+    found = second.of_cdf() if hasattr(result, "quantiles") else second.of_probability()
+    report(space, second.doubts, found)
+    if found:
+        found = compared(found, space, _design_point(result))
+    return replace(result, from_data=found, runs=result.runs + second.runs, reused=result.reused + second.reused)
+
+
+def report(space: ParameterSpace, doubts: Sequence[str], found: FromData | None) -> None:
+    """Warn of doubts about the fits, and about the figures that allow for them."""
+    for name, basis in space.fits.values():
+        for text in basis.warnings:
+            warn(f'The fit of "{name}": {text}')
+    reasons = "; ".join(doubts)
+    if found is None:
+        names = ", ".join(f'"{name}"' for name in space.fitted)
+        warn(f"pf takes the fitted parameters of {names} as true, and there is no upper_pf: {reasons}.")
+    elif doubts:
+        warn(
+            f"predictive_pf and upper_pf are rough, and may be too low. They depend on where less favourable "
+            f"parameters would fail, and {reasons}. Use failure_probability, with enough runs."
+        )
+
+
+def compared(found: FromData, space: ParameterSpace, point: dict[str, Any]) -> FromData:
+    """The figures with the rival families' probabilities at the design point, and any warning of those."""
+    tails = families.tail_probabilities(space, point)
+    for text in families.disagreements(tails):
+        warn(text)
+    return replace(found, families=tails)
+
+
+def _held_back(model: Quantity, space: ParameterSpace, budget: int, samples: object) -> int:
+    """The runs that the first analysis must leave. An update has no planes, so it needs a whole second analysis."""
+    if samples is not None:
+        return 0
+    if getattr(model, "evidence", None) or not model._is_margin:
+        return budget // 2 if budget >= 2 * _LEAST_KRIGING_RUNS else 0
+    wanted = 2 * (model.inputs.dimension + 1) + 2 * len(space.fitted)
+    return min(wanted * (len(model._models) or 1), budget // _HELD_BACK)
+
+
+def _design_point(result: Any) -> dict[str, Any]:
+    if hasattr(result, "design_points"):
+        return dict(result.design_points[np.abs(ndtri(result.probabilities)).argmax()])
+    return dict(getattr(result, "design_point", {}))
+
+
+class SecondPass:
+    """The work on the wider inputs, in at most `allowed` runs."""
+
+    def __init__(self, result: Any, model: Quantity, space: ParameterSpace, allowed: float) -> None:
+        self._result, self._model, self._space, self._allowed = result, model, space, int(allowed)
+        self._wide = widened(model.inputs, space)
+        self.runs = self.reused = 0
+        self.doubts: list[str] = []
+
+    def of_probability(self) -> FromData | None:
+        result = self._result
+        if not hasattr(result, "failures"):
+            return self._by_planes(self._design_points(), probe=getattr(result, "checked", True))
+        if result.failures and hardly_wider(self._model.inputs, self._wide):
+            return self._by_samples(result, "The data are many, so the same samples served for it.")
+        if second := self._second_estimate():
+            return self._by_samples(second, f"It took {self.runs:,} of the runs, which sampled wider inputs.")
+        if not result.failures:
+            self.doubts.append("no failure was found, in the runs that were allowed")
+            return None
+        if hasattr(result, "_posterior"):
+            self.doubts.append("too few runs were left to look there")
+            return self._by_samples(result, "The same samples served for it.")
+        return self._by_planes(self._sampled_regions(), probe=True)
+
+    def of_cdf(self) -> FromData | None:
+        if not (by_planes := hasattr(self._result, "_levels")) and self._allowed < _LEAST_KRIGING_RUNS:
+            self.doubts.append("too few runs were left")
+            return None
+        with progress.listening(progress.Stage(self._result.runs)):
+            found, self.doubts = (cdf.by_planes if by_planes else cdf.by_samples)(
+                self._result, self._evaluator, self._space
+            )
+        self._count()
+        return replace(found, how=f"It took {self.runs:,} of the runs.")
+
+    def _second_estimate(self) -> Any:
+        """The result of sampling the wider inputs, if the runs allow it and it finds a failure."""
+        sampling = self._allowed >= _LEAST_SAMPLING_RUNS and not self._model.slow
+        if not sampling and (self._allowed < _LEAST_KRIGING_RUNS or not self._model._outputs):
+            return None
+        method, stage = (
+            analysis_function("importance_sampling" if sampling else "failure_probability"),
+            progress.Stage(self._result.runs),
+        )
+        try:
+            with progress.listening(stage), warnings.catch_warnings(action="ignore", category=PsamWarning):
+                second = method(self._model.with_inputs(self._wide), budget=self._allowed, seed=self._result.seed + 1)
+        except PsamError as error:
+            self.runs += stage.runs
+            self.doubts.append(f"the analysis there stopped ({str(error).splitlines()[0].rstrip('.')})")
+            return None
+        self.runs, self.reused = second.runs, second.reused
+        if second.failures and second.interval[1] > _WIDEST * second.interval[0]:
+            self.doubts.append(f"the {second.runs:,} runs that were allowed there gave only a rough estimate")
+        if second.pf_bounds and second.pf_bounds[1] > 1.1 * second.pf_bounds[0]:
+            self.doubts.append(f"{second.failed_runs.count:,} runs there gave no value, and were counted as failures")
+        return second if second.failures else None
+
+    def _by_samples(self, sampled: Any, how: str) -> FromData:
+        weigh = partial(Reweighted, self._model.inputs, sampled.inputs, self._model.reads)
+        failure, posterior = weigh(sampled.failures), getattr(sampled, "_posterior", None)
+        if posterior and sampled.failures.safe:
+            evidence, safe = weigh(posterior.samples), weigh(replace(sampled.failures, safe=False))
+            drawn = weighted_draws(self._space, lambda draws: (evidence(draws) - safe(draws)).clip(0), evidence)
+        else:
+            drawn = weighted_draws(self._space, failure, posterior and weigh(posterior.samples))
+        near = drawn.near_bound(drawn.pf[:, 0])
+        if failure.effective_samples(self._space.draws(drawn.scores[near > 0]), near[near > 0]) < _LEAST_EFFECTIVE:
+            self.doubts.append("few of the samples lie there")
+        return drawn.summary(self._result.pf, how=how)
+
+    def _by_planes(self, regions: list[MovingPlane], *, probe: bool) -> FromData:
+        with progress.listening(progress.Stage(self._result.runs + self.runs)):
+            for each in regions:
+                each.move(self._evaluator, self._space)
+            found = summarise(self._space, self._result.pf, partial(first_order.union_pf, regions))
+            self.doubts += first_order.doubts(regions)
+            if probe:
+                self.doubts += first_order.other_regions(regions, self._evaluator, self._space, found.predictive_pf)
+        self._count()
+        return replace(found, how=f"Their effect is of first order, and took {self.runs:,} of the runs.")
+
+    def _design_points(self) -> list[MovingPlane]:
+        result, inputs = self._result, self._model.inputs
+        points = result._points if hasattr(result, "_points") else [result._point]
+        planes = [TangentPlane.at(inputs, inputs, each.u, 0.0, -each.slope * each.direction) for each in points]
+        return self._regions(planes, np.exp(-np.square([each.beta for each in points]) / 2), on_surface=True)
+
+    def _sampled_regions(self) -> list[MovingPlane]:
+        """A plane for each region of the failures, square to their mean, and as far out as their probability."""
+        failures, inputs = self._result.failures, self._model.inputs
+        u, weights = significant(*thinned(failures.u, failures.weights))
+        regions = sorted(
+            split_regions(u, weights, np.empty((0, inputs.dimension))), key=lambda rows: -weights[rows].sum()
+        )
+        shares = np.array([weights[rows].sum() for rows in regions])
+        planes = []
+        for rows, beta in zip(regions, self._indices(shares), strict=False):
+            mean = weights[rows] @ u[rows] * (-1 if failures.safe else 1)
+            direction = mean / (np.linalg.norm(mean) or 1.0)
+            planes.append(TangentPlane.at(inputs, inputs, beta * direction, 0.0, -direction))
+        return self._regions(planes, shares, on_surface=False)
+
+    def _regions(self, planes: list[TangentPlane], shares: Floats, *, on_surface: bool) -> list[MovingPlane]:
+        pairs = zip(planes, self._indices(shares), strict=False)
+        return [MovingPlane(plane, float(beta), on_surface=on_surface) for plane, beta in pairs]
+
+    def _indices(self, shares: Floats) -> Floats:
+        """The indices of independent regions that make up pf in these shares. Where failure is the rule there is one."""
+        if len(shares) == 1 or self._result.pf > 0.5:
+            return np.array([self._result.beta])
+        return np.asarray(-ndtri(-np.expm1(shares / shares.sum() * math.log1p(-self._result.pf)))).clip(-37, 37)
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        ledger = RunCounter()
+        ledger.budget = max(self._allowed - self.runs, 0)
+        return Evaluator(self._model.with_inputs(self._wide), ledger)
+
+    def _count(self) -> None:
+        self.runs += self._evaluator.runs
+        self.reused += self._evaluator.ledger.reused
