@@ -27,7 +27,7 @@ def normal_density(u: Floats | float) -> Floats:
 
 
 def bisected(rising: Callable[[Floats], Floats], target: Floats, low: Floats, high: Floats) -> Floats:
-    """Where a function meets the target, to all digits. It is always given whole arrays, in which roots keep their places."""
+    """Where a function meets the target, to all digits. The function may have arrays of its own, shaped as these."""
     for _ in range(64):
         with np.errstate(all="ignore"):
             middle = np.where(low > 0, np.sqrt(low) * np.sqrt(high), low / 2 + high / 2)

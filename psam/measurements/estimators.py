@@ -55,8 +55,8 @@ def _require_inside(family: str, data: Measurements, known: dict[str, float]) ->
         inside = f"between {least:g} and {most:g}" if family == "beta" else f"above {least:g}"
         ends = " and ".join(f"{each}=" for each in KNOWN.get(family, ()))
         raise NoEstimateError(
-            f"A {FAMILIES[family].__name__} distribution lies {inside}, but {outside.sum():,} of the values do not, such "
-            f'as {cell_text(float(value))}. Fit "normal", "gumbel" or "gumbel_min", which take either sign'
+            f"A {FAMILIES[family].__name__} distribution lies {inside}, but {outside.sum():,} of the values do not, "
+            f'such as {cell_text(float(value))}. Fit "normal", "gumbel" or "gumbel_min", which take either sign'
             f"{f', or give {ends}' if ends else ''}. Give a value under a detection limit as below=."
         )
 

@@ -100,7 +100,7 @@ def fit_distribution(
     --------
     >>> fit = fit_distribution([-3.1, -0.4, 0.2, 1.5, 2.6], "normal", above=[3.0], unit="MPa")
     >>> print(fit.headline())
-    Mean 0.7822 MPa and std 2.296 MPa, from 6 values, 1 of them censored
+    Mean 0.8504 MPa and std 2.3873 MPa, from 6 values, 1 of them censored
     """
     data = Measurements.of(values, above, below, between, checks.text("label", label), checks.text("unit", unit))
     known = {"location": location, "lower": lower, "upper": upper}
@@ -224,8 +224,8 @@ def _misfit(fit: DistributionFit, rivals: Sequence[DistributionFit]) -> Iterator
         yield f"The values fit {rivals[0].dist} far better than {fit.dist}: its AIC is lower by {gap:,.0f}."
     elif _anderson_darling(fit) > _STATED_CRITICAL if fit.p_value is None else fit.p_value <= _FALSE_ALARM:
         yield (
-            f"The values do not follow a {fit.dist} distribution, by the Anderson-Darling test. Look at the probability "
-            "plot for an outlier or a second population."
+            f"The values do not follow the {fit.dist} distribution, by the Anderson-Darling test. Look at the "
+            "probability plot for an outlier or a second population."
         )
 
 

@@ -64,10 +64,8 @@ def read_measurements(
         for row in np.flatnonzero(limits["above"] & limits["below"]):
             table.refuse(heading, row, "is marked as both a lower and an upper limit.")
         data = _measurements(name, values, **limits)
-        notes = [
-            *table.notes,
-            *[f"{missing:,} cells with no value were left out."] * bool(missing := np.isnan(values).sum()),
-        ]
+        missing = np.isnan(values).sum()
+        notes = [*table.notes, *[f"Cells with no value were left out: {missing:,}."] * bool(missing)]
         warnings = [*(each.text for each in table.warnings), *_overlooked(table, unused, heading, data)]
         unit = table.units.get(heading) or (understood(heading)[1] if heading[-1] in ")]" else "")
         found[name] = replace(data, unit=unit, notes=tuple(notes), warnings=tuple(warnings))
@@ -133,8 +131,8 @@ def _overlooked(table: Sheet, unused: list[str], heading: str, data: Measurement
             continue
         if _CENSORING.search(words) and len(levels) <= 4 and not np.isinf(data.upper - data.lower).any():
             yield (
-                f"{place} may mark values of {quoted(heading)} that are only limits, but was not used. Name it as above "
-                'or below, write ">" before those values, or list it in ignore.'
+                f"{place} may mark values of {quoted(heading)} that are only limits, but was not used. Name it as "
+                'above or below, write ">" before those values, or list it in ignore.'
             )
         elif (
             _COUNT.fullmatch(words)

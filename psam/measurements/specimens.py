@@ -9,7 +9,7 @@ import numpy as np
 from psam.base import checks
 from psam.base.analysis import analysis, warn
 from psam.base.files import PathLike
-from psam.errors import InputError
+from psam.errors import InputError, NoEstimateError
 from psam.inputs import Distribution, Inputs
 from psam.measurements.correlation import fitted_correlation
 from psam.measurements.fitting import RIVALS, fitted
@@ -61,7 +61,7 @@ def fit_inputs(
     >>> coupons = {"fy": [812, 845, 798, 830, 861, 824], "fu": [951, 968, 940, 975, 990, 949]}
     >>> inputs = fit_inputs(coupons, {"fy": "normal", "fu": "lognormal"})
     >>> round(inputs["fy"].mean), round(inputs.correlation["fy", "fu"], 2)
-    (828, 0.92)
+    (828, 0.91)
     """
     if not checks.named("dists", dists):
         raise InputError('dists must give a family for at least one column, such as {"fy": "normal"}.')
@@ -81,7 +81,10 @@ def fit_inputs(
             )
             values = replace(whole, lower=whole.lower[seen], upper=whole.upper[seen], unit=unit)
             known = {key: given.get(key) for key in ("location", "lower", "upper")}
-            fit = fitted(values, given["dist"], known, given.get("rivals", RIVALS), label)
+            try:
+                fit = fitted(values, given["dist"], known, given.get("rivals", RIVALS), label)
+            except NoEstimateError as error:
+                raise NoEstimateError(f'column "{requests[name].column}": {error}') from None
         inputs[name] = fit.distribution
         for text in fit.warnings:
             warn(f'The fit of "{name}": {text}')

@@ -107,8 +107,8 @@ class Measurements:
             return
         if (step := np.diff(levels).min()) > _COARSE_STEP * self.lower[self.exact].std() and counts.max() > 2:
             yield (
-                f"The values take only {len(levels)} levels, {cell_text(float(step))} apart, so their scatter is mostly "
-                "that of rounding. Give each as the range that it stands for, with between=."
+                f"The values take only {len(levels)} levels, {cell_text(float(step))} apart, so their scatter is "
+                "mostly that of rounding. Give each as the range that it stands for, with between=."
             )
             return
         for end, word, argument in ((-1, "largest", "above"), (0, "smallest", "below")):
@@ -123,9 +123,9 @@ class Measurements:
 def _finite(name: str, values: ArrayLike, *, pairs: bool = False) -> Floats:
     if np.ma.is_masked(values):
         values = np.ma.compressed(values)
-    array = array_checks.numbers(name, values)
-    if np.asarray(values).dtype == bool:
+    if getattr(values, "dtype", None) == np.dtype(bool):
         raise InputError(f"{name} must be measured values, not true and false. Give censored ones apart from the rest.")
+    array = array_checks.numbers(name, values)
     array = array.reshape(0, 2) if pairs and not array.size else np.atleast_1d(array)
     if array.shape[1:] != ((2,) if pairs else ()):
         kind = "(lower, upper) pairs" if pairs else "numbers"

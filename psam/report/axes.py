@@ -14,10 +14,11 @@ from scipy.special import ndtr, ndtri
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LEAST, _MOST = 1e-300, 1 - 1e-16
 
-Paper = Literal["normal", "weibull"]
+Paper = Literal["normal", "weibull", "gumbel"]
 
 _PAPERS: dict[Paper, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "normal": (lambda p: ndtri(np.clip(p, _LEAST, _MOST)), ndtr),
+    "gumbel": (lambda p: -np.log(-np.log(np.clip(p, _LEAST, _MOST))), lambda z: np.exp(-np.exp(np.minimum(-z, 10)))),
     "weibull": (
         lambda p: np.log(-np.log1p(-np.clip(p, _LEAST, _MOST))),
         lambda z: -np.expm1(-np.exp(np.minimum(z, 10))),

@@ -62,6 +62,12 @@ class ModelExpression:
         return self.inputs._with_parents(self._takes.union(*(model.reads for model in self._models)))
 
     @property
+    def _fitted(self) -> list[str]:
+        """The inputs that it reads and that were fitted to data."""
+        fitted = [name for name, each in self.inputs.distributions.items() if each._bases()]
+        return fitted and sorted(self.reads.intersection(fitted), key=fitted.index)
+
+    @property
     def _takes(self) -> frozenset[str]:
         return frozenset(self._named_inputs).union(*(model.takes for model in self._models))
 

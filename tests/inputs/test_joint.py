@@ -49,7 +49,7 @@ def test_an_input_made_constant_loses_its_correlation():
         ({("a", "b"): 0.2, ("b", "a"): 0.3}, "twice"),
         ({("a", "b"): 0.9, ("a", "c"): 0.9, ("b", "c"): -0.9}, "among a, b, c are impossible together"),
         ({("a", "skewed"): 0.9}, "allow only -0.634 to 0.634"),
-        ([[1, 0], [0, 1]], "give a dict by pairs"),
+        ({"a": 0.3}, "give a dict by pairs"),
     ],
 )
 def test_an_impossible_correlation_is_named(correlation, message):

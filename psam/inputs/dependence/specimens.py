@@ -13,7 +13,7 @@ from psam.inputs.distribution import Distribution
 
 
 def with_fitted_pairs(stated: Pairs, values: Mapping[str, Any]) -> Pairs:
-    """The stated pairs that are not 0, and the fitted ones that were not stated. A stated 0 stays, to overrule a fit."""
+    """The stated pairs that are not 0, and the fitted ones that were not stated. A 0 that overrules a fit stays."""
     groups: dict[CorrelationBasis, dict[str, str]] = {}
     for name, each in values.items():
         if isinstance(each, Distribution) and len(bases := each._bases()) == 1 and bases[0].specimens:
@@ -27,8 +27,8 @@ def with_fitted_pairs(stated: Pairs, values: Mapping[str, Any]) -> Pairs:
         if len(set(columns.values())) < len(columns):
             if len(set(columns.values())) > 1 and not any(columns.keys() >= set(pair) for pair in stated):
                 raise InputError(
-                    f"correlation: {', '.join(columns)} come from one table of specimens, but some from the same column, "
-                    "so it is not known which belong to one piece of material. State the correlation of those that do."
+                    f"correlation: {', '.join(columns)} come from one table of specimens, but some from one column, "
+                    "so it is not known which are of one piece of material. State the correlation of those that are."
                 )
             continue
         rows = [joint.names.index(column) for column in columns.values()]

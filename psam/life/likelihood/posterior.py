@@ -77,7 +77,7 @@ class Posterior:
 
     @cached_property
     def _marginal(self) -> tuple[Floats, Floats, Any, float]:
-        """Values of t with their normal deviates, the conditional mode and spread against t, and the log of the total."""
+        """Values of t with their normal deviates, the conditional mode and spread against t, and the log total."""
         from scipy.interpolate import CubicSpline
 
         nodes = dict(sorted([(0.0, self.solution._peak), *self._nodes(-1), *self._nodes(1)], key=lambda node: node[0]))
@@ -127,7 +127,7 @@ def _root_of_covariance(point: Point) -> Floats:
 
 
 class ThresholdPosterior:
-    """That of a three-parameter Weibull: one more score picks the threshold, with a flat prior up to the first failure."""
+    """For a three-parameter Weibull, one more score picks the threshold. Its prior is flat up to the first failure."""
 
     def __init__(self, solution: Solution, data: LifeData) -> None:
         self.solution, self._data = solution, data

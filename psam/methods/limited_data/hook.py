@@ -25,17 +25,13 @@ def parameters_as_fitted() -> Iterator[None]:
         _as_fitted.reset(token)
 
 
-def takes_parameters_as_fitted() -> bool:
-    return _as_fitted.get()
-
-
 def allows_for_data(method: Callable[P, T]) -> Callable[P, T]:
     """Add the effect of limited data to a method's result, in at most as many runs again, and within its budget."""
 
     @functools.wraps(method)
     def run(*arguments: P.args, **keywords: P.kwargs) -> T:
         model = next((each for each in (*arguments, *keywords.values()) if isinstance(each, Quantity)), None)
-        if model is None or _as_fitted.get() or not _reads_a_fit(model):
+        if model is None or _as_fitted.get() or not fits_read(model):
             return method(*arguments, **keywords)
         from psam.methods.limited_data.second_pass import analysed
 
@@ -46,7 +42,8 @@ def allows_for_data(method: Callable[P, T]) -> Callable[P, T]:
     return run
 
 
-def _reads_a_fit(model: Quantity) -> bool:
+def fits_read(model: Quantity) -> bool:
+    """Whether it reads a fitted input. A fitted field gets a warning instead."""
     inputs = model.inputs
     for name, field in inputs.fields.items():
         if field.marginal._bases() and name in model.reads:
@@ -54,5 +51,4 @@ def _reads_a_fit(model: Quantity) -> bool:
                 f'The field "{name}" has a fitted distribution, whose parameters are taken as true. To allow for its '
                 "limited data, scale a field of mean 1 by a fitted input."
             )
-    fitted = [name for name, each in inputs.distributions.items() if each._bases()]
-    return bool(fitted) and not model.reads.isdisjoint(fitted)
+    return bool(model._fitted)

@@ -1,7 +1,7 @@
 """The parameters of all the fits that an analysis rests on, and draws of them."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class ParameterDraws:
     scores: dict[object, Floats]
     #: For each pair of inputs with a fitted correlation, that of their normal variables.
     correlations: dict[tuple[str, str], Floats]
+    _known: dict[int, tuple[Distribution, Distribution]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.scores.values())))
@@ -27,8 +28,14 @@ class ParameterDraws:
         """The distribution under every draw. Its parameters are columns, so its functions give a row for each."""
         if not (bases := distribution._bases()) or any(basis.sample not in self.scores for basis in bases):
             return distribution
-        with np.errstate(all="ignore"):
-            return distribution._varied(self.scores)
+        if id(distribution) not in self._known:
+            with np.errstate(all="ignore"):
+                self._known[id(distribution)] = distribution, distribution._varied(self.scores)
+        return self._known[id(distribution)][1]
+
+    def rows(self, some: slice) -> "ParameterDraws":
+        scores = {key: each[some] for key, each in self.scores.items()}
+        return ParameterDraws(scores, {pair: each[some] for pair, each in self.correlations.items()})
 
     def correlation_matrices(self, inputs: Inputs, columns: list[int]) -> Floats:
         """The correlation of some inputs' normal variables: one matrix, or one for each draw."""

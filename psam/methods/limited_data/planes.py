@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from psam.base.arrays import Bools, Floats, floats
+from psam.base.formula.autodiff import ExpressionBuilder, Formula
 from psam.inputs import Inputs
 from psam.methods.limited_data.parameters import ParameterDraws
 
@@ -15,7 +16,10 @@ _MOST_OTHERS = 8
 _TOLERANCE, _MOST_STEPS = 0.02, 25
 #: Its steps are halved after this many, and are never longer than the second, in standard deviations.
 _FULL_STEPS, _LONGEST_STEP = 4, 3.0
+#: No index is further out than this, where its probability underflows.
 _FARTHEST = 37.0
+#: A derivative below this share of the largest is only rounding.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class TangentPlane:
     @cached_property
     def active(self) -> Bools:
         """Which inputs move the margin by more than rounding."""
-        return np.asarray(np.abs(self.by_z) > 1e-9 * np.abs(self.by_z).max())
+        return np.asarray(np.abs(self.by_z) > _ROUNDING * np.abs(self.by_z).max())
 
     @cached_property
     def fitted(self) -> Bools:
@@ -82,6 +86,18 @@ class TangentPlane:
     def margin(self, x: Floats, z: Floats) -> Floats:
         with np.errstate(all="ignore"):
             return floats(self.level + self._changes(x[..., self._own])[0].sum(axis=-1) + (z - self.z) @ self._rest)
+
+    def formula(self) -> Formula:
+        """The margin as a formula that is linear in every input, or in the logarithm of its own ones."""
+        builder, logged = ExpressionBuilder(), set(np.array(self._own, dtype=int)[self._logged].tolist())
+        by_z, total = self.inputs._unchained(self.z, self.by_z), builder.constant(self.level)
+        for i in np.flatnonzero((np.abs(by_z) > _ROUNDING * np.abs(by_z).max()) & (self.slopes > 0)):
+            value, start, rate = builder.leaf(self.inputs.names[i]), self.x[i], by_z[i] / self.slopes[i]
+            if i in logged:
+                value, start, rate = builder.apply("log", value), np.log(start), rate * start
+            change = builder.apply("-", value, builder.constant(start))
+            total = builder.apply("+", total, builder.apply("*", builder.constant(rate), change))
+        return builder.formula(total, condition=False)
 
     def through(self, other: "TangentPlane") -> "TangentPlane":
         """This plane in the inputs or in their logarithms, whichever comes nearer to the other's point."""

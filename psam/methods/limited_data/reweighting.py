@@ -1,8 +1,10 @@
 """The probability of failure under each draw of the parameters, from one set of weighted samples."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from psam.base.arrays import Floats, floats
 from psam.inputs import Inputs
@@ -72,8 +74,8 @@ class Reweighted:
         return float(1 / np.square(terms / terms.sum()).sum()) if terms.any() else 0.0
 
 
-def thinned(u: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """At most `MOST_SAMPLES` points that stand for them all. Light ones keep a place, for draws that make them heavy."""
+def thinned(u: NDArray[Any], weights: Floats) -> tuple[NDArray[Any], Floats]:
+    """At most `MOST_SAMPLES` points that stand for all. Light ones keep a place, for draws that make them heavy."""
     if len(u) <= MOST_SAMPLES:
         return u, weights
     order = np.argsort(weights, kind="stable")

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -16,7 +16,8 @@ from psam.base.arrays import Floats
 from psam.base.limited_data import FromData
 from psam.errors import PsamError, PsamWarning
 from psam.methods.analyses import analysis_function
-from psam.methods.limited_data import cdf, families, first_order
+from psam.methods.limited_data import cdf, first_order
+from psam.methods.limited_data.cautions import cautions, tail_probabilities
 from psam.methods.limited_data.first_order import MovingPlane
 from psam.methods.limited_data.parameters import ParameterSpace
 from psam.methods.limited_data.planes import TangentPlane
@@ -32,10 +33,10 @@ from psam.response.run_counter import RunCounter
 #: The fewest runs in which importance sampling, and kriging, give a second estimate. With fewer, planes do better.
 _LEAST_SAMPLING_RUNS, _LEAST_KRIGING_RUNS = 500, 40
 #: The planes get at most one part in this many of a budget.
-_HELD_BACK = 5
+HELD_BACK = 5
 #: The figures are in doubt if they rest on fewer effective samples, or if the second estimate's 95% interval spans
 #: more than this factor.
-_LEAST_EFFECTIVE, _WIDEST = 20, 3.0
+_LEAST_EFFECTIVE, WIDEST = 20, 3.0
 
 
 def analysed(method: Callable[..., Any], options: dict[str, Any], model: Quantity) -> Any:
@@ -48,34 +49,11 @@ def analysed(method: Callable[..., Any], options: dict[str, Any], model: Quantit
     result = method(**options)
     second = SecondPass(result, model, space, min(result.runs, (budget or math.inf) - result.runs))
     found = second.of_cdf() if hasattr(result, "quantiles") else second.of_probability()
-    report(space, second.doubts, found)
     if found:
-        found = compared(found, space, _design_point(result))
-    return replace(result, from_data=found, runs=result.runs + second.runs, reused=result.reused + second.reused)
-
-
-def report(space: ParameterSpace, doubts: Sequence[str], found: FromData | None) -> None:
-    """Warn of doubts about the fits, and about the figures that allow for them."""
-    for name, basis in space.fits.values():
-        for text in basis.warnings:
-            warn(f'The fit of "{name}": {text}')
-    reasons = "; ".join(doubts)
-    if found is None:
-        names = ", ".join(f'"{name}"' for name in space.fitted)
-        warn(f"pf takes the fitted parameters of {names} as true, and there is no upper_pf: {reasons}.")
-    elif doubts:
-        warn(
-            f"predictive_pf and upper_pf are rough, and may be too low. They depend on where less favourable "
-            f"parameters would fail, and {reasons}. Use failure_probability, with enough runs."
-        )
-
-
-def compared(found: FromData, space: ParameterSpace, point: dict[str, Any]) -> FromData:
-    """The figures with the rival families' probabilities at the design point, and any warning of those."""
-    tails = families.tail_probabilities(space, point)
-    for text in families.disagreements(tails):
+        found = replace(found, families=tail_probabilities(space, _design_point(result)))
+    for text in cautions(space, second.doubts, found):
         warn(text)
-    return replace(found, families=tails)
+    return replace(result, from_data=found, runs=result.runs + second.runs, reused=result.reused + second.reused)
 
 
 def _held_back(model: Quantity, space: ParameterSpace, budget: int, samples: object) -> int:
@@ -85,7 +63,7 @@ def _held_back(model: Quantity, space: ParameterSpace, budget: int, samples: obj
     if getattr(model, "evidence", None) or not model._is_margin:
         return budget // 2 if budget >= 2 * _LEAST_KRIGING_RUNS else 0
     wanted = 2 * (model.inputs.dimension + 1) + 2 * len(space.fitted)
-    return min(wanted * (len(model._models) or 1), budget // _HELD_BACK)
+    return min(wanted * (len(model._models) or 1), budget // HELD_BACK)
 
 
 def _design_point(result: Any) -> dict[str, Any]:
@@ -147,7 +125,7 @@ class SecondPass:
             self.doubts.append(f"the analysis there stopped ({str(error).splitlines()[0].rstrip('.')})")
             return None
         self.runs, self.reused = second.runs, second.reused
-        if second.failures and second.interval[1] > _WIDEST * second.interval[0]:
+        if second.failures and second.interval[1] > WIDEST * second.interval[0]:
             self.doubts.append(f"the {second.runs:,} runs that were allowed there gave only a rough estimate")
         if second.pf_bounds and second.pf_bounds[1] > 1.1 * second.pf_bounds[0]:
             self.doubts.append(f"{second.failed_runs.count:,} runs there gave no value, and were counted as failures")
@@ -170,7 +148,7 @@ class SecondPass:
         with progress.listening(progress.Stage(self._result.runs + self.runs)):
             for each in regions:
                 each.move(self._evaluator, self._space)
-            found = summarise(self._space, self._result.pf, partial(first_order.union_pf, regions))
+            found = summarise(self._space, self._result.pf, partial(first_order.union_pf, regions), cheap=True)
             self.doubts += first_order.doubts(regions)
             if probe:
                 self.doubts += first_order.other_regions(regions, self._evaluator, self._space, found.predictive_pf)
@@ -203,7 +181,7 @@ class SecondPass:
         return [MovingPlane(plane, float(beta), on_surface=on_surface) for plane, beta in pairs]
 
     def _indices(self, shares: Floats) -> Floats:
-        """The indices of independent regions that make up pf in these shares. Where failure is the rule there is one."""
+        """Those of independent regions that make up pf in these shares. Where failure is the rule there is one."""
         if len(shares) == 1 or self._result.pf > 0.5:
             return np.array([self._result.beta])
         return np.asarray(-ndtri(-np.expm1(shares / shares.sum() * math.log1p(-self._result.pf)))).clip(-37, 37)

@@ -12,9 +12,11 @@ from psam.base.limited_data import CONFIDENCE, CONFIDENCES, FromData
 from psam.methods.limited_data.parameters import ParameterDraws, ParameterSpace
 from psam.methods.sampling.streams import stratified
 
-# These were chosen by trial against the closed forms for normal samples, which they meet to about 2%.
+# These were chosen by trial against the closed forms for normal samples, which they meet to a few percent.
 #: The draws in a round: this many for each score, up to the second.
 _DRAWS_PER_SCORE, _MOST_DRAWS = 256, 2048
+#: Where a draw is cheap, there are this many times as many.
+_MORE_IF_CHEAP = 4
 #: Further rounds are centred on the draws that carry the mean, until that centre moves less than this.
 _SETTLED, _MOST_ROUNDS = 0.7, 7
 #: They have this std, so that they also cover what lies beside the centre.
@@ -74,14 +76,18 @@ def _described(space: ParameterSpace, name: str) -> str:
     return " and ".join(basis.description for first, basis in space.fits.values() if first == name)
 
 
-def weighted_draws(space: ParameterSpace, pf_of: ByDraw, evidence: ByDraw | None = None) -> WeightedDraws:
+def weighted_draws(
+    space: ParameterSpace, pf_of: ByDraw, evidence: ByDraw | None = None, *, cheap: bool = False
+) -> WeightedDraws:
     """Draws that cover both the bulk of the parameters and the rare ones that the mean of pf comes from.
 
     With `evidence`, which gives its probability under each draw, `pf_of` gives that of failure and the evidence.
     """
     centres, scores, joint, likelihoods = [np.zeros(space.dimension)], list[Floats](), list[Floats](), list[Floats]()
     while True:
-        scores.append(centres[-1] + (_SPREAD if scores else 1.0) * base_scores(space.dimension, len(scores)))
+        scores.append(
+            centres[-1] + (_SPREAD if scores else 1.0) * base_scores(space.dimension, len(scores), cheap=cheap)
+        )
         draws = space.draws(scores[-1])
         joint.append(np.nan_to_num(pf_of(draws)).reshape(len(draws), -1))
         likelihoods.append(evidence(draws) if evidence else np.ones(len(draws)))
@@ -98,15 +104,15 @@ def weighted_draws(space: ParameterSpace, pf_of: ByDraw, evidence: ByDraw | None
     return WeightedDraws(space, every, weights * likelihood / (weights @ likelihood), pf)
 
 
-def summarise(space: ParameterSpace, pf: object, pf_of: ByDraw, main: int = 0, how: str = "") -> FromData:
+def summarise(space: ParameterSpace, pf: object, pf_of: ByDraw, main: int = 0, *, cheap: bool = False) -> FromData:
     """The effect of limited data on `pf`, from a function that gives it for each draw."""
-    return weighted_draws(space, pf_of).summary(pf, main, how)
+    return weighted_draws(space, pf_of, cheap=cheap).summary(pf, main)
 
 
 @lru_cache(maxsize=32)
-def base_scores(dimension: int, seed: int = 0) -> Floats:
+def base_scores(dimension: int, seed: int = 0, *, cheap: bool = False) -> Floats:
     """Sobol' points, which are always the same, so that a result without a seed is still repeatable."""
-    count = min(_DRAWS_PER_SCORE * 2 ** (dimension - 1).bit_length(), _MOST_DRAWS)
+    count = min(_DRAWS_PER_SCORE * 2 ** (dimension - 1).bit_length(), _MOST_DRAWS) * (_MORE_IF_CHEAP if cheap else 1)
     return stratified("sobol", count, dimension, np.random.Generator(np.random.PCG64(seed)))
 
 

@@ -2,18 +2,21 @@
 
 import copy
 import inspect
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import psam
 from psam import inputs, life
 from psam.base import checks
 from psam.base.arrays import checked_floats
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs
 from psam.inputs.constant import Constant
+from psam.inputs.dependence.coefficients import Pairs, matrix_pairs
 from psam.inputs.families import FAMILIES
 from psam.inputs.field import MOST_POINTS
 from psam.inputs.scipy_adapter import ScipyDistribution
@@ -66,7 +69,13 @@ def distribution(
     }
     if cuts and truncate:
         raise InputError('"truncate" already gives the cuts. Put lower and upper inside it.')
-    if family:
+    if "values" in parameters and dist is not None:
+        whole = study.call(psam.fit_distribution, parameters, what="a fitted input", dist=dist).distribution
+    elif family and any(_is_formula(study, key, value) for key, value in parameters.items() if key in own):
+        if cuts or truncate:
+            raise InputError("an input with a formula for a parameter cannot be truncated.")
+        return inputs.Conditional(family, **parameters)  # type: ignore[return-value]
+    elif family:
         whole = study.call(family, parameters, what=f"{'an' if dist == 'exponential' else 'a'} {dist} input")
     elif dist is not None:
         whole = _from_scipy(dist, parameters)
@@ -110,6 +119,13 @@ def _even_points(*, start: float = 0.0, stop: float, points: int) -> Any:
     return np.linspace(start, stop, checks.count("points", points, most=MOST_POINTS))
 
 
+def _is_formula(study: Study, key: str, value: object) -> bool:
+    """Whether a parameter is text that names an input. Other text is a number in quotes, or a mistake."""
+    if not isinstance(value, str) or key in ("unit", "label"):
+        return False
+    return not set(re.findall(r"[^\W\d][\w.]*", value)).isdisjoint(study.names("inputs"))
+
+
 def _text(*, text: str) -> str:
     return text
 
@@ -148,17 +164,32 @@ def _from_scipy(dist: str, parameters: dict[str, Any]) -> Distribution:
 
 
 @setting("correlation", short="pairs")
-def correlated_inputs(study: Study, *, pairs: list[tuple[str, str, float]] | None = None) -> Inputs:
-    """All the study's inputs, with Pearson's correlation for each of the pairs."""
-    correlation: dict[tuple[str, str], float] = {}
-    for first, second, pearson in pairs or []:
-        if correlation.setdefault((first, second), pearson) != pearson:
-            raise InputError(f'the value for "{first}" and "{second}" is given twice, and differently.')
+def correlated_inputs(
+    study: Study,
+    *,
+    pairs: list[tuple[str, str, float]] | None = None,
+    spearman: list[tuple[str, str, float]] | None = None,
+    names: list[str] | None = None,
+    matrix: list[list[float]] | None = None,
+    spearman_matrix: list[list[float]] | None = None,
+) -> Inputs:
+    """All the study's inputs, with Pearson's and Spearman's correlations, by pairs or as a matrix over `names`."""
+    if (names is None) != (matrix is None and spearman_matrix is None):
+        raise InputError('a matrix goes with "names", the inputs of its rows in order.')
+    pearson, ranks = _by_pairs(pairs, names, matrix), _by_pairs(spearman, names, spearman_matrix)
     values = {name: _value_or_stand_in(study, name) for name in study.names("inputs")}
     try:
-        return Inputs(values, correlation)
+        return Inputs(values, pearson, spearman=ranks)
     except InputError as error:
         raise InputError(str(error).removeprefix("correlation: ")) from None
+
+
+def _by_pairs(pairs: list[tuple[str, str, float]] | None, names: list[str] | None, matrix: object) -> Pairs:
+    found = {} if matrix is None else matrix_pairs(matrix, names or [])
+    for first, second, value in pairs or []:
+        if found.setdefault((first, second), value) != value:
+            raise InputError(f'the value for "{first}" and "{second}" is given twice, and differently.')
+    return found
 
 
 def all_inputs(study: Study) -> Inputs:

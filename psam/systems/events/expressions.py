@@ -12,6 +12,7 @@ from psam.systems.events.unavailability import Chances
 
 if TYPE_CHECKING:
     from psam.inputs.distribution import Distribution
+    from psam.methods.limited_data.parameters import ParameterDraws
 
 MOST_DEPTH = 100
 
@@ -58,6 +59,21 @@ class Expression:
 TIME = Expression("system-mission-time")
 
 
+class FittedRate(float):
+    """The failure rate of an exponential `life` that was fitted to data."""
+
+    life: "Distribution"
+
+
+def fitted_life(quantity: object) -> "Distribution | None":
+    """The life behind an event's probability, if it was fitted to data."""
+    if not isinstance(quantity, Expression):
+        return None
+    if quantity.operator == "life" and quantity.distribution and quantity.distribution._bases():
+        return quantity.distribution
+    return next((each.life for each in quantity.arguments if isinstance(each, FittedRate)), None)
+
+
 class Valuation:
     """The values of expressions at some times, with each uncertain number at its mean or, given a generator, drawn.
 
@@ -69,8 +85,15 @@ class Valuation:
     (array([2.e-20]), array([1.]))
     """
 
-    def __init__(self, time: Floats | None, generator: np.random.Generator | None = None, count: int = 1) -> None:
-        self._time, self._generator, self._count = time, generator, count
+    def __init__(
+        self,
+        time: Floats | None,
+        generator: np.random.Generator | None = None,
+        count: int = 1,
+        parameters: "ParameterDraws | None" = None,
+    ) -> None:
+        """With `parameters`, there is one time, and each fitted life has a value for each of their draws."""
+        self._time, self._generator, self._count, self._parameters = time, generator, count, parameters
         self._known: dict[int, Chances] = {}
         #: For each expression with an invalid argument anywhere below it, the reason.
         self._reasons: dict[int, str] = {}
@@ -109,6 +132,9 @@ class Valuation:
 
     def _pair(self, quantity: Quantity) -> Chances:
         """The value, and its complement to 1."""
+        if isinstance(quantity, FittedRate) and self._parameters:
+            rates = 1 / np.ravel(vars(self._parameters.of(quantity.life))["scale"])
+            return rates, 1 - rates
         if not isinstance(quantity, Expression):
             return floats(quantity), floats(1 - quantity)
         key = quantity.identity
@@ -131,6 +157,9 @@ class Valuation:
             return _first_case(values, values), _first_case(values, [complement for _, complement in pairs])
         if operator == "life":
             assert expression.distribution is not None
+            if self._parameters and expression.distribution._bases():
+                drawn = self._parameters.of(expression.distribution)
+                return np.nan_to_num(drawn.cdf(values[0]), nan=1.0).ravel(), np.nan_to_num(drawn.sf(values[0])).ravel()
             return expression.distribution.cdf(values[0]), expression.distribution.sf(values[0])
         if law := operators.LAWS.get((operator, len(values))):
             values, undefined = self._validated(expression, law.arguments, values)

@@ -7,7 +7,7 @@ import numpy as np
 
 from psam.base import checks
 from psam.errors import InputError
-from psam.systems.events.expressions import TIME, Expression, Quantity
+from psam.systems.events.expressions import TIME, Expression, FittedRate, Quantity
 
 if TYPE_CHECKING:
     from psam.inputs.distribution import Distribution
@@ -66,7 +66,11 @@ def _constant_rate(life: object, rate: object) -> Quantity:
     if life is not None:
         distribution = _distribution(life)
         if distribution.family == "Exponential" and not distribution.parameters.get("location"):
-            return 1 / distribution.mean
+            if not distribution._bases():
+                return 1 / distribution.mean
+            fitted = FittedRate(1 / distribution.mean)
+            fitted.life = distribution
+            return fitted
     raise InputError(
         "a test interval or a repair time needs a constant failure rate. Give rate=, or an exponential life."
     )

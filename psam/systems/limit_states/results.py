@@ -101,9 +101,9 @@ class SystemResult(TreeResult):
     def headline(self) -> str:
         pf, beta, lower, upper = map(self._latest, (self.pf, self.beta, *self.interval))
         if self.seed is None:
-            return f"{pf_text(pf, beta)}{self._when()}, at first order, from {self.runs:,} runs"
+            return f"{pf_text(pf, beta)}{self._when()}, at first order{self._allowing()}, from {self.runs:,} runs"
         reach = "" if self.reach is None else f", which searched for other regions out to beta = {self.reach:.1f}"
-        return f"{pf_text(pf, beta, (lower, upper))}{self._when()}, from {self.runs:,} runs{reach}"
+        return f"{pf_text(pf, beta, (lower, upper))}{self._when()}{self._allowing()}, from {self.runs:,} runs{reach}"
 
     def tables(self) -> list[Table]:
         own = [self._modes(), self._correlation(), self._sensitivity()]

@@ -188,12 +188,18 @@ class FaultTree:
         if solver.structure.limit_states:
             # This imports scipy, which a tree of ordinary events does not need.
             from psam.systems.limit_states.evaluate import evaluate_system
+            from psam.systems.limit_states.limited_data import with_limited_data
 
-            result: TreeResult = evaluate_system(
-                solver, mission, first_order=first_order, cov=cov, budget=budget, seed=seed
-            )
+            def within(runs: int | None) -> Any:
+                return evaluate_system(solver, mission, first_order=first_order, cov=cov, budget=runs, seed=seed)
+
+            result: TreeResult = with_limited_data(within, solver, mission, budget)
         else:
             result = solver.evaluate(mission)
+            if solver.structure.fitted_lives:
+                from psam.systems.tree.limited_data import of_plain_tree
+
+                result = of_plain_tree(solver, mission, result)
         warnings = [*result.warnings, *solver.structure.warnings, *mission.warnings()]
         extras: dict[str, Any] = {"_time_unit": mission.unit}
         if gates and result.bounds is None:

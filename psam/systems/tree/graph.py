@@ -4,6 +4,8 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from psam.base import checks
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
-from psam.systems.events.expressions import Expression, Valuation
+from psam.systems.events.expressions import Expression, Valuation, fitted_life
 from psam.systems.tree.nodes import Event, Gate, Member, Node
 
 
@@ -48,6 +50,11 @@ class TreeStructure:
             gate.name, gate.label = None if re.fullmatch(r"top|gate \d+", name) else name, data["label"]
             gate._warnings = self.warnings if name == self.top else ()
         return nodes[self.top]
+
+    @cached_property
+    def fitted_lives(self) -> dict[str, Any]:
+        """The lives that were fitted to data, by their events' names."""
+        return {event.name: life for event in self.events if (life := fitted_life(event._quantity))}
 
     def chances(self, valuation: Valuation, count: int = 1) -> tuple[Floats, Floats]:
         """Each event's probabilities of failure and of survival, in `count` columns. A limit state gets 0 and 1."""

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from psam.base.arrays import Floats, floats
-from psam.base.results import Result
+from psam.base.limited_data import DataResult
 from psam.base.tables import Table, cell_text
 from psam.systems.bdd.importance import Importance
 from psam.systems.tree.cut_sets import CutSet, cut_set_table
@@ -22,7 +22,7 @@ _MOST_ROWS = 25
 
 
 @dataclass(frozen=True, kw_only=True)
-class TreeResult(Result):
+class TreeResult(DataResult):
     """The probability of a fault tree's top event.
 
     Given several times, `pf`, `beta` and the ends of `interval` are arrays, and all else is for the latest time.
@@ -31,6 +31,9 @@ class TreeResult(Result):
     ----------
     pf, beta
         The probability, and the reliability index that corresponds to it.
+    predictive_pf, upper_pf, needs_data
+        If a life or an input was fitted to data: pf averaged over the uncertainty in the fitted parameters, its bound
+        at 95% confidence, and the event or input whose data to add to first. Otherwise None.
     time
         The mission time or times, as they were given.
     exact
@@ -86,13 +89,21 @@ class TreeResult(Result):
     def headline(self) -> str:
         if self.bounds is not None:
             lower, upper = (cell_text(self._latest(end)) for end in self.bounds)
-            return f"Bounds only: pf lies between {lower} and {upper}{self._when()}"
-        return f"pf = {cell_text(self._latest(self.pf))}{self._when()}, exact{self._peak()}"
+            return f"Bounds only: pf lies between {lower} and {upper}{self._when()}{self._allowing()}"
+        return f"pf = {cell_text(self._latest(self.pf))}{self._when()}, exact{self._peak()}{self._allowing()}"
 
     def tables(self) -> list[Table]:
-        tables = [self._against_time(), self._importance(), cut_set_table(self.cut_sets, self.cut_set_count)]
+        tables = [
+            self._against_time(),
+            *self._data_tables(),
+            self._importance(),
+            cut_set_table(self.cut_sets, self.cut_set_count),
+        ]
         tables.append(Table("Gates", ["gate", "probability"], list(self.gates.items())))
         return [table for table in tables if table.rows]
+
+    def _allowing(self) -> str:
+        return self._data_text(int(np.argmax(self.time)) if np.ndim(self.pf) else None)
 
     def _when(self) -> str:
         return "" if self.time is None else f" at time {cell_text(self._latest(self.time))} {self._time_unit}".rstrip()
@@ -114,7 +125,11 @@ class TreeResult(Result):
             *(["bounds"] if self.bounds else ["95% interval"] if self.cov else []),
         ]
         note = f"{len(shown)} of {count:,} times." if len(shown) < count else ""
-        return Table("Against time", columns, [row[: len(columns)] for row in rows], note)
+        rows = [row[: len(columns)] for row in rows]
+        if self.from_data:
+            columns += ["predictive pf", "upper pf"]
+            rows = [[*row, self.predictive_pf[i], self.upper_pf[i]] for row, i in zip(rows, shown, strict=True)]
+        return Table("Against time", columns, rows, note)
 
     def _importance(self) -> Table:
         names = ranked(self.importance)[:_MOST_ROWS]

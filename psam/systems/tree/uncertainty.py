@@ -100,17 +100,33 @@ def propagate(
     mission = MissionTimes(structure, None if time is None else checks.non_negative("time", time))
     _check(solver, samples)
     generator, values, clipped, modes = np.random.default_rng(seed), np.empty(samples), 0, None
+    drawn = None
     if structure.limit_states:
         # This imports scipy, which a tree of ordinary events does not need.
+        from psam.methods.limited_data.hook import parameters_as_fitted
+        from psam.systems.limit_states.limited_data import DrawnModes, first_budget
         from psam.systems.limit_states.uncertainty import ModeAverage
 
         pilot = np.array(structure.chances(Valuation(mission.times, generator, _PILOT_DRAWS), _PILOT_DRAWS))
-        modes = ModeAverage(solver, mission, pilot, cov=cov, budget=budget, seed=seed)
+        with parameters_as_fitted():
+            modes = ModeAverage(solver, mission, pilot, cov=cov, budget=first_budget(solver, budget), seed=seed)
+            if _reads_fits(solver):
+                drawn = DrawnModes(solver, mission, modes.result, budget)
+    space = None
+    if drawn or structure.fitted_lives:
+        from psam.systems.tree.limited_data import parameter_space
+
+        space = drawn.space if drawn else parameter_space(solver, modes and modes.result.inputs)
     for start in range(0, samples, block := max(_MOST_VALUES // len(structure.events), 1)):
         count = min(block, samples - start)
-        valuation = Valuation(mission.times, generator, count)
+        draws = space.draws(generator.standard_normal((count, space.dimension))) if space else None
+        valuation = Valuation(mission.times, generator, count, draws)
         events = structure.chances(valuation, count)
-        values[start : start + count] = modes.tops(np.array(events)) if modes else solver.solution.chances(*events)[0]
+        if draws and drawn and drawn.usable:
+            tops = drawn.tops(draws, np.array(events))
+        else:
+            tops = modes.tops(np.array(events)) if modes else solver.solution.chances(*events)[0]
+        values[start : start + count] = tops
         clipped += int(valuation.clipped.sum())
         progress.report(start + count, samples)
     # Scaled by the largest value, so that the squares do not underflow.
@@ -142,12 +158,14 @@ def propagate(
     if modes is None:
         return result
     sampled = modes.result
+    if drawn and drawn.doubts:
+        warnings.append(f"The effect of the fitted inputs' limited data is in doubt: {'; '.join(drawn.doubts)}.")
     return replace(
         result,
         point=sampled.pf,
         mean_error=math.hypot(error, sampled.cov * mean) if mean else 0.0,
         cov=sampled.cov,
-        runs=sampled.runs,
+        runs=sampled.runs + (drawn.runs if drawn else 0),
         context=sampled.context,
         warnings=(*sampled.warnings, *warnings),
     )
@@ -157,6 +175,14 @@ def _check(solver: TreeSolver, samples: int) -> None:
     structure = solver.structure
     if samples > MOST_SAMPLES:
         raise InputError(f"samples must not be above {MOST_SAMPLES:,}.")
-    if not any(isinstance(event._quantity, Expression) and event._quantity.uncertain for event in structure.events):
-        raise InputError("No event is uncertain. Give a distribution as an event's probability= or rate=.")
+    stated = any(isinstance(event._quantity, Expression) and event._quantity.uncertain for event in structure.events)
+    if not (stated or structure.fitted_lives or _reads_fits(solver)):
+        raise InputError(
+            "No event is uncertain. Give a distribution as an event's probability= or rate=, or use a fit to data."
+        )
     solver.solution.require("Its uncertainty")
+
+
+def _reads_fits(solver: TreeSolver) -> bool:
+    states = (event._limit_state for event in solver.structure.limit_states)
+    return any(each._fitted for each in states if each)

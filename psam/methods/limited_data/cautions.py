@@ -1,15 +1,33 @@
-"""Whether other families, which fit an input's data as well as its own, agree with it at the design point."""
+"""Warnings about fitted inputs, among them that a family which fits as well disagrees at the design point."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from psam.base.digits import probability_text
+from psam.base.limited_data import FromData
 from psam.methods.limited_data.parameters import ParameterSpace
 
 #: Families disagree if their probabilities beyond the design point differ by this factor: an order of magnitude.
 _DISAGREE = 10.0
+
+
+def cautions(space: ParameterSpace, doubts: Sequence[str], found: FromData | None) -> Iterator[str]:
+    """Warnings about the fits, and about the figures that allow for them."""
+    for name, basis in space.fits.values():
+        yield from (f'The fit of "{name}": {text}' for text in basis.warnings)
+    reasons = "; ".join(doubts)
+    if found is None:
+        names = ", ".join(f'"{name}"' for name in space.fitted)
+        yield f"pf takes the fitted parameters of {names} as true, and there is no upper_pf: {reasons}."
+        return
+    if doubts:
+        yield (
+            "predictive_pf and upper_pf are rough, and may be too low. They depend on where less favourable "
+            f"parameters would fail, and {reasons}. Sampling with more runs settles that."
+        )
+    yield from _disagreements(found.families)
 
 
 def tail_probabilities(space: ParameterSpace, point: Mapping[str, Any]) -> dict[str, dict[str, float]]:
@@ -25,7 +43,7 @@ def tail_probabilities(space: ParameterSpace, point: Mapping[str, Any]) -> dict[
     return found
 
 
-def disagreements(tails: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+def _disagreements(tails: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
     for name, families in tails.items():
         (family, own), *rivals = families.items()
         highest, lowest = (pick(rivals, key=lambda each: each[1]) for pick in (max, min))
