@@ -14,6 +14,11 @@ from psam.response.model import Model, Output
 class Evidence(ABC):
     """Something that was observed of the part. Make it with `survived`, `measured` or `not_found`."""
 
+    @property
+    @abstractmethod
+    def _reads(self) -> frozenset[str]:
+        """The inputs that it bears on."""
+
     @abstractmethod
     def _bound(self, inputs: Inputs) -> Self:
         """This evidence with any formula tied to these inputs. Raises InputError if it was built on others."""
@@ -62,10 +67,15 @@ class ModelExpression:
         return self.inputs._with_parents(self._takes.union(*(model.reads for model in self._models)))
 
     @property
+    def _rests_on(self) -> frozenset[str]:
+        """The inputs that it reads, or that its evidence does."""
+        return self.reads.union(*(each._reads for each in self.evidence))
+
+    @property
     def _fitted(self) -> list[str]:
-        """The inputs that it reads and that were fitted to data."""
+        """The inputs that it rests on and that were fitted to data."""
         fitted = [name for name, each in self.inputs.distributions.items() if each._bases()]
-        return fitted and sorted(self.reads.intersection(fitted), key=fitted.index)
+        return fitted and sorted(self._rests_on.intersection(fitted), key=fitted.index)
 
     @property
     def _takes(self) -> frozenset[str]:

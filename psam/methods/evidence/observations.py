@@ -33,6 +33,10 @@ class ObservedQuantity(Evidence):
     def name(self) -> str:
         return self.subject if isinstance(self.subject, str) else self.subject.name
 
+    @property
+    def _reads(self) -> frozenset[str]:
+        return self.quantity.reads
+
     def _bound(self, inputs: Inputs) -> Self:
         return replace(self, subject=self._kind(self.subject, inputs))
 

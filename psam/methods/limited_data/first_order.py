@@ -71,7 +71,7 @@ class MovingPlane:
     def least_margin(self, evaluator: Evaluator, space: ParameterSpace) -> float:
         """The confidence bound on the margin's quantile at `beta`, corrected by one run as in the AMV method."""
         wide, equal = evaluator.inputs, _equal(space)
-        points = self.plane.search(space.draws(equal.scores), self._beta - self._offset)
+        points = self.plane.search(space.draws(equal.scores), self._beta)
         losses = np.nan_to_num(-points.margin, nan=math.inf, posinf=1e300)
         u = self.plane.point_under(wide, points, equal.near_bound(losses))
         error = math.nan

@@ -46,7 +46,7 @@ def fits_read(model: Quantity) -> bool:
     """Whether it reads a fitted input. A fitted field gets a warning instead."""
     inputs = model.inputs
     for name, field in inputs.fields.items():
-        if field.marginal._bases() and name in model.reads:
+        if field.marginal._bases() and name in model._rests_on:
             warn(
                 f'The field "{name}" has a fitted distribution, whose parameters are taken as true. To allow for its '
                 "limited data, scale a field of mean 1 by a fitted input."

@@ -1,21 +1,25 @@
-"""First-order reliability under every draw of the parameters at once, on a tangent plane in the inputs' own units."""
+"""Reliability under every draw of the parameters at once, on a tangent plane in the inputs' own units."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.base.formula.autodiff import ExpressionBuilder, Formula
-from psam.inputs import Inputs
+from psam.inputs import Distribution, Inputs
 from psam.methods.limited_data.parameters import ParameterDraws
 
+# These were chosen by trial.
 #: Besides the fitted inputs and those correlated with them, this many keep their own units. The rest count as normal.
 _MOST_OTHERS = 8
 #: The search for each draw's design point ends when no step is longer than the first, or after the second many steps.
 _TOLERANCE, _MOST_STEPS = 0.02, 25
 #: Its steps are halved after this many, and are never longer than the second, in standard deviations.
 _FULL_STEPS, _LONGEST_STEP = 4, 3.0
+#: Curvature may change a probability by at most this factor.
+_MOST_BEND = 2.5
 #: No index is further out than this, where its probability underflows.
 _FARTHEST = 37.0
 #: A derivative below this share of the largest is only rounding.
@@ -110,44 +114,47 @@ class TangentPlane:
 
         Given `beta`, it is instead the point at that distance where the margin is least.
         """
-        inputs, own = self.inputs, self._own
         count, draws = len(draws) if draws else 1, draws or ParameterDraws({}, {})
-        marginals = [draws.of(inputs[inputs.names[i]]) for i in own]
-        # The other inputs act through one normal variable, their part of the margin, which is the last here.
-        rest = inputs._gradient_in_standard(self._rest)
-        shared = inputs._correlated(rest)
-        matrices = draws.correlation_matrices(inputs, own)
-        covariance = np.zeros((len(matrices), len(own) + 1, len(own) + 1))
-        covariance[:, :-1, :-1], covariance[:, -1], covariance[:, :-1, -1] = (
-            matrices,
-            [*shared[own], rest @ rest],
-            shared[own],
-        )
-        z, x = np.empty((count, len(own) + 1)), np.empty((count, len(own)))
-        gradient, found = np.ones_like(z), np.full(count, _FARTHEST)
-        scales = np.append(np.ones(len(own)), np.linalg.norm(rest) or 1.0)
+        marginals = [draws.of(self.inputs[self.inputs.names[i]]) for i in self._own]
+        covariance, start = self._covariance(draws), self._rest @ self.z
+        scales = np.sqrt(np.diag(covariance[0])).clip(1e-300)
+        z, found = np.full((count, len(marginals) + 1), start), np.full(count, _FARTHEST)
         with np.errstate(all="ignore"):
-            z[:, -1] = start = self._rest @ self.z
-            for j, each in enumerate(marginals):
-                z[:, j] = np.ravel(each.to_standard(self.x[own[j]]))
-            z[:, :-1] = np.where(np.abs(z[:, :-1]) < _FARTHEST, z[:, :-1], self.z[own])
-            for step in range(_MOST_STEPS):
-                for j, each in enumerate(marginals):
-                    x[:, j : j + 1] = each._from_standard(z[:, j : j + 1])
-                    gradient[:, j : j + 1] = each._slope(z[:, j : j + 1], x[:, j : j + 1])
-                changes, rates = self._changes(x)
-                gradient[:, :-1] *= rates
-                margin = self.level + changes.sum(axis=1) + z[:, -1] - start
+            for j, (i, each) in enumerate(zip(self._own, marginals, strict=True)):
+                scores = np.ravel(each.to_standard(self.x[i]))
+                z[:, j] = np.where(np.abs(scores) < _FARTHEST, scores, self.z[i])
+            for step in range(_MOST_STEPS + 1):
+                x, margin, gradient = self._linearised(marginals, z)
                 toward = np.einsum("kij,kj->ki", covariance, gradient)
                 slope = np.sqrt(np.einsum("ki,ki->k", toward, gradient))
                 index = np.clip((margin - np.einsum("ki,ki->k", gradient, z)) / slope, -_FARTHEST, _FARTHEST)
                 found = np.where(np.isnan(index), found, index)
                 move = np.nan_to_num(-(index if beta is None else beta) * toward.T / slope - z.T).T
                 longest = np.abs(move / scales).max(axis=1, keepdims=True)
-                if longest[np.abs(found) < _FARTHEST].max(initial=0) < _TOLERANCE:
+                if step == _MOST_STEPS or longest[np.abs(found) < _FARTHEST].max(initial=0) < _TOLERANCE:
                     break
                 z += move * np.minimum(1.0 if step < _FULL_STEPS else 0.5, _LONGEST_STEP / longest)
-        return PlanePoints(found, margin, x, z[:, -1] - start)
+            second = (self._linearised(marginals, z + _TOLERANCE)[2] - gradient) / _TOLERANCE
+            bend = _bend(found, covariance, gradient / slope[:, None], second / slope[:, None])
+        return PlanePoints(found + bend, margin, x, z[:, -1] - start)
+
+    def _covariance(self, draws: ParameterDraws) -> Floats:
+        """That of the own inputs' normal variables, and last of the other inputs' part of the margin."""
+        own, rest = self._own, self.inputs._gradient_in_standard(self._rest)
+        shared, matrices = self.inputs._correlated(rest)[own], draws.correlation_matrices(self.inputs, own)
+        covariance = np.zeros((len(matrices), len(own) + 1, len(own) + 1))
+        covariance[:, :-1, :-1], covariance[:, :-1, -1], covariance[:, -1] = matrices, shared, [*shared, rest @ rest]
+        return covariance
+
+    def _linearised(self, marginals: list[Distribution], z: Floats) -> tuple[Floats, Floats, Floats]:
+        """At a point for each draw: the own inputs, the margin, and its gradient."""
+        x, gradient = np.empty((len(z), len(marginals))), np.ones_like(z)
+        for j, each in enumerate(marginals):
+            x[:, [j]] = each._from_standard(z[:, [j]])
+            gradient[:, [j]] = each._slope(z[:, [j]], x[:, [j]])
+        changes, rates = self._changes(x)
+        gradient[:, :-1] *= rates
+        return x, self.level + changes.sum(axis=1) + z[:, -1] - self._rest @ self.z, gradient
 
     def point_under(self, wide: Inputs, points: "PlanePoints", weights: Floats) -> Floats:
         """The weighted mean of some draws' points, in the standard space of other inputs."""
@@ -170,3 +177,16 @@ class PlanePoints:
     margin: Floats
     x: Floats
     rest: Floats
+
+
+def _bend(beta: Floats, covariance: Floats, gradient: Floats, second: Floats) -> Floats:
+    """What the curvature of the inputs' own maps adds to the index, by the formula of Hohenbichler and Rackwitz (1988).
+
+    The gradient is a unit vector, and the Hessian is diagonal. Far from 1, the formula's factor is not trusted.
+    """
+    hazard = np.sign(beta) * np.exp(-(beta**2) / 2 - log_ndtr(-np.abs(beta))) / np.sqrt(2 * np.pi)
+    toward = np.einsum("kij,kj->ki", covariance, gradient)
+    across = covariance - toward[:, :, None] * toward[:, None]
+    matrices = np.nan_to_num(np.eye(gradient.shape[1]) + across * (hazard[:, None] * second)[:, None])
+    determinant = np.nan_to_num(np.linalg.det(matrices), nan=1.0).clip(_MOST_BEND**-2, _MOST_BEND**2)
+    return floats(np.nan_to_num(np.log(determinant) / (2 * hazard), posinf=0.0, neginf=0.0))

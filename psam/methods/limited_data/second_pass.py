@@ -41,7 +41,7 @@ _LEAST_EFFECTIVE, WIDEST = 20, 3.0
 
 def analysed(method: Callable[..., Any], options: dict[str, Any], model: Quantity) -> Any:
     """The method's result, with `from_data` and the runs that that took."""
-    space = ParameterSpace.of_inputs(model.inputs, model.reads)
+    space = ParameterSpace.of_inputs(model.inputs, model._rests_on)
     assert space
     budget = None if options.get("budget") is None else checks.count("budget", options["budget"])
     if budget:
@@ -132,7 +132,7 @@ class SecondPass:
         return second if second.failures else None
 
     def _by_samples(self, sampled: Any, how: str) -> FromData:
-        weigh = partial(Reweighted, self._model.inputs, sampled.inputs, self._model.reads)
+        weigh = partial(Reweighted, self._model.inputs, sampled.inputs, self._model._rests_on)
         failure, posterior = weigh(sampled.failures), getattr(sampled, "_posterior", None)
         if posterior and sampled.failures.safe:
             evidence, safe = weigh(posterior.samples), weigh(replace(sampled.failures, safe=False))

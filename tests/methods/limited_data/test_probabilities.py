@@ -210,7 +210,7 @@ def test_a_proof_test_rules_out_the_parameters_that_would_have_failed_it(strengt
     loads = np.linspace(80, 110, 151)[1::2]
     survival = stats.norm.sf(80, mean, std)
     pf = (survival[:, None] - stats.norm.sf(loads, mean[:, None], std[:, None])) @ stats.norm.pdf(loads, 70, 5) * 0.4
-    upper = np.quantile(pf / survival, 0.95, weights=survival, method="inverted_cdf")
+    upper = float(np.quantile(pf / survival, 0.95, weights=survival, method="inverted_cdf"))
     g = LimitState(lambda R, S: R - S, inputs).given(psam.survived(LimitState("R - 80", inputs)))
     result = psam.failure_probability(g, seed=1, budget=budget)
     assert figures(result) == pytest.approx((pf.mean() / survival.mean(), upper), rel=0.3)
