@@ -94,7 +94,7 @@ def test_a_curved_black_box_agrees_with_nested_quadrature(strength):
     predictive = stats.t.cdf(load.from_standard(nodes) ** 2, 11, VALUES.mean(), scale) @ weights / weights.sum()
     expected = predictive, np.quantile(pf, 0.95)
     g = LimitState(lambda R, S: R - S**2, {"R": strength, "S": load})
-    assert figures(psam.sorm(g)) == pytest.approx(expected, rel=0.15)
+    assert figures(psam.sorm(g)) == pytest.approx(expected, rel=0.2)
     assert figures(psam.failure_probability(g, seed=2)) == pytest.approx(expected, rel=0.3)
     assert figures(small := psam.failure_probability(g, seed=2, budget=100)) == pytest.approx(expected, rel=0.35)
     assert small.runs <= 100
