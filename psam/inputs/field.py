@@ -159,6 +159,14 @@ class Field:
         other.marginal = self.marginal.with_moments(mean=mean, std=std, hold=hold)
         return other
 
+    def _with_marginal(self, marginal: Distribution | float) -> "Field | Floats":
+        """The same field with another marginal. Without scatter it is a constant array."""
+        if not isinstance(marginal, Distribution):
+            return np.full(len(self.at), marginal)
+        other = copy.copy(self)
+        other.marginal = marginal
+        return other
+
     def __repr__(self) -> str:
         return f"Field({self.marginal!r}, {self._description()})"
 
@@ -193,6 +201,13 @@ class Field:
         with np.errstate(all="ignore"):
             slopes = self.marginal._slope(z, floats(self.marginal._from_standard(z)))
         return self._expansion.by_coefficients(by_values * slopes)
+
+    def _coefficients(self, name: str, values: ArrayLike) -> Floats:
+        """The coefficients whose field is nearest to these values. `name` is the field's, for an error."""
+        given = array_checks.column(name, values, len(self.at))
+        z = self.marginal.to_standard(given)
+        array_checks.require(name, given, np.isfinite(z), f"inside the range of {self.marginal}")
+        return self._expansion.coefficients(z)
 
     def _bump(self, point: int) -> Floats:
         """The coefficients of the likeliest field that is one standard deviation high at this point."""

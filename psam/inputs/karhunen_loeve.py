@@ -8,6 +8,7 @@ nonlinear model. A few more terms carry it, each a fixed random sample of what w
 import math
 import weakref
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,8 @@ _MODE_STEP, _COEFFICIENT_STEP = 2.0**-18, 2.0**-27
 #: whose eigenvectors differ between processors.
 _ASYMMETRY = 1e-2
 _POINTS_A_BLOCK = 2000
+#: Values are fitted as if they had an error of this variance, so that a term of no weight gets no large coefficient.
+_RIDGE = 1e-8
 
 _made: weakref.WeakValueDictionary[tuple[object, ...], "Expansion"] = weakref.WeakValueDictionary()
 
@@ -79,6 +82,15 @@ class Expansion:
         merged = np.bincount(self._places, by_values, len(self._modes))
         # einsum, unlike BLAS, sums in the same order whatever the threads.
         return floats(np.einsum("i,ij->j", merged, self._modes))
+
+    def coefficients(self, values: Floats) -> Floats:
+        """The coefficients that best give these values, by least squares."""
+        means = np.bincount(self._places, values) / np.bincount(self._places)
+        return floats(np.linalg.solve(self._normal_matrix, means @ self._modes))
+
+    @cached_property
+    def _normal_matrix(self) -> Floats:
+        return floats(self._modes.T @ self._modes + _RIDGE * np.eye(self.size))
 
     def modes_at(self, point: int) -> Floats:
         """Each term's value at one point, for a coefficient of 1."""

@@ -48,9 +48,11 @@ class FailedRuns:
         """As text, the ranges of the inputs in which the failed runs lie furthest from the median."""
         names = self._ranked()
         telling = [name for name in names[:_INPUTS_SHOWN] if abs(self.centre[name]) >= abs(self.centre[names[0]]) / 2]
-        if self.count == 1:
-            return " and ".join(f"{name} = {cell_text(self.ranges[name][0])}" for name in telling)
-        return " and ".join(f"{name} from {cell_text(self.ranges[name])}" for name in telling)
+        ranges = {name: self.ranges[name] for name in telling}
+        return " and ".join(
+            f"{name} = {cell_text(ends[0])}" if ends[0] == ends[1] else f"{name} from {cell_text(ends)}"
+            for name, ends in ranges.items()
+        )
 
     def tables(self) -> list[Table]:
         """Where the failed runs lie, and the first few with their reasons."""
@@ -111,8 +113,11 @@ class FailureLog:
 
     def _measure(self, inputs: Inputs, x: Floats) -> None:
         self.count += len(x)
-        for (name, distribution), values in zip(inputs.distributions.items(), x.T, strict=True):
+        for name, columns in inputs.columns.items():
+            field = inputs.fields.get(name)
+            distribution = field.marginal if field else inputs.distributions[name]
+            values = field.from_standard(x[:, columns]) if field else x[:, columns]
             ends = floats([values.min(), values.max(), *self._ranges.get(name, ())])
             self._ranges[name] = (float(ends.min()), float(ends.max()))
             deviates = np.clip(distribution.to_standard(values), -_FARTHEST, _FARTHEST)
-            self._deviates[name] = self._deviates.get(name, 0.0) + float(deviates.sum())
+            self._deviates[name] = self._deviates.get(name, 0.0) + float(deviates.mean(axis=1).sum())

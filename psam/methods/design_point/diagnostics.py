@@ -8,13 +8,15 @@ side, unless beta is negative. A "height" is g over its slope at the design poin
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.inputs import Inputs
-from psam.methods.design_point.geometry import length, sign_patterns, tangents, unit
+from psam.methods.design_point.directions import ProbeDirections
+from psam.methods.design_point.geometry import length, sign_patterns, unit
 from psam.methods.design_point.search import linearised_design_point
 from psam.methods.design_point.sqp import DesignPoint
 from psam.methods.mean_value.taylor import TaylorSeries
@@ -76,8 +78,9 @@ class Findings:
         doubts, excess = [], self.bend / allowed_bend
 
         def near(u: Floats) -> str:
-            largest = np.sort(np.argsort(-np.abs(inputs._correlated(u)))[:4])
-            return ", ".join(f"{inputs.names[i]} = {inputs.from_standard(u)[i]:.4g}" for i in largest)
+            z, values = inputs._correlated(u), inputs.by_name(inputs.from_standard(u))
+            largest = sorted(values, key=lambda name: -length(z[inputs.columns[name]]))[:4]
+            return ", ".join(_value_text(inputs, name, values[name]) for name in values if name in largest)
 
         if self.nearer is not None:
             doubts.append(f"there is a likelier {beyond} point than the design point, near {near(self.nearer)}")
@@ -91,6 +94,14 @@ class Findings:
         if self.undefined is not None:
             doubts.append(f"the model stops or is NaN near {near(self.undefined)}, which is neither safe nor failed")
         return doubts
+
+
+def _value_text(inputs: Inputs, name: str, value: Any) -> str:
+    """An input's value. Of a field, that at the point where it is furthest from its median."""
+    if name not in inputs.fields:
+        return f"{name} = {value:.4g}"
+    point = int(np.abs(inputs.fields[name].marginal.to_standard(value)).argmax())
+    return f"{name} = {value[point]:.4g} at its point {point}"
 
 
 def check_design_point(
@@ -119,8 +130,9 @@ class _Check:
         self.evaluator, self.point, self.significant, self.found = evaluator, point, significant, Findings()
         self.side, self.beta = math.copysign(1, point.beta), abs(point.beta)
         self.outward = self.side * point.direction
-        self.across = tangents(self.outward)
-        self.allowance = evaluator.runs + 4 * evaluator.dimension + 10
+        self.directions = ProbeDirections(evaluator.inputs, self.outward)
+        self.across = self.directions.across
+        self.allowance = evaluator.runs + 4 * len(self.directions.axes) + 2 * len(self.directions.samples) + 10
         self.radius = self.distance_with(significant)
         self.linear = TaylorSeries.linear(evaluator.inputs, point.u, 0.0, -self.outward)
         #: The design points so far, and the share of the first one's probability that the others add.
@@ -161,19 +173,24 @@ class _Check:
         along = floats([0 * u, u, self.distance_with(_DEEPER) * self.outward])
         signs = sign_patterns(count, _DIAGONAL_PROBES if count > 1 else 0)
         sphere = _OVERREACH * self.radius * self.axis_directions()
-        batches = [along, u + _SIDEWAYS * self.across, u + signs @ self.across, sphere]
+        # A plain sample of a field fails, or comes near to it, wherever the part is weakest in that sample.
+        samples = self.directions.samples
+        sphere = np.vstack([sphere, samples])
+        batches = [along, u + _SIDEWAYS * self.across, u + signs @ self.across, u + samples, sphere]
         # One batch, so that every worker has a share.
         parts = np.split(self.heights(np.concatenate(batches)), np.cumsum([len(each) for each in batches[:-1]]))
-        (origin, centre, deeper), one_side, diagonal, around = parts
+        (origin, centre, deeper), one_side, diagonal, scattered, around = parts
         noise = 2 * self.evaluator.noise / self.point.slope
         self.found.broken = not abs(centre) < 2.5 * _RESOLUTION + noise or deeper > noise
         self.look_elsewhere(sphere, around, origin)
         self.found.bend = self.bend(one_side - centre, signs, diagonal - centre, centre)
+        if len(rises := (scattered - centre)[np.isfinite(scattered)]):
+            self.found.bend *= float(np.exp(np.minimum(log_ndtr(-self.beta - rises) - log_ndtr(-self.beta), 99)).mean())
         return self.found
 
     def axis_directions(self) -> Floats:
         """Unit vectors: opposite the design point, along each axis both ways, and in a plane the diagonals too."""
-        axes = np.eye(self.evaluator.dimension)
+        axes = self.directions.axes
         diagonals = np.array([[1, 1], [1, -1]]) / math.sqrt(2) if len(axes) == 2 else axes[:0]
         directions = np.concatenate([axes, -axes, diagonals, -diagonals])
         return np.concatenate([[-self.outward], directions[np.abs(directions @ self.outward) < 0.99]])

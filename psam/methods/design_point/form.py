@@ -156,7 +156,7 @@ def distrust(order: str, doubts: list[str]) -> list[str]:
 
 
 def standard_start(inputs: Inputs, start: Mapping[str, float] | None) -> Floats | None:
-    """Input values, as a point in standard space. Fields, and inputs that are left out, are at their medians."""
+    """Input values, as a point in standard space. Those that are left out are at their medians."""
     if start is None:
         return None
     if not isinstance(start, Mapping):
@@ -164,6 +164,8 @@ def standard_start(inputs: Inputs, start: Mapping[str, float] | None) -> Floats 
     z = dict.fromkeys(inputs.names, 0.0)
     for name, value in start.items():
         if name in inputs.fields:
+            terms = inputs.fields[name]._coefficients(f'start["{name}"]', value)
+            z.update((inputs.names[i], term) for i, term in zip(inputs.columns[name], terms, strict=True))
             continue
         distribution = inputs.distributions[checks.choice("An input in start", name, inputs.names)]
         z[name] = float(distribution.to_standard(checks.number(f'start["{name}"]', value)))

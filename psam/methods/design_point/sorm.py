@@ -13,6 +13,7 @@ from psam.base.results import announce
 from psam.base.tables import Table
 from psam.errors import ConvergenceError
 from psam.methods.design_point.diagnostics import Findings, check_design_point
+from psam.methods.design_point.directions import ProbeDirections
 from psam.methods.design_point.form import FormResult, distrust, locate, standard_start
 from psam.methods.design_point.geometry import tangents
 from psam.methods.design_point.paraboloid import generalised_beta, tail_ratio
@@ -33,6 +34,7 @@ _SHARP, _DEEP = 1.0, 0.05
 _FORMULA_STEP, _LEAST_STEP = 0.01, 0.1
 #: The step for a rounded output, over the root of the rounding error. It leaves an error of 0.01 in a curvature.
 _STEP_FOR_NOISE = 20
+_CURVATURES_SHOWN = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +65,9 @@ class SormResult(FormResult):
             ["paraboloid, exactly", self.pf],
         ]
         curvatures = Table("Principal curvatures", ["", "curvature"], list(enumerate(self.curvatures, 1)))
+        if self.inputs.fields:  # Hundreds of them are next to 0.
+            ranked = sorted(curvatures.rows, key=lambda row: -abs(row[1]))[:_CURVATURES_SHOWN]
+            curvatures = Table("Largest principal curvatures", curvatures.columns, sorted(ranked))
         return [
             Table("Approximations", ["", "pf"], rows),
             *super().tables(),
@@ -76,6 +81,7 @@ def sorm(limit_state: LimitState, *, check: bool = True, start: Mapping[str, flo
     """The second-order reliability method: the probability beyond the paraboloid that fits at the design point.
 
     For n inputs it takes n(n - 1) + 3 runs more than `form`, or 2n - 1 more if the model gives its own gradient.
+    Without a gradient, a large field counts as about 12 inputs.
 
     Parameters
     ----------
@@ -166,14 +172,19 @@ def _curvatures(evaluator: Evaluator, point: DesignPoint) -> Floats:
 
 
 def _from_values(evaluator: Evaluator, point: DesignPoint, step: float) -> tuple[Floats, float]:
-    """The lower triangle of the Hessian across the tangent plane, and the slope."""
-    across = tangents(point.direction)
+    """The lower triangle of the Hessian across the tangent plane, and the slope.
+
+    The later terms of a field all get their mean curvature, which a few samples of them give (Hutchinson, 1989).
+    """
+    directions = ProbeDirections(evaluator.inputs, point.direction)
+    across, others = directions.across, evaluator.dimension - 1 - len(directions.across)
     first, second = np.triu_indices(len(across), 1)
     offsets = step * np.concatenate([[point.direction], across, across[first] + across[second]])
     values = evaluator.probe(np.concatenate([[point.u], point.u + offsets, point.u - offsets]))
     ahead, behind = np.split(values[1:], 2)
     along, diagonal = np.split((ahead - 2 * values[0] + behind)[1:] / step**2, [len(across)])
-    hessian = np.diag(along)
+    mean = 2 * np.mean(evaluator.probe(point.u + directions.samples) - values[0]) / others if others else 0.0
+    hessian = np.diag(np.append(along, np.full(others, mean)))
     hessian[second, first] = (diagonal - along[first] - along[second]) / 2
     return hessian, float(behind[0] - ahead[0]) / (2 * step)
 

@@ -84,6 +84,47 @@ def estimate_of(result: SampledResult, what: str) -> ProbabilityEstimate:
     return ProbabilityEstimate(result.pf, result.interval, result.cov, points, unknown=unknown, doubts=doubts)
 
 
+def sampled_posterior(events: EvidenceEvents, stages: Stages) -> Posterior:
+    """What the evidence alone says: from plain samples where enough of them fit it, and otherwise as a rare event."""
+    everywhere = Gaussian.round(np.zeros(events.likelihood.inputs.dimension))
+    if posterior := _weighted(events.likelihood, stages, everywhere, _LEAST_EFFECTIVE):
+        return posterior
+    observed = stages.probability(events.observed, "Evidence", cov=stages.target(_EVIDENCE_COV), share=_EVIDENCE_SHARE)
+    return Posterior.from_result(events, observed)
+
+
+def _weighted(
+    likelihood: EvidenceLikelihood, stages: Stages, source: Gaussian, least_effective: float, level: float = 0.0
+) -> Posterior | None:
+    """Weight samples of a Gaussian by the likelihood, times exp(level / 2). None if few would be effective."""
+    dimension = len(source.center)
+    room = stages.affordable(likelihood.quantities, _EVIDENCE_SHARE)
+    free = not any(each._outputs for each in likelihood.quantities) and math.isinf(room)
+    needed = min(_FOR_INPUTS_IF_FREE, _LARGEST_BATCH / dimension) if free else _FOR_INPUTS
+    tally, kept, wanted = WeightedEstimator(), list[tuple[Floats, Floats, Floats]](), float(_PILOT)
+    while (count := math.ceil(min(wanted, room - tally.count, _LARGEST_BATCH // dimension))) > 0:
+        v = stages.generator.standard_normal((count, dimension))
+        misfits = likelihood.misfits(stages.values(likelihood.quantities, u := source.place(v)))
+        weights = np.nan_to_num(np.exp(log_ratios(source, v) + (level - misfits) / 2))
+        tally.add(weights)
+        if sum(each.size for each, *_ in kept) < _LARGEST_BATCH:
+            kept.append((u[weights > 0], weights[weights > 0], misfits[weights > 0]))
+        if (effective := 1 / (1 / tally.count + tally.cov**2)) < least_effective * tally.count:
+            return None
+        # Weighted samples are cheap beside an exploration, so they take only a small part of the error.
+        growth = max(needed / effective, (2 * tally.cov / (stages.cov or DEFAULT_COV)) ** 2)
+        wanted = tally.count * max(growth - 1, 0.1) if growth > 1 else 0
+    if not kept:
+        return None
+    u, weights, misfits = map(np.concatenate, zip(*kept, strict=True))
+    stages.steps.append(f"Evidence: weighted {tally.count:,} samples by it, which are worth {effective:,.0f}.")
+    bounds = [tally.mean * math.exp(side * 1.96 * tally.cov) for side in (-1, 1)]
+    if not likelihood.readings:
+        bounds = list(binomial_interval(round(tally.mean * tally.count), tally.count))
+    normaliser = ProbabilityEstimate(tally.mean, (bounds[0], bounds[1]), tally.cov, FailureSamples(u, weights))
+    return Posterior.of(likelihood, normaliser, misfits, peak=level)
+
+
 class SampledUpdate:
     """One update, by the sampler of `stages`."""
 
@@ -107,11 +148,7 @@ class SampledUpdate:
     def _by_events(self, prior: ProbabilityEstimate) -> Update:
         """Both probabilities as those of ordinary events, which assumes nothing about the evidence."""
         stages, events = self.stages, self.events
-        posterior = self._weighted(Gaussian.round(np.zeros(self.likelihood.inputs.dimension)), _LEAST_EFFECTIVE)
-        if posterior is None:
-            cov = stages.target(_EVIDENCE_COV)
-            observed = stages.probability(events.observed, "Evidence", cov=cov, share=_EVIDENCE_SHARE)
-            posterior = Posterior.from_result(events, observed)
+        posterior = sampled_posterior(events, stages)
         joint = stages.probability(events.with_failure(self.failure), _JOINT, cov=self._cov_left(posterior))
         return self._update(estimate_of(joint, _JOINT.lower()), joint, posterior, prior)
 
@@ -121,7 +158,7 @@ class SampledUpdate:
             return None
         linear, exact = found
         source, level = linear.posterior if exact else linear.widened, linear.chi_squared
-        if not (posterior := self._weighted(source, self._least_effective, level)):
+        if not (posterior := _weighted(self.likelihood, self.stages, source, self._least_effective, level)):
             return None
         wanted = cov = self._cov_left(posterior)
         for attempts_left in reversed(range(_MOST_ATTEMPTS)):
@@ -162,35 +199,6 @@ class SampledUpdate:
             f"The readings {shape} at {_CHECKED} wide points, so sampled about the Gaussian they leave."
         )
         return linear, exact
-
-    def _weighted(self, source: Gaussian, least_effective: float, level: float = 0.0) -> Posterior | None:
-        """Weight samples of a Gaussian by the likelihood, times exp(level / 2). None if few would be effective."""
-        likelihood, stages, dimension = self.likelihood, self.stages, len(source.center)
-        room = stages.affordable(likelihood.quantities, _EVIDENCE_SHARE)
-        free = not any(each._outputs for each in likelihood.quantities) and math.isinf(room)
-        needed = min(_FOR_INPUTS_IF_FREE, _LARGEST_BATCH / dimension) if free else _FOR_INPUTS
-        tally, kept, wanted = WeightedEstimator(), list[tuple[Floats, Floats, Floats]](), float(_PILOT)
-        while (count := math.ceil(min(wanted, room - tally.count, _LARGEST_BATCH // dimension))) > 0:
-            v = stages.generator.standard_normal((count, dimension))
-            misfits = likelihood.misfits(stages.values(likelihood.quantities, u := source.place(v)))
-            weights = np.nan_to_num(np.exp(log_ratios(source, v) + (level - misfits) / 2))
-            tally.add(weights)
-            if sum(each.size for each, *_ in kept) < _LARGEST_BATCH:
-                kept.append((u[weights > 0], weights[weights > 0], misfits[weights > 0]))
-            if (effective := 1 / (1 / tally.count + tally.cov**2)) < least_effective * tally.count:
-                return None
-            # Weighted samples are cheap beside an exploration, so they take only a small part of the error.
-            growth = max(needed / effective, (2 * tally.cov / (stages.cov or DEFAULT_COV)) ** 2)
-            wanted = tally.count * max(growth - 1, 0.1) if growth > 1 else 0
-        if not kept:
-            return None
-        u, weights, misfits = map(np.concatenate, zip(*kept, strict=True))
-        stages.steps.append(f"Evidence: weighted {tally.count:,} samples by it, which are worth {effective:,.0f}.")
-        bounds = [tally.mean * math.exp(side * 1.96 * tally.cov) for side in (-1, 1)]
-        if not likelihood.readings:
-            bounds = list(binomial_interval(round(tally.mean * tally.count), tally.count))
-        normaliser = ProbabilityEstimate(tally.mean, (bounds[0], bounds[1]), tally.cov, FailureSamples(u, weights))
-        return Posterior.of(likelihood, normaliser, misfits, peak=level)
 
     def _reweighted(
         self, joint: ProbabilityEstimate, source: Gaussian, level: float

@@ -23,7 +23,7 @@ _STRIP_FAILURES, _STRIP_PROBABILITY = 0.1, 0.05
 
 @dataclass(frozen=True)
 class Derivatives:
-    """Derivatives and their standard errors by input name. NaN where an input has no mean or std to change."""
+    """Derivatives and their standard errors by input name. NaN for a field, or an input with no mean or std."""
 
     by_mean: dict[str, float]
     by_std: dict[str, float]
@@ -86,7 +86,7 @@ def beta_derivatives(inputs: Inputs, u: Floats, direction: Floats) -> Derivative
 def sampled_derivatives(inputs: Inputs, failures: FailureSamples, cov: float) -> Derivatives:
     """The derivatives of pf by the score function (Rubinstein, 1986), plus a term for any end of a range that moves."""
     z, pull = inputs._correlated(failures.u), inputs._gradient_in_normal(failures.u)
-    precision = inputs._gradient_in_normal(inputs._independent(np.eye(inputs.dimension)))
+    precision = inputs._gradient_in_normal(inputs._independent(np.eye(len(inputs.columns), inputs.dimension)))
     total = float(failures.weights.sum())
     shares = failures.weights / total
     found, errors = _undefined(inputs), _undefined(inputs)
@@ -127,6 +127,8 @@ def _strip(z: Floats, shares: Floats) -> float:
 
 def _perturbations(inputs: Inputs) -> Iterator[_Perturbation]:
     for index, (name, distribution) in enumerate(inputs.distributions.items()):
+        if name not in inputs:  # The terms of fields come last.
+            break
         mean, std = distribution._adjustable_moments()
         for moment, value in (("mean", mean), ("std", std)) if distribution.continuous and math.isfinite(std) else ():
             step = _STEP * std
@@ -138,4 +140,4 @@ def _perturbations(inputs: Inputs) -> Iterator[_Perturbation]:
 
 
 def _undefined(inputs: Inputs) -> dict[str, dict[str, float]]:
-    return {moment: dict.fromkeys(inputs.names, math.nan) for moment in ("mean", "std")}
+    return {moment: dict.fromkeys(inputs.columns, math.nan) for moment in ("mean", "std")}

@@ -1,7 +1,6 @@
 """One number in the inputs that is varied, and an analysis that is repeated as it varies."""
 
 import inspect
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,7 +33,10 @@ class Variation:
 
     def __init__(self, inputs: Inputs, name: str, vary: Vary | None = None, hold: Hold | None = None) -> None:
         self.inputs, self.name = inputs, checks.choice("input", name, inputs)
-        self._input = inputs[name]
+        self._field = inputs.fields.get(name)
+        self._input = self._field.marginal if self._field else inputs[name]
+        if name in inputs.fixed:
+            raise InputError(f'"{name}" is not one number, so it cannot be varied.')
         allowed = ("mean", "std") if isinstance(self._input, Distribution) else ("value",)
         self.vary = checks.choice(f'vary, for "{name}",', vary or allowed[0], allowed)
         self.label = label_of(name, self.vary)
@@ -72,7 +74,8 @@ class Variation:
             return self._input.with_moments(mean=value, std=std)
 
     def inputs_at(self, value: float) -> Inputs:
-        return self.inputs.replace({self.name: self.input_at(value)})
+        changed = self.input_at(value)
+        return self.inputs.replace({self.name: self._field._with_marginal(changed) if self._field else changed})
 
 
 class RepeatedAnalysis:
@@ -146,7 +149,8 @@ class RepeatedAnalysis:
 
 def _inside(inputs: Inputs, point: dict[str, float]) -> dict[str, float]:
     """The point, without any value that lies on or beyond an end of its input's range."""
-    return {name: x for name, x in point.items() if math.isfinite(inputs.distributions[name].to_standard(x))}
+    marginals = inputs.distributions | {name: field.marginal for name, field in inputs.fields.items()}
+    return {name: x for name, x in point.items() if np.isfinite(marginals[name].to_standard(x)).all()}
 
 
 @dataclass(frozen=True, kw_only=True)

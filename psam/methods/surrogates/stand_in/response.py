@@ -82,7 +82,7 @@ class SurrogateFit(RunResult):
         return f"The {self.description} has a cross-validated error of {error}, from {self.runs:,} runs"
 
     def tables(self) -> list[Table]:
-        ranges = [[name, self.inputs.distributions[name].unit, *ends] for name, ends in self.ranges.items()]
+        ranges = [[name, self.inputs.unit(name), *ends] for name, ends in self.ranges.items() if name in self.inputs]
         ranges.append([self.of, self.unit, min(self.true), max(self.true)])
         return [
             Table("Surrogates tried", ["kind", "cross-validated error / std"], list(self.errors.items())),
