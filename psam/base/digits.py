@@ -8,6 +8,10 @@ from psam.base.tables import cell_text
 LEAST_PROBABILITY = 1e-20
 #: A result with no stated error, such as FORM's, is printed to this many digits.
 _DEFAULT_DIGITS = 3
+#: Any number in a table has at least this many digits.
+_USUAL_DIGITS = 4
+#: The most that rounding a design value may change beta. It is under 1% of pf at any beta that is printed.
+_BETA_ROUNDING = 0.001
 
 
 def digits_for(value: float, interval: tuple[float, float] | None) -> int:
@@ -29,6 +33,18 @@ def rounded_text(value: float, digits: int) -> str:
         return cell_text(value)
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:,.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e6 else f"{rounded:#.{digits}g}"
+
+
+def design_text(value: float, slope: float) -> str:
+    """A design value with enough digits to be copied, given how fast beta changes with it.
+
+    >>> design_text(40.05312345, slope=120), design_text(12.3456789, slope=0.5)
+    ('40.05312', '12.346')
+    """
+    if not 0 < abs(value * slope) < math.inf:
+        return cell_text(value)
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(2 * _BETA_ROUNDING / abs(slope))) + 1
+    return cell_text(value) if digits <= _USUAL_DIGITS else f"{value:,.{min(max(digits, 5), 15)}g}"
 
 
 def probability_text(value: float, interval: tuple[float, float] | None = None, *, digits: int | None = None) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from psam.base.digits import design_text
 from psam.base.tables import cell_text
 from psam.errors import ConvergenceError, ModelError
 from psam.methods.design.audit import audited_estimate
@@ -12,7 +13,7 @@ from psam.methods.design.constraint import undefined
 from psam.methods.design.cost import ResponseCost
 from psam.methods.design.result import OptimizeResult
 from psam.methods.design.search import DesignSearch
-from psam.methods.design.solver import NEARLY
+from psam.methods.design.solver import NEARLY, ROUGH, LocalProblem
 from psam.methods.results import SampledResult, sampled_fields, with_cautions
 from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.mixture import squared_norms
@@ -27,6 +28,7 @@ def conclude(search: DesignSearch, name: str, seed: int) -> OptimizeResult:
     """The result. Raises ConvergenceError, with that result as its `nearest`, if a target is missed."""
     best, space, ledger = search.best, search.space, search.ledger
     cost = search.solver.cost.exact(best.design) if isinstance(search.solver.cost, ResponseCost) else best.cost
+    texts = _value_texts(search)
     results = tuple(_constraint_result(search, c, seed) for c in range(len(best.quantiles)))
     warnings = [text for each in results for text in each.warnings]
     if failed := ledger.failed.summary():
@@ -55,12 +57,23 @@ def conclude(search: DesignSearch, name: str, seed: int) -> OptimizeResult:
         inputs=inputs,
         context=inputs.tables,
         warnings=tuple(dict.fromkeys(warnings)),
+        _texts=texts,
         _variables=tuple(space.variables),
         _rounds=tuple(search.rounds),
     )
     if any(each.pf > target for each, target in zip(results, result.targets, strict=True)):
         raise _unreachable(result, thorough=search.settled and not search.cut_short)
     return result
+
+
+def _value_texts(search: DesignSearch) -> dict[str, str]:
+    best = search.best
+    gradients = LocalProblem(search.solver, best, ROUGH.points).gradients(best.design)[best.slacks < NEARLY]
+    slopes = np.abs(gradients).max(axis=0, initial=0)
+    return {
+        each.key: design_text(float(each.value(position)), slope / each.stretch(position))
+        for each, position, slope in zip(search.space.variables, best.design, slopes, strict=True)
+    }
 
 
 def _constraint_result(search: DesignSearch, c: int, seed: int) -> SampledResult:
@@ -135,7 +148,7 @@ def _unreachable(nearest: OptimizeResult, *, thorough: bool) -> ConvergenceError
         for each, target in zip(nearest.results, nearest.targets, strict=True)
         if each.pf > target
     ]
-    design = ", ".join(f"{key} = {cell_text(value)}" for key, value in nearest.values.items())
+    design = ", ".join(f"{key} = {text}" for key, text in nearest._texts.items())
     advice = "Widen the bounds, vary more inputs, or relax a target." if thorough else "More runs might find one."
     error = ConvergenceError(
         f"No design within the bounds was found that meets every target, in {nearest.runs:,} runs. The nearest is "

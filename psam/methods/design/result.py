@@ -59,6 +59,8 @@ class OptimizeResult(RunResult):
     reach: float | None
     steps: tuple[str, ...]
     seed: int
+    #: The values as text, with the digits that keep the design as safe when it is copied.
+    _texts: dict[str, str] = field(repr=False)
     _variables: tuple[DesignVariable, ...] = field(repr=False)
     _rounds: tuple[SearchRound, ...] = field(repr=False)
 
@@ -74,7 +76,9 @@ class OptimizeResult(RunResult):
         for each in self._variables:
             value, held = self.values[each.key], self.held[each.key]
             bound = {each.lower: "lower", each.upper: "upper"}.get(value, "")
-            variables.append([each.key, each.unit, value, each.original, (each.lower, each.upper), bound, held or ""])
+            variables.append(
+                [each.key, each.unit, self._texts[each.key], each.original, (each.lower, each.upper), bound, held or ""]
+            )
         constraints = [
             [each.of, target, each.pf, each.interval, each.beta, "yes" if binds else ""]
             for each, target, binds in zip(self.results, self.targets, self.binding, strict=True)
@@ -89,5 +93,5 @@ class OptimizeResult(RunResult):
 
     @property
     def _design_text(self) -> str:
-        listed = [f"{key} = {cell_text(value)}" for key, value in self.values.items()]
+        listed = [f"{key} = {text}" for key, text in self._texts.items()]
         return ", ".join(listed[:_MOST_IN_HEADLINE]) + ", ..." * (len(listed) > _MOST_IN_HEADLINE)

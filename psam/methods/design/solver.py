@@ -141,6 +141,10 @@ class LocalProblem:
         logs = largest + np.log(np.exp(exponents - largest).mean(axis=2, keepdims=True))
         return floats(self._about.slacks - (logs / self._hazards)[..., 0])
 
+    def gradients(self, design: Floats) -> Floats:
+        """Of the slacks, a row for each constraint."""
+        return _jacobian(self.slacks, design)
+
     def solved(self, start: Floats, radius: float) -> tuple[Floats, Floats]:
         """The best design within `radius` of the start, and its slacks."""
         bounds = list(zip(np.maximum(start - radius, 0), np.minimum(start + radius, 1), strict=True))
@@ -163,7 +167,7 @@ class LocalProblem:
         condition = {
             "type": "ineq",
             "fun": lambda at: self._slacks_at(at[:-1]) / unit - at[-1],
-            "jac": lambda at: np.column_stack([_jacobian(self.slacks, at[:-1]) / unit, -np.ones(len(self._modes))]),
+            "jac": lambda at: np.column_stack([self.gradients(at[:-1]) / unit, -np.ones(len(self._modes))]),
         }
         found = minimize(
             lambda at: (-at[-1], -np.eye(len(at))[-1]),
@@ -189,7 +193,7 @@ class LocalProblem:
             jac=lambda at: _jacobian(costs, at)[0],
             method="SLSQP",
             bounds=bounds,
-            constraints=[{"type": "ineq", "fun": self._slacks_at, "jac": lambda at: _jacobian(self.slacks, at)}],
+            constraints=[{"type": "ineq", "fun": self._slacks_at, "jac": self.gradients}],
             options={"maxiter": _MOST_SLSQP_STEPS, "ftol": 2e-5},
         ).x
         found = np.clip(found, *np.transpose(bounds))

@@ -45,6 +45,12 @@ class DesignVariable:
             return floats(self.lower ** (1 - position) * self.upper**position)
         return floats(self.lower * (1 - position) + self.upper * position)
 
+    def stretch(self, position: float) -> float:
+        """The derivative of the value by the position."""
+        if self.lower > 0:
+            return float(self.value(position) * np.log(self.upper / self.lower))
+        return self.upper - self.lower
+
     def position(self, value: float) -> float:
         value = min(max(value, self.lower), self.upper)
         if self.lower > 0:

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from psam.base import checks
 from psam.base.analysis import analysis
+from psam.base.digits import design_text
 from psam.base.results import Result, announce
 from psam.base.tables import Table, cell_text
 from psam.errors import ConvergenceError, InputError
@@ -52,7 +53,7 @@ class DesignResult(VariedResult):
         return f"Design of {self.label} for {self.of}"
 
     def headline(self) -> str:
-        value = f"{cell_text(self.value)} {self.unit}".strip()
+        value = f"{self._value_text} {self.unit}".strip()
         reached = f"pf = {cell_text(self.pf)} (beta = {self.beta:.4g})"
         reached += "" if getattr(self.result, "checked", True) else ", unchecked"
         change = f"from {cell_text(self.original)}{self._holding}"
@@ -60,6 +61,12 @@ class DesignResult(VariedResult):
 
     def tables(self) -> list[Table]:
         return self.result.tables()
+
+    @property
+    def _value_text(self) -> str:
+        others = [(at, beta) for at, beta in self.trials if at != self.value and math.isfinite(beta)]
+        at, beta = min(others, key=lambda trial: abs(trial[0] - self.value), default=(math.inf, self.beta))
+        return design_text(self.value, (beta - self.beta) / (at - self.value))
 
 
 @analysis

@@ -1,8 +1,10 @@
 """The check on a first-order answer: about 4n + 10 runs that look for what one tangent plane leaves out.
 
-It probes across the tangent plane for curvature, and along each axis for other regions. Only a probe that hints at
-another design point is followed by more runs. "Beyond" is the side of the limit state away from the origin: the failed
-side, unless beta is negative. A "height" is g over its slope at the design point, positive on the origin's side.
+It probes across the tangent plane for curvature, and along each axis and at mirror images for other regions. Only a
+probe that hints at another design point is followed by more runs.
+
+"Beyond" is the side of the limit state away from the origin: the failed side, unless beta is negative. A "height" is g
+over its slope at the design point, positive on the origin's side.
 """
 
 import math
@@ -42,6 +44,8 @@ _OVERREACH = 1.3
 _SAME_REGION = 0.25
 #: One further than this short of it belongs to another. Between the two, a search decides.
 _OTHER_REGION = 0.5
+#: A mirror image is not probed if an axis probe lies in a direction whose cosine with it is above this.
+_SAME_DIRECTION = 0.9
 #: A probe is a lead if g is below its prediction by this fraction of g at the origin, and by half the predicted fall.
 _SHORTFALL = 0.05
 #: The most leads that are followed, and the most gradients that each may take.
@@ -183,6 +187,8 @@ class _Check:
         noise = 2 * self.evaluator.noise / self.point.slope
         self.found.broken = not abs(centre) < 2.5 * _RESOLUTION + noise or deeper > noise
         self.look_elsewhere(sphere, around, origin)
+        if not self.warns_already:
+            self.heights(self.mirror_images(sphere))
         self.found.bend = self.bend(one_side - centre, signs, diagonal - centre, centre)
         if len(rises := (scattered - centre)[np.isfinite(scattered)]):
             self.found.bend *= float(np.exp(np.minimum(log_ndtr(-self.beta - rises) - log_ndtr(-self.beta), 99)).mean())
@@ -194,6 +200,20 @@ class _Check:
         diagonals = np.array([[1, 1], [1, -1]]) / math.sqrt(2) if len(axes) == 2 else axes[:0]
         directions = np.concatenate([axes, -axes, diagonals, -diagonals])
         return np.concatenate([[-self.outward], directions[np.abs(directions @ self.outward) < 0.99]])
+
+    def mirror_images(self, probed: Floats) -> Floats:
+        """Toward the design point with the sign of one input reversed, as that of a bow or an eccentricity can be.
+
+        Such an input may do little by itself, so that its own axis gives no hint of the second design point.
+        """
+        inputs, images = self.evaluator.inputs, []
+        z = inputs._correlated(self.point.u)
+        for i, (each, value) in enumerate(zip(inputs._scalars, inputs._from_normal(z), strict=False)):
+            if each.support[0] < -value < each.support[1] and abs(reverse := each.to_standard(-value)) < self.radius:
+                images.append(inputs._independent(np.where(np.arange(len(z)) == i, reverse, z)))
+        points = floats([self.radius * unit(u) for u in images if 0 < length(u) < self.radius]).reshape(-1, len(z))
+        covered = (points @ probed.T > _SAME_DIRECTION * _OVERREACH * self.radius**2).any(axis=1)
+        return floats(points[~covered & ~self.explained(points, _OTHER_REGION)])
 
     def look_elsewhere(self, sphere: Floats, heights: Floats, origin: float) -> None:
         """Follow the probes that are beyond the limit state, and those where g is well below its prediction."""

@@ -121,7 +121,7 @@ class Stencil:
 
     def kinked(self) -> Bools:
         """Which inputs have very different slopes on their two sides, even in logarithms."""
-        return np.asarray(np.all([quadratic.kinked for quadratic in self.quadratics()], axis=0))
+        return np.asarray(np.all([np.asarray(each.kinked) for each in self.quadratics()], axis=0))
 
     def quadratics(self) -> list["Quadratic"]:
         """That of the response, and that of its logarithm if it has one, in which the inputs' effects multiply."""

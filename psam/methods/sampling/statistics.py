@@ -191,7 +191,7 @@ class Statistics:
             warnings=warnings,
             _ranks=ranks,
             _values=values,
-            **moments | fields,
+            **{**moments, **fields},
         )
 
 

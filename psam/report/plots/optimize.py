@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
+from psam.base.digits import probability_text
 from psam.base.tables import cell_text, with_unit
 from psam.report.bars import ALPHA, ranked_bars, shortened
 from psam.report.registry import figures
@@ -44,7 +45,9 @@ def _variables(result: OptimizeResult) -> Figure:
         axes.plot([0, 1], [row, row], "|-", color=GREY, linewidth=0.8)
         axes.plot(stated, row, "o", color=GREY, fillstyle="none", markersize=7, label="As stated" * (not row))
         axes.plot(found, row, "D", color=BLUE, markersize=6, label="Optimum" * (not row))
-        axes.annotate(cell_text(value), (found, row), (0, 7), textcoords="offset points", ha="center", color=BLUE)
+        axes.annotate(
+            result._texts[each.key], (found, row), (0, 7), textcoords="offset points", ha="center", color=BLUE
+        )
         for end, at, side in (0, each.lower, "right"), (1, each.upper, "left"):
             axes.annotate(
                 cell_text(at), (end, row), (16 * end - 8, 0), textcoords="offset points", ha=side, va="center"
@@ -65,7 +68,7 @@ def _constraints(result: OptimizeResult) -> Figure:
         colour = RED if each.pf > target else ORANGE if each.warnings else BLUE
         axes.plot(ends, [row, row], color=colour)
         axes.plot(spare, row, {_FARTHEST: ">", -_FARTHEST: "<"}.get(spare, "o"), color=colour, markersize=6)
-        text = f"pf = {cell_text(each.pf)}" if each.pf else f"below {cell_text(each.interval[1])}"
+        text = f"pf = {probability_text(each.pf, each.interval)}" if each.pf else f"below {cell_text(each.interval[1])}"
         axes.annotate(text, (spare, row), (4, 6), textcoords="offset points", fontsize=8)
     names = [
         f"{shortened(each.of)}\ntarget {cell_text(pf)}" for each, pf in zip(result.results, result.targets, strict=True)

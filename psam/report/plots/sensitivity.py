@@ -96,7 +96,7 @@ def design_trials(result: DesignResult) -> Iterator[Figure]:
     axes.axhline(
         -ndtri(result.target_pf), color=GREY, linestyle="--", label=f"Target: pf = {cell_text(result.target_pf)}"
     )
-    answer = f"Answer: {cell_text(result.value)} {result.unit}".strip()
+    answer = f"Answer: {result._value_text} {result.unit}".strip()
     axes.plot(result.value, result.beta, "*", color=RED, markersize=13, label=answer)
     axes.legend(loc="best")
     yield figure

@@ -198,3 +198,11 @@ def test_a_study_optimizes_under_a_gate_and_reports(study_file, cli, tmp_path):
     assert list(result["values"].values()) == pytest.approx([4 - 2 * ndtri(9e-4), 1.2], rel=0.003)
     assert np.less_equal([each["pf"] for each in result["results"]], result["targets"]).all()
     assert "The audited constraints" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_printed_design_can_be_copied():
+    g = LimitState("length - 1000.12345 - error", {"length": 1000.2, "error": Normal(0, 1e-3)})
+    best = optimize("length", vary={"length": (1000, 1001)}, subject_to=[(g, PF)], seed=1)
+    for result in best, psam.design(g, "length", pf=PF):
+        printed = result.headline().partition("length = ")[2].split(", ")[0]
+        assert float(printed.replace(",", "")) == pytest.approx(1000.12645, abs=2e-5)

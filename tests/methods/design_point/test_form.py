@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
+from benchmarks.designs import OWN_DESIGNS, strut
 from benchmarks.problems import read_problems
 from psam import (
     ConvergenceError,
@@ -247,6 +248,13 @@ def test_a_second_design_point_of_nearly_equal_beta_gets_a_warning(degrees, stee
 
     with pytest.warns(PsamWarning, match="cannot be trusted"):
         assert form(LimitState(g, standard(8))).beta == pytest.approx(4, abs=1e-3)
+
+
+def test_a_bow_that_matters_only_near_buckling_gets_a_warning():
+    # Importance sampling gives 9.93e-6, and the first design point 7.36e-6. The bow alone does next to nothing.
+    tube = LimitState(strut, OWN_DESIGNS[0].inputs)["yields"]
+    with pytest.warns(PsamWarning, match="further failure region, near .*bow = -"):
+        form(tube)
 
 
 def test_a_bow_either_way_gets_a_warning():

@@ -109,7 +109,7 @@ class SampleArchive:
         return floats(np.where(within, np.exp(log_target - self._log_density), 0.0))
 
     def is_set_aside(self, u: Floats) -> Bools:
-        return np.logical_or.reduce([np.zeros(len(u), bool), *(contains(u) for contains in self.set_aside)])
+        return np.asarray(np.any([np.zeros(len(u), bool), *(contains(u) for contains in self.set_aside)], axis=0))
 
     def _run(self, u: Floats) -> Floats:
         self._admit(len(u))
