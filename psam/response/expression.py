@@ -19,6 +19,11 @@ class Evidence(ABC):
     def _reads(self) -> frozenset[str]:
         """The inputs that it bears on."""
 
+    @property
+    @abstractmethod
+    def quantity(self) -> "ModelExpression":
+        """What was observed, once this evidence is tied to the inputs."""
+
     @abstractmethod
     def _bound(self, inputs: Inputs) -> Self:
         """This evidence with any formula tied to these inputs. Raises InputError if it was built on others."""

@@ -2,6 +2,7 @@ from .bdd.importance import Importance as Importance
 from .blade_damage.analysis import progressive_damage as progressive_damage
 from .blade_damage.results import DamageResult as DamageResult
 from .blade_damage.results import DamageState as DamageState
+from .limit_states.evidence import UpdatedSystemResult as UpdatedSystemResult
 from .limit_states.results import ModeResult as ModeResult
 from .limit_states.results import SystemResult as SystemResult
 from .openpsa.reader import read_tree as read_tree

@@ -73,10 +73,22 @@ class UpdatedResult(ExploredResult):
 
     def headline(self) -> str:
         searched = "" if self.reach is None else f", which searched for other regions out to beta = {self.reach:.1f}"
-        prior = probability_text(self.prior_pf, self.prior_interval)
-        return f"{super().headline()}{searched}. Without the evidence, pf {'is' if 'below' in prior else '='} {prior}"
+        return f"{super().headline()}{searched}. {prior_text(*self._before_and_after[0])}"
 
     def tables(self) -> list[Table]:
-        both = ("without the evidence", self.prior_pf, self.prior_interval), ("given it", self.pf, self.interval)
-        rows = [[label, probability_text(pf, ends), interval_text(pf, ends)] for label, pf, ends in both]
-        return [Table("Update", ["", "pf", "95% interval"], rows), *self._posterior.tables(), *super().tables()]
+        return [update_table(self._before_and_after), *self._posterior.tables(), *super().tables()]
+
+    @property
+    def _before_and_after(self) -> list[tuple[float, tuple[float, float]]]:
+        return [(self.prior_pf, self.prior_interval), (self.pf, self.interval)]
+
+
+def prior_text(pf: float, interval: tuple[float, float]) -> str:
+    prior = probability_text(pf, interval)
+    return f"Without the evidence, pf {'is' if 'below' in prior else '='} {prior}"
+
+
+def update_table(before_and_after: list[tuple[float, tuple[float, float]]]) -> Table:
+    both = zip(("without the evidence", "given it"), before_and_after, strict=True)
+    rows = [[label, probability_text(*each), interval_text(*each)] for label, each in both]
+    return Table("Update", ["", "pf", "95% interval"], rows)

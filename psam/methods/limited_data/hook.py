@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 from psam.base.analysis import warn
+from psam.response.expression import ModelExpression
 from psam.response.response import Quantity
 
 P = ParamSpec("P")
@@ -42,7 +43,7 @@ def allows_for_data(method: Callable[P, T]) -> Callable[P, T]:
     return run
 
 
-def fits_read(model: Quantity) -> bool:
+def fits_read(model: ModelExpression) -> bool:
     """Whether it reads a fitted input. A fitted field gets a warning instead."""
     inputs = model.inputs
     for name, field in inputs.fields.items():

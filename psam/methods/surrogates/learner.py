@@ -179,6 +179,12 @@ class Learner:
         u = self.u[self._fitted]
         return floats(u[self._surprising(u, self.g[:, self._fitted], mean, std)])
 
+    def held_out(self) -> tuple[Floats, Floats]:
+        """The means and standard deviations at every run, each from surrogates that were not fitted to that run."""
+        mean, std = predictions(self.surrogates, self.inputs.from_standard(self.u))
+        mean[:, self._fitted], std[:, self._fitted] = np.stack([each.left_out() for each in self.surrogates], axis=1)
+        return mean, std
+
     def _surprising(self, u: Floats, g: Floats, mean: Floats, std: Floats) -> Bools:
         lenient = mean <= (-0.1 if self.flipped else 0.1) * std
         unforeseen = (self.scores(g) > self.sought(lenient)) & ~np.isnan(g).any(axis=0)

@@ -34,6 +34,8 @@ class LearntSystem:
     #: The runs, and their margins in a row for each limit state.
     u: Floats
     margins: Floats
+    #: For each of those, the mean and standard deviation that the other runs predict.
+    held_out: tuple[Floats, Floats]
     #: See `search_reach`.
     reach: float
     steps: list[str]
@@ -71,5 +73,12 @@ def learn_system(
     learner = Learner(limit_states, on_distinct(pf_given), runs.values, generator, runs.allowed, runs.gradients)
     outcome = Schedule(learner, cov, None, spare=max(runs.allowed - USUAL_RUNS, 0), searching=searching).outcome()
     return LearntSystem(
-        outcome.estimate, learner.surrogates, outcome.candidates, learner.u, learner.g, outcome.reach, outcome.steps
+        outcome.estimate,
+        learner.surrogates,
+        outcome.candidates,
+        learner.u,
+        learner.g,
+        learner.held_out(),
+        outcome.reach,
+        outcome.steps,
     )

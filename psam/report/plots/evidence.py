@@ -19,12 +19,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from psam.methods.evidence.result import UpdatedResult
+    from psam.systems.limit_states.evidence import UpdatedSystemResult
 
 _MOST_PANELS, _COLUMNS, _BINS = 6, 3, 25
 
 
-@figures("UpdatedResult")
-def update_figures(result: UpdatedResult) -> Iterator[Figure]:
+@figures("UpdatedResult", "UpdatedSystemResult")
+def update_figures(result: UpdatedResult | UpdatedSystemResult) -> Iterator[Figure]:
     yield _before_and_after(result)
     fields = result.inputs.fields
     if scalars := [name for name in result.updated_inputs if name not in fields]:
@@ -34,10 +35,10 @@ def update_figures(result: UpdatedResult) -> Iterator[Figure]:
         yield field_map(fields[name], updated.mean, title, "Mean", band=updated.quantile([0.05, 0.95]))
 
 
-def _before_and_after(result: UpdatedResult) -> Figure:
+def _before_and_after(result: UpdatedResult | UpdatedSystemResult) -> Figure:
     """Both probabilities on a logarithmic axis, where a pf of 0 is an arrow from its upper bound."""
     figure, axes = new_figure(result.of, x="Probability of failure, with 95% intervals", height=2.2)
-    rows = (result.prior_pf, result.prior_interval, GREY), (result.pf, result.interval, BLUE)
+    rows = [(*each, colour) for each, colour in zip(result._before_and_after, (GREY, BLUE), strict=True)]
     shown = [p for pf, ends, _ in rows for p in (pf, *ends) if p > 0]
     left = min(shown) / (10 if any(ends[0] == 0 for _, ends, _ in rows) else 1.5)
     axes.set(xscale="log", xlim=(left, max(shown) * 1.5), ylim=(1.5, -0.7))
@@ -51,7 +52,7 @@ def _before_and_after(result: UpdatedResult) -> Figure:
     return figure
 
 
-def _updated_inputs(result: UpdatedResult, names: list[str]) -> Figure:
+def _updated_inputs(result: UpdatedResult | UpdatedSystemResult, names: list[str]) -> Figure:
     """Histograms of the inputs that changed most, over those of the inputs as they were stated."""
     inputs, samples = result.inputs, result._posterior.samples
     z = inputs._correlated(samples.u)

@@ -14,6 +14,7 @@ from psam.base.files import PathLike
 from psam.base.results import Result, Summary
 from psam.errors import InputError, PsamWarning
 from psam.inputs import Distribution
+from psam.response.expression import Evidence
 from psam.response.response import LimitState
 from psam.study.entries import NotYet
 from psam.study.namespace import Study
@@ -78,14 +79,25 @@ def gate(study: Study, name: str, *, label: str = "", of: Sequence[str] | None =
 
 @section("trees", short="files", like=lambda: systems.FaultTree)
 def tree(
-    study: Study, *, files: Path | Sequence[Path] | None = None, top: str | None = None, **limits: Any
+    study: Study,
+    *,
+    files: Path | Sequence[Path] | None = None,
+    top: str | None = None,
+    given: Sequence[Evidence] | Evidence = (),
+    **limits: Any,
 ) -> systems.FaultTree:
-    """Open-PSA files, with their `top` if they have several; or a `top` among the study's own gates."""
+    """Open-PSA files, with their `top` if they have several; or one of the study's gates, `given` any evidence."""
     if files is not None:
+        if given:
+            raise InputError('"given" needs a tree with limit states, and Open-PSA files hold none.')
         return systems.read_tree(*([files] if isinstance(files, Path) else files), top=top, **limits)
     if top is None:
         raise InputError('a tree needs the key "files" or the key "top".')
-    return systems.FaultTree(*_members(study, [top]), **limits)
+    found, evidence = (
+        systems.FaultTree(*_members(study, [top]), **limits),
+        [given] if isinstance(given, Evidence) else given,
+    )
+    return found.given(*evidence) if evidence else found
 
 
 @analysis("evaluate", like=lambda: systems.FaultTree.evaluate, rehearse=True)

@@ -1,12 +1,15 @@
 """Evaluating a tree that has limit states: the choice of method."""
 
+import copy
 from dataclasses import replace
 
 from psam.base.analysis import analysis
+from psam.errors import InputError
 from psam.methods.automatic import LEAST_SAMPLING_RUNS, MOST_KRIGING_INPUTS, sampling_runs
 from psam.methods.sampling.many_inputs.analysis import are_many
 from psam.methods.surrogates.schedule import LEAST_RUNS
-from psam.systems.limit_states.many_inputs import by_cut_sets
+from psam.systems.limit_states.decomposition import by_cut_sets
+from psam.systems.limit_states.evidence import UpdatedSystemResult
 from psam.systems.limit_states.modes import FailureModes
 from psam.systems.limit_states.patterns import PatternTable
 from psam.systems.limit_states.results import SystemResult
@@ -16,21 +19,44 @@ from psam.systems.limit_states.surrogates import by_surrogates
 from psam.systems.limit_states.system_form.analysis import at_first_order
 from psam.systems.tree.evaluate import MissionTimes, TreeSolver
 
+#: With evidence, the share of a budget for the probability without it, as for a single limit state.
+_PRIOR_SHARE = 0.25
+
 
 @analysis
 def evaluate_system(
     solver: TreeSolver, mission: MissionTimes, *, first_order: bool, cov: float, budget: int | None, seed: int
 ) -> SystemResult:
     """The top's probability, with the arguments of `FaultTree.evaluate`."""
+    if solver.evidence:
+        if first_order:
+            raise InputError("first_order cannot take evidence. Evaluate the tree without first_order.")
+        return _updated(solver, mission, cov, budget, seed)
     modes = FailureModes.of(solver, budget)
     patterns = PatternTable(solver, mission, modes.at_origin)
     solution = at_first_order(modes, patterns) if first_order else solve(modes, patterns, cov, seed)
     return solution.result(modes, patterns)
 
 
+def _updated(
+    solver: TreeSolver, mission: MissionTimes, cov: float, budget: int | None, seed: int
+) -> UpdatedSystemResult:
+    modes = FailureModes.of(solver, budget)
+    patterns = PatternTable(solver, mission, modes.at_origin)
+    if _PRIOR_SHARE * modes.affordable < LEAST_RUNS + 2:
+        raise InputError(f"A budget of {budget} runs is too small to update a tree, which takes some for each mode.")
+    allowed = budget and int(_PRIOR_SHARE * budget)
+    without = copy.copy(solver)
+    without.evidence = ()
+    prior = evaluate_system(without, mission, first_order=False, cov=cov, budget=allowed, seed=seed)
+    modes.ledger.absorb(prior.runs, prior.reused)
+    solution = solve(modes, patterns, cov, seed)
+    return UpdatedSystemResult._of(solution.result(modes, patterns), prior)
+
+
 def solve(modes: FailureModes, patterns: PatternTable, cov: float, seed: int) -> SystemSolution:
     """The probability with its interval, by the method that suits the models and the budget."""
-    if are_many(modes.inputs, modes.idle):
+    if modes.evidence or are_many(modes.inputs, modes.idle):
         solution = by_cut_sets(modes, patterns, cov, seed)
     elif modes.dimension > MOST_KRIGING_INPUTS or modes.affordable < LEAST_RUNS:
         solution = by_sampling(modes, patterns, cov, seed)

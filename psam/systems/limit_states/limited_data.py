@@ -17,7 +17,7 @@ from psam.methods.limited_data.first_order import MovingPlane
 from psam.methods.limited_data.hook import fits_read, parameters_as_fitted
 from psam.methods.limited_data.parameters import ParameterDraws, ParameterSpace
 from psam.methods.limited_data.planes import TangentPlane
-from psam.methods.limited_data.reweighting import DensityRatio, thinned
+from psam.methods.limited_data.reweighting import DensityRatio, Reweighted, thinned
 from psam.methods.limited_data.second_pass import HELD_BACK, WIDEST
 from psam.methods.limited_data.wider_inputs import hardly_wider, widened
 from psam.methods.sampling.run import DEFAULT_COV
@@ -42,7 +42,7 @@ def with_limited_data(
     evaluate: Callable[[int | None], SystemResult], solver: TreeSolver, mission: MissionTimes, budget: int | None
 ) -> SystemResult:
     """The result of `evaluate`, which takes a budget, with the effect of any fitted lives and inputs."""
-    fitted = [fits_read(each) for each in _limit_states(solver).values()]
+    fitted = [fits_read(each) for each in solver.quantities]
     if not (any(fitted) or solver.structure.fitted_lives):
         return evaluate(budget)
     with parameters_as_fitted():
@@ -50,7 +50,8 @@ def with_limited_data(
         drawn = DrawnModes(solver, mission, result, budget)
     space, found = drawn.space, None
     if drawn.usable:
-        found = over_draws(solver, mission, space, result.pf, drawn.tops, cheap=False)
+        likelihood = drawn.likelihood if solver.evidence else None
+        found = over_draws(solver, mission, space, result.pf, drawn.tops, cheap=False, likelihood=likelihood)
         tails = tail_probabilities(space, result.design_point)
         found = replace(found, how=drawn.how, families=tails)
     warnings = (*result.warnings, *cautions(space, drawn.doubts, found))
@@ -61,6 +62,8 @@ def with_limited_data(
 
 def first_budget(solver: TreeSolver, budget: int | None) -> int | None:
     """What the first analysis may spend, so that a tangent plane of each mode with a fitted input can be moved."""
+    if solver.evidence:  # An update has no planes, so it needs a whole second analysis.
+        return budget and budget - budget // 2 * any(map(fits_read, solver.quantities))
     wanted = sum(2 * (each.inputs.dimension + 1) for each in _limit_states(solver).values() if fits_read(each))
     return budget and budget - min(wanted, budget // HELD_BACK)
 
@@ -82,31 +85,39 @@ class DrawnModes:
         self._ledger.budget = int(max(min(result.runs, (budget or math.inf) - result.runs), 0))
         self.runs = self.reused = 0
         self.doubts: list[str] = []
+        self._last: tuple[ParameterDraws, Floats, Floats] | None = None
         self.how = "The same samples served for it."
-        wide, samples = widened(inputs, space), result._samples
+        wide, samples, self._posterior = widened(inputs, space), result._samples, result._posterior
         if samples is not None and hardly_wider(inputs, wide):
             wide = inputs
         else:
             with progress.listening(progress.Stage(result.runs)):
-                samples = self._from_models(wide) or self._from_planes(wide)
+                samples = self._from_models(wide) or (None if solver.evidence else self._from_planes(wide))
+            if samples is None and solver.evidence:
+                samples, wide, self._posterior = result._samples, inputs, result._posterior
+                self.doubts.append("too few runs were left to look there")
         self.usable = samples is not None
         if samples is not None:
             self._keep(samples, wide)
 
     def tops(self, draws: ParameterDraws, events: Floats) -> Floats:
         """The top's probability for each draw. `events` has a column for each, or one for all."""
-        if self._last is None or self._last[0] is not draws:
-            blocks = [draws.rows(slice(start, start + _BLOCK)) for start in range(0, len(draws), _BLOCK)]
-            self._last = draws, np.vstack([self._ratio(each) @ self._weights for each in blocks])
-        origin, *others = (self._top(number, events) for number in (0, *self._numbers))
-        changes = sum(chance * (top - origin) for chance, top in zip(self._last[1].T, others, strict=True))
+        origin, *others = (self._patterns.top_under(number, events) for number in (0, *self._numbers))
+        changes = sum(chance * (top - origin) for chance, top in zip(self._chances(draws)[0].T, others, strict=True))
         return floats(np.clip(np.broadcast_to(origin + changes, len(draws)), 0, 1))
 
-    def _top(self, number: int, events: Floats) -> Floats:
-        patterns, (failed, working) = self._patterns, events.copy()
-        failed[patterns.rows] = patterns.failed[number, :, None]
-        working[patterns.rows] = 1 - failed[patterns.rows]
-        return self._solver.solution.chances(failed, working)[0]
+    def likelihood(self, draws: ParameterDraws) -> Floats:
+        """For each draw, a number in proportion to the probability of the evidence. It is 1 if there is none."""
+        return self._chances(draws)[1]
+
+    def _chances(self, draws: ParameterDraws) -> tuple[Floats, Floats]:
+        """Each pattern's probability under each draw, and each draw's likelihood."""
+        if self._last is None or self._last[0] is not draws:
+            blocks = [draws.rows(slice(start, start + _BLOCK)) for start in range(0, len(draws), _BLOCK)]
+            joint = np.vstack([self._ratio(each) @ self._weights for each in blocks])
+            evidence = np.concatenate(list(map(self._evidence, blocks))) if self._evidence else np.ones(len(draws))
+            self._last = draws, joint / evidence.clip(1e-300)[:, None], evidence
+        return self._last[1:]
 
     def _keep(self, samples: FlippedSamples, sampled: Inputs) -> None:
         """Keep the samples that bear most on the top, with a column of weights for each pattern of failed modes."""
@@ -119,9 +130,10 @@ class DrawnModes:
         rows, weights = thinned(rows, (samples.weights * bearing)[rows])
         self._numbers, columns = np.unique(numbers[rows], return_inverse=True)
         self._weights = (weights / bearing[rows])[:, None] * np.eye(len(self._numbers))[columns]
-        reads = frozenset().union(*(each.reads for each in self._states.values()))
-        self._ratio = DensityRatio(self._result.inputs, sampled, samples.u[rows], reads)
-        self._last: tuple[ParameterDraws, Floats] | None = None
+        reads = frozenset().union(*(each.reads for each in self._solver.quantities))
+        inputs, posterior = self._result.inputs, self._posterior
+        self._evidence = posterior and Reweighted(inputs, sampled, reads, posterior.samples)
+        self._ratio = DensityRatio(inputs, sampled, samples.u[rows], reads)
 
     def _from_models(self, wide: Inputs) -> FlippedSamples | None:
         """Samples of the modes themselves on the wider inputs, if the runs allow it."""
@@ -132,7 +144,9 @@ class DrawnModes:
         modes = None
         try:
             modes = FailureModes(
-                {name: each.with_inputs(wide) for name, each in self._states.items()}, self._ledger.budget
+                {name: each.with_inputs(wide) for name, each in self._states.items()},
+                self._ledger.budget,
+                [each._with_inputs(wide) for each in self._solver.evidence],
             )
             samples, rough = self._sampled(modes, self._result.seed + 1)
         except PsamError as error:
@@ -179,5 +193,6 @@ class DrawnModes:
         """The samples, and whether their estimate is rough."""
         patterns = PatternTable(self._solver, self._mission, modes.at_origin)
         solution = solve(modes, patterns, DEFAULT_COV, seed)
+        self._posterior = solution.posterior
         lower, upper = (end[patterns.latest] for end in solution.interval)
         return solution.samples, bool(upper > WIDEST * lower)

@@ -1,6 +1,6 @@
 """A tree's limit states, on one set of inputs and with one count of runs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import combinations
 from typing import Any
@@ -15,6 +15,7 @@ from psam.inputs import Inputs
 from psam.inputs.constant import same_value
 from psam.methods.sampling.mixture import squared_norms
 from psam.response.evaluator import Evaluator
+from psam.response.expression import Evidence
 from psam.response.model import describe_point
 from psam.response.response import LimitState
 from psam.response.run_counter import BudgetSpentError, RunCounter
@@ -27,21 +28,24 @@ TOLERATED_UNDEFINED = 0.005
 class FailureModes:
     """The limit states of a tree, by number. A model that several of them read runs once at each point."""
 
-    def __init__(self, limit_states: Mapping[str, LimitState], budget: int | None) -> None:
-        self.names = list(limit_states)
+    def __init__(
+        self, limit_states: Mapping[str, LimitState], budget: int | None, evidence: Sequence[Evidence] = ()
+    ) -> None:
+        self.names, self.evidence, observed = list(limit_states), evidence, [each.quantity for each in evidence]
         self.inputs = joined_inputs({name: limit_state.inputs for name, limit_state in limit_states.items()})
         self.dimension, self.ledger = self.inputs.dimension, RunCounter(budget)
         self.limit_states = [limit_state.with_inputs(self.inputs) for limit_state in limit_states.values()]
         self.evaluators = [Evaluator(limit_state, self.ledger) for limit_state in self.limit_states]
-        self.models = list(dict.fromkeys(output.model for each in self.limit_states for output in each._outputs))
+        own = dict.fromkeys(model for each in self.limit_states for model in each._models)
+        self.models = list(own | dict.fromkeys(model for each in observed for model in each._models))
         #: Whether all are formulas, whose runs cost almost nothing.
         self.cheap = all(evaluator.cheap for evaluator in self.evaluators)
-        self.slow = any(evaluator.slow for evaluator in self.evaluators)
+        self.slow = any(each.slow for each in (*self.limit_states, *observed))
         #: The random inputs that can affect no mode.
         self.idle = frozenset.intersection(*(evaluator.idle for evaluator in self.evaluators))
         #: Whether the budget ended any search early.
         self.budget_limited = False
-        self._runs_per_point = max(len(self.models), 1)
+        self._runs_per_point = max(len(own), 1)
         #: The squared distance, the inputs and the mode of the likeliest run that gave no value.
         self._undefined: tuple[float, Floats, str] = np.inf, np.empty(0), ""
         #: Which modes have failed at the origin.
@@ -50,7 +54,11 @@ class FailureModes:
     @classmethod
     def of(cls, solver: TreeSolver, budget: int | None) -> "FailureModes":
         solver.solution.require("The probability with limit states")
-        return cls({each.name: each._limit_state for each in solver.structure.events if each._limit_state}, budget)
+        return cls(
+            {each.name: each._limit_state for each in solver.structure.events if each._limit_state},
+            budget,
+            solver.evidence,
+        )
 
     def __len__(self) -> int:
         return len(self.names)

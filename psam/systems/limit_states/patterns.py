@@ -60,6 +60,12 @@ class PatternTable:
         _, first, inverse = _distinct(failed)
         return floats(self._top(floats(failed[first]), self.latest if time is None else time)[0, inverse])
 
+    def top_under(self, number: int, events: Floats) -> Floats:
+        """The top's probability for one pattern, for each column of other probabilities in the form of `ordinary`."""
+        failed, working = events.copy()
+        failed[self.rows], working[self.rows] = self.failed[number, :, None], ~self.failed[number, :, None]
+        return self.solver.solution.chances(failed, working)[0]
+
     def changes(self, numbers: Ints) -> Floats:
         """How far each pattern's probability of the top is from the origin's, with a column for each target time."""
         return np.abs(self.top[numbers][:, self.target_times] - self.top[0, self.target_times])

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from psam.base.digits import pf_text
 from psam.base.tables import Table
 from psam.inputs import Inputs
+from psam.methods.evidence.posterior import Posterior
 from psam.methods.surrogates.active_learning import reach_table
 from psam.response.failed_runs import FailedRuns
 from psam.systems.limit_states.samples import FlippedSamples
@@ -90,6 +91,8 @@ class SystemResult(TreeResult):
     inputs: Inputs = field(repr=False)
     #: None at first order.
     _samples: FlippedSamples | None = field(default=None, repr=False, compare=False)
+    #: What any evidence says of the inputs.
+    _posterior: Posterior | None = field(default=None, repr=False, compare=False)
 
     _derived: ClassVar[tuple[str, ...]] = (*TreeResult._derived, "unseen_pf")
 

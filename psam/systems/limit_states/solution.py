@@ -12,6 +12,7 @@ from psam.base.arrays import Floats, floats
 from psam.base.tables import cell_text
 from psam.inputs import Inputs
 from psam.methods.design_point.sqp import DesignPoint
+from psam.methods.evidence.posterior import Posterior
 from psam.systems.limit_states.modes import FailureModes
 from psam.systems.limit_states.patterns import PatternTable
 from psam.systems.limit_states.results import ModeResult, SystemResult
@@ -49,6 +50,8 @@ class SystemSolution:
     seed: int | None = None
     steps: tuple[str, ...] = ()
     reach: float | None = None
+    #: What any evidence says of the inputs.
+    posterior: Posterior | None = None
     #: Whether runs that gave no value, and were counted as failed, change pf.
     rests_on_undefined: bool = False
 
@@ -85,6 +88,7 @@ class SystemSolution:
             inputs=inputs,
             context=inputs.tables,
             _samples=self.samples,
+            _posterior=self.posterior,
             _structure=solver.structure,
             _quick=solver.solution.small,
             _gates=partial(self._gates, patterns),

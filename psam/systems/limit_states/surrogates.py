@@ -23,10 +23,13 @@ from psam.systems.limit_states.patterns import PatternTable
 from psam.systems.limit_states.results import ModeResult
 from psam.systems.limit_states.samples import FlippedSamples
 from psam.systems.limit_states.sampling.calibration import raked_to_top
+from psam.systems.limit_states.sampling.drops import SHARP_DROP, drops
 from psam.systems.limit_states.solution import SystemSolution, mode_result, shortfall, system_alpha, undefined_warning
 
 #: A mode's own interval is not given if its cov is above this, as for a gate. Chosen by judgement.
 _WORST_COV = 0.3
+#: A run is unexplained if it lies so many of the kriging's standard deviations below the prediction. By trial.
+_SURPRISING = 3.0
 #: Half the width of a 95% interval, in standard errors.
 _Z = 1.96
 
@@ -47,7 +50,11 @@ def by_surrogates(modes: FailureModes, patterns: PatternTable, cov: float, seed:
     points = dict(_design_points(learnt, modes, samples))
     changes = samples.changes(patterns, patterns.top[:, patterns.latest])
     likeliest = _likeliest(learnt, samples, changes, points)
-    warnings = [*estimate.doubts, *_shortfalls(modes, estimate, reached, cov, upper[patterns.latest])]
+    warnings = [
+        *estimate.doubts,
+        *_unexplained_drops(learnt, modes, patterns),
+        *_shortfalls(modes, estimate, reached, cov, upper[patterns.latest]),
+    ]
     if undefined[patterns.latest] > TOLERATED_UNDEFINED * pf[patterns.latest]:
         warnings.append(undefined_warning((pf - undefined)[patterns.latest]))
     own = (probabilities @ patterns.failed).tolist()
@@ -113,6 +120,28 @@ def _shortfalls(
             f"In {modes.ledger.runs:,} runs the limit states never raised the top's probability. "
             f"That shows only that pf is below {cell_text(upper)}."
         )
+
+
+def _unexplained_drops(learnt: LearntSystem, modes: FailureModes, patterns: PatternTable) -> Iterator[str]:
+    """A warning for each mode whose margin fell sharply at a run where its surrogate would have called it safe.
+
+    The learning follows only the runs that fail the top, and such a run need not.
+    """
+    margins, (means, stds) = modes.oriented(learnt.margins.T).T, learnt.held_out
+    matters = patterns.birnbaum(np.full(len(modes), 0.5), np.arange(len(modes))) > 0
+    for mode in np.flatnonzero(matters):
+        side, surrogate = -1 if modes.at_origin[mode] else 1, learnt.surrogates[mode]
+        if surrogate.by_signs:
+            errors = np.where(margins[mode] <= 0, np.inf, 0.0)
+        else:
+            warped = surrogate.kriging.warp(learnt.margins[mode]) - surrogate.kriging.warp(0.0)
+            errors = side * (means[mode] - warped) / stds[mode]
+        unexplained = (side * means[mode] > 0) & (errors > _SURPRISING) & ~np.isnan(learnt.margins[mode])
+        if unexplained.any() and (drops(learnt.u, margins[mode])[unexplained] > SHARP_DROP).any():
+            yield (
+                f'The margin of "{modes.names[mode]}" drops sharply at a run that the kriging does not explain. It may '
+                "have a narrow failure region, and pf may be far higher. Allow enough runs for sampling."
+            )
 
 
 def _design_points(

@@ -38,19 +38,11 @@ class ModeAverage:
         ).max(1)
         order = np.argsort(shares)
         kept = np.union1d(order[np.cumsum(shares[order]) > _NEGLIGIBLE], [0])
-        signatures = [self._top(number, pilot[:, :, :_COMPARED_DRAWS]) for number in kept]
+        signatures = [patterns.top_under(number, pilot[:, :, :_COMPARED_DRAWS]) for number in kept]
         _, first, classes = np.unique(signatures, axis=0, return_index=True, return_inverse=True)
         self._numbers, self._probabilities = kept[first], floats(np.bincount(classes, probabilities[kept]))
         self._probabilities[classes[0]] += np.delete(probabilities, kept).sum()
 
     def tops(self, events: Floats) -> Floats:
         """The top's probability for each column of the events' probabilities of failing and of working."""
-        return self._probabilities @ floats([self._top(number, events) for number in self._numbers])
-
-    def _top(self, number: int, events: Floats) -> Floats:
-        patterns, (failed, working) = self._patterns, events.copy()
-        failed[patterns.rows], working[patterns.rows] = (
-            patterns.failed[number, :, None],
-            ~patterns.failed[number, :, None],
-        )
-        return patterns.solver.solution.chances(failed, working)[0]
+        return self._probabilities @ floats([self._patterns.top_under(number, events) for number in self._numbers])

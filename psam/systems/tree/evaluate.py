@@ -20,6 +20,7 @@ from psam.systems.tree.results import ByTime, TreeResult, reliability_index
 
 if TYPE_CHECKING:
     from psam.inputs.distribution import Distribution
+    from psam.response.expression import Evidence, ModelExpression
 
 # A life is questioned if it has surely ended and its mean could be a probability. Both limits were chosen by trial.
 _SURELY_FAILED, _PROBABILITY_LIKE_MEAN = 1e-6, 0.5
@@ -83,8 +84,16 @@ class MissionTimes:
 class TreeSolver:
     """A tree's diagrams, each built when it is first needed."""
 
-    def __init__(self, structure: TreeStructure, limits: Limits) -> None:
+    def __init__(self, structure: TreeStructure, limits: Limits, evidence: tuple["Evidence", ...] = ()) -> None:
         self.structure, self.limits, self.name = structure, limits, structure.top
+        #: What the top's probability is conditional on.
+        self.evidence = evidence
+
+    @property
+    def quantities(self) -> list["ModelExpression"]:
+        """The limit states, and whatever the evidence observed."""
+        modes = [event._limit_state for event in self.structure.events if event._limit_state]
+        return [*modes, *(each.quantity for each in self.evidence)]
 
     @cached_property
     def solution(self) -> BddSolution:

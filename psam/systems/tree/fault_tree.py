@@ -26,6 +26,7 @@ from psam.systems.tree.uncertainty import UncertaintyResult, propagate
 
 if TYPE_CHECKING:
     from psam.inputs import Inputs
+    from psam.response.expression import Evidence
     from psam.response.response import LimitState
 
 
@@ -110,6 +111,8 @@ class FaultTree:
     @property
     def top(self) -> Member:
         """The top, which can be put under a gate of another tree."""
+        if self._current.evidence:
+            raise InputError(f'"{self.name}" has evidence, which a gate would ignore. Call given on the whole tree.')
         structure = self._structure
         if self._top is None:
             self._top = structure.top_node()
@@ -339,10 +342,41 @@ class FaultTree:
         solver = copy.copy(self._solver)
         graph = solver.structure.graph.copy()
         for event, limit_state in zip(solver.structure.limit_states, self._limit_states, strict=True):
-            graph.nodes[event.name]["event"] = Event(event.name, limit_state.with_inputs(inputs), label=event.label)
+            mode = limit_state._prior().with_inputs(inputs)
+            graph.nodes[event.name]["event"] = Event(event.name, mode, label=event.label)
         tree = self._of_valid_graph(graph, solver.limits.nodes, solver.limits.seconds)
         # The logic is the same, so any diagram that is already built serves both trees.
         solver.structure, tree._current = tree._structure, solver
+        solver.evidence = tuple(each._with_inputs(inputs) for each in solver.evidence)
+        return tree
+
+    def given(self, *evidence: "Evidence") -> "FaultTree":
+        """The same tree, for a part about which something has been observed.
+
+        Parameters
+        ----------
+        *evidence
+            As for `LimitState.given`. Its inputs are joined to the limit states' by name.
+
+        Returns
+        -------
+        FaultTree
+            Its `evaluate` gives an `UpdatedSystemResult`. The evidence does not change the ordinary events.
+
+        Examples
+        --------
+        >>> from psam import LimitState, Normal, survived
+        >>> tree = FaultTree(LimitState("R - S", {"R": Normal(6, 1), "S": Normal(2, 1)}))
+        >>> result = tree.given(survived("R - 6")).evaluate(seed=1)
+        >>> round(result.prior_pf, 3), round(result.beta)
+        (0.002, 4)
+        """
+        from psam.systems.limit_states.evidence import joined_evidence
+
+        modes = {event.name: event._limit_state for event in self._structure.events if event._limit_state}
+        inputs, checked = joined_evidence(modes, evidence)
+        tree = self.with_inputs(inputs)
+        tree._current.evidence += checked
         return tree
 
     def __repr__(self) -> str:
@@ -367,7 +401,8 @@ class FaultTree:
         if self._graph is not None:
             contents = _contents(self._graph)
             if len(contents) != len(self._contents) or not all(map(operator.is_, contents, self._contents)):
-                self._current = TreeSolver(TreeStructure(checked_graph(self._graph)), self._current.limits)
+                structure = TreeStructure(checked_graph(self._graph))
+                self._current = TreeSolver(structure, self._current.limits, self._current.evidence)
                 self._top, self._contents = None, contents
         return self._current
 
@@ -377,7 +412,10 @@ class FaultTree:
 
     @property
     def _limit_states(self) -> tuple["LimitState", ...]:
-        return tuple(event._limit_state for event in self._structure.events if event._limit_state is not None)
+        """They carry any evidence, so that an analysis that would ignore it refuses them."""
+        modes = [event._limit_state for event in self._structure.events if event._limit_state is not None]
+        evidence = self._current.evidence
+        return tuple(each.given(*evidence, name=each.name) if evidence else each for each in modes)
 
     def _pf_given(self, failed: Bools, time: float | None) -> Floats:
         """The top's probability for each column of `failed`, which says in a row for each limit state if it failed."""

@@ -10,7 +10,7 @@ from psam.base.arrays import Floats, floats
 from psam.base.limited_data import FromData
 from psam.methods.limited_data.cautions import cautions
 from psam.methods.limited_data.parameters import ParameterDraws, ParameterSpace
-from psam.methods.limited_data.summary import summarise
+from psam.methods.limited_data.summary import ByDraw, weighted_draws
 from psam.systems.events.expressions import Valuation
 from psam.systems.tree.evaluate import MissionTimes, TreeSolver
 from psam.systems.tree.results import TreeResult
@@ -21,25 +21,32 @@ Tops: TypeAlias = Callable[[ParameterDraws, Floats], Floats]
 
 def parameter_space(solver: TreeSolver, inputs: Any = None) -> ParameterSpace | None:
     """That of the fitted lives, and of those of the `inputs` that are fitted and that a limit state reads."""
-    states = [event._limit_state for event in solver.structure.limit_states if event._limit_state]
-    read = {name: inputs[name] for each in states for name in inputs.distributions if name in each.reads}
+    read = {name: inputs[name] for each in solver.quantities for name in inputs.distributions if name in each.reads}
     # An event may have the name of an input.
     lives = {f"event {name}" if name in read else name: each for name, each in solver.structure.fitted_lives.items()}
     return ParameterSpace.of(read | lives, inputs)
 
 
 def over_draws(
-    solver: TreeSolver, mission: MissionTimes, space: ParameterSpace, pf: Any, tops: Tops, *, cheap: bool
+    solver: TreeSolver,
+    mission: MissionTimes,
+    space: ParameterSpace,
+    pf: Any,
+    tops: Tops,
+    *,
+    cheap: bool,
+    likelihood: ByDraw | None = None,
 ) -> FromData:
-    """The figures at each of the mission's times."""
+    """The figures at each of the mission's times. The `likelihood` of any evidence weights the draws."""
     times = [None] if mission.times is None else [floats([each]) for each in mission.times]
 
     def pf_of(draws: ParameterDraws) -> Floats:
         count = len(draws) if solver.structure.fitted_lives else 1
         events = (solver.structure.chances(Valuation(time, count=count, parameters=draws), count) for time in times)
-        return np.column_stack([tops(draws, np.array(each)) for each in events])
+        by_time = np.column_stack([tops(draws, np.array(each)) for each in events])
+        return by_time * likelihood(draws)[:, None] if likelihood else by_time
 
-    return summarise(space, pf, pf_of, mission.latest, cheap=cheap)
+    return weighted_draws(space, pf_of, likelihood, cheap=cheap).summary(pf, mission.latest)
 
 
 def of_plain_tree(solver: TreeSolver, mission: MissionTimes, result: TreeResult) -> TreeResult:

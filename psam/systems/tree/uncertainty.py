@@ -100,7 +100,7 @@ def propagate(
     mission = MissionTimes(structure, None if time is None else checks.non_negative("time", time))
     _check(solver, samples)
     generator, values, clipped, modes = np.random.default_rng(seed), np.empty(samples), 0, None
-    drawn = None
+    drawn, likelihoods = None, np.ones(samples)
     if structure.limit_states:
         # This imports scipy, which a tree of ordinary events does not need.
         from psam.methods.limited_data.hook import parameters_as_fitted
@@ -123,15 +123,18 @@ def propagate(
         valuation = Valuation(mission.times, generator, count, draws)
         events = structure.chances(valuation, count)
         if draws and drawn and drawn.usable:
-            tops = drawn.tops(draws, np.array(events))
+            tops, likelihoods[start : start + count] = drawn.tops(draws, np.array(events)), drawn.likelihood(draws)
         else:
             tops = modes.tops(np.array(events)) if modes else solver.solution.chances(*events)[0]
         values[start : start + count] = tops
         clipped += int(valuation.clipped.sum())
         progress.report(start + count, samples)
+    effective = likelihoods.sum() ** 2 / (likelihoods @ likelihoods)
+    if np.ptp(likelihoods):  # The evidence makes some values of the fitted parameters likelier than others.
+        values = generator.choice(values, samples, p=likelihoods / likelihoods.sum())
     # Scaled by the largest value, so that the squares do not underflow.
     std = float(np.std(values / (values.max() or 1.0), ddof=1) * values.max())
-    mean, error = float(values.mean()), std / math.sqrt(samples)
+    mean, error = float(values.mean()), std / math.sqrt(effective)
     warnings = mission.warnings()
     if clipped > _MOST_CLIPPED * samples:
         warnings.append(
@@ -184,5 +187,4 @@ def _check(solver: TreeSolver, samples: int) -> None:
 
 
 def _reads_fits(solver: TreeSolver) -> bool:
-    states = (event._limit_state for event in solver.structure.limit_states)
-    return any(each._fitted for each in states if each)
+    return any(each._fitted for each in solver.quantities)

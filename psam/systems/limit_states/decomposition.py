@@ -1,4 +1,4 @@
-"""A tree's probability where its modes read a random field or hundreds of inputs, which no shared survey can cover.
+"""A tree's probability from an analysis of each mode, where they cannot share one: with many inputs, or with evidence.
 
 `failure_probability` analyses each mode alone, and each cut set of several modes that their samples seldom meet. All
 the modes are then run at the failures of each analysis. A point that several analyses could have drawn is shared among
@@ -7,9 +7,9 @@ them, as in the estimator for unions of Karp and Luby (1983).
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,9 +18,14 @@ from psam.base.arrays import Bools, Floats, floats
 from psam.errors import ConvergenceError, PsamWarning
 from psam.inputs import Inputs
 from psam.methods.automatic import failure_probability
+from psam.methods.evidence.events import columns_of
+from psam.methods.evidence.posterior import Posterior
+from psam.methods.evidence.result import UpdatedResult
+from psam.methods.sampling.estimator import unseen_cov
 from psam.methods.sampling.run import ExploredResult
 from psam.methods.sampling.samplers import importance_sampling
 from psam.methods.surrogates.candidates import systematic_choice
+from psam.response.expression import Evidence, ModelExpression
 from psam.response.response import LimitState
 from psam.systems.limit_states.modes import FailureModes
 from psam.systems.limit_states.patterns import PatternTable
@@ -36,8 +41,8 @@ _Z = 1.96
 # The rest were chosen by trial on the trees in the tests.
 #: The shares of the target cov for each analysis, and for the scatter of the top among its failures.
 _ANALYSIS_COV, _SCATTER_COV = 0.8, 0.6
-#: The most failures of one analysis at which all the modes are run, times the square of the target cov.
-_MOST_FAILURES = 2.0
+#: The failures of one analysis at which all the modes are run: at first, and at most, times the target cov squared.
+_FIRST_FAILURES, _MOST_FAILURES = 32, 2.0
 #: The share of an analysis's runs that is kept for that, on a budget.
 _KEPT_RUNS = 0.25
 #: A cut set needs no analysis of its own if this share of the failures of one of its modes lie in it.
@@ -53,10 +58,14 @@ class _Term:
 
     members: tuple[int, ...]
     result: ExploredResult
+    #: How many failures were drawn. Any that were drawn twice are in `u` once.
+    drawn: int
     u: Floats
     #: They add up to 1.
     weights: Floats
     failed: Bools
+    #: Whether any run at those points gave no value.
+    undefined: bool
 
 
 def by_cut_sets(modes: FailureModes, patterns: PatternTable, cov: float, seed: int) -> SystemSolution:
@@ -71,7 +80,7 @@ def by_cut_sets(modes: FailureModes, patterns: PatternTable, cov: float, seed: i
     doubts = list(union.doubts(pf[latest]))
     if (left_out > _NEGLIGIBLE * pf).any():
         doubts.append(
-            "With so many inputs each cut set of several modes needs an analysis of its own, and there were too many "
+            "Each cut set of several modes needs an analysis of its own here, and there were too many of them "
             "or too few runs. pf may be higher, and its interval is widened to allow for those left out."
         )
         up = up + left_out
@@ -94,6 +103,8 @@ def by_cut_sets(modes: FailureModes, patterns: PatternTable, cov: float, seed: i
         converged=not doubts,
         seed=seed,
         steps=tuple(union.steps),
+        reach=min((reach for term in union.terms if (reach := getattr(term.result, "reach", None))), default=None),
+        posterior=union.posterior,
     )
 
 
@@ -107,6 +118,14 @@ class _Union:
         self.terms: list[_Term] = []
         self.steps: list[str] = []
         self._scales = np.empty(0)
+
+    @cached_property
+    def posterior(self) -> Posterior | None:
+        """What any evidence says, with its samples over all of the tree's inputs."""
+        if not isinstance(first := self.terms[0].result, UpdatedResult):
+            return None
+        samples = replace(first._posterior.samples, u=self._on_all_inputs(first._posterior.samples.u, first.inputs))
+        return replace(first._posterior, inputs=self._modes.inputs, samples=samples)
 
     def analyse(self) -> Floats:
         """Run the analyses. Returns a bound, by time, on the cut sets that needed one and did not get it."""
@@ -127,12 +146,8 @@ class _Union:
                 self.terms.append(self._term(members, failure_probability, among=among))
             else:
                 left_out += bound
-        # Line sampling gives too few failures to tell how the top varies among them.
         for number, term in enumerate(self.terms):
-            tolerated = _SCATTER_COV * self._cov * self._pf() / math.sqrt(len(self.terms))
-            few = len(term.result.failures or ()) < _MOST_FAILURES / self._cov**2
-            if few and (self._scatter(term) > tolerated).any() and self._modes.ledger.budget is None:
-                self.terms[number] = self._term(term.members, importance_sampling, among=1)
+            self.terms[number] = self._with_enough_failures(term, among=len(self.terms) - number)
         return left_out
 
     def samples(self) -> FlippedSamples:
@@ -158,11 +173,16 @@ class _Union:
         return down, up, errors
 
     def doubts(self, pf: float) -> Iterator[str]:
-        """The warnings of the analyses that could bear on pf."""
+        """The warnings about any evidence, and those of the analyses that could bear on pf."""
+        yield from self.posterior.warnings if self.posterior else ()
         for term in self.terms:
             scores = np.abs([*self.scores(term), self._change(term.members)])[:, self._patterns.latest]
             if term.result.interval[1] * scores.max() > _NEGLIGIBLE * pf or not pf:
-                yield from (f"For {self._name(term.members)}: {text}" for text in term.result.warnings)
+                said = set(term.result._posterior.warnings if isinstance(term.result, UpdatedResult) else ())
+                texts = [text for text in term.result.warnings if text not in said]
+                yield from (f"For {self._name(term.members)}: {text}" for text in texts)
+            if term.undefined:
+                yield "Some runs gave no value, and pf counts them as failed."
 
     def _pf(self) -> Floats:
         return self.samples().probabilities(self._patterns) @ self._patterns.top
@@ -177,7 +197,10 @@ class _Union:
     def _scatter(self, term: _Term) -> Floats:
         """The standard error, by time, that comes from running all the modes at only some of a term's failures."""
         scores = self.scores(term)
-        return floats(term.result.pf * np.sqrt(term.weights**2 @ (scores - term.weights @ scores) ** 2))
+        mean, count = term.weights @ scores, len(term.u)
+        # A mode that none of the failures met may still share a few of them, and would take about half of those.
+        unseen = unseen_cov(count) / 2 * mean if count and len(self._modes) > 1 else 0.0
+        return floats(term.result.pf * np.hypot(np.sqrt(term.weights**2 @ (scores - mean) ** 2), unseen))
 
     def _change(self, members: tuple[int, ...]) -> Floats:
         """The change in the top, by time, if these modes flip and no others."""
@@ -209,29 +232,43 @@ class _Union:
 
     def _term(self, members: tuple[int, ...], method: Callable[..., ExploredResult], *, among: int) -> _Term:
         """Analyse the event that these modes flip, with one part in `among` of the runs that are left."""
-        modes, ledger, limit_state = self._modes, self._modes.ledger, _on_own_inputs(self._limit_state(members))
-        allowed, points = ledger.remaining / among, modes.affordable / among
-        counted = bool(limit_state._models or not modes.models)  # Beside a model, a formula's runs are free.
-        budget = int((1 - _KEPT_RUNS) * allowed) if counted and ledger.budget else None
-        with (
-            progress.listening(progress.Stage(ledger.runs)),
-            warnings.catch_warnings(action="ignore", category=PsamWarning),
-        ):
-            seed = int(self._generator.integers(2**32))
+        modes, ledger = self._modes, self._modes.ledger
+        limit_state, read = _on_own_inputs(self._limit_state(members), modes.evidence)
+        counted = any(each._models for each in read) or not modes.models  # Beside a model, a formula's runs are free.
+        budget = int((1 - _KEPT_RUNS) * ledger.remaining / among) if counted and ledger.budget else None
+        points, seed = _KEPT_RUNS * modes.affordable / among, int(self._generator.integers(2**32))
+        with progress.listening(progress.Stage(ledger.runs)), warnings.catch_warnings():
+            warnings.simplefilter("ignore", PsamWarning)
             result = method(limit_state, cov=_ANALYSIS_COV * self._cov, budget=budget, seed=seed)
-        if counted:
-            ledger.runs, ledger.reused = ledger.runs + result.runs, ledger.reused + result.reused
-        most = max(min(_MOST_FAILURES / self._cov**2, _KEPT_RUNS * points), 1)
-        u, weights = self._failures(result, int(most))
+        ledger.absorb(counted * result.runs, counted * result.reused)
+        self.steps.append(f"Analysed {self._name(members)}: {result.headline()}. {' '.join(result.steps)}")
+        return self._observed(members, result, min(_FIRST_FAILURES if modes.models else math.inf, points))
+
+    def _with_enough_failures(self, term: _Term, *, among: int) -> _Term:
+        """The term, with the modes run at as many of its failures as the top's scatter among them calls for."""
+        modes = self._modes
+        while True:
+            tolerated = _SCATTER_COV * self._cov * self._pf() / math.sqrt(len(self.terms))
+            wanted = len(term.u) * np.max(self._scatter(term) / np.maximum(tolerated, 1e-300)).clip(max=1e3) ** 2
+            allowed = min(_MOST_FAILURES / self._cov**2, modes.affordable / among)
+            if wanted <= len(term.u) or allowed < 2 * term.drawn:
+                return term
+            if len(term.result.failures or ()) <= term.drawn:
+                # Line sampling gives few failures, and importance sampling many.
+                if modes.slow or modes.ledger.budget or term.result.method == "importance_sampling":
+                    return term
+                term = self._term(term.members, importance_sampling, among=1)
+            term = self._observed(term.members, term.result, min(max(2 * wanted, 2 * term.drawn), allowed))
+
+    def _observed(self, members: tuple[int, ...], result: ExploredResult, count: float) -> _Term:
+        """The term, after running all the modes at about so many of an analysis's failures."""
+        modes, count = self._modes, int(max(min(count, _MOST_FAILURES / self._cov**2), 1))
+        u, weights = self._failures(result, count)
         margins = modes.margins(u, strict=True) if len(modes) > 1 and len(u) else np.ones((len(u), len(modes)))
         failed = modes.failed(margins)
         # A point from line sampling or a surrogate stands for a failure, even if it is just short of one.
         failed[:, members] = ~modes.at_origin[list(members)]
-        self.steps.append(f"Analysed {self._name(members)}: {result.headline()}. {' '.join(result.steps)}")
-        if np.isnan(margins).any():
-            doubt = "Some runs at its failures gave no value for other modes, and pf counts those as failed."
-            result = replace(result, warnings=(*result.warnings, doubt))
-        return _Term(members, result, u, weights, failed)
+        return _Term(members, result, count, u, weights, failed, bool(np.isnan(margins).any()))
 
     def _failures(self, result: ExploredResult, most: int) -> tuple[Floats, Floats]:
         """At most so many of an analysis's failures, with weights that add up to 1."""
@@ -246,10 +283,13 @@ class _Union:
         if len(u) > most:
             rows, repeats = np.unique(systematic_choice(self._generator, weights, most), return_counts=True)
             u, weights = u[rows], repeats / most
-        columns = {name: column for column, name in enumerate(self._modes.inputs.names)}
+        return self._on_all_inputs(u, result.inputs), weights
+
+    def _on_all_inputs(self, u: Floats, own: Inputs) -> Floats:
+        """Points over an analysis's own inputs, with random values for the others, which are independent of those."""
         whole = self._generator.standard_normal((len(u), self._modes.dimension))
-        whole[:, [columns[name] for name in result.inputs.names]] = u
-        return whole, weights
+        whole[:, columns_of(own, self._modes.inputs)] = u
+        return whole
 
     def _limit_state(self, members: tuple[int, ...]) -> LimitState:
         """The limit state that fails where all these modes have flipped."""
@@ -268,15 +308,16 @@ class _Union:
         return " and ".join("not " * int(self._modes.at_origin[i]) + f'"{self._modes.names[i]}"' for i in members)
 
 
-def _on_own_inputs(limit_state: LimitState) -> LimitState:
-    """The limit state without the random inputs that cannot affect it, if it has any that can."""
-    inputs = limit_state.inputs
-    kept = inputs._correlated_with(limit_state.reads)
+def _on_own_inputs(limit_state: LimitState, evidence: Sequence[Evidence]) -> tuple[LimitState, list[ModelExpression]]:
+    """The limit state given any evidence, without the inputs that cannot affect it; and the quantities that it runs."""
+    inputs, read = limit_state.inputs, [limit_state, *(each.quantity for each in evidence)]
+    limit_state = limit_state.given(*evidence, name=limit_state.name) if evidence else limit_state
+    kept = inputs._correlated_with(frozenset().union(*(each.reads for each in read)))
     if kept.isdisjoint(inputs.names):
-        return limit_state
+        return limit_state, read
     values = {name: value for name, value in inputs.items() if name in kept}
     correlation = {pair: value for pair, value in inputs.correlation.items() if kept.issuperset(pair)}
-    return limit_state.with_inputs(Inputs(values, correlation))
+    return limit_state.with_inputs(Inputs(values, correlation)), read
 
 
 def _mode(term: _Term, pf: float, at_origin: bool) -> ModeResult:
