@@ -75,13 +75,10 @@ class DataResult(Result):
         return next(iter(self.from_data.shares)) if self.from_data else None
 
     def to_dict(self) -> dict[str, Any]:
-        if not (found := self.from_data):
-            return super().to_dict()
         added = {name: getattr(self, name) for name in ("predictive_pf", "upper_pf", "needs_data")}
-        added |= {"data_shares": found.shares} | (
-            {"quantile_bounds": found.quantile_bounds} if found.quantile_bounds else {}
-        )
-        return super().to_dict() | {name: plain(value) for name, value in added.items()}
+        if found := self.from_data:
+            added |= {"data_shares": found.shares, "quantile_bounds": found.quantile_bounds or None}
+        return super().to_dict() | {name: plain(value) for name, value in added.items() if value is not None}
 
     def _data_text(self, index: int | None = None) -> str:
         """The end of a headline: nothing, or both figures. `index` picks from several."""

@@ -83,3 +83,12 @@ def test_uncertainty_draws_the_parameters_of_a_limit_states_fitted_input():
     result = tree.uncertainty(samples=5000, seed=1)
     pf = 0.1 * stats.norm.cdf(78, *pivots(VALUES, 2))
     assert (result.mean, result.quantile(0.95)) == pytest.approx(summary(pf), rel=0.3)
+
+
+def test_failure_paths_allow_for_limited_data():
+    inputs = {"a": Normal.fit(VALUES, rivals=[]), "b": Normal(80, 1)}
+    result = psam.systems.failure_paths(
+        lambda failed, a, b: {"a": a - 75, "b": b - 100 * len(failed)}, inputs, vectorized=True, seed=1
+    )
+    expected = summary(stats.norm.cdf(75, *pivots(VALUES, 2)))
+    assert (result.predictive_pf, result.upper_pf) == pytest.approx(expected, rel=0.3)

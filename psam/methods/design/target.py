@@ -16,6 +16,7 @@ from psam.base.results import Result, announce
 from psam.base.tables import Table, cell_text
 from psam.errors import ConvergenceError, InputError
 from psam.methods.design.secant import TargetSearch
+from psam.methods.limited_data.hook import parameters_as_fitted
 from psam.methods.sensitivity.variation import Hold, RepeatedAnalysis, Variation, VariedResult, Vary
 from psam.methods.system import System, inputs_of
 from psam.response.response import LimitState
@@ -56,6 +57,7 @@ class DesignResult(VariedResult):
         value = f"{self._value_text} {self.unit}".strip()
         reached = f"pf = {cell_text(self.pf)} (beta = {self.beta:.4g})"
         reached += "" if getattr(self.result, "checked", True) else ", unchecked"
+        reached += self._data_text()
         change = f"from {cell_text(self.original)}{self._holding}"
         return f"{self.label} = {value}, {change}, gives {reached}, in {self.runs:,} runs"
 
@@ -144,9 +146,10 @@ def design(
     if deferred := not tree_by_form and analysis in ("form", "sorm") and repeated.options.get("check", True) is True:
         # Search without FORM's check, to save runs. If the check then changes beta, search again with it.
         unchecked = TargetSearch(repeated, target, ends, check=False)
-        value, earlier = unchecked.solve(value), unchecked.betas[:-1]
+        with parameters_as_fitted():
+            value, earlier = unchecked.solve(value), unchecked.betas[:-1]
     elif tree_by_form:
-        with suppress(ConvergenceError):  # Sampling may still succeed, from the stated value.
+        with suppress(ConvergenceError), parameters_as_fitted():  # Sampling may still succeed, from the stated value.
             value = TargetSearch(repeated, target, ends, first_order=True).solve(value)
     search = TargetSearch(repeated, target, ends)
     value, result = search.solve(value, confirming=deferred), repeated.results[-1]
@@ -156,6 +159,7 @@ def design(
         original=variation.current,
         target_pf=float(ndtr(-target)),
         result=result,
+        from_data=result.from_data,
         pf=result.pf,
         beta=result.beta,
         # The unchecked trials are reported only if the check confirmed their answer.

@@ -1,7 +1,6 @@
 """After an analysis of fitted inputs: the runs on wider inputs that give the effect of limited data."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
@@ -14,19 +13,22 @@ from psam.base import checks, progress
 from psam.base.analysis import warn
 from psam.base.arrays import Floats
 from psam.base.limited_data import FromData
-from psam.errors import PsamError, PsamWarning
 from psam.methods.analyses import analysis_function
 from psam.methods.limited_data import cdf, first_order
 from psam.methods.limited_data.cautions import cautions, tail_probabilities
 from psam.methods.limited_data.first_order import MovingPlane
 from psam.methods.limited_data.parameters import ParameterSpace
 from psam.methods.limited_data.planes import TangentPlane
-from psam.methods.limited_data.reweighting import Reweighted, thinned
-from psam.methods.limited_data.summary import summarise, weighted_draws
+from psam.methods.limited_data.resampling import analysed_again, reweighted
+from psam.methods.limited_data.reweighting import thinned
+from psam.methods.limited_data.summary import summarise
 from psam.methods.limited_data.wider_inputs import hardly_wider, widened
 from psam.methods.sampling.exploration.clustering import significant, split_regions
+from psam.methods.sampling.importance import sample_regions
+from psam.methods.sampling.many_inputs.analysis import has_many_inputs
+from psam.methods.sampling.run import ExploredResult, SamplingRun
 from psam.response.evaluator import Evaluator
-from psam.response.response import Quantity
+from psam.response.response import LimitState, Quantity
 from psam.response.run_counter import RunCounter
 
 # These were chosen by trial.
@@ -34,9 +36,8 @@ from psam.response.run_counter import RunCounter
 _LEAST_SAMPLING_RUNS, _LEAST_KRIGING_RUNS = 500, 40
 #: The planes get at most one part in this many of a budget.
 HELD_BACK = 5
-#: The figures are in doubt if they rest on fewer effective samples, or if the second estimate's 95% interval spans
-#: more than this factor.
-_LEAST_EFFECTIVE, WIDEST = 20, 3.0
+#: The samples that the search must leave runs for, which give a cov of about 0.1.
+_LEAST_SAMPLES = 200
 
 
 def analysed(method: Callable[..., Any], options: dict[str, Any], model: Quantity) -> Any:
@@ -70,6 +71,14 @@ def _design_point(result: Any) -> dict[str, Any]:
     if hasattr(result, "design_points"):
         return dict(result.design_points[np.abs(ndtri(result.probabilities)).argmax()])
     return dict(getattr(result, "design_point", {}))
+
+
+def _sampled(limit_state: LimitState, *, budget: int, seed: int) -> ExploredResult:
+    """Importance sampling that spends more of its budget on the search, since its estimate need not be as close."""
+    options: dict[str, Any] = {"budget": budget, "seed": seed, "cov": None}
+    if limit_state.evidence or has_many_inputs(run := SamplingRun("importance_sampling", limit_state, **options)):
+        return analysis_function("importance_sampling")(limit_state, **options)  # type: ignore[no-any-return]
+    return run.conclude(sample_regions(run, run.explore(max(1 - _LEAST_SAMPLES / run.remaining, 0.5)), cov=run.cov))
 
 
 class SecondPass:
@@ -109,40 +118,22 @@ class SecondPass:
         return replace(found, how=f"It took {self.runs:,} of the runs.")
 
     def _second_estimate(self) -> Any:
-        """The result of sampling the wider inputs, if the runs allow it and it finds a failure."""
+        """The result of analysing the wider inputs, if the runs allow it and it finds a failure."""
         sampling = self._allowed >= _LEAST_SAMPLING_RUNS and not self._model.slow
         if not sampling and (self._allowed < _LEAST_KRIGING_RUNS or not self._model._outputs):
             return None
-        method, stage = (
-            analysis_function("importance_sampling" if sampling else "failure_probability"),
-            progress.Stage(self._result.runs),
+        method, model = (
+            _sampled if sampling else analysis_function("failure_probability"),
+            self._model.with_inputs(self._wide),
         )
-        try:
-            with progress.listening(stage), warnings.catch_warnings(action="ignore", category=PsamWarning):
-                second = method(self._model.with_inputs(self._wide), budget=self._allowed, seed=self._result.seed + 1)
-        except PsamError as error:
-            self.runs += stage.runs
-            self.doubts.append(f"the analysis there stopped ({str(error).splitlines()[0].rstrip('.')})")
-            return None
-        self.runs, self.reused = second.runs, second.reused
-        if second.failures and second.interval[1] > WIDEST * second.interval[0]:
-            self.doubts.append(f"the {second.runs:,} runs that were allowed there gave only a rough estimate")
-        if second.pf_bounds and second.pf_bounds[1] > 1.1 * second.pf_bounds[0]:
-            self.doubts.append(f"{second.failed_runs.count:,} runs there gave no value, and were counted as failures")
-        return second if second.failures else None
+        again = partial(method, model, budget=self._allowed, seed=self._result.seed + 1)
+        second, self.runs = analysed_again(again, self._result.runs, self.doubts)
+        self.reused = second.reused if second else 0
+        return second
 
     def _by_samples(self, sampled: Any, how: str) -> FromData:
-        weigh = partial(Reweighted, self._model.inputs, sampled.inputs, self._model._rests_on)
-        failure, posterior = weigh(sampled.failures), getattr(sampled, "_posterior", None)
-        if posterior and sampled.failures.safe:
-            evidence, safe = weigh(posterior.samples), weigh(replace(sampled.failures, safe=False))
-            drawn = weighted_draws(self._space, lambda draws: (evidence(draws) - safe(draws)).clip(0), evidence)
-        else:
-            drawn = weighted_draws(self._space, failure, posterior and weigh(posterior.samples))
-        near = drawn.near_bound(drawn.pf[:, 0])
-        if failure.effective_samples(self._space.draws(drawn.scores[near > 0]), near[near > 0]) < _LEAST_EFFECTIVE:
-            self.doubts.append("few of the samples lie there")
-        return drawn.summary(self._result.pf, how=how)
+        found = reweighted(self._space, self._result, sampled, self._model._rests_on, self.doubts)
+        return replace(found, how=how)
 
     def _by_planes(self, regions: list[MovingPlane], *, probe: bool) -> FromData:
         with progress.listening(progress.Stage(self._result.runs + self.runs)):

@@ -94,6 +94,11 @@ class ResponseSample(RunResult):
         rank = np.interp(checked_floats("value", value), self._values, self._ranks, left=-1)
         return floats((np.floor(rank) + 1) / (self._ranks[-1] + 1))[()]
 
+    @property
+    def _samples(self) -> int:
+        """The samples that gave a value, which may be fewer than the runs."""
+        return int(self._ranks[-1]) + 1
+
     def headline(self) -> str:
         unit = f" {self.unit}" if self.unit else ""
         moments = f"a mean of {cell_text(self.mean)}{unit} and a std of {cell_text(self.std)}{unit}"

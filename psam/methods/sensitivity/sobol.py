@@ -149,6 +149,11 @@ def sobol(
     if samples & (samples - 1):
         raise InputError(f"samples must be a power of two, such as {2 ** samples.bit_length()}, not {samples}.")
     evaluator, generator = Evaluator(response, RunCounter(budget)), np.random.default_rng(seed)
+    if conditional := [name for name in evaluator.inputs._conditional if name in response.reads]:
+        warn(
+            f"The indices of {', '.join(conditional)} are those of the scatter about their formulas. Those of the "
+            "inputs in those formulas include the effect that they have through them."
+        )
     names, members = _grouped(evaluator.inputs, {} if groups is None else checks.named("groups", groups))
     design = PickFreeze(evaluator.inputs, members, samples, generator)
     if design.rows * samples * runs_per_point([response]) <= evaluator.ledger.remaining:

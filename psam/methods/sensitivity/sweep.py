@@ -1,5 +1,6 @@
 """Sweeps: an analysis repeated over the values of a constant, a mean or a std."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -55,6 +56,27 @@ class SweepResult(VariedResult):
         return self._each("interval") if self.seed is not None else ()
 
     @property
+    def predictive_pf(self) -> tuple[float, ...] | None:
+        """With fitted inputs, the predictive probability of failure at each value."""
+        return self._allowing("predictive_pf")
+
+    @property
+    def upper_pf(self) -> tuple[float, ...] | None:
+        """With fitted inputs, the confidence bound on each pf."""
+        return self._allowing("upper_pf")
+
+    @property
+    def needs_data(self) -> str | None:
+        """The input whose data it would help most to add to, where the bound is highest."""
+        return self.results[self.upper_pf.index(max(self.upper_pf))].needs_data if self.upper_pf else None
+
+    def _allowing(self, name: str) -> tuple[float, ...] | None:
+        """One of those figures at each value, with NaN where there is none."""
+        if not self.pf or not any(each.from_data for each in self.results):
+            return None
+        return tuple(getattr(each, name) if each.from_data else math.nan for each in self.results)
+
+    @property
     def probabilities(self) -> tuple[float, ...]:
         """The levels of a response's quantiles."""
         return getattr(self.results[0], "probabilities", ())
@@ -74,6 +96,9 @@ class SweepResult(VariedResult):
         span = f"as the {self.label}" if self.vary != "value" else f"as {self.label}"
         span += f" goes from {cell_text((self.values[0], self.values[-1]))}{self._holding}, in {self.runs:,} runs"
         subject = f"pf goes from {cell_text((self.pf[0], self.pf[-1]))}" if self.pf else f"The CDF of {self.of}"
+        if self.upper_pf and self.predictive_pf:
+            predictive, upper = (cell_text((each[0], each[-1])) for each in (self.predictive_pf, self.upper_pf))
+            subject += f" (allowing for limited data, predictive pf from {predictive} and upper pf from {upper})"
         return f"{subject} {span}{'' if all(self._each('checked')) else ', unchecked'}"
 
     def tables(self) -> list[Table]:
@@ -83,6 +108,7 @@ class SweepResult(VariedResult):
             for name, cells in (("pf", self.pf), ("95% interval", self.interval), ("beta", self.beta))
             if cells
         }
+        columns |= {"predictive pf": self.predictive_pf, "upper pf": self.upper_pf} if self.upper_pf else {}
         columns |= {f"p = {cell_text(p)}": [row[i] for row in self.quantiles] for i, p in enumerate(self.probabilities)}
         return [Table(f"By {self.analysis}", list(columns), list(zip(*columns.values(), strict=True)))]
 

@@ -46,7 +46,7 @@ def sample_figures(result: ResponseSample) -> Iterator[Figure]:
     yield _cdfs([result])
     lower, upper = result.quantile([0.0005, 0.9995])
     if 0 < upper - lower < np.inf:
-        edges = np.linspace(lower, upper, int(np.clip(result.runs**0.4, 5, 60)) + 1)
+        edges = np.linspace(lower, upper, int(np.clip(result._samples**0.4, 5, 60)) + 1)
         below = np.append(result.cdf(np.nextafter(lower, -np.inf)), result.cdf(edges[1:]))
         figure, axes = _density_axes(result)
         axes.stairs(np.diff(below) / np.diff(edges), edges, fill=True, alpha=0.55)
@@ -72,6 +72,9 @@ def _cdfs(results: Sequence[FpiResult | ResponseSample]) -> Figure:
             _draw_fpi(axes, result, f"{name}FPI ({result.variant}), {result.runs:,} runs", colour, marker)
         else:
             _draw_samples(axes, result, f"{name}Monte Carlo, {result.runs:,} runs, with 95% intervals", colour)
+        if found := result.from_data:
+            label = f"{name}95% bounds, allowing for limited data"
+            axes.plot(found.quantile_bounds, result.probabilities, "x", color=colour, label=label)
     axes.legend(loc="best")
     return figure
 
@@ -88,7 +91,7 @@ def _draw_fpi(axes: Axes, result: FpiResult, label: str, colour: str, marker: st
 
 def _draw_samples(axes: Axes, result: ResponseSample, label: str, colour: str) -> None:
     # The curve ends where ten samples are left beyond it, since the last few say little.
-    tail = min(10 / result.runs, 0.25)
+    tail = min(10 / result._samples, 0.25)
     p = _between(tail, 1 - tail)
     axes.plot(result.quantile(p), p, "--", color=colour, label=label)
     for level, ends in zip(result.probabilities, result.quantile_intervals, strict=True):

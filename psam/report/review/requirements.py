@@ -251,7 +251,7 @@ def _estimate(result: Any, limit: Limit) -> tuple[float, tuple[float, float] | N
         return _beta(pf), interval and (_beta(interval[1]), _beta(interval[0]))
     if limit.quantity in ("life", "quantile"):
         if (p := limit.probability) is not None and (found := _quantile(result, p)):
-            return found
+            return _allowing_for_data(result, p, *found)
         if p is None and isinstance(getattr(result, "life", None), float):
             return result.life, None
         if p is None and _quantile(result, 0.5):
@@ -283,13 +283,28 @@ def worst_pf(result: Any) -> tuple[float, tuple[float, float] | None] | None:
     return pf, interval
 
 
+def _allowing_for_data(
+    result: Any, p: float, value: float, interval: tuple[float, float] | None
+) -> tuple[float, tuple[float, float] | None]:
+    """A quantile, with its interval widened either way by the effect of limited data at that level."""
+    import numpy as np
+
+    if not (bounds := getattr(getattr(result, "from_data", None), "quantile_bounds", ())):
+        return value, interval
+    gaps = np.nan_to_num(np.abs(np.subtract(bounds, result.quantiles)), nan=math.inf)
+    deviates = [_beta(each) for each in reversed(result.probabilities)]
+    gap = float(np.interp(_beta(p), deviates, gaps[::-1], left=math.inf, right=math.inf))
+    lower, upper = interval or (value, value)
+    return value, (min(lower, value - gap), max(upper, value + gap))
+
+
 def _quantile(result: Any, p: float) -> tuple[float, tuple[float, float] | None] | None:
     if hasattr(result, "life_bounds"):
         lower, upper = result.life_bounds(p, confidence=0.95)
         return float(result.life(p)), (float(lower), float(upper))
     if hasattr(result, "quantile_intervals") and hasattr(result, "_ranks"):
         # Order statistics bound a quantile, whatever the distribution. Beyond the samples there is no bound.
-        reach = _Z * math.sqrt(p * (1 - p) / result.runs) + 1 / result.runs
+        reach = _Z * math.sqrt(p * (1 - p) / result._samples) + 1 / result._samples
         lower = float(result.quantile(p - reach)) if p > reach else -math.inf
         return float(result.quantile(p)), (lower, float(result.quantile(p + reach)) if p + reach < 1 else math.inf)
     if callable(getattr(result, "quantile", None)):

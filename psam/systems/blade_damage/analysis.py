@@ -157,7 +157,7 @@ def progressive_damage(
     )
     parts = BladeCells(blade, solve, strength, checks.number("base_temperature", base_temperature or 0.0), load, refine)
     local = _with_normals(shared, parts.local_names if scatter else [])
-    found = job.run(MemberMargins(parts.margins, local, parts.fractured, vectorized=True))
+    found = job.analyse(lambda each: MemberMargins(parts.margins, each, parts.fractured, vectorized=True), local)
 
     weakest = _with_normals(shared, [WEAKEST_CELL] if scatter else [])
     fields = {each.name: getattr(found, each.name) for each in dataclasses.fields(found)}

@@ -17,8 +17,9 @@ from psam.methods.limited_data.first_order import MovingPlane
 from psam.methods.limited_data.hook import fits_read, parameters_as_fitted
 from psam.methods.limited_data.parameters import ParameterDraws, ParameterSpace
 from psam.methods.limited_data.planes import TangentPlane
+from psam.methods.limited_data.resampling import WIDEST
 from psam.methods.limited_data.reweighting import DensityRatio, Reweighted, thinned
-from psam.methods.limited_data.second_pass import HELD_BACK, WIDEST
+from psam.methods.limited_data.second_pass import HELD_BACK
 from psam.methods.limited_data.wider_inputs import hardly_wider, widened
 from psam.methods.sampling.run import DEFAULT_COV
 from psam.response.evaluator import Evaluator

@@ -1,5 +1,6 @@
 """The probability of collapse and its likeliest paths, by branch and bound and then importance sampling."""
 
+import copy
 import heapq
 import itertools
 import math
@@ -16,6 +17,7 @@ from psam.base.arrays import Floats
 from psam.base.results import announce
 from psam.errors import InputError
 from psam.inputs import Inputs
+from psam.methods.limited_data.resampling import with_second_sample
 from psam.methods.sampling.failure_samples import FailureSamples
 from psam.methods.sampling.mixture import Mixture
 from psam.systems.paths.branch_and_bound import search
@@ -110,9 +112,8 @@ def failure_paths(
     inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
     if not inputs.dimension:
         raise InputError("Every input is a constant. Give at least one a distribution.")
-    return announce(
-        job.run(MemberMargins(margins, inputs, collapsed, vectorized=checks.flag("vectorized", vectorized)))
-    )
+    vectorized = checks.flag("vectorized", vectorized)
+    return announce(job.analyse(lambda each: MemberMargins(margins, each, collapsed, vectorized=vectorized), inputs))
 
 
 class PathAnalysis:
@@ -127,7 +128,17 @@ class PathAnalysis:
         self._states = math.inf if states is None else checks.count("states", states)
         self._generator, self._estimator = np.random.default_rng(self._seed), PathEstimator()
 
-    def run(self, structure: MemberMargins) -> PathsResult:
+    def analyse(self, structure_on: Callable[[Inputs], MemberMargins], inputs: Inputs) -> PathsResult:
+        """The result for the structure on these inputs, with the effect of limited data on any that are fitted."""
+
+        def again(wide: Inputs, budget: int) -> PathsResult:
+            second = copy.copy(self)
+            second._budget, second._estimator = budget, PathEstimator()
+            return second._run(structure_on(wide))
+
+        return with_second_sample(self._run(structure_on(inputs)), again, self._budget)  # type: ignore[no-any-return]
+
+    def _run(self, structure: MemberMargins) -> PathsResult:
         self._structure, estimator = structure, self._estimator
         tree = search(structure, self._prune, self._paths, self._search_may_go_on)
         proposal = proposal_from(tree, self._paths)

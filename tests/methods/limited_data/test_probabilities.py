@@ -216,3 +216,12 @@ def test_a_proof_test_rules_out_the_parameters_that_would_have_failed_it(strengt
     assert figures(result) == pytest.approx((pf.mean() / survival.mean(), upper), rel=0.3)
     assert "upper pf" in result.headline()
     assert result.runs <= (budget or np.inf)
+
+
+def test_a_sweep_and_a_design_give_the_bound_at_each_value(strength):
+    g = LimitState("R - limit", {"R": strength, "limit": LIMIT})
+    swept = psam.sweep(g, "limit", [70, 80])
+    assert swept.to_dict()["upper_pf"] == pytest.approx([exact(VALUES, 70)[1], exact(VALUES, 80)[1]], rel=0.04)
+    designed = psam.design(g, "limit", pf=1e-4)
+    assert figures(designed) == pytest.approx(exact(VALUES, designed.value), rel=0.04)
+    assert all("upper pf" in each.headline() for each in (swept, designed))
