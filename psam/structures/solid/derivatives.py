@@ -14,6 +14,7 @@ from psam.base.arrays import Floats, floats, unwrapped
 from psam.base.results import caution
 from psam.base.threads import one_blas_thread
 from psam.errors import InputError
+from psam.materials.elasticity import VOIGT
 from psam.materials.stress_field.field import StressField
 from psam.materials.zaretsky import Zaretsky
 from psam.structures.solid.assembly.equilibrium import Equilibrium
@@ -213,7 +214,12 @@ class SolidDerivatives:
         masses = sum(kernel.mass_products(each, each) for each in parts)
         # Rayleigh's quotient is stationary, so the mode's own change has no effect.
         scale = 1 / (8 * math.pi**2 * frequency * (self._case.density() @ masses))
-        by_stress, by_spin = None, {}
+        by_stress, by_displacement, by_spin, strains = None, None, {}, [kernel.strain(each) for each in parts]
+        if problem.prestress == "deformed" and self._case.is_loaded:
+            strains = [self._state().added_strain(each) for each in parts]
+            stresses = [self._case.law.stress(each)[:, VOIGT] for each in strains]
+            flux = sum(stress @ kernel.gradient(each) for stress, each in zip(stresses, parts, strict=True))
+            by_displacement = kernel.divergence(2 * scale * kernel.volume[:, None, None] * flux)
         if problem.prestress and self._case.is_loaded:
             products = sum((gradient := kernel.gradient(each)) @ gradient.mT for each in parts)
             by_stress = scale * kernel.volume[:, None] * (np.reshape(products, (-1, 9)) @ TO_STRAIN)
@@ -223,9 +229,10 @@ class SolidDerivatives:
                     by_spin[name] = floats(-scale * sum(kernel.mass_products(each @ plane, each) for each in parts))
         partial = PartialDerivatives(
             stress=by_stress,
+            displacement=by_displacement,
             density=-scale * (2 * math.pi * frequency) ** 2 * masses,
             spin=by_spin,
-            strains=tuple(math.sqrt(scale) * kernel.strain(each) for each in parts),
+            strains=tuple(math.sqrt(scale) * each for each in strains),
         )
         return self._total(frequency, partial)
 

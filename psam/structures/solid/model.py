@@ -61,7 +61,8 @@ class Solid:
     modes
         How many natural frequencies to report.
     prestress
-        Whether frequencies include stress stiffening and spin softening. Coriolis forces are left out.
+        Whether frequencies include stress stiffening and spin softening. With "deformed" they also include the change
+        of shape under the static load, as after CalculiX's `*STEP, PERTURBATION`. Coriolis forces are left out.
     nodal_diameters
         With cyclic symmetry, those among which the lowest modes are sought. By default, all.
     large_deflection
@@ -105,7 +106,7 @@ class Solid:
         reference_temperature: float | None = None,
         element: Any = None,
         modes: int | None = None,
-        prestress: bool = True,
+        prestress: statement.Prestress = True,
         nodal_diameters: int | Sequence[int] | None = None,
         large_deflection: bool = False,
         copies: int | None = None,
@@ -313,7 +314,7 @@ class Solid:
         load_factor: float | Mapping[str, float] = 1.0,
         conductivity: Conductivity | Mapping[str, Conductivity] | None = None,
         modes: int | None = None,
-        prestress: bool | None = None,
+        prestress: statement.Prestress | None = None,
         nodal_diameters: int | Sequence[int] | None = None,
         large_deflection: bool | None = None,
     ) -> SolidSolution:

@@ -273,7 +273,7 @@ class SolidSolution(Result):
 
     @property
     def _is_prestressed(self) -> bool:
-        return self._case.problem.prestress and (self._case.is_loaded or self._state.tangent is not None)
+        return bool(self._case.problem.prestress) and (self._case.is_loaded or self._state.tangent is not None)
 
     @property
     def _shows_modes(self) -> bool:

@@ -89,6 +89,14 @@ def test_of_a_travelling_mode_of_a_sector():
     compare(solid.solve, {"rpm": 21_000, "stiffness": np.array([1, 1.1, 0.9, 1])}, RESULTS["frequency"])
 
 
+def test_of_a_mode_about_the_deformed_shape():
+    loads = [Pressure(TOP, 2), Force(TIP, (100, 0, 0))]
+    solid = bar(
+        divisions=(3, 1, 1), sizes=(30, 4, 2), supports=[Fixed(ROOT)], loads=loads, modes=2, prestress="deformed"
+    )
+    compare(solid.solve, {"load_factor": 1.2, "stiffness": np.array([1, 1.1, 0.9])}, RESULTS["frequency"])
+
+
 def test_a_model_returns_them_as_they_are_to_form():
     """The stretch of a bar of lognormal modulus under a lognormal load is lognormal."""
     solid = bar("C3D8", material=replace(STEEL, nu=0), supports=[Fixed(ROOT)], loads=[Pressure(plane("x", 100), -100)])

@@ -35,6 +35,23 @@ class Equilibrium:
         return self.gradient + np.eye(3) if self.large else None
 
     @cached_property
+    def modal_deformation(self) -> Floats | None:
+        """The same for the shape that the part vibrates about, which may be deformed even after linear statics."""
+        return self.gradient + np.eye(3) if self.case.problem.prestress == "deformed" else self.deformation
+
+    def added_strain(self, motion: Floats) -> Floats:
+        """The strain of a small motion about that shape."""
+        gradient, deformation = self.case.kernel.gradient(motion), self.modal_deformation
+        return (gradient if deformation is None else gradient @ deformation.mT).reshape(-1, 9) @ TO_STRAIN
+
+    def added_forces(self, motion: Floats) -> Floats:
+        """The elastic forces of that strain."""
+        if self.modal_deformation is None:
+            return self.case.elastic_forces(motion)
+        stress = self.case.law.stress(self.added_strain(motion)) * self.case.kernel.volume[:, None]
+        return self.case.kernel.divergence(stress[:, VOIGT] @ self.modal_deformation)
+
+    @cached_property
     def strain(self) -> Floats:
         """The total strain."""
         gradient = self.gradient + self.gradient @ self.gradient.mT / 2 if self.large else self.gradient

@@ -1,6 +1,5 @@
 """A deck's text as cards, each of which is a keyword line and its data lines."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,11 +13,13 @@ from psam.errors import InputError
 MOST_MEGABYTES, MOST_FILES, MOST_NESTING = 500, 1000, 20
 
 #: Fortran also writes an exponent with D, or with only its sign.
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d+)|([-+]\d+))?", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[ed]([-+]?\d+)|([-+]\d+))?", re.IGNORECASE | re.ASCII)
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])*')
 _CONTINUATION = re.compile(r"[a-z][\w \t]*=", re.IGNORECASE)
 #: Solvers hold a number of a node or of an element in 32 bits.
 _MOST_DIGITS = 10
+#: No system of units comes near this or its inverse, and a product of six such numbers does not overflow.
+_LARGEST = 1e50
 
 
 def key(text: str) -> str:
@@ -52,10 +53,10 @@ class DeckLine(NamedTuple):
         """A field as a number. Solvers take an empty one for zero."""
         if not text and default is not None:
             return default
-        if (found := _NUMBER.fullmatch(text)) and math.isfinite(
-            value := float(f"{found[1]}e{found[2] or found[3] or 0}")
-        ):
-            return value
+        if found := _NUMBER.fullmatch(text):
+            if abs(value := float(f"{found[1]}e{found[2] or found[3] or 0}")) > _LARGEST:
+                raise self.error(f"{text[:40]} is larger than the limit of {_LARGEST:g}.")
+            return value if abs(value) > 1 / _LARGEST else 0.0
         hint = " A deck with fields is a template for psam.CalculiX or psam.Program." if "{{" in text else ""
         raise self.error(f'"{text[:40]}" is not a number.{hint}')
 

@@ -47,9 +47,7 @@ def _load(kind: str, group: list[Assignment], axes: NodalAxes) -> loads.SolidLoa
     places = np.concatenate([each.places for each in group])
     values = np.repeat([each.values for each in group], [len(each.places) for each in group], axis=0)
     if kind == "force":
-        nodes, forces = _summed(
-            places // 3, values * np.concatenate([axes.vectors(each.line, each.places) for each in group])
-        )
+        nodes, forces = _summed(places // 3, values * axes.vectors(group[0].line, places))
         return loads.Force(Selection(nodes), _uniform(forces))
     size, *rest = group[0].values
     if kind == "spin":

@@ -1,5 +1,6 @@
 """A deck as the arguments of `Solid`."""
 
+import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from psam.structures.solid.deck.materials import read_sections
 from psam.structures.solid.deck.mesh import DeckMesh, unsupported_type
 from psam.structures.solid.deck.steps import CHOOSE, DeckStep, analyses_of, split
 from psam.structures.solid.definition.materials import material_law
+from psam.structures.solid.definition.problem import Prestress
 from psam.structures.solid.definition.supports import Cyclic
 
 
@@ -53,6 +55,8 @@ class _Deck:
         deck, mesh = self._deck, self._mesh
         prestress = self._settle_frequency_step()
         mechanical = self._in_force(self._static or self._frequency or self._heat)
+        if self._frequency and not self._static:  # A mode has no use for the value of a support.
+            mechanical = [dataclasses.replace(each, values=(0.0,)) for each in mechanical]
         thermal = [each for each in self._in_force(self._heat) if each.kind in THERMAL_KINDS]
         if self._heat and not thermal:
             raise self._heat.card.line.error("this step has no thermal load and no fixed temperature.")
@@ -74,7 +78,7 @@ class _Deck:
     def _in_force(self, step: DeckStep | None) -> list[Assignment]:
         return self._states[step.number if step else 0]
 
-    def _settle_frequency_step(self) -> bool:
+    def _settle_frequency_step(self) -> Prestress:
         """Whether the modes are prestressed. If they are not the static step's solid's, that step is dropped."""
         static, frequency = self._static, self._frequency
         if not (static and frequency):
@@ -94,7 +98,7 @@ class _Deck:
         elif is_heated and is_cold and any(law.elasticity.varies for law in self._laws):
             cause = "another temperature"
         else:
-            return prestress
+            return "deformed" if prestress else False
         if not is_cold:
             raise frequency.card.line.unsupported(f"A perturbation with {cause} than its static step")
         if not self._is_chosen:

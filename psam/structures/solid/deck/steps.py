@@ -7,6 +7,8 @@ from psam.errors import InputError
 from psam.structures.solid.deck import keywords
 from psam.structures.solid.deck.cards import Card
 
+CHOOSE = "Choose one with step=."
+
 
 @dataclass
 class DeckStep:
@@ -96,13 +98,13 @@ def analyses_of(steps: list[DeckStep], *, is_chosen: bool) -> Analyses:
             f"no static step follows this conduction, so one solid cannot stand for all the steps. {CHOOSE}"
         )
     if static:
-        before = steps[: static.number - 1]
-        # The solvers differ on which loads are left after a perturbation, and a static one adds to a deformed shape.
-        if any(step.is_perturbation for step in before) or (static.is_perturbation and before):
+        # The solvers differ on what a perturbation leaves in force, and a static one adds to a deformed shape.
+        earlier = steps[: static.number - 1]
+        is_bare = all(
+            each.kind == "FREQUENCY" and "BOUNDARY" not in [card.keyword for card in each.cards] for each in earlier
+        )
+        if not is_bare and any(each.is_perturbation for each in (*earlier, static)):
             raise static.card.line.unsupported(
                 "A static step in or after a PERTURBATION", "Give step= to stop before it."
             )
     return Analyses(heat, static, None if is_chosen and static is steps[-1] else frequency)
-
-
-CHOOSE = "Choose one with step=."

@@ -4,7 +4,7 @@ import dataclasses
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -32,6 +32,7 @@ from psam.structures.solid.definition.materials import (
 from psam.structures.solid.definition.supports import Cyclic, Support, across, as_axis, radius_vectors
 from psam.structures.solid.geometry.mesh import SolidMesh
 
+Prestress: TypeAlias = bool | Literal["deformed"]
 #: Past this ratio of stiffness between elements, rounding error spoils the answer.
 MAX_CONTRAST = 1e6
 
@@ -53,7 +54,7 @@ class SolidProblem:
     factors: Mapping[str, float] = field(default_factory=dict)
     #: The frequencies that were asked for.
     modes: int | None = None
-    prestress: bool = True
+    prestress: Prestress = True
     nodal_diameters: tuple[int, ...] | None = None
     large_deflection: bool = False
     copies: int | None = None
@@ -174,7 +175,7 @@ def analysis_settings(modes: Any, prestress: Any, nodal_diameters: Any, large_de
     if modes is not None:
         settings["modes"] = checks.count("modes", modes, most=200)
     if prestress is not None:
-        settings["prestress"] = checks.flag("prestress", prestress)
+        settings["prestress"] = prestress if prestress == "deformed" else checks.flag("prestress", prestress)
     if nodal_diameters is not None:
         given = checks.numbers_in("nodal_diameters", nodal_diameters)
         settings["nodal_diameters"] = tuple(

@@ -65,7 +65,7 @@ class Eigenproblem:
         return float(_SHIFT * ratio + (2 * max(spins, default=0) if self._stress is not None else 0))
 
     def factorize(self) -> Factor:
-        matrix = self.case.tangent(self._stress, self.prestress.deformation if self.prestress else None)
+        matrix = self.case.tangent(self._stress, self.prestress.modal_deformation if self.prestress else None)
         if self.shift:
             matrix.data += self.shift * self.node_mass.data[:, None, None] * np.eye(3)
         return self.unknowns.factor(matrix)
@@ -95,8 +95,8 @@ class Eigenproblem:
         return found and (found[0] - shift, found[1])
 
     def _elastic_forces(self, shape: NDArray[Any]) -> NDArray[Any]:
-        forces = self.case.elastic_forces(shape.real)
-        return forces + 1j * self.case.elastic_forces(shape.imag) if np.iscomplexobj(shape) else forces
+        forces = self.prestress.added_forces if self.prestress else self.case.elastic_forces
+        return forces(shape.real) + 1j * forces(shape.imag) if np.iscomplexobj(shape) else forces(shape)
 
     def _mass(self, columns: NDArray[Any]) -> NDArray[Any]:
         shapes = self.unknowns.expand(columns)
