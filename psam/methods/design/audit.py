@@ -5,7 +5,7 @@ more than their signs would: the mean moves the limit state, and the scatter say
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp, ndtri, stdtrit
@@ -18,8 +18,11 @@ from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.failure_samples import FailureSamples
 
 _Z = float(ndtri(0.975))
-#: The half-width of the 95% interval on beta at which an audit is passed. It is 5% of pf at a beta of 3.
-_TOLERANCE = 0.015
+#: The half-widths of the 95% interval on beta at which an audit is passed, and at which it gets a warning. At a beta of
+#: 3 they are 5% and 8% of pf.
+_PASSED, _LOOSE = 0.015, 0.025
+#: A target that is missed is surely missed if the half-width is within this share of the shortfall.
+_SHARE_OF_SHORTFALL = 0.2
 #: The kriging's own estimate of its error counts for this many runs, in case a few residuals are small by luck.
 _PRIOR_RUNS = 2
 #: More residuals than this do not narrow the interval. Large ones also mean that the kriging's slope, which turns them
@@ -66,9 +69,18 @@ class Residuals:
         )
 
     @property
-    def close_enough(self) -> bool:
-        """Whether beta is known as closely as it need be, which is less so the further it is from its target."""
-        return self.half_width <= max(_TOLERANCE, self.slack - abs(self.shift), -self.slack / 5)
+    def passed(self) -> bool:
+        """Whether the kriging needs no more runs. Those would not lessen the error of sampling."""
+        return replace(self, sampling=0.0)._within(_PASSED)
+
+    @property
+    def loose(self) -> bool:
+        """Whether the interval is so wide that the user should be told."""
+        return not self._within(_LOOSE)
+
+    def _within(self, tolerance: float) -> bool:
+        """A beta that is far from its target need not be known so closely."""
+        return self.half_width <= max(tolerance, self.slack - abs(self.shift), -_SHARE_OF_SHORTFALL * self.slack)
 
 
 def audit(

@@ -103,7 +103,7 @@ def _doubts(search: DesignSearch, c: int, estimate: ProbabilityEstimate) -> Iter
     constraint, residuals, survey = search.best.quantiles[c].constraint, search.residuals[c], search.survey
     if estimate.pf <= constraint.target < estimate.interval[1]:
         yield "Its interval reaches past the target, and no design within the bounds was found to do better."
-    elif not residuals.close_enough and estimate.pf <= constraint.target:
+    elif residuals.loose and estimate.pf <= constraint.target:
         yield (
             f"The audit knows its beta only to within {residuals.half_width:.2g}. The design keeps that much in hand, "
             "so it may cost more than it need. Allow more runs, or confirm it with failure_probability."
@@ -121,7 +121,7 @@ def _doubts(search: DesignSearch, c: int, estimate: ProbabilityEstimate) -> Iter
     if not constraint.scatters:
         return
     if survey is None or not survey.holds_for(search.best.design):
-        yield "No runs were left to search this design for other failure regions. Allow more runs."
+        yield "This design was not searched for other failure regions. Allow more runs, or use failure_probability."
     elif survey.surprised_nearby:
         yield "The model fails where its kriging did not foresee, so pf may be far too low. Use failure_probability."
     else:

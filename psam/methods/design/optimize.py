@@ -92,7 +92,7 @@ def optimize(
     """
     pairs, seed = _checked_pairs(subject_to), checks.seed(seed)
     time = None if time is None else checks.non_negative("time", time)
-    modes = [[failure] if isinstance(failure, LimitState) else list(failure._limit_states) for failure, _ in pairs]
+    modes = [_modes(failure) for failure, _ in pairs]
     quantities: list[Quantity] = list(dict.fromkeys(each for some in modes for each in some))
     quantities += [cost] if isinstance(cost, Response) else []
     space, generator = DesignSpace(_all_inputs(quantities), vary), np.random.default_rng(seed)
@@ -102,10 +102,7 @@ def optimize(
         if isinstance(cost, Response)
         else StatedCost(cost, space)
     )
-    read = objective.reads.union(*map(names_used, quantities))
-    for each in space.variables:
-        if each.input not in read:
-            warn(f'Neither the cost nor any constraint reads "{each.input}", so its value in the design means nothing.')
+    _warn_of_inputs(space, quantities, objective.reads)
     constraints = [
         Constraint(
             failure.name,
@@ -121,6 +118,17 @@ def optimize(
     search = DesignSearch(DesignSolver(objective, constraints, space, generator), approximations, generator)
     search.run()
     return announce(conclude(search, objective.name, seed))
+
+
+def _warn_of_inputs(space: DesignSpace, quantities: Sequence[Quantity], cost_reads: set[str]) -> None:
+    read = cost_reads.union(*map(names_used, quantities))
+    for name in dict.fromkeys(each.input for each in space.variables if each.input not in read):
+        warn(f'Neither the cost nor any constraint reads "{name}", so its value in the design means nothing.')
+    if fitted := [name for each in quantities if isinstance(each, LimitState) for name in each._fitted]:
+        warn(
+            f"The targets are met with the fitted parameters of {', '.join(dict.fromkeys(fitted))} taken as true. For "
+            "the effect of limited data, run failure_probability on each failure with the design's inputs."
+        )
 
 
 def _checked_pairs(subject_to: object) -> list[tuple[LimitState | System, float]]:
@@ -143,6 +151,10 @@ def _checked_failure(failure: object) -> LimitState | System:
         raise InputError(f"{reprlib.repr(failure)} is not a LimitState or a FaultTree.{advice}")
     if isinstance(failure, System) and not failure._limit_states:
         raise InputError(f'the tree "{failure.name}" has no limit states, so no design changes it.')
+    if any(each.evidence for each in _modes(failure)):
+        raise InputError(
+            f'"{failure.name}" rests on evidence, which optimize cannot take. Use design, to find one value at a time.'
+        )
     return failure
 
 
@@ -172,6 +184,10 @@ def _all_inputs(quantities: Sequence[Quantity]) -> Inputs:
                 )
         values, correlation = values | dict(inputs), correlation | own
     return Inputs(values, {(min(pair), max(pair)): value for pair, value in correlation.items()})
+
+
+def _modes(failure: LimitState | System) -> Sequence[LimitState]:
+    return [failure] if isinstance(failure, LimitState) else failure._limit_states
 
 
 def _logic(failure: LimitState | System, time: float | None) -> PfGiven:

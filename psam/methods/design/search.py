@@ -160,7 +160,7 @@ class DesignSearch:
         corrected, self._audits = self._corrected(), self._audits + 1
         dear = corrected.cost - self.best.cost > _DEAR_RESERVE * self.solver.cost_scale(self.best.cost)
         again = dear and self._audits < _MOST_AUDITS_FOR_COST and self._spare > self._audit_runs
-        if not self.approximations.kriged or (close and not again):
+        if not self.approximations.kriged or (close and not again and not self._needs_survey):
             self._accept(corrected)
             return True
         self.steps.append(f"An audit after {self.ledger.runs:,} runs was not close enough, so learning went on.")
@@ -241,7 +241,7 @@ class DesignSearch:
         before, counts = self.ledger.runs, self._affordable_counts(counts)
         self.residuals = audit(self.best, counts, self.approximations, self.generator)
         self._audited = self.ledger.runs - before
-        return all(each.close_enough for each in self.residuals)
+        return all(each.passed for each in self.residuals)
 
     def _finish_early(self) -> None:
         """Survey and audit with the runs that are left."""

@@ -17,6 +17,7 @@ from psam.base.arrays import Floats, floats
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs
 from psam.inputs.bounded import Uniform
+from psam.inputs.dependence.conditional import Marginal
 from psam.methods.sampling.mixture import squared_norms
 from psam.methods.surrogates.fitting.transforms import DEVIATES, marginal_quantiles
 from psam.response.binding_checks import names_read
@@ -119,6 +120,9 @@ class DesignSpace:
                 x[:, self._columns[name]] = each.from_standard(z[:, self.inputs.names.index(name)])
             else:
                 x[:, self._columns[name]] = each
+        for name, marginal in self.augmented._conditional.items():
+            normal = z[:, self.inputs.names.index(name)]
+            x[:, self.augmented.names.index(name)] = self.augmented._given(marginal, x).from_standard(normal)
         return x
 
     def distances(self, design: Floats, x: Floats, reads: Collection[str]) -> Floats:
@@ -168,7 +172,7 @@ def nominal_values(inputs: Mapping[str, Any]) -> dict[str, float]:
     """The numbers that can be varied, by name: each constant, and each random input's mean and std."""
     values: dict[str, float] = {}
     for name, each in inputs.items():
-        if isinstance(each, Distribution):
+        if isinstance(each, Distribution) and not isinstance(each, Marginal):
             mean, std = each._adjustable_moments()
             values |= {name: mean, f"{name}.mean": mean, f"{name}.std": std}
         elif isinstance(each, int | float) and not isinstance(each, bool):
@@ -178,6 +182,8 @@ def nominal_values(inputs: Mapping[str, Any]) -> dict[str, float]:
 
 def _variable(inputs: Inputs, key: str, bounds: object) -> DesignVariable:
     stated = nominal_values(inputs)
+    if isinstance(inputs.get(str(key).removesuffix(".std")), Marginal):
+        raise InputError(f'vary: "{key}" follows from the formulas of a Conditional. Vary a constant in those.')
     if key not in stated:
         what = "is not a number or a distribution" if key in inputs else 'is not an input, or an input\'s "name.std"'
         raise InputError(f'vary: "{key}" {what}. {checks.suggestion(str(key), stated)}')

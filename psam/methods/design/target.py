@@ -135,7 +135,7 @@ def design(
     if not ndtr(-abs(target)):
         raise InputError(f"beta = {target:g} stands for a probability too small for floating point.")
     variation = Variation(inputs_of(limit_state), input, vary, hold)
-    if analysis == "form" and getattr(limit_state, "evidence", ()):
+    if analysis == "form" and isinstance(limit_state, LimitState) and limit_state.evidence:
         analysis = "failure_probability"  # FORM is the default, and cannot take evidence.
     tree_by_form = analysis == "form" and not isinstance(limit_state, LimitState)
     repeated = RepeatedAnalysis(

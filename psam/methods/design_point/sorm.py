@@ -66,7 +66,7 @@ class SormResult(FormResult):
         ]
         curvatures = Table("Principal curvatures", ["", "curvature"], list(enumerate(self.curvatures, 1)))
         if self.inputs.fields:  # Hundreds of them are next to 0.
-            ranked = sorted(curvatures.rows, key=lambda row: -abs(row[1]))[:_CURVATURES_SHOWN]
+            ranked = sorted(enumerate(self.curvatures, 1), key=lambda row: -abs(row[1]))[:_CURVATURES_SHOWN]
             curvatures = Table("Largest principal curvatures", curvatures.columns, sorted(ranked))
         return [
             Table("Approximations", ["", "pf"], rows),

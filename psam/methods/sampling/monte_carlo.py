@@ -167,10 +167,10 @@ def count_failures(sampling: SamplingRun, counts: Counts, enough: int) -> Probab
 def monte_carlo(model: LimitState, **options: Any) -> MonteCarloResult: ...
 @overload
 def monte_carlo(model: Response, **options: Any) -> ResponseSample: ...
-@analysis
+@analysis  # type: ignore[misc]
 @allows_for_data
 @serves_evidence
-def monte_carlo(  # type: ignore[misc]
+def monte_carlo(
     model: LimitState | Response,
     *,
     samples: int | None = None,

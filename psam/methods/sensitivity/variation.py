@@ -101,7 +101,7 @@ class RepeatedAnalysis:
             checks.choice(f"An option of {analysis}", key, arguments): value
             for key, value in checks.named("options", {} if options is None else options).items()
         }
-        if np.ndim(self.options.get("time")):
+        if np.ndim(self.options.get("time", 0)):
             raise InputError("options: time must be one number, so that each value has one probability.")
         seed = checks.seed(self.options.get("seed", seed))
         first_order = self._fixed.get("first_order") or (analysis == "fpi" and "budget" not in self.options)

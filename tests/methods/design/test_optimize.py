@@ -206,3 +206,18 @@ def test_a_printed_design_can_be_copied():
     for result in best, psam.design(g, "length", pf=PF):
         printed = result.headline().partition("length = ")[2].split(", ")[0]
         assert float(printed.replace(",", "")) == pytest.approx(1000.12645, abs=2e-5)
+
+
+def test_a_variable_may_act_through_a_conditional_input():
+    inputs = Inputs({"a": 1.0, "S": Normal(4, 1.6), "R": psam.Conditional(Normal, mean="10*a + S", std=2)})
+    best = optimize("a", vary={"a": (0.2, 5)}, subject_to=[(LimitState(lambda R: R, inputs), PF)], seed=1)
+    assert best.cost == pytest.approx((3 * math.hypot(1.6, 2) - 4) / 10, rel=0.01)
+    assert best.results[0].alpha["S"]
+
+
+def test_limited_data_and_evidence_are_not_passed_over():
+    fitted = LimitState("R - S", {"R": 12.0, "S": Normal.fit([3.1, 4.2, 5.3, 2.9, 4.4, 3.8])})
+    with pytest.warns(psam.PsamWarning, match="fitted parameters of S taken as true"):
+        least_strength(fitted)
+    with pytest.raises(psam.InputError, match="rests on evidence"):
+        least_strength(MARGIN.given(psam.survived(LimitState("R - 9", INPUTS))))
