@@ -53,7 +53,7 @@ _SCALING_RUNS, _FEWEST_RUNS = 16, 12
 
 
 @dataclass(frozen=True)
-class _Term:
+class _EventAnalysis:
     """The analysis of the event that some modes have all flipped, and every mode's state at some of its failures."""
 
     members: tuple[int, ...]
@@ -115,7 +115,7 @@ class _Union:
         self._modes, self._patterns, self._cov = modes, patterns, cov
         self._generator = np.random.default_rng(seed)
         #: Those of single modes come first, in the modes' order.
-        self.terms: list[_Term] = []
+        self.terms: list[_EventAnalysis] = []
         self.steps: list[str] = []
         self._scales = np.empty(0)
 
@@ -155,7 +155,7 @@ class _Union:
         u, weights, failed = map(np.concatenate, zip(*rows, strict=True))
         return FlippedSamples.among(u, weights, failed, self._modes.at_origin)
 
-    def scores(self, term: _Term) -> Floats:
+    def scores(self, term: _EventAnalysis) -> Floats:
         """The term's share of the change in the top, with a row for each of its failures and a column for each time."""
         numbers = self._patterns.number(term.failed)
         return floats(self._shares(term)[:, None] * (self._patterns.top[numbers] - self._patterns.top[0]))
@@ -187,14 +187,14 @@ class _Union:
     def _pf(self) -> Floats:
         return self.samples().probabilities(self._patterns) @ self._patterns.top
 
-    def _shares(self, term: _Term) -> Floats:
+    def _shares(self, term: _EventAnalysis) -> Floats:
         """At each of a term's failures, its share among the terms that hold that point. The rarer has the more."""
         flipped = term.failed != self._modes.at_origin
         others = [each for each in self.terms if each is not term and each.result.pf]
         rivals = [flipped[:, each.members].all(axis=1) * term.result.pf / each.result.pf for each in others]
         return floats(1 / sum(rivals, start=np.ones(len(flipped))))
 
-    def _scatter(self, term: _Term) -> Floats:
+    def _scatter(self, term: _EventAnalysis) -> Floats:
         """The standard error, by time, that comes from running all the modes at only some of a term's failures."""
         scores = self.scores(term)
         mean, count = term.weights @ scores, len(term.u)
@@ -230,7 +230,7 @@ class _Union:
                     found[members] = np.abs(self._change(members)) * flips[list(members)].min()
         return sorted(found.items(), key=lambda item: -item[1].max())
 
-    def _term(self, members: tuple[int, ...], method: Callable[..., ExploredResult], *, among: int) -> _Term:
+    def _term(self, members: tuple[int, ...], method: Callable[..., ExploredResult], *, among: int) -> _EventAnalysis:
         """Analyse the event that these modes flip, with one part in `among` of the runs that are left."""
         modes, ledger = self._modes, self._modes.ledger
         limit_state, read = _on_own_inputs(self._limit_state(members), modes.evidence)
@@ -244,7 +244,7 @@ class _Union:
         self.steps.append(f"Analysed {self._name(members)}: {result.headline()}. {' '.join(result.steps)}")
         return self._observed(members, result, min(_FIRST_FAILURES if modes.models else math.inf, points))
 
-    def _with_enough_failures(self, term: _Term, *, among: int) -> _Term:
+    def _with_enough_failures(self, term: _EventAnalysis, *, among: int) -> _EventAnalysis:
         """The term, with the modes run at as many of its failures as the top's scatter among them calls for."""
         modes = self._modes
         while True:
@@ -260,7 +260,7 @@ class _Union:
                 term = self._term(term.members, importance_sampling, among=1)
             term = self._observed(term.members, term.result, min(max(2 * wanted, 2 * term.drawn), allowed))
 
-    def _observed(self, members: tuple[int, ...], result: ExploredResult, count: float) -> _Term:
+    def _observed(self, members: tuple[int, ...], result: ExploredResult, count: float) -> _EventAnalysis:
         """The term, after running all the modes at about so many of an analysis's failures."""
         modes, count = self._modes, int(max(min(count, _MOST_FAILURES / self._cov**2), 1))
         u, weights = self._failures(result, count)
@@ -268,7 +268,7 @@ class _Union:
         failed = modes.failed(margins)
         # A point from line sampling or a surrogate stands for a failure, even if it is just short of one.
         failed[:, members] = ~modes.at_origin[list(members)]
-        return _Term(members, result, count, u, weights, failed, bool(np.isnan(margins).any()))
+        return _EventAnalysis(members, result, count, u, weights, failed, bool(np.isnan(margins).any()))
 
     def _failures(self, result: ExploredResult, most: int) -> tuple[Floats, Floats]:
         """At most so many of an analysis's failures, with weights that add up to 1."""
@@ -320,7 +320,7 @@ def _on_own_inputs(limit_state: LimitState, evidence: Sequence[Evidence]) -> tup
     return limit_state.with_inputs(Inputs(values, correlation)), read
 
 
-def _mode(term: _Term, pf: float, at_origin: bool) -> ModeResult:
+def _mode(term: _EventAnalysis, pf: float, at_origin: bool) -> ModeResult:
     result, side = term.result, -1 if at_origin else 1
     ends = [pf, *(1 - end if at_origin else end for end in result.interval)]
     alpha = {name: side * value for name, value in result.alpha.items()}
@@ -328,7 +328,7 @@ def _mode(term: _Term, pf: float, at_origin: bool) -> ModeResult:
     return own if result.pf else replace(own, beta=math.nan)
 
 
-def _alpha(parts: list[tuple[float, _Term]]) -> dict[str, float]:
+def _alpha(parts: list[tuple[float, _EventAnalysis]]) -> dict[str, float]:
     """The analyses' sensitivity factors, each weighted by what its event adds to pf."""
     unit, sums = max(abs(part) for part, _ in parts), dict[str, float]()
     for part, term in parts if unit else ():

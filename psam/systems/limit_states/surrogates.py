@@ -28,8 +28,9 @@ from psam.systems.limit_states.solution import SystemSolution, mode_result, shor
 
 #: A mode's own interval is not given if its cov is above this, as for a gate. Chosen by judgement.
 _WORST_COV = 0.3
-#: A run is unexplained if it lies so many of the kriging's standard deviations below the prediction. By trial.
-_SURPRISING = 3.0
+#: A run is unexplained if it lies so many of the kriging's standard deviations below the prediction, and this share
+#: of the way from there to failure. Chosen by trial on benchmarks/limit_state_trees.py.
+_SURPRISING, _NOTABLE = 3.0, 0.2
 #: Half the width of a 95% interval, in standard errors.
 _Z = 1.96
 
@@ -132,11 +133,12 @@ def _unexplained_drops(learnt: LearntSystem, modes: FailureModes, patterns: Patt
     for mode in np.flatnonzero(matters):
         side, surrogate = -1 if modes.at_origin[mode] else 1, learnt.surrogates[mode]
         if surrogate.by_signs:
-            errors = np.where(margins[mode] <= 0, np.inf, 0.0)
+            wrong = margins[mode] <= 0
         else:
             warped = surrogate.kriging.warp(learnt.margins[mode]) - surrogate.kriging.warp(0.0)
-            errors = side * (means[mode] - warped) / stds[mode]
-        unexplained = (side * means[mode] > 0) & (errors > _SURPRISING) & ~np.isnan(learnt.margins[mode])
+            errors = side * (means[mode] - warped)
+            wrong = errors > np.maximum(_SURPRISING * stds[mode], _NOTABLE * side * means[mode])
+        unexplained = (side * means[mode] > 0) & wrong & ~np.isnan(learnt.margins[mode])
         if unexplained.any() and (drops(learnt.u, margins[mode])[unexplained] > SHARP_DROP).any():
             yield (
                 f'The margin of "{modes.names[mode]}" drops sharply at a run that the kriging does not explain. It may '
