@@ -65,6 +65,7 @@ def test_each_component_is_in_its_place(ccx, element, kind):
     moves = "".join(f"{i + 1},{j + 1},,{value:.8f}\n" for (i, j), value in np.ndenumerate(points @ TENSOR / 2e5))
     field = read_field(ccx(element, points, nodes, f"*STEP\n*STATIC\n*BOUNDARY\n{moves}*EL FILE\nS\n*END STEP\n"))
     assert field.stress[0, 0] == pytest.approx(TENSOR, rel=1e-3)
+    assert ["6-node wedges" in each for each in field.warnings] == [True] * (kind == "wedge")
 
 
 def test_a_mode_shape_is_not_taken_for_the_last_stress(ccx):

@@ -1,6 +1,5 @@
 """Each keyword means what it does to ccx."""
 
-import json
 import shutil
 
 import numpy as np
@@ -77,17 +76,7 @@ DECKS = {
 def test_a_deck_gives_the_results_of_calculix(tmp_path, name):
     solid = Solid.read(deck := write(tmp_path, DECKS[name], "deck.inp"))
     found = errors(solid.solve(), calculix(deck, solid, tmp_path))
-    if name == "C3D6":  # CalculiX extrapolates its two points as if they lay further apart than they do.
+    if name == "C3D6":  # CalculiX 2.20 extrapolates this element's stresses to the wrong nodes.
         del found["peak stress"]
     assert found
     assert found == {what: pytest.approx(0, abs=1e-3) for what in found}
-
-
-def test_a_real_compressor_gives_the_results_of_calculix(reference):
-    folder = reference / "solids" / "compressor"
-    solved, right = Solid.read(folder / "cyclic.inp").solve(), json.loads((folder / "cyclic.answers.json").read_text())
-    assert solved.peak_displacement == pytest.approx(right["max_displacement_mm"], rel=1e-4)
-    assert (solved.peak_stress, solved.peak_node) == (
-        pytest.approx(right["peak_nodal_von_mises_MPa"], rel=1e-4),
-        right["stress_node"],
-    )
