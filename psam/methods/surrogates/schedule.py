@@ -176,4 +176,7 @@ class Schedule:
         if surprises := len(learner.surprises()):
             doubt = f"{surprises} run(s) failed where the kriging predicts safety, so pf may be far higher."
             return estimate.doubted(doubt, (estimate.interval[0], self._plain_interval()[1]))
+        if misses := sum(each.near_misses() for each in learner.surrogates) * (not learner.flipped):
+            doubt = f"{misses} run(s) nearly failed far from the regions that were found, so there may be another."
+            return estimate.doubted(doubt, (estimate.interval[0], self._plain_interval()[1]))
         return replace(estimate, doubts=(*estimate.doubts, *reach_doubt(reach, -float(ndtri(estimate.probability)))))

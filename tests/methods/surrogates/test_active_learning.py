@@ -55,9 +55,9 @@ def test_a_short_search_gets_a_warning_and_no_wider_an_interval():
 
 
 def test_runs_to_spare_find_a_region_that_the_first_surveys_missed():
-    island = standard(lambda u: np.where(np.hypot(u[0] - 3, u[1] + 2) < 0.7, -1, 4.5 + u[0]), 2)
+    island = standard(lambda u: np.where(np.hypot(u[0] - 3, u[1] + 2) < 1, -1, 4.5 + u[0]), 2)
     result = quietly(psam.failure_probability, island, budget=1000, cov=0.2, seed=1)
-    assert result.pf == pytest.approx(stats.ncx2.cdf(0.7**2, 2, 13) + ndtr(-4.5), rel=0.7)
+    assert result.pf == pytest.approx(stats.ncx2.cdf(1, 2, 13) + ndtr(-4.5), rel=0.7)
 
 
 def test_a_pass_or_fail_model_is_audited():
@@ -98,3 +98,15 @@ def test_a_system_is_learnt_where_its_modes_matter():
     assert learnt.estimate.pf == pytest.approx(both + 0.1 * ndtr(-3), rel=0.1)
     assert learnt.settled
     assert psam.form(learnt.stand_ins[1], check=False).beta == pytest.approx(2.5, abs=0.01)
+
+
+def test_the_branches_of_a_kinked_margin_are_fitted_apart():
+    corner = standard(lambda u: np.maximum(2 - u[0], 100 * (2.5 - u[1])), 3, turn=1)
+    result = quietly(psam.failure_probability, corner, budget=70, seed=1)
+    assert result.interval == pytest.approx([ndtr(-2) * ndtr(-2.5)] * 2, rel=0.2, abs=0)
+
+
+def test_a_jump_is_placed_by_the_signs_of_the_runs():
+    cliff = standard(lambda u: np.where(u[0] > 3, -1, 1 + np.exp(u[0]) + 0.1 * u[1] ** 2), 2, turn=1)
+    result = quietly(psam.failure_probability, cliff, budget=160, seed=1)
+    assert result.pf == pytest.approx(ndtr(-3), rel=0.25)

@@ -6,6 +6,8 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 from psam.methods.surrogates.fitting.kriging import Kriging, TrainingData, fit_kriging
+from psam.methods.surrogates.fitting.piecewise import PiecewiseKriging, fit_piecewise
+from psam.methods.surrogates.fitting.process import Process
 from psam.methods.surrogates.fitting.transforms import Coordinates
 
 # All of these were chosen by trial on benchmarks/slow_models.py.
@@ -23,10 +25,11 @@ class CalibratedKriging:
 
     def __init__(self, coordinates: Coordinates, origin: float | None = None) -> None:
         self.coordinates, self._origin = coordinates, origin
-        self.kriging: Kriging
+        self.kriging: Process
         #: Errors of prediction, in predicted standard deviations, the latest last.
         self.errors = np.empty(0)
         self._of_values: Kriging | None = None
+        self._piecewise: PiecewiseKriging | None = None
         self._last_thorough = 0
 
     def fit(self, x: Floats, values: Floats, gradients: Floats | None = None, *, thorough: bool = False) -> None:
@@ -41,7 +44,9 @@ class CalibratedKriging:
         if thorough := thorough or len(x) >= _GROWTH * self._last_thorough:
             self._last_thorough = len(x)
         data = self._data(x, values)._replace(gradients=gradients)
-        self.kriging = self._of_values = fit_kriging(data, self._of_values, thorough=thorough)
+        self._of_values = fit_kriging(data, self._of_values, thorough=thorough)
+        self._piecewise = fit_piecewise(self._of_values, self._piecewise, thorough=thorough)
+        self.kriging = self._piecewise or self._of_values
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """The mean, and the calibrated standard deviation."""

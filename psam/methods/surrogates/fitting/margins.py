@@ -5,19 +5,22 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.methods.surrogates.fitting.calibration import CalibratedKriging
-from psam.methods.surrogates.fitting.kriging import Kriging, TrainingData, fit_kriging
+from psam.methods.surrogates.fitting.classifier import Classifier, fit_classifier
+from psam.methods.surrogates.fitting.process import Process
 from psam.response.response import Quantity
 
 #: The probability of a system's failure for each column of an array that marks its failed modes, a row each.
 PfGiven: TypeAlias = Callable[[Bools], Floats]
 
-#: Above this Brier score for each run, a fit to the signs alone is tried as well. Chosen by trial.
-_POOR_SCORE = 0.02
+# These were chosen by trial on benchmarks/slow_models.py.
+#: No run's sign counts as less likely than this. To displace a fit, another must do better by more than one such run.
+_LEAST_CHANCE, _DECISIVE = 1e-3, 8
+#: A run nearly failed if its margin is below this share of the usual one. A prediction is sure at so many stds.
+_NEAR_MISS, _SURE = 0.02, 4
 
 
 class MarginSurrogate(CalibratedKriging):
@@ -28,21 +31,28 @@ class MarginSurrogate(CalibratedKriging):
 
     level = 0.0
     by_signs = False
-    _of_signs: Kriging | None = None
+    _of_signs: Classifier | None = None
 
     def fit(self, x: Floats, values: Floats, gradients: Floats | None = None, *, thorough: bool = False) -> None:
         super().fit(x, values, gradients, thorough=thorough)
         g = self.kriging.data.values
-        self.by_signs, failed = False, g <= 0
+        was_by_signs, self.by_signs, failed = self.by_signs, False, g <= 0
         if failed.all() or not failed.any():
             return
-        scores, two_valued = _brier_scores(self.kriging), len(np.unique(g)) == 2
-        # A run near the boundary has an uncertain sign under any fit, so only the others count.
-        if two_valued or scores[np.abs(g) >= np.quantile(np.abs(g), 0.4)].mean() > _POOR_SCORE:
-            data = TrainingData(self.coordinates, x, _signed_distances(self.coordinates(x), failed), 0.0, None)
-            self._of_signs = fit_kriging(data, self._of_signs, thorough=self._last_thorough == len(x))
-            if two_valued or _brier_scores(self._of_signs).sum() < scores.sum() / 2:
+        assert self._of_values
+        if self._piecewise and _surprise(self._of_values) + _DECISIVE < _surprise(self._piecewise):
+            self.kriging = self._of_values
+        to_beat = math.inf if len(np.unique(g)) == 2 else _surprise(self.kriging) - _DECISIVE * (not was_by_signs)
+        if to_beat > 0:
+            self._of_signs = fit_classifier(self.kriging.data._replace(gradients=None), self._of_signs)
+            if _surprise(self._of_signs) < to_beat:
                 self.kriging, self.by_signs = self._of_signs, True
+
+    def near_misses(self) -> int:
+        """The runs that nearly failed where a fit to the signs, which cannot see that, is sure of safety."""
+        g = self.kriging.data.values
+        mean, std = self.predict(self.kriging.data.x)
+        return int(np.sum((g > 0) & (g < _NEAR_MISS * np.median(np.abs(g))) & (mean > _SURE * std))) * self.by_signs
 
     def mean(self, x: Floats) -> Floats:
         return self.kriging.mean(x) - self.kriging.warp(0.0)
@@ -55,6 +65,10 @@ class MarginSurrogate(CalibratedKriging):
         """The mean and the standard deviation at each fitted run, as predicted from the other runs."""
         mean, std = self.kriging.left_out()
         return mean - self.kriging.warp(0.0), std
+
+    @property
+    def error_factor(self) -> float:
+        return 1.0 if self.by_signs else super().error_factor
 
     def calibrate(self, x: Floats, values: Floats) -> None:
         if not self.by_signs:
@@ -93,16 +107,8 @@ def on_distinct(pf_given: PfGiven) -> PfGiven:
     return cached
 
 
-def _brier_scores(kriging: Kriging) -> Floats:
-    """For each run, the square of the probability that leave-one-out prediction gives to the wrong sign."""
-    mean, std = kriging.left_out()
-    return floats(ndtr(np.where(kriging.data.values > 0, -1, 1) * (mean - kriging.warp(0.0)) / std) ** 2)
-
-
-def _signed_distances(points: Floats, failed: Bools) -> Floats:
-    """How far each run is from the boundary, taken to lie half way between failed and safe neighbours."""
-    gaps = np.maximum(cdist(points[failed], points[~failed]), 1e-6)
-    g = np.empty(len(points))
-    g[failed] = -(gaps - gaps.min(axis=0) / 2).min(axis=1)
-    g[~failed] = (gaps - gaps.min(axis=1)[:, None] / 2).min(axis=0)
-    return g
+def _surprise(process: Process) -> float:
+    """Minus the log probability of the runs' signs, each as predicted from the other runs."""
+    mean, std = process.left_out()
+    chances = ndtr(np.where(process.data.values > 0, 1, -1) * (mean - process.warp(0.0)) / std)
+    return -float(np.log(np.maximum(chances, _LEAST_CHANCE)).sum())

@@ -10,6 +10,8 @@ from psam.base.arrays import Bools, Floats, floats
 from psam.errors import InputError, ModelError
 from psam.methods.surrogates.fitting.chaos import Chaos, PolynomialBasis
 from psam.methods.surrogates.fitting.kriging import Kriging, TrainingData, fit_kriging
+from psam.methods.surrogates.fitting.piecewise import fit_piecewise
+from psam.methods.surrogates.fitting.process import Process
 from psam.methods.surrogates.fitting.transforms import Warp
 
 Predictor: TypeAlias = Callable[[Floats], Floats]
@@ -43,8 +45,8 @@ class ValidatedFit:
         return float(np.sqrt(np.nan_to_num(ratio, nan=np.inf)))
 
 
-def best_fits(data: TrainingData, name: str) -> tuple[list[ValidatedFit], Kriging]:
-    """The candidate surrogates, the most accurate first; and the kriging, which can tell where it is unsure."""
+def best_fits(data: TrainingData, name: str) -> tuple[list[ValidatedFit], Process]:
+    """The candidate surrogates, the most accurate first; and the better kriging, which can tell where it is unsure."""
     if len(data.values) < LEAST_RUNS:
         raise InputError(f"A surrogate of {name} needs {LEAST_RUNS} runs with a value, but has {len(data.values)}.")
     if not np.isfinite(data.values).all():
@@ -60,7 +62,14 @@ def best_fits(data: TrainingData, name: str) -> tuple[list[ValidatedFit], Krigin
     parts: list[Predictor] = [Kriging(data.subset(kept & kriged), kriging.frame, kriging, tune=tune) for kept in folds]
     fits = [_validated(f"kriging{kriging.warp.words(data.values)}", kriging, parts, data, folds)]
     fits += _chaos_fits(data, folds, kriging.warp)
-    return sorted(fits, key=lambda fit: fit.error), kriging
+    process: Process = kriging
+    if (piecewise := fit_piecewise(kriging, None, thorough=True)) and all(
+        np.bincount(piecewise.branches[kept[kriged]], minlength=len(piecewise.parts)).min() > 1 for kept in folds
+    ):
+        parts = [piecewise.refitted(kept[kriged]) for kept in folds]
+        fits.append(_validated(f"kriging in {len(piecewise.parts)} branches", piecewise, parts, data, folds))
+        process = piecewise if fits[-1].error < fits[0].error else kriging
+    return sorted(fits, key=lambda fit: fit.error), process
 
 
 def _chaos_fits(data: TrainingData, folds: list[Bools], likeliest: Warp) -> Iterator[ValidatedFit]:

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from psam.base.arrays import Floats, floats
 from psam.base.tables import cell_text
 from psam.inputs import Inputs
-from psam.methods.surrogates.fitting.kriging import Kriging, TrainingData
+from psam.methods.surrogates.fitting.process import Process, TrainingData
 from psam.methods.surrogates.fitting.selection import FOLDS, ValidatedFit
 from psam.methods.surrogates.model import SurrogateModel
 from psam.methods.surrogates.stand_in.decisive_points import DecisivePoint, decisive_points
@@ -36,7 +36,7 @@ class GuardedModel(SurrogateModel):
         *,
         fit: ValidatedFit,
         data: TrainingData,
-        kriging: Kriging,
+        kriging: Process,
         lost: int,
     ) -> None:
         super().__init__(name, inputs, read, fit.predict)
