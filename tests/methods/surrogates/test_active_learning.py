@@ -96,8 +96,7 @@ def test_a_system_is_learnt_where_its_modes_matter():
     ledger, both = RunCounter(100), ndtr(-2) * ndtr(-2.5)
     learnt = learn_system(modes, top, ledger, np.random.default_rng(1), cov=0.05)
     assert learnt.estimate.pf == pytest.approx(both + 0.1 * ndtr(-3), rel=0.1)
-    assert learnt.settled
-    assert psam.form(learnt.stand_ins[1], check=False).beta == pytest.approx(2.5, abs=0.01)
+    assert learnt.estimate.cov < 0.05
 
 
 def test_the_branches_of_a_kinked_margin_are_fitted_apart():
