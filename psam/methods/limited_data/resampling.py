@@ -63,7 +63,9 @@ def with_second_sample(result: Any, again: Callable[[Inputs, int], Any], budget:
     if not (space := ParameterSpace.of_inputs(inputs, inputs.names)):
         return result
     wide, sampled = widened(inputs, space), result
-    if not hardly_wider(inputs, wide):
+    if not hardly_wider(inputs, wide) and budget - result.runs < result.runs / 2:
+        doubts.append("too few runs were left to look there")
+    elif not hardly_wider(inputs, wide):
         sampled, runs = analysed_again(
             partial(again, wide, int(min(result.runs, budget - result.runs))), result.runs, doubts
         )
