@@ -94,6 +94,10 @@ from .systems import at_least as at_least
 from .systems import not_ as not_
 from .systems import read_tree as read_tree
 from .systems import write_tree as write_tree
+
+__version__: str
+from .life.allowables.basis_value import allowable as allowable
+from .life.allowables.result import Allowable as Allowable
 from .systems.mesh_refinement import MeshError as MeshError
 from .systems.mesh_refinement import mesh_error as mesh_error
 

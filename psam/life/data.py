@@ -1,5 +1,6 @@
 """Life data: how many units failed between which ages."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +15,8 @@ from psam.errors import InputError
 
 # Lives within this share of the data's range count as tied, and must outnumber those in the next 3% (chosen by trial).
 _TIE_WIDTH, _NEIGHBOUR_WIDTH = 1e-3, 0.03
+# With this many cells across the range of ln(age), merging rows changes the scatter by under 1 part in 10,000.
+_CELLS = 1000
 
 
 @dataclass(frozen=True)
@@ -168,6 +171,26 @@ class LifeData:
         if name not in self.covariates:
             raise InputError(f'The data have no column "{name}". {checks.suggestion(str(name), self.covariates)}')
         return self.covariates[name]
+
+    def _heading(self, name: str) -> str:
+        """The column that a name stands for, in any letter case and with or without its unit in brackets."""
+        alike = [each for each in self.covariates if re.sub(r" ?[(\[].*", "", each).casefold() == name.casefold()]
+        return alike[0] if name not in self.covariates and len(alike) == 1 else name
+
+    def _condensed(self) -> "LifeData":
+        """Many rows as few, without the covariates: rows in the same narrow cells of age merge at their mean."""
+        if len(self) <= _CELLS:
+            return self
+        columns = np.array([self.lower, self.upper, self.entry])[:, self.count > 0]
+        count, inside = self.count[self.count > 0], (columns > 0) & np.isfinite(columns)
+        logs = np.log(columns, where=inside, out=np.full_like(columns, np.nan))
+        scaled = (logs - np.nanmin(logs)) / (np.nanmax(logs) - np.nanmin(logs) or 1)
+        cells = np.nan_to_num(1 + _CELLS * scaled).astype(np.int64)
+        keys = 2 * np.ravel_multi_index(tuple(cells), (_CELLS + 2,) * 3) + (columns[0] == columns[1])
+        group = np.unique(keys, return_inverse=True)[1]
+        units = np.bincount(group, count)
+        lower, upper, entry = (np.bincount(group, count * ages) / units for ages in columns)
+        return LifeData(lower=lower, upper=upper, count=units, entry=entry, name=self.name, unit=self.unit)
 
     def _subset(self, where: Bools, name: str, by: str) -> "LifeData":
         source = self._source

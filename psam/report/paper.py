@@ -11,6 +11,7 @@ from psam.base.tables import with_unit
 from psam.life.fitting.kaplan_meier_turnbull import estimate
 from psam.life.fitting.result import LifeFit
 from psam.life.likelihood.families import Family
+from psam.life.nonlinear.result import ModelFit
 from psam.report.axes import probability_scale
 
 _MOST_POINTS = 300
@@ -36,20 +37,28 @@ def points_of(fit: LifeFit) -> Points:
     data, family = fit.data, fit._family
     if not fit.failures:
         return Points(np.empty(0), np.empty(0), "")
-    used, columns = data.count > 0, [np.maximum(data.lower, data.entry), data.upper, data.entry]
+    columns = [np.maximum(data.lower, data.entry), data.upper, data.entry]
     if fit._terms.names:
         shift = fit._solution.coefficients[1:] @ (fit._terms.at(fit.at)[1:, None] - fit._terms.of_data(data))
         moved = (np.maximum(family.to_time(family.to_axis(ages) + shift), 1e-300) for ages in columns)
         columns = [np.where(ages > 0, there, 0) for ages, there in zip(columns, moved, strict=True)]
-    lower, upper, entry = (ages[used] for ages in columns)
-    steps = estimate(lower, upper, entry, data.count[used])
+    lower, upper, entry = columns
+    return data_points(lower, upper, entry, data.count, fit.reliability)
+
+
+def data_points(
+    lower: Floats, upper: Floats, entry: Floats, count: Floats, reliability: Callable[[float], float]
+) -> Points:
+    """The nonparametric estimate. With late entry, `reliability` supplies the failures before the first entry."""
+    lower, upper, entry, count = (column[count > 0] for column in (lower, upper, entry, count))
+    steps = estimate(lower, upper, entry, count)
     # Each age at which a failure was seen gets a point: halfway up the step for an exact time, else at its top.
     times = np.unique(upper[np.isfinite(upper)])
     levels, exact = np.append(0, steps.probabilities), np.isin(times, steps.times[steps.starts == steps.times])
     step = np.searchsorted(steps.times, times, "right")
     failed = np.where(exact, (levels[step] + levels[step - 1]) / 2, levels[step])
     if steps.given:
-        failed = 1 - fit.reliability(steps.given) * (1 - failed)
+        failed = 1 - reliability(steps.given) * (1 - failed)
     shown = np.flatnonzero((step > 0) & (failed < 1 - 1e-12))
     shown = shown[thinned(len(shown))]
     return Points(times[shown], failed[shown], steps.estimator)
@@ -86,13 +95,14 @@ class Paper:
         times = self._times(200)
         self.axes.plot(times, probability(times), style, color=colour, label=label)
 
-    def fit(self, fit: LifeFit, colour: str, label: str, band: str = "") -> None:
+    def fit(self, fit: LifeFit | ModelFit, colour: str, label: str, band: str = "") -> None:
         """The fitted line, between its bounds. With no failures there is only the upper one."""
-        times = self._times(7 if len(fit.data) > _MANY_ROWS else 13 if fit.dist == "weibull3" else 25)
+        quick = isinstance(fit, LifeFit) and fit.dist != "weibull3"
+        times = self._times(7 if len(fit.data) > _MANY_ROWS else 25 if quick else 15)
         lower, upper = np.transpose([fit.probability_bounds(time) for time in times])
         # Far off the paper, an open bound would bend the band's edge.
         floor, ceiling = self._levels[0] ** 3, 1 - (1 - self._levels[1]) ** 3 / 100
-        if not fit.failures:
+        if not fit.data.failures:
             self.axes.plot(times, upper, "--", color=colour, label=f"{label}: upper bound")
             return
         self.curve(fit.probability, colour, label)

@@ -84,3 +84,8 @@ def test_a_failure_has_its_status_and_message(cli, data, text, options, status, 
 def test_check_says_what_a_data_file_holds(cli, data):
     assert "6 units, of which 5 failed" in cli("check", data()).stdout
     assert cli("check", data(LIVES + "x,F,1,a\n")).exit_code == 2
+
+
+def test_modes_and_a_forecast(results):
+    modes, forecast = results("--by-mode", "Lot", "--shape", 1, "--life", 0.1, "--ahead", 1)
+    assert (modes["mean"], forecast["expected"][0]) == pytest.approx((51, -math.expm1(-1 / 51)))

@@ -24,6 +24,13 @@ RESULTS = {
     "ranks": lambda: life.rank_regression(EXACT),
     "johnson": lambda: life.johnson_weibull(times=[9, 12, 15], failures=[1, 2, 6], size=82, modes={"wear": 3}),
     "k of n": lambda: life.at_most(life.fit(EXACT), k=1, n=5),
+    "allowable": lambda: psam.allowable(TIMES, "A", "lognormal", ["a", "$b^"] * 4),
+    "modes": lambda: life.fit_modes(EXACT, "lot").without("a"),
+    "defective": lambda: life.fit_defective(INSPECTED),
+    "forecast": lambda: life.forecast(psam.Exponential(mean=50), 10, fleet=TIMES),
+    "s-n": lambda: life.fit_sn(
+        LifeData(lower=TIMES, covariates={"stress": 9.0 - np.arange(8)}), limit="none", stresses=[4]
+    ),
     "steps": lambda: life.nonparametric(INSPECTED),
     "study": lambda: life.covariate_study(
         psam.Response("exp(a - b + u)", INPUTS), {"a": (0, 1), "b": (0, 1)}, samples=30, dist="lognormal", seed=1

@@ -113,3 +113,95 @@ def test_check_finds_a_fault_before_anything_runs(study_file, cli, old, new, mes
     with pytest.raises(psam.InputError, match=message):
         psam.run_study(path := study_file(FIT.replace(old, new), field_csv=FIELD))
     assert cli("check", path).exit_code == 2
+
+
+@pytest.mark.filterwarnings("ignore:.*every value is positive")
+def test_an_allowable_comes_from_a_file_or_from_a_list(study_file):
+    study = """
+[[analysis]]
+method = "allowable"
+file = "coupons.csv"
+basis = "A"
+
+[[analysis]]
+method = "allowable"
+values = [9, 10, 11]
+"""
+    results = psam.run_study(study_file(study, coupons_csv="Strength [MPa]\n9\n10\n11\n"))
+    assert [each.value for each in results] == pytest.approx([10 - 10.553, 10 - 6.155], abs=1e-3)
+
+
+def test_an_sn_fit_gives_a_curve_for_miners_rule_a_strength_and_a_life(study_file):
+    study = """
+[data]
+tests = { lower = [50, 200, 50, 200, 400, 1600, 400, 1600], covariates = { stress = [4, 4, 4, 4, 2, 2, 2, 2] } }
+
+[loads]
+duty = { blocks = [[-2, 2, 80]] }
+
+[fatigue]
+median = { of = "sn", probability = 0.5 }
+strength = { of = "sn", life = 800 }
+
+[inputs]
+R = "strength"
+N = "at_4.distribution"
+
+[failures]
+weak = "R < 2"
+short = "N < 50"
+
+[[analysis]]
+name = "sn"
+method = "fit_sn"
+of = "tests"
+limit = "none"
+probabilities = []
+
+[[analysis]]
+name = "at_4"
+method = "life_at_stress"
+of = "sn"
+stress = 4
+
+[[analysis]]
+method = "miner"
+of = "duty"
+curve = "median"
+
+[[analysis]]
+method = "form"
+of = "weak"
+
+[[analysis]]
+method = "form"
+of = "short"
+"""
+    *_, damage, weak, short = psam.run_study(study_file(study))
+    assert (damage.damage, weak.beta, short.beta) == pytest.approx((0.1, 0, 1), abs=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore::psam.errors.PsamWarning")
+def test_modes_can_be_eliminated_and_a_fleet_forecast(study_file):
+    study = """
+[[analysis]]
+name = "modes"
+method = "fit_modes"
+of = "field"
+mode = "lot"
+shape = 1
+
+[[analysis]]
+method = "without_modes"
+of = "modes"
+modes = ["a"]
+
+[[analysis]]
+method = "forecast"
+of = "seal_life"
+ahead = 10
+new = [[0, 9]]
+"""
+    _, both, left, forecast = psam.run_study(study_file(FIT + study, field_csv=FIELD))
+    assert (both.mean, left.mean) == pytest.approx((255 / 5, 255 / 2))
+    assert forecast.expected == pytest.approx(-10 * math.expm1(-10 / 51))

@@ -31,8 +31,13 @@ _READING = {
 }
 # The options that each kind of analysis heeds, beside those for reading.
 _MODEL = {"dist", "shape", "confidence"}
+_POPULATIONS = {"dist", "confidence", "probabilities", "times", "ahead"}
 _HEEDED = {
-    "": _MODEL | {"covariates", "terms", "at", "bounds", "side", "probabilities", "times", "test", "seed"},
+    "": _MODEL | {"covariates", "terms", "at", "bounds", "side", "probabilities", "times", "test", "seed", "ahead"},
+    "mixture": _POPULATIONS | {"mixture"},
+    "defective": _POPULATIONS | {"defective"},
+    "by_mode": _POPULATIONS | {"by_mode", "shape"},
+    "sn": {"sn", "dist", "confidence", "probabilities"},
     "compare": _MODEL | {"compare"},
     "rank_regression": {"rank_regression", "dist", "probabilities", "times"},
     "johnson": {"johnson", "modes"},
@@ -65,6 +70,11 @@ def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
 @click.option("--test", is_flag=True, help="Also test the goodness of the fit.")
 @click.option("--seed", type=int, help="For the simulated p-values of --test and --dist best.")
 @click.option("--compare", metavar="COLUMN", help="Test whether the two groups that this column marks differ.")
+@click.option("--ahead", type=float, multiple=True, metavar="T", help="Forecast the survivors' failures within T.")
+@click.option("--mixture", is_flag=True, help="Fit a mixture of two populations.")
+@click.option("--defective", is_flag=True, help="Fit a life that only a defective share of the units has.")
+@click.option("--by-mode", metavar="COLUMN", help="Fit the competing failure modes that this column names.")
+@click.option("--sn", metavar="COLUMN", help="Fit an S-N curve with a random fatigue limit to this column of stress.")
 @click.option("--rank-regression", is_flag=True, help="Fit by rank regression, not maximum likelihood.")
 @click.option("--johnson", is_flag=True, help="The Johnson-Weibull analysis; it needs --time, --failures and --size.")
 @click.option(
@@ -97,7 +107,8 @@ def _kind(given: dict[str, Any]) -> str:
     kind = next((name for name in _HEEDED if name in given), "")
     for name in sorted(given.keys() - _HEEDED[kind]):
         raise click.UsageError(f"{flags[name]} {f'does not go with {flags[kind]}' if kind else 'needs --johnson'}.")
-    given.pop("rank_regression", None)
+    for flag in ("rank_regression", "mixture", "defective"):
+        given.pop(flag, None)
     return kind
 
 
@@ -116,7 +127,18 @@ def _analyse(path: Path, reading: dict[str, Any], given: dict[str, Any], kind: s
                 f'--compare needs a column with two different values, but "{column}" has {len(groups)}.'
             )
         return [life.compare(groups[0], groups[1], **given)]
-    return _fit(data, given)
+    if kind == "sn":
+        return [life.fit_sn(data, given.pop("sn"), **given)]
+    ahead = given.pop("ahead", ())
+    results: list[Any] = []
+    if kind == "by_mode":
+        results += [life.fit_modes(data, given.pop("by_mode"), **given)]
+    else:
+        results += [getattr(life, f"fit_{kind}")(data, **given)] if kind else _fit(data, given)
+    if ahead:
+        spec = {name: given[name] for name in ("confidence", "side") if name in given}
+        results.append(life.forecast(results[0], ahead, **spec))
+    return results
 
 
 def _fit(data: LifeData, given: dict[str, Any]) -> list[Result]:

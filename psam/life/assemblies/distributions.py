@@ -88,7 +88,7 @@ class Series(HazardDistribution):
         total = sum(count for _, count in self._kinds)
         soonest = reduce(np.minimum, [_age(part, hazard / total) for part in self._parts])
         latest = reduce(np.minimum, [_age(part, hazard / count) for part, count in self._kinds])
-        return (bisected if self._many else _invert)(self._hazard, hazard, soonest, latest)
+        return (bisected if self._many else invert)(self._hazard, hazard, soonest, latest)
 
     def _pdf(self, x: Floats) -> Floats:
         survival = self._sf(x)
@@ -178,7 +178,7 @@ class Mission(DerivedDistribution):
 
     def _score(self, x: Floats) -> Floats:
         scores = np.clip(np.broadcast_arrays(*(part.to_standard(x) for part in self._parts)), -40, 40)
-        return (bisected if self._many else _invert)(self._from_standard, x, scores.min(axis=0), scores.max(axis=0))
+        return (bisected if self._many else invert)(self._from_standard, x, scores.min(axis=0), scores.max(axis=0))
 
     def _cdf(self, x: Floats) -> Any:
         return special.ndtr(self._score(x))
@@ -209,7 +209,7 @@ def _age(part: Distribution, hazard: Floats) -> Floats:
     return np.where(hazard < math.log(2), part.ppf(-np.expm1(-hazard)), part.isf(np.exp(-hazard)))
 
 
-def _invert(rising: Callable[[Floats], Floats], target: Floats, low: Floats, high: Floats) -> Floats:
+def invert(rising: Callable[[Floats], Floats], target: Floats, low: Floats, high: Floats) -> Floats:
     """Where a function meets the target. An end that meets it already, to rounding, is the answer."""
     from scipy.optimize.elementwise import find_root
 

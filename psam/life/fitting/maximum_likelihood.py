@@ -20,6 +20,7 @@ from psam.life.likelihood.families import Family, family_named
 from psam.life.likelihood.maximise import Solution
 from psam.life.likelihood.no_failures import NoFailures
 from psam.life.likelihood.quantities import LifeQuantities
+from psam.life.populations.hidden import hidden_populations
 from psam.life.results import PROBABILITIES
 
 # The probability of a negative life, and the share failed before any unit was watched, beyond which a fit warns.
@@ -107,7 +108,7 @@ def fit(
     progress.report(0)
     result = unchecked_fit(data, family, shape, model, spec)
     result = replace(result, at=None if at is None else dict(at), probabilities=probabilities, times=times)
-    return announce(with_warnings(result))
+    return announce(with_population_check(with_warnings(result)))
 
 
 def unchecked_fit(
@@ -167,6 +168,14 @@ def _solve(data: LifeData, family: Family, sigma: float | None, terms: Terms) ->
 def with_warnings(result: LifeFit) -> LifeFit:
     """The fit with its warnings, which then pass to every life that follows from it."""
     return replace(result, warnings=tuple(cautions(result)))
+
+
+def with_population_check(result: LifeFit) -> LifeFit:
+    """The fit, with a warning if it hides a mixture or a defective share."""
+    if result.dist not in ("weibull", "lognormal") or result._terms.names or result.fixed_shape:
+        return result
+    assert isinstance(result._solution, Solution)
+    return replace(result, warnings=(*result.warnings, *hidden_populations(result._solution, result.data)))
 
 
 def cautions(result: LifeFit) -> Iterator[str]:

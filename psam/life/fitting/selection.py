@@ -13,7 +13,7 @@ from psam.errors import InputError, NoEstimateError
 from psam.life.covariates.terms import Terms
 from psam.life.data import LifeData, life_data
 from psam.life.fitting.goodness import SimulatedTest, simulated_tests, why_untestable
-from psam.life.fitting.maximum_likelihood import unchecked_fit, with_warnings
+from psam.life.fitting.maximum_likelihood import unchecked_fit, with_population_check, with_warnings
 from psam.life.fitting.result import LifeFit
 from psam.life.likelihood.families import family_named
 
@@ -148,6 +148,7 @@ def ranked(data: LifeData, dists: Sequence[str], model: Terms, seed: int) -> Ran
     if not fits:
         raise NoEstimateError(next(iter(refused.values())))
     fits.sort(key=lambda fit: fit.aic)
+    fits[0] = with_population_check(fits[0])
     support = np.exp([(fits[0].aic - fit.aic) / 2 for fit in fits])
     tests = [None if why_untestable(fit) else simulated_tests(fit, _SAMPLES, seed)[0] for fit in fits]
     candidates = tuple(

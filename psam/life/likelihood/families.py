@@ -70,3 +70,8 @@ def family_named(dist: object) -> Family:
     if isinstance(dist, str):
         dist = dist.casefold().replace("-", "_").replace(" ", "_")
     return FAMILIES[checks.choice("dist", "gumbel_min" if dist == "extreme_value" else dist, FAMILIES)]
+
+
+def logarithmic_family(dist: object) -> Family:
+    """The Weibull or the lognormal family, for the models that take no other."""
+    return FAMILIES[checks.choice("dist", dist.casefold() if isinstance(dist, str) else dist, ("weibull", "lognormal"))]

@@ -68,6 +68,11 @@ def unit_of(sheet: Sheet, name: str) -> str:
     return sheet.units.get(name) or understood(name)[1]
 
 
+def role_of(heading: str) -> str:
+    """The role that a heading is known to stand for, if any."""
+    return next((role for role, names in _KNOWN.items() if understood(heading)[0] in names), "")
+
+
 def is_known(heading: str) -> bool:
     return not heading[0].isdigit() and understood(heading)[0] in _ALL_KNOWN
 
@@ -101,6 +106,12 @@ def column_named(sheet: Sheet, name: str) -> str:
     if not matches:
         raise InputError(f"{sheet.path}: there is no column {quoted(name)}. {checks.suggestion(name, sheet.columns)}")
     return matches[0]
+
+
+def ignored(sheet: Sheet, ignore: object) -> list[str]:
+    """The headings of the columns that the argument `ignore` names."""
+    names = [ignore] if isinstance(ignore, str) else checks.listed("ignore", ignore)
+    return [column_named(sheet, checks.text("Each of ignore", name)) for name in names]
 
 
 def assign(sheet: Sheet, given: Mapping[str, str | None], ignored: Collection[str]) -> dict[str, str]:

@@ -102,8 +102,7 @@ def read(
         if not isinstance(name, str | None):
             raise InputError(f"{role} must be text, not {name!r}.")
     table = _open_lives(path, sheet, given)
-    listed = [ignore] if isinstance(ignore, str) else checks.listed("ignore", ignore)
-    ignored = [columns.column_named(table, checks.text("Each of ignore", name)) for name in listed]
+    ignored = columns.ignored(table, ignore)
     roles = columns.assign(table, given, ignored)
     unused = [name for name in table.columns if name not in roles.values() and name not in ignored]
     ambiguous_columns.check_columns(table, roles, given, unused)
@@ -134,6 +133,8 @@ def read(
         for name in unused:
             if name not in warned and not ambiguous_columns.ruled_out(table, given, name):
                 check(name, kept[name])
+    if isinstance(failed, list | tuple) and len(failed) > 1:
+        kept[roles["status"]] = table.columns[roles["status"]]  # It names the failure modes.
     if "failures" in roles:
         lives = _inspected_sets(table, roles, numbers, lives, size)
         kept, rows = {name: np.tile(values, 2) for name, values in kept.items()}, np.tile(rows, 2)

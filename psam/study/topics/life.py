@@ -1,11 +1,13 @@
-"""`[data]`, and the analyses of life data."""
+"""`[data]`, `[fatigue]`, and the analyses of life data and of allowables."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import psam
 from psam import life
 from psam.base import checks
 from psam.base.results import Result
@@ -15,12 +17,14 @@ from psam.study.registry import analysis, file_check, offer, section
 from psam.study.schema import Unbounded
 
 if TYPE_CHECKING:
-    from psam.life import JohnsonWeibull, LifeData
+    from psam.inputs import Distribution
+    from psam.life import JohnsonWeibull, LifeData, ModesFit, SNCurve, SNFit
 
 offer("life.nonparametric", "life.goodness_of_fit")
 # Each of these reports its progress once it has checked its arguments, or is quick, so validation may call it.
 offer("life.fit", "life.rank_regression", "life.rank_distributions", "life.compare", rehearse=True)
 offer("life.series", "life.mission", "life.at_most", "life.remaining_life", "life.covariate_study", rehearse=True)
+offer("life.fit_sn", "life.fit_modes", "life.fit_mixture", "life.fit_defective", "life.forecast", rehearse=True)
 
 
 @section("data", short="file")
@@ -67,8 +71,42 @@ def johnson_weibull(
 
 
 @analysis("without_modes")
-def without_modes(of: JohnsonWeibull, *, modes: Sequence[str]) -> Result:
+def without_modes(of: JohnsonWeibull | ModesFit, *, modes: Sequence[str]) -> Result:
     return of.without(*modes)
+
+
+@analysis("life_at_stress")
+def life_at_stress(
+    of: SNFit, *, stress: float, probabilities: Sequence[float] | None = None, times: Sequence[float] = ()
+) -> Result:
+    """The life at one stress of an S-N fit, whose `distribution` can be an input or an event."""
+    return replace(of.at(stress), probabilities=probabilities or of.probabilities, times=times)
+
+
+@section("fatigue")
+def from_sn_fit(
+    *, of: SNFit, probability: float | None = None, confidence: float | None = None, life: float | None = None
+) -> SNCurve | Distribution:
+    """From an S-N fit: the curve of one `probability` for Miner's rule, or the strength at a `life` as an input."""
+    if life is None and probability is not None:
+        return of.curve(probability, confidence)
+    if life is None or (probability, confidence) != (None, None):
+        raise InputError('give either "probability", with or without "confidence", or else "life".')
+    return of.strength(life)
+
+
+@analysis("allowable", like=lambda: psam.allowable, rehearse=True)
+def allowable(
+    *,
+    file: Path | None = None,
+    values: Sequence[float] | None = None,
+    batches: str | Sequence[str | int] | None = None,
+    **options: Any,
+) -> Result:
+    """The basis value of `values`, or of a column of `file`."""
+    if (file is None) == (values is None):
+        raise InputError('give either "file" or "values".')
+    return psam.allowable(file or values or [], batches=batches, **options)
 
 
 def _offer_value(method: str, title: str) -> None:

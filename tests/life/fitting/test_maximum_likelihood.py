@@ -135,7 +135,7 @@ def test_a_fit_that_should_not_be_trusted_says_so():
         life.fit(LifeData(lower=100 * np.sqrt(1 + stats.expon.ppf(np.arange(0.5, 20) / 20)), entry=100))
     with pytest.warns(psam.PsamWarning, match="below zero"):
         life.fit(LifeData(lower=[1, 2, 4, 8, 30]), "normal")
-    with pytest.warns(psam.PsamWarning, match="scatter about the fit|contradicts the inspection"):
+    with pytest.warns(psam.PsamWarning, match="scatter about the fit|contradicts the inspection|two populations"):
         life.fit(
             LifeData(
                 lower=[0] * 4 + [1, 2, 3, 4], upper=[1, 2, 3, 4] + [INF] * 4, count=[5, 60, 10, 70, 95, 40, 90, 30]

@@ -12,7 +12,7 @@ from psam.base.arrays import floats
 from psam.base.tables import cell_text, with_unit
 from psam.report.axes import number_label
 from psam.report.bars import shortened
-from psam.report.plots.life import condition_text, placed, probability_plot, with_legend
+from psam.report.plots.life.fits import condition_text, placed, probability_plot, with_legend
 from psam.report.registry import figures
 from psam.report.style import BLUE, GREEN, GREY, RED, blank_figure, new_figure
 

@@ -1,0 +1,1 @@
+"""Design allowables: A- and B-basis values from tests of strength."""

@@ -1,0 +1,1 @@
+"""Forecasts of the failures in a fleet."""
