@@ -98,7 +98,7 @@ def fit_sn(
     fractions = array_checks.fractions("probabilities", probabilities).ravel()
     progress.report(0)
 
-    search = _Search(family, data, loads / tested[-1], stress)
+    search = CurveSearch(family, data, loads / tested[-1], stress)
     fit = SNFit(
         of=data.name,
         unit=data.unit,
@@ -133,7 +133,7 @@ def _stresses(data: LifeData, column: str, limit: str) -> Floats:
     return floats(values)
 
 
-class _Search:
+class CurveSearch:
     """The search for the peak of the likelihood, which starts from the straight line."""
 
     def __init__(self, family: Family, data: LifeData, stresses: Floats, name: str) -> None:
@@ -172,7 +172,7 @@ class _Search:
         return [a + b * math.log1p(-limit), b, sigma, limit, _START_SPREAD]
 
 
-def _cautions(fit: SNFit, search: _Search) -> Iterator[str]:
+def _cautions(fit: SNFit, search: CurveSearch) -> Iterator[str]:
     region, edges = fit._region, fit._region.at_limit(fit._region.theta)
     if fit.limit != "none" and 2 * (region.log_likelihood - search.line.log_likelihood) < _ESTABLISHED:
         yield (
@@ -197,7 +197,7 @@ def _cautions(fit: SNFit, search: _Search) -> Iterator[str]:
         yield "At some stresses the lives lie off the curve by more than chance allows. Look at the plot."
 
 
-def _misfit(fit: SNFit, search: _Search) -> float:
+def _misfit(fit: SNFit, search: CurveSearch) -> float:
     """The p-value of the failures in each range of stress against the number that the fitted hazard expects."""
     rows = search.rows
     failed = np.isfinite(rows.upper)

@@ -16,7 +16,7 @@ from psam.errors import InputError
 from psam.inputs import Distribution, as_distribution
 from psam.life.data import LifeData, life_data
 from psam.life.fitting.result import LifeFit
-from psam.life.fleets.failure_count import FailureCount, Fleet
+from psam.life.fleets.future_failures import FutureFailures, UnitsAtRisk
 from psam.life.fleets.plausible_lives import PlausibleLives, plausible_lives
 from psam.life.likelihood.confidence import Confidence
 from psam.life.nonlinear.result import ModelFit
@@ -64,7 +64,7 @@ class Forecast(Result):
     new: int
     unit: str
     _lives: PlausibleLives = field(repr=False, compare=False)
-    _fleet: Fleet = field(repr=False, compare=False)
+    _fleet: UnitsAtRisk = field(repr=False, compare=False)
 
     def heading(self) -> str:
         return "Forecast of failures" + (f" for {self.of}" if self.of else "")
@@ -157,7 +157,7 @@ def forecast(
     units = _units(life, data, usage, new)
     progress.report(0)
     lives = plausible_lives(life)
-    counts = [FailureCount(lives, units, time) for time in times.tolist()]
+    counts = [FutureFailures(lives, units, time) for time in times.tolist()]
 
     def shaped(values: list[Any]) -> Any:
         return tuple(values) if np.ndim(ahead) else values[0]
@@ -199,7 +199,7 @@ def _fleet_data(fit: Any, fleet: object) -> LifeData:
     return fleet
 
 
-def _units(life: object, data: LifeData, usage: float | str, new: object) -> Fleet:
+def _units(life: object, data: LifeData, usage: float | str, new: object) -> UnitsAtRisk:
     """The survivors, and after them the new units."""
     starts, numbers = _new_units(new)
     running = np.isinf(data.upper) & (data.count > 0)
@@ -215,7 +215,7 @@ def _units(life: object, data: LifeData, usage: float | str, new: object) -> Fle
     x = np.empty((0, len(rates) + len(starts)))
     if isinstance(life, LifeFit) and life._terms.names:
         x = np.hstack([_terms(life, data, running), *(life._terms.at(life.at)[1:, None] for _ in starts)])
-    return Fleet(
+    return UnitsAtRisk(
         age=np.append(data.lower[running], np.zeros_like(starts)),
         count=np.append(data.count[running], numbers),
         usage=np.append(rates, np.full_like(starts, usual)),

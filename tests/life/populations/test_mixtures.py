@@ -89,10 +89,11 @@ def test_populations_that_the_data_do_not_show_are_not_claimed():
     with pytest.raises(psam.NoEstimateError, match="no two populations"):
         life.fit_mixture(LifeData(lower=[1, 2, 3, 5, 8, 9]))
     late = LATE[:12] / 10 + 455
-    with pytest.warns(psam.PsamWarning, match="the other units may fail too"):
+    with pytest.warns(psam.PsamWarning, match="the other units may fail too|any unit is free") as caught:
         life.fit_defective(
             LifeData(lower=[*EARLY / 30, *late, 500], upper=[*EARLY / 30, *late, INF], count=[1] * 27 + [33])
         )
+    assert "may fail too" in str(caught[-1].message)
 
 
 @pytest.mark.filterwarnings("ignore:.*With only")

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 
 @figures("Forecast")
 def forecast_figures(result: Forecast) -> Iterator[Figure]:
-    from psam.life.fleets.failure_count import FailureCount
+    from psam.life.fleets.future_failures import FutureFailures
 
     figure, axes = new_figure(result.heading(), x=with_unit("Time from now", result.unit), y="Failures from now on")
     times = np.linspace(0, np.max(result.ahead), 11)
-    counts = [FailureCount(result._lives, result._fleet, time) for time in times[1:]]
+    counts = [FutureFailures(result._lives, result._fleet, time) for time in times[1:]]
     expected = [0, *(count.expected for count in counts)]
     lower, upper = np.transpose([(0, 0), *(count.prediction_bounds(result._spec) for count in counts)])
     axes.plot(times, expected, color=BLUE, label="Expected")

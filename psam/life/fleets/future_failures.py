@@ -16,7 +16,7 @@ _MOST_ROWS = 500
 
 
 @dataclass(frozen=True)
-class Fleet:
+class UnitsAtRisk:
     """Rows of `count` units of one `age`, which start to run at the time `start` and age by `usage` in unit time."""
 
     age: Floats
@@ -39,7 +39,7 @@ class Fleet:
             # A unit that is older than a life allows fails at once.
             return np.where(before > -1e300, -np.expm1(np.minimum(after - before, 0)), 1.0)
 
-    def sampled(self, chances: Floats) -> "Fleet":
+    def sampled(self, chances: Floats) -> "UnitsAtRisk":
         """Fewer rows, each of which stands for an equal share of the expected failures."""
         if len(self.age) <= _MOST_ROWS or not chances.any():
             return self
@@ -52,10 +52,10 @@ class Fleet:
         )
 
 
-class FailureCount:
+class FutureFailures:
     """The number of failures within the time `ahead`, over both the fleet's chance and the fit's uncertainty."""
 
-    def __init__(self, lives: PlausibleLives, fleet: Fleet, ahead: float) -> None:
+    def __init__(self, lives: PlausibleLives, fleet: UnitsAtRisk, ahead: float) -> None:
         self._lives, self._fleet, self._ahead = lives, fleet, ahead
         #: Each row's probability of failure, by the fit's estimates.
         self.chances = fleet.chances(lives, lives.estimate, ahead)
