@@ -17,7 +17,8 @@ _TOPICS = {
     "psam.structures": "Parts",
     "psam.materials": "Materials",
     "psam.damage": "Damage tolerance",
-    "psam.life": "Measurements and life data",
+    "psam.measurements": "Measurements",
+    "psam.life": "Life data",
     "psam.errors": "Errors and warnings",
     "psam": "Studies and reports",
 }

@@ -39,7 +39,11 @@ def tail_probabilities(space: ParameterSpace, point: Mapping[str, Any]) -> dict[
             # By way of the deviate, since the input may have been moved or truncated since it was fitted.
             deviate = float(np.clip(distribution.to_standard(point[name]), -37, 37))
             x = next(iter(families.values())).from_standard(deviate)
-            found[name] = {key: float(each.cdf(x) if deviate < 0 else each.sf(x)) for key, each in families.items()}
+            # Each extreme-value family is a model of its long tail. Its other one is too short to be a rival.
+            own, short = next(iter(families)), "gumbel" if deviate < 0 else "gumbel_min"
+            kept = {key: each for key, each in families.items() if key == own or key != short}
+            if len(kept) > 1:
+                found[name] = {key: float(each.cdf(x) if deviate < 0 else each.sf(x)) for key, each in kept.items()}
     return found
 
 

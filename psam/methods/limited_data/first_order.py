@@ -13,6 +13,7 @@ from psam.inputs import Inputs
 from psam.methods.limited_data.parameters import ParameterDraws, ParameterSpace
 from psam.methods.limited_data.planes import TangentPlane
 from psam.methods.limited_data.summary import WeightedDraws, base_scores
+from psam.methods.limited_data.wider_inputs import tail_directions
 from psam.response.evaluator import Evaluator
 from psam.response.model import describe_point
 
@@ -109,21 +110,14 @@ def doubts(regions: Sequence[MovingPlane]) -> Iterator[str]:
         yield f"the model was last {miss:.1f} standard deviations from the tangent plane there"
 
 
-def other_regions(
-    regions: Sequence[MovingPlane], evaluator: Evaluator, space: ParameterSpace, predictive_pf: float
-) -> Iterator[str]:
-    """Probe each fitted input's tails, alone and then with each other input, for a failure that no plane predicts."""
+def other_regions(regions: Sequence[MovingPlane], evaluator: Evaluator, predictive_pf: float) -> Iterator[str]:
+    """Probe the fitted inputs' tails for a failure that no plane predicts."""
     wide = evaluator.inputs
     if (radius := _PROBE_BEYOND - ndtri(max(predictive_pf, 1e-19))) < _PROBE_INSIDE:
         return
-    read = [i for i, name in enumerate(wide.names[: len(wide._scalars)]) if name in evaluator.quantity.reads]
-    axes = {i: wide._gradient_in_standard(np.eye(1, wide.dimension, i)[0]) for i in read}
-    fitted = [i for i in read if wide.names[i] in space.fitted]
-    ways = [axes[i] for i in fitted]
-    ways += [axes[i] + side * axes[j] for j in read for i in fitted if i < j or j not in fitted for side in (1, -1)]
-    u = floats([side * radius * way / np.linalg.norm(way) for way in ways for side in (-1, 1)])
+    u = radius * tail_directions(wide, evaluator.quantity.reads)
     u = u[np.all([each.distance(wide, u) > _PROBE_INSIDE for each in regions], axis=0)]
-    u = u[: int(min(evaluator.ledger.remaining // (len(evaluator.quantity._models) or 1), 4 * len(read)))]
+    u = u[: int(min(evaluator.ledger.remaining // (len(evaluator.quantity._models) or 1), 4 * wide.dimension))]
     with evaluator.ledger.tolerating():
         failed = u[evaluator.probe(u) <= 0] if len(u) else u
     if len(failed):

@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from psam.base import progress
 from psam.base.limited_data import FromData
 from psam.errors import PsamError, PsamWarning
@@ -54,7 +56,8 @@ def reweighted(space: ParameterSpace, result: Any, sampled: Any, reads: Collecti
         doubts.append("few of the samples lie there")
     # The bound is raised by its own standard error, so that sampling does not take from its confidence.
     error = min(found.upper_pf, 1 - found.upper_pf) / math.sqrt(max(effective, 1))
-    return replace(found, upper_pf=found.upper_pf + error)
+    bounds = np.minimum(np.multiply(found.bounds, 1 + error / (found.upper_pf or 1.0)), 1.0)
+    return replace(found, upper_pf=found.upper_pf + error, bounds=tuple(bounds.tolist()))
 
 
 def with_second_sample(result: Any, again: Callable[[Inputs, int], Any], budget: float) -> Any:

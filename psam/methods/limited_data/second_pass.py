@@ -22,8 +22,8 @@ from psam.methods.limited_data.planes import TangentPlane
 from psam.methods.limited_data.resampling import analysed_again, reweighted
 from psam.methods.limited_data.reweighting import thinned
 from psam.methods.limited_data.summary import summarise
-from psam.methods.limited_data.wider_inputs import hardly_wider, widened
-from psam.methods.sampling.exploration.clustering import significant, split_regions
+from psam.methods.limited_data.wider_inputs import hardly_wider, tail_directions, widened
+from psam.methods.sampling.exploration.clustering import behind, significant, split_regions
 from psam.methods.sampling.importance import sample_regions
 from psam.methods.sampling.many_inputs.analysis import has_many_inputs
 from psam.methods.sampling.run import ExploredResult, SamplingRun
@@ -37,7 +37,9 @@ _LEAST_SAMPLING_RUNS, _LEAST_KRIGING_RUNS = 500, 40
 #: The planes get at most one part in this many of a budget.
 HELD_BACK = 5
 #: The samples that the search must leave runs for, which give a cov of about 0.1.
-_LEAST_SAMPLES = 200
+_LEAST_SAMPLES = 250
+#: A search that ran out of runs is finished by probes for any region that holds this share of the probability.
+_SMALL_REGION = 0.03
 
 
 def analysed(method: Callable[..., Any], options: dict[str, Any], model: Quantity) -> Any:
@@ -78,7 +80,13 @@ def _sampled(limit_state: LimitState, *, budget: int, seed: int) -> ExploredResu
     options: dict[str, Any] = {"budget": budget, "seed": seed, "cov": None}
     if limit_state.evidence or has_many_inputs(run := SamplingRun("importance_sampling", limit_state, **options)):
         return analysis_function("importance_sampling")(limit_state, **options)  # type: ignore[no-any-return]
-    return run.conclude(sample_regions(run, run.explore(max(1 - _LEAST_SAMPLES / run.remaining, 0.5)), cov=run.cov))
+    known = run.explore(max(1 - _LEAST_SAMPLES / run.remaining, 0.5))
+    if known.found and not known.complete and not known.archive.flipped:
+        # The first analysis searched at the fitted parameters, so any other region lies toward a fitted input's tail.
+        u = -ndtri(_SMALL_REGION * known.estimate) * tail_directions(limit_state.inputs, limit_state.reads)
+        u = u[~behind(u, known.region_points, depth=0.5)]
+        known.complete = len(u) <= run.remaining / 2 and (not len(u) or bool((run.margin(u) > 0).all()))
+    return run.conclude(sample_regions(run, known, cov=run.cov))
 
 
 class SecondPass:
@@ -142,7 +150,7 @@ class SecondPass:
             found = summarise(self._space, self._result.pf, partial(first_order.union_pf, regions), cheap=True)
             self.doubts += first_order.doubts(regions)
             if probe:
-                self.doubts += first_order.other_regions(regions, self._evaluator, self._space, found.predictive_pf)
+                self.doubts += first_order.other_regions(regions, self._evaluator, found.predictive_pf)
         self._count()
         return replace(found, how=f"Their effect is of first order, and took {self.runs:,} of the runs.")
 

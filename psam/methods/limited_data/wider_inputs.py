@@ -1,6 +1,6 @@
 """Inputs that are wide enough for a second analysis to meet the failures of the unfavourable parameters."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -98,3 +98,13 @@ def hardly_wider(inputs: Inputs, wide: Inputs) -> bool:
         for name, each in wide.items()
         if isinstance(each, Envelope)
     )
+
+
+def tail_directions(wide: Inputs, reads: Collection[str]) -> Floats:
+    """Unit vectors toward both tails of each envelope: alone, and then with either tail of each other input."""
+    read = [i for i, name in enumerate(wide.names[: len(wide._scalars)]) if name in reads]
+    axes = {i: wide._gradient_in_standard(np.eye(1, wide.dimension, i)[0]) for i in read}
+    fitted = [i for i in read if isinstance(wide[wide.names[i]], Envelope)]
+    ways = [axes[i] for i in fitted]
+    ways += [axes[i] + side * axes[j] for j in read for i in fitted if i < j or j not in fitted for side in (1, -1)]
+    return floats([side * way / np.linalg.norm(way) for way in ways for side in (-1, 1)])
