@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import fdtri, gammaincinv
 
 from psam.base.arrays import Floats, floats
 from psam.base.threads import one_blas_thread
@@ -41,6 +42,8 @@ _MODE_STEP, _COEFFICIENT_STEP = 2.0**-18, 2.0**-27
 #: whose eigenvectors differ between processors.
 _ASYMMETRY = 1e-2
 _POINTS_A_BLOCK = 2000
+#: The waves in a sample of the remainder. Their own scatter then adds little to that of so few samples.
+_WAVES = 512
 #: Values are fitted as if they had an error of this variance, so that a term of no weight gets no large coefficient.
 _RIDGE = 1e-8
 
@@ -56,7 +59,7 @@ class Expansion:
         self._definition = points, kernel, terms
         distinct, places = np.unique(points, axis=0, return_inverse=True)
         most = terms or min(_USUAL_TERMS, _USUAL_ENTRIES // len(points))
-        modes = _modes(distinct, KERNELS[kernel], most)
+        modes = _modes(distinct, kernel, most)
         #: How many of the terms are eigenvectors. Any others carry the remainder.
         self.kept = modes.shape[1] - REMAINDER_TERMS
         variances = np.einsum("ij,ij->i", modes[:, : self.kept], modes[:, : self.kept])
@@ -65,7 +68,9 @@ class Expansion:
         if variances.min() > 1 - _NEGLIGIBLE_AT_A_POINT:
             modes = modes[:, : self.kept]
         else:
-            _fill_remainder(modes[:, self.kept :], np.maximum(1 - variances, 0))
+            remainder = modes[:, self.kept :]
+            sizes = np.maximum(np.square(remainder).sum(axis=1), _NEGLIGIBLE_VARIANCE**2)
+            remainder *= np.sqrt(np.maximum(1 - variances, 0) / sizes)[:, None]
         modes /= _MODE_STEP
         np.rint(modes, out=modes)
         modes *= _MODE_STEP
@@ -123,40 +128,52 @@ def _restored(points: Floats, kernel: str, terms: int | None, sample: list[float
     return found
 
 
-def _modes(points: Floats, kernel: Callable[[Floats], Floats], most: int) -> Floats:
-    """By point, the eigenvectors scaled by the roots of their eigenvalues, and then samples of those that were cut."""
+def _modes(points: Floats, kernel: str, most: int) -> Floats:
+    """By point, the eigenvectors scaled by the roots of their eigenvalues, and then samples of what they leave out."""
     from scipy.spatial.distance import cdist
 
-    generator = _fixed_generator()
-    landmarks = points[np.sort(generator.permutation(len(points))[:MOST_LANDMARKS])]
-    weights = 1 + _ASYMMETRY * generator.random(len(landmarks))
-    matrix = kernel(cdist(landmarks, landmarks)) * weights * weights[:, None]
+    generator, correlation = _fixed_generator(), KERNELS[kernel]
+    rows = np.sort(generator.permutation(len(points))[:MOST_LANDMARKS])
+    landmarks, weights = points[rows], 1 + _ASYMMETRY * generator.random(len(rows))
+    matrix = correlation(cdist(landmarks, landmarks)) * weights * weights[:, None]
     values, vectors = (each[..., ::-1] for each in np.linalg.eigh(matrix))
     tails = np.cumsum(values[::-1].clip(0))[::-1]
     rank = int(np.count_nonzero(tails > _NEGLIGIBLE_VARIANCE * tails[0]))
     values, vectors = values[:rank], vectors[:, :rank]
     vectors = vectors * np.where(generator.random(len(landmarks)) @ vectors < 0, -1, 1)
     kept = min(rank, most)
-    mixing = generator.standard_normal((rank - kept, REMAINDER_TERMS)) / math.sqrt(REMAINDER_TERMS)
     if len(landmarks) == len(points):
         modes = vectors * np.sqrt(values) / weights[:, None]
-        return np.hstack([modes[:, :kept], modes[:, kept:] @ mixing])
-    extension = vectors / np.sqrt(values) * weights[:, None]
-    extension = np.hstack([extension[:, :kept], extension[:, kept:] @ mixing])
-    modes = np.empty((len(points), extension.shape[1]))
+        return np.hstack([modes[:, :kept], modes[:, kept:] @ generator.standard_normal((rank - kept, REMAINDER_TERMS))])
+    # This takes a field's values at the landmarks to its coefficients.
+    projection = vectors[:, :kept] / np.sqrt(values[:kept]) * weights[:, None]
+    modes, sampled = np.empty((len(points), kept + REMAINDER_TERMS)), _spectral_samples(kernel, points.shape[1])
+    explained = projection.T @ sampled(landmarks)
     for start in range(0, len(points), _POINTS_A_BLOCK):
-        rows = slice(start, start + _POINTS_A_BLOCK)
-        modes[rows] = kernel(cdist(points[rows], landmarks)) @ extension
+        block = points[start : start + _POINTS_A_BLOCK]
+        own = correlation(cdist(block, landmarks)) @ projection
+        modes[start : start + _POINTS_A_BLOCK] = np.hstack([own, sampled(block) - own @ explained])
     return modes
 
 
-def _fill_remainder(samples: Floats, variances: Floats) -> None:
-    """Give the remainder's terms these variances, with white noise for the detail that lies between the landmarks."""
-    lacking = np.maximum(variances.mean() - np.square(samples).sum(axis=1).mean(), 0) / variances.mean()
-    if len(samples) > MOST_LANDMARKS:
-        noise = _fixed_generator().standard_normal(samples.shape)
-        samples += noise * np.sqrt(lacking * variances / REMAINDER_TERMS)[:, None]
-    samples *= np.sqrt(variances / np.maximum(np.square(samples).sum(axis=1), np.finfo(float).tiny))[:, None]
+def _spectral_samples(kernel: str, axes: int) -> Callable[[Floats], Floats]:
+    """Samples of the whole field as a function of points, each a sum of waves (Shinozuka and Jan, 1972)."""
+    generator = _fixed_generator()
+    # The spectrum is cut into shares that go as the cube, so that the long waves, which a part feels most, are many.
+    edges = np.linspace(0, 1, _WAVES + 1) ** 3
+    levels = (edges[:-1] + edges[1:]) / 2
+    # A Matern kernel's spectrum is Student's distribution, with twice its order as the degrees of freedom.
+    freedom = {"exponential": 1, "matern32": 3, "matern52": 5}.get(kernel)
+    squares = axes * fdtri(axes, freedom, levels) if freedom else 4 * gammaincinv(axes / 2, levels)
+    directions = generator.standard_normal((axes, _WAVES))
+    wavenumbers = directions * np.sqrt(squares) / np.linalg.norm(directions, axis=0)
+    amplitudes = generator.standard_normal((2, _WAVES, REMAINDER_TERMS)) * np.sqrt(np.diff(edges))[:, None]
+
+    def sampled(points: Floats) -> Floats:
+        phases = points @ wavenumbers
+        return floats(np.cos(phases) @ amplitudes[0] + np.sin(phases) @ amplitudes[1])
+
+    return sampled
 
 
 def _fixed_generator() -> np.random.Generator:
