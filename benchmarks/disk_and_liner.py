@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from benchmarks import calculix_revolved as calculix
 from benchmarks.harness import Measure, conclude, reference, seconds
@@ -102,7 +101,7 @@ def main() -> None:
     if not shutil.which("ccx"):
         print("Skipped: needs CalculiX (apt-get install calculix-ccx).")
         sys.exit(0)
-    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+    with tempfile.TemporaryDirectory() as folder:
         measures = disk_measures(cases["disk_contoured"], Path(folder))
         measures += liner_measures(cases["liner_simply_supported"], Path(folder))
     conclude("Disk and liner beside CalculiX", measures)

@@ -7,10 +7,10 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 from psam.errors import InputError
-from psam.response.finite_differences import Differences
+from psam.response.gradients.finite_differences import Differences
+from psam.response.gradients.supplied import SuppliedGradients
 from psam.response.response import Quantity
 from psam.response.run_counter import RunCounter
-from psam.response.supplied_gradients import SuppliedGradients
 
 
 class Evaluator:

@@ -232,6 +232,8 @@ class FunctionModel(Model):
     def _arrays(self, points: Floats) -> dict[str, Any]:
         values = self.arguments(points[0])
         values |= {name: self.fixed[name].from_standard(points[:, columns]) for name, columns in self._terms.items()}
+        for name in self._field_names.intersection(self.fixed).difference(self._terms):
+            values[name] = np.tile(values[name], (len(points), 1))
         for name, column in zip(self._scalars, points.T, strict=False):
             if name not in self._constants or (column != column[0]).any():
                 values[name] = column.copy()  # A function may change its arguments in place.

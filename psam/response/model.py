@@ -59,6 +59,8 @@ class Model(ABC):
     integers: frozenset[str] = frozenset()
     #: For each field, where its terms are in `reads`.
     _terms: dict[str, slice] = {}  # noqa: RUF012
+    #: Those of `fixed` that are fields, or were until they were given values.
+    _field_names: frozenset[str] = frozenset()
     options: RunOptions = PLAIN
     vectorized = False
     #: Whether its runs are the main cost of an analysis, unless the user says otherwise.
@@ -95,7 +97,7 @@ class Model(ABC):
         reads = [name for name in names if name not in others]
         self.integers = frozenset(name for name in reads if name in inputs.integers or name in self.integers)
         self.fixed = {name: others[name] for name in names if name in others}
-        self._terms = {}
+        self._terms, self._field_names = {}, self._field_names.union(inputs.fields)
         for name in (each for each in names if each in inputs.fields):
             columns = inputs.columns[name]
             self._terms[name] = slice(len(reads), len(reads) + len(columns))

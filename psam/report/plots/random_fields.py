@@ -27,10 +27,10 @@ _COLOURS = "coolwarm"
 _MOST_DRAWN = 20_000
 
 
-@figures("ProbabilityResult", "SystemResult")
+@figures("Result")  # The base class, so that the maps follow a result's own figures.
 def design_point_maps(result: Any) -> Iterator[Figure]:
-    for name, field in result.inputs.fields.items():
-        if name in result.design_point and result.alpha.get(name):
+    for name, field in getattr(getattr(result, "inputs", None), "fields", {}).items():
+        if name in getattr(result, "design_point", ()) and result.alpha.get(name):
             title = f"{result.inputs.label(name)} at the likeliest failure"
             yield field_map(field, result.design_point[name], title, "At the design point")
 

@@ -22,7 +22,8 @@ from psam.methods.surrogates.runs import ResponseRuns
 from psam.methods.surrogates.stand_in.extrapolation import POOR, GuardedModel
 from psam.methods.surrogates.stand_in.recorded import table_runs, training_data
 from psam.response.evaluator import Evaluator
-from psam.response.response import Response, lone_output
+from psam.response.quantity import lone_output
+from psam.response.response import Response
 from psam.response.run_counter import RunCounter
 from psam.response.store.table import RunTable, is_store, stored_runs, stored_runs_of
 

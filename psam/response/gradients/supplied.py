@@ -7,9 +7,9 @@ import numpy as np
 from psam.base.arrays import Floats, floats
 from psam.errors import ModelError
 from psam.inputs import Inputs
+from psam.response.gradients.rounding import irrational_steps
 from psam.response.model import Output
 from psam.response.outputs import gradient_key
-from psam.response.rounding import irrational_steps
 from psam.response.run_counter import RunCounter
 
 #: The lengths of the checking step, in standard deviations, each with the share of the change in slope along it that

@@ -8,8 +8,8 @@ import numpy as np
 from psam.base.arrays import Bools, Floats, floats
 from psam.inputs import Inputs
 from psam.response.function import FunctionModel
+from psam.response.gradients.rounding import irrational_steps, rounding_unit
 from psam.response.model import Output
-from psam.response.rounding import irrational_steps, rounding_unit
 from psam.response.run_counter import RunCounter
 
 #: Steps, in standard deviations, chosen by trial. Past the second, a one-sided difference is too crude.
