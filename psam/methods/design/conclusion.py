@@ -1,6 +1,6 @@
 """A finished search as a result, with every reason not to take it at face value."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +22,8 @@ from psam.response.model import describe_point
 
 #: Points without a value get a warning if they are likelier than this share of the target.
 _TOLERATED_UNKNOWN = 0.005
+#: With fewer runs, the audit of a constraint that binds counts for no more than the kriging's own estimate does.
+_LEAST_AUDITED = 3
 
 
 def conclude(search: DesignSearch, name: str, seed: int) -> OptimizeResult:
@@ -30,7 +32,7 @@ def conclude(search: DesignSearch, name: str, seed: int) -> OptimizeResult:
     cost = search.solver.cost.exact(best.design) if isinstance(search.solver.cost, ResponseCost) else best.cost
     texts = _value_texts(search)
     results = tuple(_constraint_result(search, c, seed) for c in range(len(best.quantiles)))
-    warnings = [text for each in results for text in each.warnings]
+    warnings = _gathered(results)
     if failed := ledger.failed.summary():
         search.steps.append(f"{failed.count:,} runs gave no value, with {failed.whereabouts()}.")
     if not search.settled:
@@ -56,7 +58,7 @@ def conclude(search: DesignSearch, name: str, seed: int) -> OptimizeResult:
         failed_runs=failed,
         inputs=inputs,
         context=inputs.tables,
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=tuple(warnings),
         _texts=texts,
         _variables=tuple(space.variables),
         _rounds=tuple(search.rounds),
@@ -64,6 +66,15 @@ def conclude(search: DesignSearch, name: str, seed: int) -> OptimizeResult:
     if any(each.pf > target for each, target in zip(results, result.targets, strict=True)):
         raise _unreachable(result, thorough=search.settled and not search.cut_short)
     return result
+
+
+def _gathered(results: Sequence[SampledResult]) -> list[str]:
+    """Each different warning once, after the names of the constraints that have it."""
+    names: dict[str, list[str]] = {}
+    for each in results:
+        for text in each.warnings:
+            names.setdefault(text, []).append(f'"{each.of}"')
+    return [f"{', '.join(some)}: {text}" for text, some in names.items()]
 
 
 def _value_texts(search: DesignSearch) -> dict[str, str]:
@@ -80,7 +91,7 @@ def _constraint_result(search: DesignSearch, c: int, seed: int) -> SampledResult
     quantile, inputs = search.best.quantiles[c], search.space.inputs_at(search.best.design)
     constraint = quantile.constraint
     estimate = audited_estimate(quantile, search.residuals[c], binds=abs(search.best.slacks[c]) < NEARLY)
-    doubts = [f'"{constraint.name}": {text}' for text in _doubts(search, c, estimate)]
+    doubts = list(_doubts(search, c, estimate))
     modes = [search.approximations.quantities[k] for k in constraint.modes]
     idle = frozenset(inputs.names) - inputs._correlated_with(constraint.reads)
     result = SampledResult(
@@ -102,7 +113,7 @@ def _constraint_result(search: DesignSearch, c: int, seed: int) -> SampledResult
 def _doubts(search: DesignSearch, c: int, estimate: ProbabilityEstimate) -> Iterator[str]:
     constraint, residuals, survey = search.best.quantiles[c].constraint, search.residuals[c], search.survey
     if estimate.pf <= constraint.target < estimate.interval[1]:
-        yield "Its interval reaches past the target, and no design within the bounds was found to do better."
+        yield "The interval reaches past the target, so the design may miss it. No safer one was found."
     elif residuals.loose and estimate.pf <= constraint.target:
         yield (
             f"The audit knows its beta only to within {residuals.half_width:.2g}. The design keeps that much in hand, "
@@ -120,6 +131,8 @@ def _doubts(search: DesignSearch, c: int, estimate: ProbabilityEstimate) -> Iter
         return
     if not constraint.scatters:
         return
+    if len(residuals.values) < (_LEAST_AUDITED if search.best.slacks[c] < NEARLY else 1):
+        yield "Too few runs were left for the audit, so the interval rests on the kriging. Allow more runs."
     if survey is None or not survey.holds_for(search.best.design):
         yield "This design was not searched for other failure regions. Allow more runs, or use failure_probability."
     elif survey.surprised_nearby:

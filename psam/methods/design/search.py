@@ -31,8 +31,8 @@ _FIRST_RUNS, _FIRST_RUNS_AN_INPUT = 6, 2
 _GROWTH, _LEAST_BATCH = 0.1, 2
 #: The runs that audit a constraint that binds: usually, and at most once no more can be learnt.
 _AUDIT_RUNS, _MOST_AUDIT_RUNS = 8, 24
-#: The most of a budget that is kept for the survey and the audit.
-_RESERVED = 0.3
+#: The most of a budget that goes to the first runs, and that is kept for the survey and the audit.
+_FIRST_SHARE, _RESERVED = 0.3, 0.4
 #: The longest step between rounds, and in the correction that follows the audit.
 _RADIUS, _LAST_RADIUS = 0.3, 0.1
 #: The most steps of the solver between rounds, and from a new start.
@@ -122,7 +122,7 @@ class DesignSearch:
         # The design as stated must run. Others may lie where the model is undefined.
         approximations.run([RunBatch(k, self.space.nominal(self.space.start)) for k in sizes], strict=True)
         counts = {k: min(_FIRST_RUNS + _FIRST_RUNS_AN_INPUT * size, _MOST_FITTED // 2) for k, size in sizes.items()}
-        share = min(_RESERVED * self.ledger.remaining / sum(price(k) * count for k, count in counts.items()), 1)
+        share = min(_FIRST_SHARE * self.ledger.remaining / sum(price(k) * count for k, count in counts.items()), 1)
         counts = {k: max(int(share * count), sizes[k] + 2) for k, count in counts.items()}
         approximations.run([RunBatch(k, first_points(self.space, n, self.generator)) for k, n in counts.items()])
         for k, each in approximations.kriged.items():
@@ -149,7 +149,7 @@ class DesignSearch:
             elif self._restart():
                 continue
             elif self._needs_survey:
-                self._run_survey(self._spare + self._reserve - self._audit_runs)
+                self._run_survey()
             elif self._passes_audit():
                 return True
         return False
@@ -160,7 +160,9 @@ class DesignSearch:
         corrected, self._audits = self._corrected(), self._audits + 1
         dear = corrected.cost - self.best.cost > _DEAR_RESERVE * self.solver.cost_scale(self.best.cost)
         again = dear and self._audits < _MOST_AUDITS_FOR_COST and self._spare > self._audit_runs
-        if not self.approximations.kriged or (close and not again and not self._needs_survey):
+        last = not self.approximations.kriged or self.ledger.remaining - self._cost_price < self._audit_runs
+        if last or (close and not again and not self._needs_survey):
+            self.cut_short = not close
             self._accept(corrected)
             return True
         self.steps.append(f"An audit after {self.ledger.runs:,} runs was not close enough, so learning went on.")
@@ -217,7 +219,10 @@ class DesignSearch:
         self.best = iterate
         self.rounds.append(SearchRound(self.ledger.runs, iterate.cost, iterate.shortfall <= NEARLY))
 
-    def _run_survey(self, allowed: float) -> None:
+    def _run_survey(self) -> None:
+        """Search for other regions, and leave the audit its runs or at least half of what is left."""
+        left = self.ledger.remaining - self._cost_price
+        allowed = left - min(self._audit_runs, left / 2)
         self.survey, self._surveys = RegionSurvey(self.best, self.space, self.approximations), self._surveys + 1
         before = self.ledger.runs
         self.survey.run(allowed, self.generator)
@@ -248,19 +253,19 @@ class DesignSearch:
         self.steps.append(f"Learning stopped after {self.ledger.runs:,} runs, the most that it could have.")
         self.cut_short = True
         if self._needs_survey:
-            self._run_survey(self.ledger.remaining - min(self._audit_runs, self.ledger.remaining / 2))
+            self._run_survey()
         counts = [_MOST_AUDIT_RUNS if self.best.may_bind(c) else 1 for c in range(len(self.best.quantiles))]
         self._audit(counts)
         self._accept(self._corrected())
 
     def _corrected(self) -> Iterate:
-        """The design moved until the whole of each audited interval meets its target, or else until each pf does."""
-        for errors in 1, 0:
-            reserves = floats([errors * each.half_width - each.shift + _CLEARANCE for each in self.residuals])
-            corrected = self.solver.solve(replace(self.best, reserves=reserves), _LAST_RADIUS, FINE)
-            if corrected.shortfall < _CLEARANCE:
-                break
-        return corrected
+        """The design moved until the whole of each audited interval meets its target, or as far as it can be."""
+        shifts, errors = floats([(each.shift, each.half_width) for each in self.residuals]).T
+        safest = self.solver.solve(replace(self.best, reserves=errors - shifts + _CLEARANCE), _LAST_RADIUS, FINE)
+        if (safest.slacks + errors > -_CLEARANCE).all():
+            return safest
+        # Making room for one constraint's error has cost another its target.
+        return self.solver.solve(replace(self.best, reserves=_CLEARANCE - shifts), _LAST_RADIUS, FINE)
 
     def _accept(self, corrected: Iterate) -> None:
         self._move_to(corrected)

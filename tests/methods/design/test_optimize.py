@@ -221,3 +221,13 @@ def test_limited_data_and_evidence_are_not_passed_over():
         least_strength(fitted)
     with pytest.raises(psam.InputError, match="rests on evidence"):
         least_strength(MARGIN.given(psam.survived(LimitState("R - 9", INPUTS))))
+
+
+@pytest.mark.filterwarnings("ignore::psam.PsamWarning")
+@pytest.mark.parametrize("budget", [22, 45])
+def test_a_small_budget_is_shared_among_separate_models(budget):
+    calls = []
+    limits = [LimitState(lambda R, S: calls.append(1) or R - S, INPUTS) for _ in range(2)]
+    best = optimize("R", vary={"R": (5, 30)}, subject_to=[(each, PF) for each in limits], budget=budget, seed=1)
+    assert best.runs == len(calls) <= budget
+    assert best.warnings or best.cost == pytest.approx(10, rel=0.01)
