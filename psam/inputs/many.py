@@ -29,6 +29,19 @@ def with_arrays(distribution: D, **parameters: Any) -> D:
     return many  # type: ignore[no-any-return]
 
 
+def only_member(many: Any) -> Any:
+    """A distribution whose arrays have one row, with numbers in their place, also in any that it is made from."""
+    if isinstance(many, np.ndarray) and many.shape == (1, 1):
+        return many.item()
+    if isinstance(many, list | tuple):
+        return type(many)(map(only_member, many))
+    if not getattr(many, "_many", False):
+        return many
+    member = copy.copy(many)
+    vars(member).update({name: only_member(each) for name, each in vars(many).items()}, _many=False)
+    return member
+
+
 def own_parameters(family: str, given: Mapping[str, Any]) -> dict[str, Floats]:
     """A family's own parameters, from arrays of any arguments that its constructor takes. NaN where one is invalid."""
     given = dict(given)

@@ -18,6 +18,9 @@ class System(Protocol):
     @property
     def _limit_states(self) -> tuple[LimitState, ...]: ...
 
+    @property
+    def _has_fitted_lives(self) -> bool: ...
+
     def with_inputs(self, inputs: Inputs) -> Self:
         """The same system with every limit state under other inputs."""
 

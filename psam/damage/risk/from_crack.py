@@ -25,6 +25,7 @@ from psam.damage.risk.result import FractureRisk
 from psam.errors import InputError
 from psam.inputs import Distribution, as_distribution
 from psam.materials.crack_growth import GrowthLaw
+from psam.methods.limited_data.repetition import with_repetitions
 
 #: The integration over toughness halves its step until that changes the risk by less than this, or has this many.
 _AGREEMENT, _MOST_TOUGHNESSES = 0.005, 2000
@@ -53,7 +54,7 @@ class CrackRisk(FractureRisk):
 
     def tables(self) -> list[Table]:
         (risk,) = super().tables()
-        tables = [dataclasses.replace(risk, note=f"{risk.note} {self._note}".strip())]
+        tables = [dataclasses.replace(risk, note=f"{risk.note} {self._note}".strip()), *self._data_tables()]
         if self.inspections:
             rows = list(zip(self.inspected_at, self.repaired, strict=True))
             tables.append(Table("Inspections", ["after flight", "share of the fleet found cracked"], rows))
@@ -141,8 +142,11 @@ def crack_risk(
     }
     shown = {name: each if isinstance(each, float) else repr(each) for name, each in given.items()}
     context = described("Crack risk", crack=crack, law=law, **shown, life_scatter=life_scatter)
-    model = _Feature(crack, law, cycles, times, result.lognormal_nodes("life_scatter", life_scatter), context, **given)
-    return announce(model.risk(planned))
+    feature = partial(
+        _Feature, crack, law, cycles, times, result.lognormal_nodes("life_scatter", life_scatter), context
+    )
+    risk = feature(**given).risk(planned)
+    return announce(with_repetitions(risk, given, lambda others: feature(**others).risk(planned).pf))
 
 
 def _scatter(name: str, given: object) -> Scatter:

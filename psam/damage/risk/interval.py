@@ -14,6 +14,7 @@ from psam.base.tables import Table, cell_text
 from psam.damage.detection.inspection import Inspection
 from psam.damage.risk.result import FractureRisk
 from psam.errors import ConvergenceError, InputError
+from psam.methods.limited_data.hook import taken_as_true
 
 #: The search steps down by this ratio, and then bisects to this share of the interval.
 _RATIO, _RESOLUTION = 0.9, 0.005
@@ -146,7 +147,7 @@ def inspection_interval(
             middle = float((best + too_long) // 2)
             best, too_long = (middle, too_long) if excess(middle) <= 1 else (best, middle)
 
-    found, doubts = tried[best], []
+    found, doubts = tried[best], [taken_as_true("The interval")] * bool(risk.from_data)
     if best < math.inf and first is None and (shorter := float(math.floor(best * _RATIO))) >= 1 and excess(shorter) > 1:
         doubts.append(f"A shorter interval, of {cell_text(shorter)} flights, does not meet the limit: timing matters.")
     result = InspectionInterval(

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psam.base import array_checks, checks
+from psam.base.analysis import warn
 from psam.base.arrays import Floats, floats
-from psam.base.results import Result
+from psam.base.limited_data import DataResult
 from psam.base.tables import Table, cell_text
 from psam.damage.detection.inspection import Inspection, increasing
 from psam.errors import InputError
@@ -19,13 +20,14 @@ from psam.inputs import Distribution
 from psam.life.assemblies.distributions import HazardDistribution
 from psam.life.cost.inspections import InspectedLife, InspectionPlan
 from psam.materials.crack_growth import GrowthLaw
+from psam.methods.limited_data.hook import taken_as_true
 
 #: The life distribution is computed out to this many times the last flight.
 BEYOND = 1e4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class FractureRisk(Result, InspectedLife):
+class FractureRisk(DataResult, InspectedLife):
     """The risk of fracture against flights, from `anomaly_risk` or `crack_risk`.
 
     Attributes
@@ -34,6 +36,9 @@ class FractureRisk(Result, InspectedLife):
         The flights that were asked for. The arrays below have a value for each.
     pf
         The probability of fracture on or before that flight.
+    predictive_pf, upper_pf, needs_data
+        If a distribution was fitted to data: pf averaged over the uncertainty in its parameters, the bound at 95%
+        confidence, and the argument whose data to add to first. Otherwise None.
     single_flight
         The probability of fracture on that flight, for a part that has survived until then.
     uninspected
@@ -56,9 +61,15 @@ class FractureRisk(Result, InspectedLife):
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
-    @cached_property
+    @property
     def distribution(self) -> Distribution:
         """The flights to fracture, to serve as an event or an input. No inspection follows those listed."""
+        if self.from_data:
+            warn(taken_as_true("The life that follows from this risk"))
+        return self._life
+
+    @cached_property
+    def _life(self) -> Distribution:
         last = self.flights[-1]
         beyond = last * np.union1d(np.geomspace(1, 10, 25), np.geomspace(10, BEYOND, 15))
         flights = np.union1d(flight_grid(self.flights, self.inspections, 48)[1:], beyond.round())
@@ -73,7 +84,7 @@ class FractureRisk(Result, InspectedLife):
             return None
         ages = inspection_flights(self.inspections)
         made = floats(sum(each.share * np.isin(ages, each.at) for each in self.inspections))
-        lives = self.distribution, self._again(()).distribution
+        lives = self._life, self._again(())._life
         return InspectionPlan(ages, made, getattr(self, "repaired", None), *lives)
 
     def heading(self) -> str:
@@ -83,13 +94,15 @@ class FractureRisk(Result, InspectedLife):
         text = f"pf = {self.pf[-1]:.3g} in {cell_text(self.flights[-1])} flights"
         if self.inspections:
             text += f", against {self.uninspected[-1]:.3g} with no inspection"
-        return f"{text}. The worst single flight has {self.worst_single_flight:.3g}."
+        return f"{text}{self._data_text(-1)}. The worst single flight has {self.worst_single_flight:.3g}."
 
     def tables(self) -> list[Table]:
         columns = {"flights": self.flights, "pf": self.pf, "on that flight": self.single_flight}
         columns["mean per flight"] = self.pf / self.flights
         if self.inspections:
             columns["pf with no inspection"] = self.uninspected
+        if self.from_data:
+            columns |= {"predictive pf": self.predictive_pf, "upper pf": self.upper_pf}
         note = "The risk on a flight is that of a part which has survived until then."
         return [Table("Risk against flights", list(columns), list(zip(*columns.values(), strict=True)), note)]
 

@@ -18,6 +18,7 @@ from psam.life.cost.curves import Curve, Sweeper, curve_of, of_distribution
 from psam.life.cost.inspections import InspectedLife, inspected_curve
 from psam.life.cost.renewal import Renewal
 from psam.life.cost.result import CostedDesign, RiskCost
+from psam.methods.limited_data.hook import parameters_as_fitted, taken_as_true
 from psam.response.response import LimitState, Response
 
 #: The probabilities at which a life distribution is tabulated, if no cycles are given.
@@ -99,7 +100,8 @@ def risk_cost(
             seed=checks.seed(seed),
             costs=costs,
         )
-        curves = sweeper.curves(strength, _scattered(failure.inputs, strength, scatter), more, less)
+        with parameters_as_fitted():
+            curves = sweeper.curves(strength, _scattered(failure.inputs, strength, scatter), more, less)
     else:
         if strength or scatter:
             raise InputError("strength and scatter name a model's inputs, and a life distribution has none.")
@@ -118,6 +120,7 @@ def risk_cost(
     designs = [_design(curve, present) if curve else None for curve in curves]
     assert designs[0] is not None
     doubts = [text for curve, design in zip(curves, designs, strict=True) for text in _doubts(curve, design)]
+    doubts += [taken_as_true("The cost")] * bool(failure._fitted if swept else distribution._bases())
     uninspected = _design(curve_of(plan.uninspected, "not inspected").until(last), present) if plan else None
     if last < math.inf and any(each and each.best_life >= last for each in (designs[0], uninspected)):
         doubts.append(f"The cost still falls at {cell_text(last)} flights, the last that was analysed. Ask for more.")

@@ -1,5 +1,6 @@
 """Reliability-based design optimization: the least cost under targets on probabilities of failure."""
 
+import itertools
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -16,6 +17,7 @@ from psam.methods.design.approximations import Approximations
 from psam.methods.design.conclusion import conclude
 from psam.methods.design.constraint import Constraint
 from psam.methods.design.cost import ResponseCost, StatedCost
+from psam.methods.design.limited_data import search_budget, with_data_bounds
 from psam.methods.design.result import OptimizeResult
 from psam.methods.design.search import DesignSearch
 from psam.methods.design.solver import DesignSolver
@@ -96,7 +98,8 @@ def optimize(
     quantities: list[Quantity] = list(dict.fromkeys(each for some in modes for each in some))
     quantities += [cost] if isinstance(cost, Response) else []
     space, generator = DesignSpace(_all_inputs(quantities), vary), np.random.default_rng(seed)
-    approximations = Approximations(quantities, space, RunCounter(budget))
+    budget = None if budget is None else checks.count("budget", budget)
+    approximations = Approximations(quantities, space, RunCounter(search_budget([*itertools.chain(*modes)], budget)))
     objective = (
         ResponseCost(len(quantities) - 1, space, approximations)
         if isinstance(cost, Response)
@@ -117,18 +120,13 @@ def optimize(
     ]
     search = DesignSearch(DesignSolver(objective, constraints, space, generator), approximations, generator)
     search.run()
-    return announce(conclude(search, objective.name, seed))
+    return announce(with_data_bounds(conclude(search, objective.name, seed), [each for each, _ in pairs], time, budget))
 
 
 def _warn_of_inputs(space: DesignSpace, quantities: Sequence[Quantity], cost_reads: set[str]) -> None:
     read = cost_reads.union(*map(names_used, quantities))
     for name in dict.fromkeys(each.input for each in space.variables if each.input not in read):
         warn(f'Neither the cost nor any constraint reads "{name}", so its value in the design means nothing.')
-    if fitted := [name for each in quantities if isinstance(each, LimitState) for name in each._fitted]:
-        warn(
-            f"The targets are met with the fitted parameters of {', '.join(dict.fromkeys(fitted))} taken as true. For "
-            "the effect of limited data, run failure_probability on each failure with the design's inputs."
-        )
 
 
 def _checked_pairs(subject_to: object) -> list[tuple[LimitState | System, float]]:

@@ -69,7 +69,10 @@ class OptimizeResult(RunResult):
 
     def headline(self) -> str:
         runs = f", from {self.runs:,} runs" if self.runs else ""
-        return f"The least cost is {cell_text(self.cost)}, at {self._design_text}{runs}"
+        bounds = "".join(
+            f". For {each.of},{each._data_text().removeprefix(';')}" for each in self.results if each.from_data
+        )
+        return f"The least cost is {cell_text(self.cost)}, at {self._design_text}{runs}{bounds}"
 
     def tables(self) -> list[Table]:
         variables = []

@@ -43,6 +43,11 @@ def allows_for_data(method: Callable[P, T]) -> Callable[P, T]:
     return run
 
 
+def taken_as_true(what: str) -> str:
+    """The warning of an answer that rests on fitted parameters, and does not allow for their uncertainty."""
+    return f"{what} takes the fitted parameters as true, so it does not allow for their limited data."
+
+
 def fits_read(model: ModelExpression) -> bool:
     """Whether it reads a fitted input. A fitted field gets a warning instead."""
     inputs = model.inputs

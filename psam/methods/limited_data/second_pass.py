@@ -44,13 +44,18 @@ _SMALL_REGION = 0.03
 
 def analysed(method: Callable[..., Any], options: dict[str, Any], model: Quantity) -> Any:
     """The method's result, with `from_data` and the runs that that took."""
-    space = ParameterSpace.of_inputs(model.inputs, model._rests_on)
-    assert space
     budget = None if options.get("budget") is None else checks.count("budget", options["budget"])
     if budget:
-        options = options | {"budget": budget - _held_back(model, space, budget, options.get("samples"))}
+        options = options | {"budget": budget - held_back(model, budget, options.get("samples"))}
     result = method(**options)
-    second = SecondPass(result, model, space, min(result.runs, (budget or math.inf) - result.runs))
+    return carried(result, model, min(result.runs, (budget or math.inf) - result.runs))
+
+
+def carried(result: Any, model: Quantity, allowed: float) -> Any:
+    """A result of this model with the effect of limited data, in at most `allowed` more runs."""
+    space = ParameterSpace.of_inputs(model.inputs, model._rests_on)
+    assert space
+    second = SecondPass(result, model, space, allowed)
     found = second.of_cdf() if hasattr(result, "quantiles") else second.of_probability()
     if found:
         found = replace(found, families=tail_probabilities(space, _design_point(result)))
@@ -59,13 +64,13 @@ def analysed(method: Callable[..., Any], options: dict[str, Any], model: Quantit
     return replace(result, from_data=found, runs=result.runs + second.runs, reused=result.reused + second.reused)
 
 
-def _held_back(model: Quantity, space: ParameterSpace, budget: int, samples: object) -> int:
+def held_back(model: Quantity, budget: int, samples: object = None) -> int:
     """The runs that the first analysis must leave. An update has no planes, so it needs a whole second analysis."""
     if samples is not None:
         return 0
     if getattr(model, "evidence", None) or not model._is_margin:
         return budget // 2 if budget >= 2 * _LEAST_KRIGING_RUNS else 0
-    wanted = 2 * (model.inputs.dimension + 1) + 2 * len(space.fitted)
+    wanted = 2 * (model.inputs.dimension + 1) + 2 * len(model._fitted)
     return min(wanted * (len(model._models) or 1), budget // HELD_BACK)
 
 

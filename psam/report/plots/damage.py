@@ -97,11 +97,11 @@ def risk_figures(result: FractureRisk) -> Iterator[Figure]:
     last, inspected = result.flights[-1], sorted({flight for each in result.inspections for flight in each.at})
     figure, axes = new_figure("Risk of fracture", x="Flights", y="Probability of fracture by then")
     flights = np.union1d(np.linspace(0, last, 401)[1:], inspected)
-    pf = result.distribution.cdf(flights)
+    pf = result._life.cdf(flights)
     axes.plot(flights, pf, color=BLUE, label="With inspection" if inspected else "No inspection")
     axes.plot(result.flights, result.pf, "o", color=BLUE)
     if inspected:
-        axes.plot(flights, result._again(()).distribution.cdf(flights), "--", color=RED, label="No inspection")
+        axes.plot(flights, result._again(())._life.cdf(flights), "--", color=RED, label="No inspection")
         axes.vlines(
             inspected, 0, 1, transform=axes.get_xaxis_transform(), color=GREY, lw=0.8, ls=":", label="Inspections"
         )

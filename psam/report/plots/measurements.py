@@ -54,11 +54,12 @@ def data_figures(result: Any) -> Iterator[Figure]:
     """The bound on pf against its confidence."""
     if not (found := result.from_data) or not hasattr(result, "pf") or not max(found.bounds) > 0:
         return
-    pf, predictive, upper = (
-        result._latest(each) if np.ndim(each) else each for each in (result.pf, found.predictive_pf, found.upper_pf)
-    )
+    main = np.argmax(result.time) if np.ndim(getattr(result, "time", None)) else -1
+    pf, predictive, upper = (np.ravel(each)[main] for each in (result.pf, found.predictive_pf, found.upper_pf))
     figure, axes = new_figure(
-        f"What the data allow for {result.of}", x="Probability of failure", y="Confidence that the true pf is less"
+        f"What the data allow for {result.of or 'fracture'}",
+        x="Probability of failure",
+        y="Confidence that the true pf is less",
     )
     probability_scale(axes, "y")
     axes.plot(found.bounds, CONFIDENCES, color=BLUE)

@@ -82,6 +82,10 @@ def _against_time(result: TreeResult) -> Figure:
         axes.fill_between(
             time, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label="bounds" if result.bounds else "95% interval"
         )
+    if result.from_data:
+        for values, style, name in ((result.predictive_pf, "--", "predictive pf"), (result.upper_pf, ":", "upper pf")):
+            axes.plot(time, np.where(values > 0, values, np.nan)[order], style, color=BLUE, label=name)
+    if result.from_data or (lower < upper).any():
         axes.legend(loc="lower right")
     axes.set_yscale("log" if logarithmic else "linear")
     return figure

@@ -411,6 +411,10 @@ class FaultTree:
         return self._solver.structure
 
     @property
+    def _has_fitted_lives(self) -> bool:
+        return bool(self._structure.fitted_lives)
+
+    @property
     def _limit_states(self) -> tuple["LimitState", ...]:
         """They carry any evidence, so that an analysis that would ignore it refuses them."""
         modes = [event._limit_state for event in self._structure.events if event._limit_state is not None]

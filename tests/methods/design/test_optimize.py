@@ -216,7 +216,7 @@ def test_a_variable_may_act_through_a_conditional_input():
 
 
 def test_limited_data_and_evidence_are_not_passed_over():
-    fitted = LimitState("R - S", {"R": 12.0, "S": Normal.fit([3.1, 4.2, 5.3, 2.9, 4.4, 3.8])})
+    fitted = LimitState("R - S", {"R": 12.0, "S": Normal.fit([3.1, 4.2, 5.3, 2.9, 4.4, 3.8], rivals=[])})
     with pytest.warns(psam.PsamWarning, match="fitted parameters of S taken as true"):
         least_strength(fitted)
     with pytest.raises(psam.InputError, match="rests on evidence"):

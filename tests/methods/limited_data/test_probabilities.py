@@ -225,3 +225,28 @@ def test_a_sweep_and_a_design_give_the_bound_at_each_value(strength):
     designed = psam.design(g, "limit", pf=1e-4)
     assert figures(designed) == pytest.approx(exact(VALUES, designed.value), rel=0.04)
     assert all("upper pf" in each.headline() for each in (swept, designed))
+
+
+def test_an_optimum_gives_the_bound_of_its_constraint(strength):
+    g = LimitState("R - limit", {"R": strength, "limit": LIMIT})
+    with pytest.warns(PsamWarning, match="but its upper_pf is"):
+        best = psam.optimize("200 - limit", vary={"limit": (40, 100)}, subject_to=[(g, 1e-4)], seed=1)
+    assert figures(best.results[0]) == pytest.approx(exact(VALUES, best.values["limit"]), rel=0.3)
+    assert "upper pf" in best.headline()
+
+
+def test_a_crack_risk_from_fitted_flaws_has_the_bound_of_their_logarithms():
+    from psam.damage import Crack, crack_risk
+    from psam.materials import Paris
+
+    def risk(flaw):
+        return crack_risk(Crack(Y=1.0), Paris(C=1e-11, m=3, toughness=50), stress=300, flights=[15_000], flaw=flaw)
+
+    flaws = np.exp(VALUES / 15) * 2e-7
+    result = risk(flaw := Lognormal.fit(flaws))
+    # Fracture is the event that the flaw is above one size, which the fitted pf gives.
+    expected = exact(-np.log(flaws), -np.log(flaw.isf(result.pf[0])))
+    assert np.ravel(figures(result)) == pytest.approx(expected, rel=0.1)
+    assert "upper pf" in str(result)
+    with pytest.warns(PsamWarning, match="takes the fitted parameters as true"):
+        psam.life.risk_cost(flaw, part_cost=1, failure_cost=10)
