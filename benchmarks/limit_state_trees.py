@@ -7,9 +7,9 @@ x and y the modes are independent, so a double integral gives the exact answer.
 import argparse
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -117,39 +117,63 @@ HIDDEN = {
 PARTS = {"smooth": SMOOTH, "large": LARGE, "hidden": HIDDEN}
 
 
-def summary(results: list, exact: float) -> tuple[int, float, int, int]:
-    """The median runs, the rms relative error, the intervals that hold pf, and the answers 2x off with no warning."""
-    ratios = np.array([each.pf / exact for each in results])
-    held = [each.interval[0] <= exact <= each.interval[1] for each in results]
-    silent = [not each.warnings and not 0.5 < ratio < 2 for each, ratio in zip(results, ratios, strict=True)]
-    runs = int(np.median([each.runs for each in results]))
-    return runs, math.sqrt(np.mean((ratios - 1) ** 2)), sum(held), sum(silent)
+def summary(results: Sequence, exact: float | Sequence[float]) -> tuple[str, int]:
+    """The runs, errors and coverage in words, and the number of answers that are 2x off with no warning."""
+    ratios = np.array([each.pf for each in results]) / exact
+    lower, upper = np.transpose([each.interval for each in results])
+    warned = np.array([bool(each.warnings) for each in results])
+    silent, runs = np.sum(~warned & ((ratios < 0.5) | (ratios > 2))), np.median([each.runs for each in results])
+    held, close = np.sum((lower <= exact) & (exact <= upper)), np.sum(abs(ratios - 1) <= 0.15)
+    counts = f"{close} within 15%, {held} held, {warned.sum()} warned, {silent} silent"
+    return f"{runs:,.0f} runs; of {len(results)}: {counts}", silent
 
 
-def measure(name: str, system: System, seeds: int, *, peer: bool, slow: bool, budget: int | None) -> Measure:
-    def text(figures: tuple[int, float, int, int]) -> str:
-        return "{:,} runs, {:.1%} rms, {} held, {} silent".format(*figures)
+def measure(name: str, ours: Sequence, theirs: Sequence, exact: float | Sequence[float]) -> Measure:
+    text, silent = summary(ours, exact)
+    return Measure(name, text, "0 silent", not silent, summary(theirs, exact)[0] if theirs else None)
 
-    tree = system.tree(slow=True) if slow else system.tree()
-    ours = summary([tree.evaluate(seed=seed, budget=budget) for seed in range(seeds)], system.pf)
-    alone = [
-        psam.failure_probability(system.limit_state(slow), seed=seed, budget=budget) for seed in range(seeds * peer)
-    ]
-    theirs = text(summary(alone, system.pf)) if peer else None
-    return Measure(f"{name}, pf {system.pf:.1e}", text(ours), "0 silent", not ours[3], theirs)
+
+def of_systems(part: str, given: argparse.Namespace) -> Iterator[Measure]:
+    """Each system, and then all of them together."""
+    every: tuple[list, list, list] = [], [], []
+    for name, system in PARTS[part].items():
+        tree, seeds = system.tree(slow=True) if given.slow else system.tree(), range(given.seeds)
+        ours = [tree.evaluate(seed=seed, budget=given.budget) for seed in seeds]
+        peer = partial(psam.failure_probability, budget=given.budget)
+        theirs = [peer(system.limit_state(given.slow), seed=seed) for seed in seeds if given.peer]
+        yield measure(f"{name}, pf {system.pf:.1e}", ours, theirs, system.pf)
+        for whole, own in zip(every, (ours, theirs, [system.pf] * given.seeds), strict=True):
+            whole += own
+    yield measure(f"all {part}", *every)
+
+
+def of_single_modes(part: str, given: argparse.Namespace) -> Iterator[Measure]:
+    """The problems of `failure_probability`, each as the only mode of a tree."""
+    from benchmarks.engineering import engineering_cases
+    from benchmarks.failure_probability import cases
+
+    ours, theirs, exact = [], [], []
+    for number, case in enumerate(engineering_cases() if part == "engineering" else cases(part)):
+        limit_state = psam.LimitState(case.limit_state, slow=given.slow)
+        for seed in range(1000 * number, 1000 * number + given.seeds):
+            ours.append(psam.FaultTree(limit_state).evaluate(seed=seed, budget=given.budget))
+            theirs += [psam.failure_probability(limit_state, seed=seed, budget=given.budget)] if given.peer else []
+            exact.append(case.pf)
+            if given.each:
+                print(case.name, f"{ours[-1].pf / case.pf:.3g}", ours[-1].runs, *ours[-1].warnings, flush=True)
+    yield measure(f"{part} problems as trees", ours, theirs, exact)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=["smooth", "hidden"])
+    choices = [*PARTS, "reference", "new", "engineering"]
+    parser.add_argument("--parts", nargs="+", choices=choices, default=["smooth", "hidden"])
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--peer", action="store_true", help="also run failure_probability on the system's margin")
     parser.add_argument("--budget", type=int, help="the most runs for each answer")
     parser.add_argument("--slow", action="store_true", help="mark the model as slow")
-    given = parser.parse_args()
+    parser.add_argument("--each", action="store_true", help="print each single-mode problem's answer")
+    options = parser.parse_args()
     warnings.simplefilter("ignore", psam.PsamWarning)
-    systems = {name: system for part in given.parts for name, system in PARTS[part].items()}
-    measures = [
-        measure(*each, given.seeds, peer=given.peer, slow=given.slow, budget=given.budget) for each in systems.items()
-    ]
-    conclude(f"Trees of limit states, over {given.seeds} seeds", measures)
+    parts = [(of_systems if part in PARTS else of_single_modes)(part, options) for part in options.parts]
+    conclude(f"Trees of limit states, over {options.seeds} seeds", [each for part in parts for each in part])
