@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-SLOTS, BORE, WEB_END, SLOT_CENTRE, RIM, TIP, SLOT_RADIUS = 16, 25.0, 78.0, 92.0, 100.0, 108.0, 5.0
-HALF_THICKNESS = PchipInterpolator([BORE, 35, 60, WEB_END, 86, TIP], [14, 14, 5, 5, 7, 7])
+SLOTS, BORE, WEB_END, SLOT_CENTRE, RIM, TIP, SLOT_RADIUS = 16, 20.0, 78.0, 92.0, 100.0, 108.0, 5.0
+HALF_THICKNESS = PchipInterpolator([BORE, 32, 62, WEB_END, 86, TIP], [20, 20, 6, 5, 6, 6])
 HALF_PITCH = np.pi / SLOTS
 #: Elements across half the pitch, along the web, out from the slot, and through the half thickness.
 ACROSS, ALONG, OUT, LAYERS = 4, 8, 4, 2

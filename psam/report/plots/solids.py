@@ -14,11 +14,13 @@ from psam.report.registry import figures
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from psam.base.arrays import Floats
-    from psam.structures import SolidSolution
+    from psam.base.arrays import Floats, Ints
+    from psam.structures import Cyclic, SolidSolution
 
 #: The largest motion is drawn as this fraction of the part's size, and at most so many modes are. Chosen by eye.
 _DRAWN_MOTION, _DRAWN_MODES = 0.08, 6
+#: About a second of drawing.
+_MOST_PATCHES = 100_000
 
 
 @figures("SolidSolution")
@@ -38,6 +40,8 @@ def solid_figures(solved: SolidSolution) -> Iterator[Figure]:
     is_loaded = solved._equilibrium and solved.peak_displacement
     if is_loaded and solved.method != "blade":
         label = with_unit("Averaged at the nodes", solved.stress_unit)
+        if cyclic := solved._case.problem.cyclic:
+            yield _whole_wheel(solved, patches, cyclic, label)
         figure = drawn(solved.von_mises, "Von Mises stress", label)
         peak = mesh.points[solved.von_mises.argmax(), :, None]
         figure.axes[0].plot(
@@ -56,6 +60,20 @@ def solid_figures(solved: SolidSolution) -> Iterator[Figure]:
         yield drawn(travel, "Displacement, exaggerated", label, solved.displacement)
     if np.ptp(solved._temperature_range):
         yield drawn(solved.temperature, "Temperature", "At the nodes", colours="inferno")
+
+
+def _whole_wheel(solved: SolidSolution, patches: Ints, cyclic: Cyclic, label: str) -> Figure:
+    """The stress on as many sectors as can be drawn."""
+    from psam.structures.solid.definition.supports import as_axis, rotation_about
+
+    axis, stress = as_axis(cyclic.axis), solved.von_mises
+    count = int(np.clip(_MOST_PATCHES // len(patches), 1, cyclic.sectors))
+    sector = solved._case.kernel.mesh.points[patches] - axis.point
+    turns = [rotation_about(axis, 2 * np.pi * each / cyclic.sectors) for each in range(count)]
+    polygons = np.concatenate([sector @ turn.T + axis.point for turn in turns])
+    title = "Von Mises stress" + f", on {count} of {cyclic.sectors} sectors" * (count < cyclic.sectors)
+    values, limits = np.tile(stress[patches].mean(axis=1), count), (0.0, solved.peak_stress)
+    return surface_figure(polygons, values, limits, title, label, solved.length_unit, "viridis", "none")
 
 
 def _look_at(axes: Any, patches: Floats) -> None:

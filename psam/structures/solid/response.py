@@ -52,7 +52,7 @@ class SolidModel:
             return dict(self._outputs(solved))
         found, slopes = dict(self._with_derivatives(solved)), {}
         for output, (_, by_key) in found.items():
-            slopes[output] = by_input = dict.fromkeys(inputs, 0.0)
+            slopes[output] = by_input = {name: 0.0 * value for name, value in inputs.items()}
             for key, name in self.values.items():
                 if isinstance(name, str):
                     by_input[name] = by_input[name] + by_key.get(key, 0.0)
