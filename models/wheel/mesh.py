@@ -29,7 +29,10 @@ def blocks():
     yield "WHEEL", np.outer(steps(BORE, WEB_END, ALONG), np.exp(1j * steps(0, HALF_PITCH, ACROSS)))
     side, edge = np.exp(1j * HALF_PITCH), 1j * SLOT_RADIUS
     # Around the slot's bottom and up its wall, and the lines that face those across the ring.
-    wall = [SLOT_CENTRE - SLOT_RADIUS * np.exp(-1j * steps(0, np.pi / 2, 2 * ACROSS)), edge + steps(SLOT_CENTRE, RIM, 2)[1:]]
+    wall = [
+        SLOT_CENTRE - SLOT_RADIUS * np.exp(-1j * steps(0, np.pi / 2, 2 * ACROSS)),
+        edge + steps(SLOT_CENTRE, RIM, 2)[1:],
+    ]
     outer = [WEB_END * np.exp(1j * steps(0, HALF_PITCH, ACROSS)), side * steps(WEB_END, SLOT_CENTRE, ACROSS)[1:]]
     outer.append(side * steps(SLOT_CENTRE, RIM, 2)[1:])
     share = np.interp(steps(0, OUT, OUT), range(OUT + 1), np.linspace(0, 1, OUT + 1) ** 2)

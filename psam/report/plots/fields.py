@@ -118,7 +118,8 @@ def solid_axes(title: str, points: Floats, unit: str) -> tuple[Figure, Any]:
     sides = np.maximum(high - low, 0.25 * (high - low).max())
     limits = np.column_stack([low + high - sides, low + high + sides]) / 2
     axes.set(xlim=limits[0], ylim=limits[1], zlim=limits[2])
-    axes.set_box_aspect(sides, zoom=0.95)
+    # A flat or slender part fills less of its frame than a cube, so it is drawn larger.
+    axes.set_box_aspect(sides, zoom=0.95 + 0.4 * (1 - sides.min() / sides.max()))
     axes.locator_params(nbins=3)
     # The last label on x would run into the first on y.
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2.5, 5, 10], prune="lower"))

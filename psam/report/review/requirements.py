@@ -198,8 +198,11 @@ def judged(limit: Limit, of: str, result: Result | None, inherited: Sequence[str
         reason = "The analysis gave no result."
     elif result.warnings or inherited:
         whose = "The result has a warning" if result.warnings else "An analysis that it rests on has a warning"
-        otherwise = "met" if all(passes) else "undecided still" if any(passes) else "not met"
-        reason = f"{whose}. But for that, it would be {otherwise}."
+        otherwise = "the requirement would be met" if all(passes) else "the requirement would not be met"
+        within = any(passes) and not all(passes)
+        reason = (
+            f"{whose}, and the limit lies within the 95% interval." if within else f"{whose}. Without it, {otherwise}."
+        )
     elif any(passes) and not all(passes):
         reason = "The limit lies within the 95% interval."
     else:
