@@ -92,19 +92,20 @@ def fpi_by_kriging(evaluator: Evaluator, asked: Floats, seed: int) -> CorrectedF
             f"FPI found no slope: {evaluator.quantity.name} took at most two values. Use monte_carlo."
         )
     learner.learn()
+    learner.search()
     sample = learner.final_sample()
     gaps = [np.linspace(a, b, math.ceil((b - a) / _WIDEST_GAP) + 1) for a, b in itertools.pairwise(betas)]
     grid = np.unique(np.concatenate([betas, *gaps]))
-    # The factors by which each tail probability, at the surrogate's own quantile, is the estimate and its two bounds.
-    factors = floats([[each.probability, *each.interval] for each in map(sample.estimate, grid)])
-    factors = (factors / ndtr(-np.abs(grid))[:, None]).clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
-    values = np.maximum.accumulate(sample.quantiles(grid, factors[:, 0]))
+    # The bounds on each tail probability at the surrogate's own quantile, over its nominal value.
+    factors = floats([sample.estimate(beta).interval for beta in grid]) / ndtr(-np.abs(grid))[:, None]
+    factors = factors.clip([1 / _LARGEST_FACTOR, 1], [1, _LARGEST_FACTOR])
+    values = np.maximum.accumulate(sample.quantiles(grid))
     slopes = (sample.quantiles(grid + 0.1) - sample.quantiles(grid - 0.1)) / 0.2
     levels = Levels(grid, values, slopes, floats([sample.direction(beta) for beta in grid]))
-    band = np.sort([values, *(sample.quantiles(grid, factors[:, end]) for end in (1, 2))], axis=0)[::2]
+    band = np.sort([values, *(sample.quantiles(grid, end) for end in factors.T)], axis=0)[::2]
 
     at = np.searchsorted(grid, ndtri(asked))
-    ratios = factors[at, 1:] / factors[at, :1]
+    ratios = factors[at]
     tails = (np.minimum(asked, 1 - asked)[:, None] * ratios).clip(0, 1)
     reach = search_reach(runs.u[~np.isnan(runs.values)], generator)
     warnings = reach_doubt(reach, float(np.abs(betas).max()))

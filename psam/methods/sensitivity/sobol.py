@@ -191,7 +191,7 @@ def _by_sampling(
     """The estimates and the ends of their intervals, from runs of the model at every point of the design."""
     evaluator.ledger.planned = design.samples * design.rows
     values = _values(lambda x: evaluator.ledger.values([evaluator.quantity], x)[0], design)
-    kept = ~np.isnan(values).any(axis=0)
+    kept = np.asarray(~np.isnan(values).any(axis=0))
     if lost := np.count_nonzero(~kept):
         warn(f"{lost:,} samples were left out for a failed run.")
     values, unit = _rescaled(values, kept, evaluator.quantity.name)
@@ -216,7 +216,7 @@ def _by_surrogate(
     These are the scatter between independent designs, the jackknife's over the folds of the fit, and the share of the
     variance that the surrogate leaves unexplained, which could belong to any input.
     """
-    whole, changes, kept = [], [], np.ones(max(design.samples // 2, BLOCK), bool)
+    whole, changes, kept = list[Floats](), list[Floats](), np.ones(max(design.samples // 2, BLOCK), bool)
     for fold in fit.folds:
         replicate = PickFreeze(design.inputs, design.groups, len(kept), generator)
         values, unit = _rescaled(_values(fit.predict, replicate), kept, name, check_tails=not whole)

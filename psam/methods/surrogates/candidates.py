@@ -71,7 +71,7 @@ class Candidates:
         chances = stakes / stakes.sum()
         rows, repeats = np.unique(systematic_choice(generator, chances, _SHORTLIST), return_counts=True)
         failed = np.repeat(self.mean[:, rows, None] <= 0, _SIMULATIONS, axis=2)
-        for k in np.flatnonzero(self.doubts[:, rows].max(axis=1) > 1e-6 * self.doubts[:, rows].max()):
+        for k in np.flatnonzero(self.doubts[:, rows].max(axis=1) > 1e-6 * self.doubts[:, rows].max()).tolist():
             errors = _correlated_normals(self.surrogates[k].kriging.correlation(self.x[rows]), generator)
             failed[k] = self.mean[k, rows, None] + self.std[k, rows, None] * errors <= 0
         changes = self.pf_given(failed.reshape(len(failed), -1)).reshape(len(rows), -1) - self.scores[rows, None]

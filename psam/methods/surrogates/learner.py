@@ -159,7 +159,7 @@ class Learner:
         for surrogate, values, gradients in zip(self.surrogates, g, self._gradients[:, self._fitted], strict=False):
             surrogate.fit(x, values, gradients, thorough=thorough)
         for of_undefined in self.surrogates[self.modes :]:
-            of_undefined.fit(x, 0.5 - np.isnan(g).any(axis=0), thorough=thorough)
+            of_undefined.fit(x, floats(0.5 - np.isnan(g).any(axis=0)), thorough=thorough)
         self.update_candidates()
 
     def update_candidates(self, *, fully: bool = False) -> None:

@@ -38,7 +38,7 @@ class SurrogateModel(Model):
 
     def check(self, inputs: Inputs) -> None:
         for name, fitted in self._constants.items():
-            if name in inputs and not np.array_equal(inputs[name], fitted):  # type: ignore[arg-type]
+            if name in inputs and not np.array_equal(inputs[name], fitted):
                 raise InputError(
                     f'The surrogate of {self.name} was fitted with "{name}" fixed at {fitted}, so it cannot tell what '
                     f'another value does. Fit it with "{name}" as a random input over the range of interest.'

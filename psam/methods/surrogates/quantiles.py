@@ -87,9 +87,15 @@ class QuantileLearner:
         """Make the first runs: some plain samples, and some in all directions as far out as the outermost level."""
         dimension, part = self.inputs.dimension, self.runs.allowed // 5
         self.runs.run(self.generator.standard_normal((min(max(dimension + 4, 12), part), dimension)))
-        self.runs.run(shell(self.generator, dimension, survey_scale(np.abs(self.betas).max()), part + 1))
+        self._run_shell(part + 1)
 
-    def learn(self, cov: float = _COV) -> None:
+    def search(self) -> None:
+        """Spend some of any runs that are left on a second look in all directions, and learn from what that finds."""
+        if count := min(self.runs.allowed - len(self.runs.u), self.runs.allowed // 4):
+            self._run_shell(count)
+            self.learn(least_rounds=0)
+
+    def learn(self, cov: float = _COV, least_rounds: int = _LEAST_ROUNDS) -> None:
         """Run batches until every tail probability has this cov, or the runs are spent."""
         runs, batch = self.runs, min(max(self.runs.allowed // 10, 4), 16)
         for rounds in range(runs.allowed):
@@ -98,7 +104,7 @@ class QuantileLearner:
                 return
             sample = QuantileSample(self, self._source(), _CANDIDATES)
             errors = floats([sample.estimate(beta, sampling=False).cov for beta in self.betas]).clip(1e-6, 1)
-            if rounds >= _LEAST_ROUNDS and errors.max() <= cov:
+            if rounds >= least_rounds and errors.max() <= cov:
                 return
             levels, counts = np.unique(
                 systematic_choice(self.generator, errors / errors.sum(), count), return_counts=True
@@ -112,6 +118,9 @@ class QuantileLearner:
 
     def final_sample(self) -> QuantileSample:
         return QuantileSample(self, self._source(), min(_FINAL_CANDIDATES, MOST_NUMBERS // self.inputs.dimension))
+
+    def _run_shell(self, count: int) -> None:
+        self.runs.run(shell(self.generator, self.inputs.dimension, survey_scale(np.abs(self.betas).max()), count))
 
     def _source(self) -> Mixture:
         """A density over the body, over each outermost tail, and over the way between."""

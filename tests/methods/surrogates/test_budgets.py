@@ -82,3 +82,10 @@ def test_a_wrong_gradient_is_refused():
     wrong = psam.Response(lambda a, b: (a + 2 * b, {"a": 2, "b": 1}), dict.fromkeys("ab", STANDARD), gradient=True)
     with pytest.raises(psam.ModelError, match="disagrees with its values"):
         psam.sobol(wrong, budget=30, seed=1)
+
+
+def test_a_value_that_half_the_samples_share_leaves_the_other_quantiles_right():
+    gap = psam.Response(lambda a, b: max(a + b, 0), dict.fromkeys("ab", STANDARD))
+    with warnings.catch_warnings(action="ignore", category=psam.PsamWarning):
+        result = psam.fpi(gap, probabilities=[0.3, 0.9], budget=30, seed=1)
+    assert result.quantiles == pytest.approx([0, 2**0.5 * 1.2816], abs=0.15)

@@ -17,6 +17,9 @@ _WARP_COST = 2.0
 class Kriging(GaussianProcess):
     """The likeliest process for the values of some runs. Its parameters are tuned from those of `start`, or kept."""
 
+    #: Minus the logarithm of the likelihood.
+    misfit: float
+
     def __init__(
         self, data: TrainingData, frame: Floats | None = None, start: "Kriging | None" = None, *, tune: bool = True
     ) -> None:

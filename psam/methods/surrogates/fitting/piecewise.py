@@ -75,7 +75,7 @@ class PiecewiseKriging:
         return _likeliest_branches(data.values, self.sign, means, stds)
 
     def _signed_heights(self, x: Floats) -> Floats:
-        return self.sign * floats([part(x) for part in self.parts]).clip(-_LARGEST, _LARGEST)
+        return floats([self.sign * part(x) for part in self.parts]).clip(-_LARGEST, _LARGEST)
 
     def _warped(self, mean: Floats, std: Floats) -> tuple[Floats, Floats]:
         return self.warp(mean), np.hypot(std, self._unexplained) * np.exp(self.warp.log_slope(mean))

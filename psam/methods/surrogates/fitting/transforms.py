@@ -63,7 +63,7 @@ class Coordinates:
         """The change in each input that would move its coordinate by 1, at each point."""
         own = x[:, self.columns]
         scales = np.where(self._by_logarithm, self._units[1] * np.maximum(own, self._floor), self._units[0])
-        return np.where(self._heavy, np.hypot(own - self._origins[0], scales), scales)
+        return floats(np.where(self._heavy, np.hypot(own - self._origins[0], scales), scales))
 
     def _logarithm(self, x: Floats) -> Floats:
         """log x, continued as a straight line below the least value that is expected."""

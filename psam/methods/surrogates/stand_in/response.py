@@ -231,8 +231,8 @@ def _of_store(response: Response) -> SurrogateFit:
 def _of_table(table: RunTable, key: str, inputs: Inputs, name: str, unit: str) -> SurrogateFit:
     data, lost = training_data(table, inputs, key)
     fields, count = _fields(data, name, inputs, frozenset(table.inputs), lost=lost), len(data.values)
-    known = {"runs": count, "reused": count, "seed": None, "unit": unit}
-    return announce(SurrogateFit(of=name, inputs=inputs, context=inputs.tables, **known | fields))
+    fields |= {"runs": count, "reused": count, "seed": None, "unit": unit}
+    return announce(SurrogateFit(of=name, inputs=inputs, context=inputs.tables, **fields))
 
 
 def _fields(data: TrainingData, name: str, inputs: Inputs, read: frozenset[str], *, lost: int) -> dict[str, Any]:
