@@ -194,10 +194,10 @@ def _volumes(points: Floats, file: ResultMesh, count: int) -> Floats:
 
 
 def _doubts_of_mesh(file: ResultMesh, tensors: Array) -> Iterator[str]:
-    loose = ~file.used & tensors.values.any(axis=1) if tensors.nodal else ~file.used
-    if loose.any():
+    loose = file.loose_nodes()
+    if count := tensors.values[loose].any(axis=1).sum() if tensors.nodal else len(loose):
         yield (
-            f"{loose.sum():,} nodes belong to no element that was read, so the life may be that of only part of the "
+            f"{count:,} nodes belong to no element that was read, so the life may be that of only part of the "
             "model. Shells and beams are not read."
         )
 

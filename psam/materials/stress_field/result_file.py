@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from psam.base.files import read_bytes
+from psam.base.provenance import note_file
 from psam.errors import InputError
 from psam.materials.stress_field.formats import ansys, exodus, frd, vtu, with_meshio, with_pyvista
 from psam.materials.stress_field.formats.contents import INSTALL, MOST_MEGABYTES, Contents
@@ -35,6 +36,7 @@ def read_results(path: Path, wanted: Wanted) -> FileResults:
         return select(vtu.read(path), wanted)
     if suffix == ".vtk":
         return _read_legacy_vtk(path, wanted)
+    note_file(path, path.read_bytes())  # The readers below open it for themselves.
     if suffix == ".rst":
         return _in_own_process(ansys.read, "ansys.mapdl.reader", path, wanted)
     if suffix in (".vtu", *with_pyvista.SUFFIXES):

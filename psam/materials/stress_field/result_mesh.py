@@ -36,7 +36,7 @@ class ResultMesh:
         by_kind: dict[str, list[tuple[Ints, Ints]]] = {}
         for kind, dimension, nodes, rows in groups:
             if dimension == self.dimension:
-                kind, order = _PYRAMIDS.get(kind, (kind, slice(None)))  # type: ignore[assignment]
+                kind, order = _PYRAMIDS.get(kind, (kind, slice(None)))
                 if kind not in CELLS:
                     kinds = ", ".join([*CELLS, *_PYRAMIDS])
                     raise InputError(f'elements of the kind "{kind}" cannot be read. The kinds are {kinds}.')
@@ -51,6 +51,12 @@ class ResultMesh:
         for kind, nodes in self.cells.items():
             self.used[nodes] = self._is_corner[nodes[:, : len(digits(CELLS[kind].corners))]] = True
         self._check_midside_nodes()
+
+    def loose_nodes(self) -> Ints:
+        """Those that are in no element that was read, less any copies of nodes that are, such as ghosts."""
+        places = np.ascontiguousarray(self.points + 0.0).view(f"V{8 * self.points.shape[1]}").ravel()
+        unused = np.flatnonzero(~self.used)
+        return unused[~np.isin(places[unused], places[self.used])] if len(unused) else unused
 
     def completed(self, name: str, array: Array) -> tuple[Array, list[str]]:
         """The array with a number at each of the part's nodes or elements, and any warning."""

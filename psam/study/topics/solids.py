@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from psam import structures
 from psam.base.results import Result
 from psam.errors import InputError
-from psam.study.registry import analysis, model_kind, section
+from psam.study.registry import analysis, file_check, model_kind, section
 
 if TYPE_CHECKING:
     from psam.materials import Cubic, Isotropic, Orthotropic, TemperatureDependent, Zaretsky
@@ -22,6 +22,7 @@ def solid_part(
     name: str,
     *,
     deck: Path | None = None,
+    step: int | None = None,
     mesh: Callable[..., Any] | Path | None = None,
     material: Mapping[str, Isotropic | Cubic | Orthotropic | TemperatureDependent]
     | Isotropic
@@ -34,10 +35,18 @@ def solid_part(
     """From a `deck`, whose settings the other keys replace, or a `mesh`: a file, or a function that gives one."""
     options |= {"name": name} | ({} if material is None else {"material": material})
     if deck is not None and mesh is None:
-        return structures.Solid.read(deck).replace(**options)
-    if deck is not None or mesh is None:
-        raise InputError('give exactly one of the keys "deck" and "mesh".')
+        return structures.Solid.read(deck, step=step, **options)
+    if deck is not None or mesh is None or step is not None:
+        raise InputError('give exactly one of the keys "deck" and "mesh". Only a deck has a "step".')
     return structures.Solid(mesh() if callable(mesh) else mesh, **options)
+
+
+@file_check(".inp")
+def check_deck(path: Path) -> str:
+    part = structures.Solid.read(path)
+    size = f"It has {len(part.element_numbers):,} elements and {len(part.node_numbers):,} nodes."
+    loads = f"Its loads are {', '.join(part.load_points)}." if part.load_points else "It has no loads."
+    return " ".join([size, loads, *(f"Warning: {text}" for text in part.warnings)])
 
 
 @analysis("solid", like=lambda: structures.Solid.solve)

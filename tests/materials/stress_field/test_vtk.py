@@ -105,16 +105,9 @@ def test_every_piece_counts_and_no_element_counts_twice(path):
     points, nodes = box("hexahedron")
     ghosts = {"vtkGhostType": (np.arange(30, 64) < 40).astype("u1")}
     first, second = (nodes[[*range(40), 3, 4]], {}), (nodes[30:], ghosts)
-    pieces = [
-        piece(points, cells, 12, marks, S=uniaxial(points) * used(points, cells, marks))
-        for cells, marks in (first, second)
-    ]
+    pieces = [piece(points, cells, 12, marks, S=uniaxial(points)) for cells, marks in (first, second)]
     field = read_field(write(path, *pieces))
     assert (field.volume.sum(), LAW.life(field)) == (pytest.approx(6), EXACT)
-
-
-def used(points, cells, marks):
-    return np.isin(np.arange(len(points)), cells[marks["vtkGhostType"] == 0] if marks else cells)[:, None]
 
 
 def test_one_piece_of_a_parallel_run_earns_a_warning(path):
@@ -228,6 +221,17 @@ def test_a_legacy_files_names_for_the_components_are_heeded(pyvista, tmp_path):
         grid.GetPointData().GetArray("S").SetComponentName(place, name)
     grid.save(tmp_path / "part.vtk")
     assert LAW.life(read_field(tmp_path / "part.vtk")) == EXACT
+
+
+def test_a_legacy_text_file_that_is_cut_off_is_refused(pyvista, tmp_path):
+    grid = grid_of(pyvista, "wedge15")
+    grid.rename_array("S", "Nodal stress")
+    grid.field_data.clear()
+    grid.save(path := tmp_path / "part.vtk", binary=False)
+    assert LAW.life(read_field(path)) == EXACT
+    path.write_bytes(path.read_bytes()[:-60])
+    with pytest.raises(InputError, match=r"cut off|cannot read it all"):
+        read_field(path)
 
 
 def test_a_collection_gives_its_last_time_and_is_refused_without_one_of_its_files(pyvista, tmp_path):

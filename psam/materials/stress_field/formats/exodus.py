@@ -99,7 +99,7 @@ def _contents(variables: dict[str, Any], types: dict[str, str], sizes: dict[str,
 
 def _arrays(variables: dict[str, Any], groups: dict[int, CellGroup], index: int) -> dict[str, Array]:
     def column(values: Any) -> Floats:
-        return floats(np.where(np.abs(values) < _FILL, values, np.nan))[:, None]
+        return floats(np.where(np.abs(values) < _FILL, values, np.nan)).reshape(len(values), -1)
 
     def of_block(number: int, block: int) -> Any:
         name = f"vals_elem_var{number}eb{block}"

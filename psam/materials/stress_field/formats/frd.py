@@ -38,7 +38,9 @@ _VALUE = rb" *([-+]?(?:\d\.\d+E[-+]\d{2,3}?(?=[-+ \r\n]|\d\.)|NAN|INF))"
 #: CalculiX turns an axisymmetric section into a slice of two degrees about y.
 _SLICES = 180
 #: A stress that rises from 0 to 1 along the wedge is written as 0.13 and 0.87 at alternate nodes.
-_WEDGES = "CalculiX 2.20 writes wrong nodal stresses for 6-node wedges wherever stress varies. Use C3D15 in their place."
+_WEDGES = (
+    "CalculiX 2.20 writes wrong nodal stresses for 6-node wedges wherever stress varies. Use C3D15 in their place."
+)
 
 
 class _Records(NamedTuple):

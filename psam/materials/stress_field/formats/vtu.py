@@ -53,7 +53,7 @@ def _doubts_of_pieces(path: Path) -> tuple[str, ...]:
     source = re.compile(rb"Source=[\"']([^\"']*[/\\])?%b[\"']" % re.escape(path.name.encode(errors="replace")))
     folder = path.absolute().parent
     for index in filter(Path.is_file, [*folder.glob("*.pvtu"), folder.parent / f"{folder.name}.pvtu"]):
-        text = read_bytes(index, most_megabytes=contents.MOST_MEGABYTES)
+        text = index.read_bytes()
         if (count := text.count(b"<Piece")) > 1 and source.search(text):
             return (f"This file is one of {count} pieces, so its life is not the part's. Read {index.name}.",)
     return ()

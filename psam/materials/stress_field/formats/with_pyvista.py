@@ -1,6 +1,7 @@
-"""VTK's other formats, and EnSight's, through pyvista."""
+"""VTK's other formats, through pyvista."""
 
 import functools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from psam.materials.stress_field.formats import contents
 from psam.materials.stress_field.formats.contents import Array, Contents, Frame, MeshPiece
 from psam.materials.stress_field.formats.vtk_cells import vtk_piece
 
-SUFFIXES = (".pvtu", ".pvd", ".vtm", ".vtmb", ".vts", ".vtr", ".vti", ".pvts", ".pvtr", ".pvti", ".vtkhdf", ".case")
+SUFFIXES = (".pvtu", ".pvd", ".vtm", ".vtmb", ".vts", ".vtr", ".vti", ".pvts", ".pvtr", ".pvti", ".vtkhdf")
+_NUMBERS = re.compile(rb"(?:\s*+[-+]?(?:[\d.]++(?:e[-+]?\d+)?|nan|inf)(?!\S))*+", re.IGNORECASE)
 
 
 def read(path: Path) -> Contents:
@@ -34,6 +36,8 @@ def read(path: Path) -> Contents:
         return contents.joined([_piece(each.cast_to_unstructured_grid()) for each in _datasets(dataset)])
 
     last = at(times[-1])
+    if path.suffix.lower() == ".vtk":
+        _check_legacy_text(path.read_bytes(), last.arrays)
 
     def arrays(time: float | None) -> dict[str, Array]:
         piece = last if time == times[-1] else at(time)
@@ -43,6 +47,22 @@ def read(path: Path) -> Contents:
 
     frames = [Frame(functools.partial(arrays, time), step, time) for step, time in enumerate(times, 1)]
     return Contents(last.points, last.groups, frames, from_vtk=True)
+
+
+def _check_legacy_text(data: bytes, arrays: dict[str, Array]) -> None:
+    """Where a text file has too few values, VTK reports nothing and leaves the rest of the array unset."""
+    if not re.match(rb".*\n.*\n\s*ASCII", data, re.IGNORECASE):
+        return
+    for name, array in arrays.items():
+        word = b"".join(b"(?:%b|%%%02X)" % (re.escape(bytes([each])), each) for each in name.encode())
+        header = re.compile(
+            rb"^ *(?:[A-Z_]+6? +)?%b +.*\n(?:\s*LOOKUP_TABLE.*\n)?" % word, re.IGNORECASE | re.MULTILINE
+        )
+        runs = (_NUMBERS.match(data, found.end()) for found in header.finditer(data))
+        if all(len(run[0].split()) != array.values.size for run in runs if run):
+            raise InputError(
+                f'"{name}" does not have its {array.values.size:,} values. The file is cut off or damaged.'
+            )
 
 
 def _datasets(dataset: Any) -> Iterator[Any]:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -24,7 +25,8 @@ def solid_loads(assignments: list[Assignment], axes: NodalAxes) -> dict[str, loa
             groups.setdefault(
                 (each.kind, key(each.label), each.values if each.kind in ("spin", "gravity") else ()), []
             ).append(each)
-    counts, named = Counter(kind for kind, _, _ in groups), {}
+    counts = Counter(kind for kind, _, _ in groups)
+    named: dict[str, loads.SolidLoad] = {}
     for (kind, label, _), group in groups.items():
         name = f"{kind} {group[0].label}" if label and counts[kind] > 1 else kind
         named[unused_name(name, named)] = _load(kind, group, axes)
@@ -67,7 +69,7 @@ def _load(kind: str, group: list[Assignment], axes: NodalAxes) -> loads.SolidLoa
         return loads.Film(on, coefficient=columns[1], temperature=columns[0])
     if kind == "source":
         return loads.HeatSource(columns[0], on)
-    others = {
+    others: dict[str, Callable[..., loads.SolidLoad]] = {
         "pressure": loads.Pressure,
         "flux": loads.HeatFlux,
         "point_heat": loads.PointHeat,

@@ -97,9 +97,8 @@ def _materials(cards: list[Card]) -> dict[str, dict[str, Card]]:
 
 
 def _law(properties: dict[str, Card], rotation: Floats) -> Isotropic | MaterialLaw:
-    for keyword, card in properties.items():
-        if keyword != "CONDUCTIVITY":
-            keywords.check_card(card)
+    for keyword in (each for each in properties if each != "CONDUCTIVITY"):
+        keywords.check_card(properties[keyword])
     expansion, zero = PropertyTable.constant(np.zeros(6)), 0.0
     if card := properties.get("EXPANSION"):
         is_isotropic = card.option("TYPE", "ISO").startswith("ISO")

@@ -17,7 +17,7 @@ _SOLIDS = {name: name for name in ("C3D4", "C3D10", "C3D6", "C3D15", "C3D8", "C3
 _SOLIDS |= {f"D{name}": name for name in _SOLIDS if name != "C3D20R"}
 #: Gmsh marks each boundary with such elements, which have no section. By name, their numbers of nodes.
 _MARKERS = {"CPS3": 3, "CPS4": 4, "CPS6": 6, "CPS8": 8, "T3D2": 2, "T3D3": 3}
-_NONE = np.zeros(0, dtype=np.intp)
+_NONE: Ints = np.zeros(0, dtype=np.intp)
 
 
 class DeckMesh:

@@ -67,7 +67,8 @@ def equations(cards: list[Card], deck: DeckMesh, mesh: SolidMesh, axes: NodalAxe
     for card in (each for each in cards if each.keyword == "EQUATION"):
         lines = iter(card.data)
         for start in lines:
-            count, terms = start.integer(start.padded(1)[0]), []
+            count = start.integer(start.padded(1)[0])
+            terms: list[tuple[Ints, int, float]] = []
             while len(terms) < count and (line := next(lines, None)):
                 terms += _terms(line, card.instance, deck)
             if len(terms) != count or not any(coefficient for *_, coefficient in terms):

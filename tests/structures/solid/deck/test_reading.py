@@ -180,3 +180,14 @@ def test_a_mesh_from_gmsh_gives_its_boundaries_as_sets(tmp_path):
     path = write(tmp_path, CUBE.partition("*NSET")[0] + faces)
     model = {"supports": [Fixed("Surface1")], "loads": [Pressure("end", 30)]}
     assert axial_stress(Solid.read(path, material=Isotropic(E=1e5, nu=0, density=1), **model)) == pytest.approx(-30)
+
+
+def test_a_study_takes_a_step_of_a_deck_and_the_command_checks_it(tmp_path, study_file, cli):
+    path = write(tmp_path, PRESSED + step("*DSLOAD|LID,P,5"))
+    assert "8 nodes. Its loads are pressure. Warning: Of the deck's 2 steps" in " ".join(
+        cli("check", path).stdout.split()
+    )
+    study = study_file(
+        'title = "Cube"\n[solids.cube]\ndeck = "job.inp"\nstep = 1\n[[analysis]]\nmethod = "solid"\nof = "cube"'
+    )
+    assert "von Mises stress is 30" in cli("run", study).stdout
