@@ -1,15 +1,15 @@
-"""The blade's temperatures, and the paper's figures beside ours."""
+"""The temperature of the gas, and the paper's figures beside ours."""
 
 import numpy as np
 
 import psam
 
 
-def temperature_rise(x, y, z):
-    """Ours, in deg F above the root's 1200: hotter toward the tip, with a streak of hot gas on the leading edge."""
+def gas_temperature(x, y, z):
+    """Ours, in deg F: hotter toward the tip, with a hot streak on the leading edge."""
     along = (x - 4.5) / 0.75
     streak = np.exp(-(((along - 0.25) / 0.2) ** 2) - ((y + 0.5) / 0.35) ** 2)
-    return 400 * along * (2 - along) + 750 * streak
+    return 1500 + 400 * along * (2 - along) + 750 * streak
 
 
 def beside_the_paper(damage, risk):
@@ -19,20 +19,21 @@ def beside_the_paper(damage, risk):
     rows = [
         ["likeliest paths", "2e-4 to 1e-5", ", ".join(f"{path.pf:.0e}" for path in damage.paths)],
         ["growth is unstable from state", "3 to 4", str(damage.unstable)],
-        ["inspect for states", "1 and 2", " and ".join(map(str, damage.inspect))],
+        ["inspect for states", "1 and 2", " and ".join(map(str, damage.inspect)) or "none"],
         ["retire at state", "2", str(damage.retire)],
         ["cost climbs steeply, in cycles", "above 10,000", f"doubled by {dearer:,.0f}"],
         [f"saving from {risk.more_strength.label}", "the smaller", f"{risk.more_strength.saving:.0%}"],
         [f"saving from {risk.less_scatter.label}", "the greater", f"{risk.less_scatter.saving:.0%}"],
     ]
     note = (
-        "The paper gives no thickness, radius, loads or costs. Ours were chosen to give a blade that behaves like its "
-        "blade, so agreement shows that its account is plausible, and reproduces nothing. Its text puts the paths at "
+        "The paper gives no thickness, radius, loads or costs. Ours are only plausible, "
+        "so neither agreement nor its lack "
+        "tests the paper. Its text puts the paths at "
         "100,000 cycles and its figure at 1,000,000; we follow the text. It does not say how much strength it weighs "
         "against how much scatter, and the ranking depends on that."
     )
     return psam.Summary(
         title="Beside the paper",
-        text=f"Retire the blade at damage state {damage.retire}, or uninspected at about {life:,.0f} cycles",
+        text=f"The blade tolerates {damage.retire} failed cells. Retire it uninspected at about {life:,.0f} cycles",
         contents=[psam.Table("", ["", "paper", "ours"], rows, note)],
     )

@@ -12,6 +12,8 @@ from psam.structures.solid.geometry.mesh import SIDES, Topology
 
 #: Its stiffness is integrated at few enough points that thin, twisted elements do not lock.
 ELEMENT = "C3D20RM"
+#: The share of the first column that an airfoil's nose has to itself. It cut the error of the stress there from 1%.
+_NOSE = 0.35
 #: Each side's axis of the grid, its layer of elements along that axis, and their face.
 _SIDES = {
     "pressure side": (2, 0, 0),
@@ -43,15 +45,18 @@ class Grid:
 
 
 @lru_cache(maxsize=8)
-def unit_grid(unrefined: tuple[int, ...], graded: bool, refine: int, fillet: float) -> Grid:
+def unit_grid(unrefined: tuple[int, ...], graded: bool, refine: int, fillet: float, nose: bool) -> Grid:
     """The grid, which if graded is finest at the root and the edges, where the clamp disturbs the stress.
 
-    `fillet` is the radius of one, as a fraction of the span.
+    `fillet` is the radius of one, as a fraction of the span. With a `nose`, the first column is split in two.
     """
     span, chord, thickness = (np.linspace(0, 1, refine * count + 1) for count in unrefined)
     origin = np.kron(np.arange(np.prod(unrefined)).reshape(unrefined), np.ones((refine,) * 3, dtype=int))
     if graded:
         span, chord = span**2, (1 - np.cos(np.pi * chord)) / 2
+    if nose:
+        columns = np.interp(np.arange(2 * refine) / refine, [0, 1, 2], [0, _NOSE * chord[refine], chord[refine]])
+        chord, origin = np.concatenate([columns, chord[refine:]]), np.concatenate([origin[:, :refine], origin], axis=1)
     if fillet:
         rows = np.interp(np.arange(2 * refine) / refine, [0, 1, 2], [0, *(fillet * FILLET_ROWS)])
         span = np.concatenate([rows, np.interp(span, [0, 1], [fillet * FILLET_ROWS[-1], 1])])

@@ -59,7 +59,7 @@ class Blade:
         Whether the elements are smallest at the root and the edges.
     section
         An airfoil has the thickness of NACA's four-digit sections with a blunt trailing edge. Its leading edge is at
-        the least y. The sections are stacked on their centroids.
+        the least y, and adds a column of elements to `divisions`. The sections are stacked on their centroids.
     camber
         The height of an airfoil's parabolic mean line, as a fraction of the chord. It arches toward z.
     fillet
@@ -277,7 +277,7 @@ class Blade:
         unknowns_in_a_slice = 12 * (chord + 1) * (thickness + 1)
         if span * unknowns_in_a_slice**2 > _MOST_ENTRIES:
             raise InputError(f"A mesh of {span} x {chord} x {thickness} needs over 2 GB. Lower refine or divisions.")
-        return unit_grid(tuple(self.divisions), self.graded, refine, self.fillet / self.span)
+        return unit_grid(tuple(self.divisions), self.graded, refine, self.fillet / self.span, self.section == "airfoil")
 
     def _by_element(self, stiffness: Any, grid: Grid) -> Any:
         """The factors on the stiffness, as a `Solid` takes them."""

@@ -122,7 +122,7 @@ class SolidSolution(Result):
         """By node: the reference temperature plus the rise. A rise by element is averaged at the nodes."""
         rise, topology = self._case.rise, self._case.kernel.topology
         if rise.ndim and len(rise) != len(topology.node_numbers):
-            rise = topology.gather.T @ rise[topology.element_of_node] / topology.gather.sum(axis=0).clip(1)
+            rise = topology.scatter @ rise[topology.element_of_node] / topology.gather.sum(axis=0).clip(1)
         return floats(self._case.problem.reference_temperature + rise + np.zeros(len(topology.node_numbers)))
 
     @property

@@ -65,7 +65,7 @@ class ElementKernel:
             (slopes.mT @ flux[block.points].reshape(*slopes.shape[:2], -1)).reshape(block.nodes.size, -1)
             for block, slopes in zip(self.blocks, self._slopes, strict=True)
         ]
-        return floats(self.topology.gather.T @ (parts[0] if len(parts) == 1 else np.concatenate(parts)))
+        return floats(self.topology.scatter @ (parts[0] if len(parts) == 1 else np.concatenate(parts)))
 
     def nodal_forces(self, stress: Floats) -> Floats:
         """The internal forces of a stress."""
@@ -101,7 +101,7 @@ class ElementKernel:
 
     def total(self, inertia: Floats, density: Floats) -> Floats:
         """The sum at each node of what `inertia` gives, times a density by element."""
-        return floats(self.topology.gather.T @ (inertia * density[self.topology.element_of_node, None]))
+        return floats(self.topology.scatter @ (inertia * density[self.topology.element_of_node, None]))
 
     def mass_products(self, first: Floats, second: Floats) -> Floats:
         """For each element, the integral of the dot product of two nodal vectors."""

@@ -123,11 +123,16 @@ class Topology:
 
     @cached_property
     def gather(self) -> Any:
-        """The matrix that copies nodal values to each element's nodes in turn. Its transpose sums them."""
+        """The matrix that copies nodal values to each element's nodes in turn."""
         nodes = np.concatenate([block.nodes.ravel() for block in self.blocks])
         return sparse.csr_array(
             (np.ones(len(nodes)), nodes, np.arange(len(nodes) + 1)), (len(nodes), len(self.node_numbers))
         )
+
+    @cached_property
+    def scatter(self) -> Any:
+        """The transpose of `gather`, which sums at each node."""
+        return sparse.csr_array(self.gather.T)
 
     @cached_property
     def attached(self) -> Any:

@@ -20,10 +20,11 @@ from psam.materials.elasticity import Cubic, Isotropic, Orthotropic
 from psam.structures.solid.assembly.equilibrium import Equilibrium
 from psam.structures.solid.assembly.load_case import LoadCase, speed_squared
 from psam.structures.solid.definition.loads import Force, Gravity, Pressure, ScaledLoad, Spin
+from psam.structures.solid.definition.materials import material_law
 from psam.structures.solid.definition.supports import as_axis, radius_vectors
 from psam.structures.solid.solvers.sample import SampleSolver
 
-#: Only the material law is differenced, point by point. It is nearly linear, so these steps leave errors near 1e-9:
+#: Only the material law is differenced. It is nearly linear, so these steps leave errors near 1e-9:
 #: the first is relative to a constant, and the second is in degrees.
 _RELATIVE_STEP, _TEMPERATURE_STEP = 1e-5, 1e-2
 
@@ -80,28 +81,16 @@ class Adjoint:
         return floats(discretization.from_points(by_point, rise) + self._partial.rise)
 
     def _by_constants(self) -> Iterator[tuple[str, Any]]:
-        for name, section in self._problem.sections.items():
+        sections, scale = self._problem.sections, self._case.law.scale[:, None]
+        for (name, section), points in zip(sections.items(), self._case.discretization.section_points, strict=True):
             if not isinstance(section.material, Isotropic | Cubic | Orthotropic):
                 continue
-            prefix = f"{name}." if len(self._problem.sections) > 1 else ""
-            for key, value in dataclasses.asdict(section.material).items():
-                if key == "density":
-                    yield prefix + key, self._by_density[section.elements].sum()
-                elif value is not None:
-                    units = np.eye(np.size(value)).reshape(-1, *np.shape(value))
-                    slopes = [self._along(name, key, floats(value), unit) for unit in units]
-                    yield prefix + key, np.reshape(slopes, np.shape(value))
-
-    def _along(self, name: str, key: str, value: Floats, unit: Floats) -> float:
-        """The derivative by one constant of one material, or by one of its components."""
-        section: Any = self._problem.sections[name]
-        step, works = _RELATIVE_STEP * (1.0 if key == "angles" or "nu" in key else np.abs(value).max() or 1.0), []
-        for sign in (1, -1):
-            material = dataclasses.replace(section.material, **{key: (value + sign * step * unit).tolist()})
-            sections = {**self._problem.sections, name: dataclasses.replace(section, material=material)}
-            problem = dataclasses.replace(self._problem, sections=sections)
-            works.append(self._work(LoadCase(self._case.discretization, problem, self._case.rise)))
-        return float((works[0] - works[1]).sum() / (2 * step))
+            weights, volume = (scale * self._by_stress)[points], (scale * self._kernel.volume[:, None])[points]
+            by_stiffness = weights.T @ self._state.strain[points]
+            by_stiffness += sum((volume * each[points]).T @ each[points] for each in self._partial.strains)
+            found = dict(_by_fields(section.material, by_stiffness, -self._case.point_rise[points] @ weights))
+            found["density"] = self._by_density[section.elements].sum()
+            yield from ((f"{name}.{key}" if len(sections) > 1 else key, each) for key, each in found.items())
 
     def _by_settings(self) -> Iterator[tuple[str, Any]]:
         loads, by_loads = self._problem.loads, self._by_loads
@@ -153,6 +142,22 @@ class Adjoint:
                 pull = np.broadcast_to(self._problem.factors.get(name, 1.0) * floats(load.value), self._adjoint.shape)
                 total[load._indices] += self._kernel.mass_products(pull, self._adjoint)[load._indices]
         return total
+
+
+def _by_fields(material: Any, by_stiffness: Floats, by_thermal_stress: Floats) -> Iterator[tuple[str, Floats]]:
+    """The derivatives by a material's constants, from those by its stiffness and by its stress for each degree."""
+
+    def result(key: str, value: Floats) -> float:
+        law = material_law(dataclasses.replace(material, **{key: value.tolist()}))
+        stiffness = law.stiffness(0.0)
+        return float(np.vdot(stiffness, by_stiffness) + by_thermal_stress @ stiffness @ law.expansion.values[0])
+
+    for key, value in dataclasses.asdict(material).items():
+        if value is not None and key != "density":
+            size = 1.0 if key == "angles" or "nu" in key else np.abs(value).max() or 1.0
+            steps = _RELATIVE_STEP * size * np.eye(np.size(value)).reshape(-1, *np.shape(value))
+            changes = [result(key, value + step) - result(key, value - step) for step in steps]
+            yield key, np.reshape(changes, np.shape(value)) / (2 * _RELATIVE_STEP * size)
 
 
 def thermal_derivatives(solver: SampleSolver, case: LoadCase, by_rise: Floats) -> dict[str, Any]:

@@ -73,7 +73,9 @@ class ConductionSolver:
             """Of the adjoint equation, whose matrix is the transpose of Newton's."""
             return floats(slope - matrix @ adjoint - self._values.T @ (change * products(adjoint)))
 
-        adjoint = _fixed_point(lambda each: self._response(matrix, residual(each)), np.zeros_like(slope))
+        adjoint = self._response(matrix, slope)
+        if change.any():
+            adjoint = _fixed_point(lambda each: self._response(matrix, residual(each)), adjoint)
         by_held = self._unknowns.elimination.from_values.T @ residual(adjoint)
         by_held = dict(zip(self._held, np.split(by_held, np.cumsum([*map(len, self._held.values())])), strict=False))
         found = {"conductivity": -self._conductivity(problem, temperature) * products(adjoint)}
@@ -136,7 +138,7 @@ class ConductionSolver:
 
     @cached_property
     def _factor(self) -> Factor:
-        return self._factorize(self._matrix(self._nominal, None))
+        return self._factorize(self._nominal_matrix)
 
     def _factorize(self, matrix: Any) -> Factor:
         try:
@@ -146,6 +148,19 @@ class ConductionSolver:
 
     def _matrix(self, problem: SolidProblem, temperature: Floats | None) -> Any:
         """Of conduction and films. With no temperature, each conductivity is the mean of its table."""
+        nominal = self._nominal
+        films = [(load, nominal.loads[name]) for name, load in problem.loads.items() if isinstance(load, Film)]
+        tables = [(each.conductivity, nominal.sections[name].conductivity) for name, each in problem.sections.items()]
+        same = all(np.array_equal(floats(own.coefficient), vars(other)["coefficient"]) for own, other in films)
+        if same and all(own is other and own and not own.varies for own, other in tables):
+            return self._nominal_matrix
+        return self._assembled(problem, temperature)
+
+    @cached_property
+    def _nominal_matrix(self) -> Any:
+        return self._assembled(self._nominal, None)
+
+    def _assembled(self, problem: SolidProblem, temperature: Floats | None) -> Any:
         films = sparse.csr_array((len(self._kernel.mesh.points),) * 2)
         for name, load in problem.loads.items():
             if isinstance(load, Film):
