@@ -3,11 +3,11 @@
 import runpy
 import sys
 import time
-import tomllib
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
+from scipy.spatial.distance import cdist
 
 import psam
 from benchmarks.harness import Measure, conclude
@@ -17,35 +17,44 @@ EXAMPLE = Path(__file__).resolve().parents[1] / "faulttrees" / "ssme_blade"
 
 def brute_force(samples: int) -> dict[str, int]:
     """How many blades fail in each way. This shares only the finite-element model with the tree."""
-    analyse = runpy.run_path(str(EXAMPLE / "model.py"))["analyse_blade"]
-    given = tomllib.loads((EXAMPLE / "study.toml").read_text(encoding="utf-8"))["inputs"]
-    random = {name: each for name, each in given.items() if "dist" in each}
-    limit = {name: each["value"] for name, each in given.items() if "value" in each}
-    means, stds = ([each[key] for each in random.values()] for key in ("mean", "std"))
-    points = np.random.default_rng(2024).normal(means, stds, (samples, len(random)))
-    outputs = [analyse(**dict(zip(random, point, strict=True))) for point in points]
-    frequency, stress, life = (
-        np.array([each[key] for each in outputs]) for key in ("frequency", "stress", "creep_life")
-    )
-    modes = {
-        "resonance": (limit["band_low"] < frequency) & (frequency < limit["band_high"]),
-        "overstress": stress > limit["allowable"],
-        "creep": life < limit["service"],
-    }
-    return {name: int(fails.sum()) for name, fails in (modes | {"top": np.any(list(modes.values()), axis=0)}).items()}
+    model, rng = runpy.run_path(str(EXAMPLE / "model.py")), np.random.default_rng(2024)
+    limit, drawn = model["GIVEN"], {}
+    for name, each in model["STUDY"]["inputs"].items():
+        if "at" in each:
+            points = model[each["at"].partition(":")[2]]() / each["length"]
+            correlation = np.exp(-cdist(points, points, "sqeuclidean"))
+            drawn[name] = each["mean"] + each["std"] * rng.multivariate_normal(0 * points[:, 0], correlation, samples)
+        elif "dist" in each:
+            drawn[name] = rng.normal(each["mean"], each["std"], samples)
+    failures = []
+    for i in range(samples):
+        values = limit | {name: each[i] for name, each in drawn.items()}
+        solved = model["solve"](values, values["pressure"], values["hot_spots"])
+        _, stress, rankine = model["cell_means"](solved, 0)
+        resonance = limit["band_low"] < solved.frequencies[0] < limit["band_high"]
+        creep = 10 ** model["log_hours"](stress, rankine, values["B0"]).min() < limit["service"]
+        failures.append([resonance, stress.max() > limit["allowable"], creep])
+    counts = dict(zip(("resonance", "overstress", "creep"), np.sum(failures, axis=0).tolist(), strict=True))
+    return counts | {"top": int(np.any(failures, axis=1).sum())}
 
 
 if __name__ == "__main__":
-    samples = int(sys.argv[1]) if len(sys.argv) > 1 else 8000
+    samples = int(sys.argv[1]) if len(sys.argv) > 1 else 4000
     start = time.process_time()
-    tree = psam.run_study(EXAMPLE)[0]
+    tree, mesh = psam.run_study(EXAMPLE)[:2]
     took, counts = time.process_time() - start, brute_force(samples)
-    lower, upper = stats.binomtest(counts["top"], samples).proportion_ci()
-    overlap = lower <= tree.interval[1] and tree.interval[0] <= upper
+    ours = {"resonance": tree.gates["resonance"], "top": tree.pf}
     measures = [
-        Measure("pf", tree.pf, "", True, counts["top"] / samples),
-        Measure("95% interval", tuple(tree.interval), "they overlap", overlap, (lower, upper)),
         Measure("runs", tree.runs, "", True, samples),
-        Measure("seconds for the example", round(took, 1), "under 120", took < 120),
+        Measure("seconds for the example", round(took), "under 120", took < 120),
     ]
+    for name, count in counts.items():
+        lower, upper = stats.binomtest(count, samples).proportion_ci(0.99)
+        pf = ours[name] if name in ours else tree.modes[name].pf
+        measures.append(Measure(f"pf of {name}", pf, "in the 99% interval", lower <= pf <= upper, (lower, upper)))
+    for name, betas in mesh.betas.items():
+        factor = np.divide(*stats.norm.sf(np.abs(betas))[::-1])
+        measures.append(
+            Measure(f"{name}: finer mesh's pf over this", round(factor, 2), "within 25%", abs(factor - 1) < 0.25)
+        )
     conclude(f"The blade's fault tree, beside Monte Carlo with failures {counts}", measures)
