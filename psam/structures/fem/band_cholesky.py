@@ -63,3 +63,5 @@ class BandCholesky:
     def solve(self, right: NDArray[Any]) -> NDArray[Any]:
         """The solution for one right-hand side, or for one in each column."""
         return np.asarray(self._substitute(self._lower, right, lower=True)[0])
+
+    precondition = solve

@@ -7,6 +7,7 @@ METIS gives the ordering, and dense LAPACK and BLAS do the arithmetic.
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ from psam.base.arrays import Ints
 _LEAF_NODES, _MERGED_NODES = 32, 10
 #: An update matrix with more rows than this is added in blocks of columns, which is faster (by trial).
 _BLOCKED_ROWS = 150
+#: A larger factor is not copied in single precision, which keeps the two together under the limit on memory.
+_MAX_COPIED_BYTES = 6 * 10**9
 
 
 class NotPositiveDefiniteError(ArithmeticError):
@@ -122,22 +125,34 @@ class SparseCholesky:
         #: Each pivot over its diagonal entry. A ratio near rounding error means that the matrix is singular.
         self.pivot_ratios = pivots / matrix.diagonal().real
 
-    @property
+    @cached_property
     def nbytes(self) -> int:
         return sum(panel.nbytes for panel in self._panels)
 
     def solve(self, right: NDArray[Any]) -> NDArray[Any]:
         """The solution for one right-hand side, or for one in each column."""
-        x = np.array(right, dtype=np.result_type(right, self.dtype), order="C")
-        for (start, stop, rows, _), panel in zip(self._fronts, self._panels, strict=True):
+        return self._substitute(self._panels, np.array(right, dtype=np.result_type(right, self.dtype), order="C"))
+
+    def precondition(self, right: NDArray[Any]) -> NDArray[Any]:
+        """A real solution in single precision. Reading the factor is the whole cost, so it takes half the time."""
+        if self.nbytes > _MAX_COPIED_BYTES or not (scale := np.abs(right).max(initial=0)):
+            return self.solve(right)
+        return np.asarray(self._substitute(self._single_panels, np.float32(right / scale)) * np.float64(scale))
+
+    @cached_property
+    def _single_panels(self) -> list[NDArray[Any]]:
+        return [panel.astype(np.float32) for panel in self._panels]
+
+    def _substitute(self, panels: list[NDArray[Any]], x: Any) -> NDArray[Any]:
+        for (start, stop, rows, _), panel in zip(self._fronts, panels, strict=True):
             change = panel @ x[start:stop]
             x[start:stop] = 0
             x[rows] += change
         # Conjugating the vector spares a conjugate copy of each panel.
         x = x.conj()
-        for (start, stop, rows, _), panel in zip(reversed(self._fronts), reversed(self._panels), strict=True):
+        for (start, stop, rows, _), panel in zip(reversed(self._fronts), reversed(panels), strict=True):
             x[start:stop] = panel.T @ x.take(rows, axis=0)
-        return x.conj()
+        return np.asarray(x.conj())
 
 
 def _elimination_tree(graph: Any) -> list[int]:

@@ -66,7 +66,9 @@ class StaticSolver:
 
         right, relative = self._reduce(forces), case.law.magnitude / self._nominal_magnitude
         near = relative.max() < _MAX_SPREAD * relative.min()
-        if not near or (solution := conjugate_gradients(product, self.factor.solve, right)) is None:
+        # With a stiffness in proportion to the nominal, the exact factor needs only one iteration.
+        inverse = self.factor.precondition if np.ptp(relative) else self.factor.solve
+        if not near or (solution := conjugate_gradients(product, inverse, right)) is None:
             solution = self.factorize(case).solve(right)
         return self._without_rotation(self.unknowns.expand(solution))
 
