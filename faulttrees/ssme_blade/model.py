@@ -1,6 +1,5 @@
 """The finite-element blade behind every event of the tree. Its shape, loads and creep law are ours."""
 
-import functools
 import math
 import tomllib
 from pathlib import Path
@@ -44,7 +43,6 @@ BLADE = SHAPE.solid(crystal(GIVEN)).replace(
     length_unit="in",
     stress_unit="psi",
 )
-on_mesh = functools.cache(BLADE.refined)
 
 
 def pressure_points():
@@ -57,7 +55,7 @@ def gas_points():
 
 def solve(values, pressure, hot_spots, refine=0):
     gas = gas_temperature(*gas_points().T) + hot_spots
-    return on_mesh(refine).solve(crystal(values), loads={"pressure": pressure, "gas": {"temperature": gas}})
+    return BLADE.refined(refine).solve(crystal(values), loads={"pressure": pressure, "gas": {"temperature": gas}})
 
 
 def cell_means(solved, refine):
@@ -124,7 +122,7 @@ def beside_the_paper(system):
     ]
     note = (
         "The paper gives no shape, loads, limits or creep law, so the probabilities are ours, and so is the order "
-        "of the modes. A crystal angle leads in both, but the paper does not define its axes. Table III lets density "
+        "of the modes. The paper does not define its crystal's axes. Table III lets density "
         "act on the frequency only; here it also loads the blade."
     )
     return psam.Summary(

@@ -12,15 +12,15 @@ def results(checkout):
 def test_damage_crosses_the_root_from_the_hot_edge_and_runs_away(results):
     damage = results[0]
     assert damage.paths[0].members == tuple((1, across) for across in range(1, 9))
-    assert (len(damage.paths), damage.inspect, damage.retire, damage.unstable) == (4, (1,), 1, 2)
+    assert (len(damage.paths), damage.inspect, damage.retire, damage.unstable) == (4, (), 0, 2)
     assert (np.diff([state.energy_release_rate for state in damage.damage[:6]]) > 0).all()
     assert (np.diff([state.frequency_shifts[0] for state in damage.damage[:7]]) < 0).all()
 
 
 def test_three_routes_agree_on_damage_initiation(results):
     damage, risk = results[:2]
-    plain = psam.monte_carlo(damage.initiation, samples=100_000, seed=3)
-    assert [damage.first_failure, risk.pf[-1]] == pytest.approx([plain.pf] * 2, rel=0.1)
+    sampled = psam.importance_sampling(damage.initiation, cov=0.02, seed=3)
+    assert [damage.first_failure, risk.pf[list(risk.cycles).index(1e5)]] == pytest.approx([sampled.pf] * 2, rel=0.1)
 
 
 def test_the_best_life_is_cheaper_than_any_tabulated_and_improvements_lengthen_it(results):

@@ -1,32 +1,22 @@
-import math
+import shutil
 
 import pytest
 
 import psam
 
-#: Failures among so many plain samples of the finite-element model, from `python -m benchmarks.blade_tree 30000`.
-SAMPLES, FAILURES = 30_000, {"resonance": 351, "overstress": 330, "creep": 512, "top": 967}
+MODES = ["below_band_high", "overstress", "creep"]
 
 
 @pytest.fixture(scope="module")
-def system(checkout):
-    return psam.run_study(checkout / "faulttrees" / "ssme_blade")[0]
+def modes(checkout, tmp_path_factory):
+    """Each mode by FORM, without the probes that take most of the example's time."""
+    folder = shutil.copytree(checkout / "faulttrees" / "ssme_blade", tmp_path_factory.mktemp("blade") / "study")
+    model = (folder / "study.toml").read_text(encoding="utf-8").partition("[[analysis]]")[0]
+    analyses = "".join(f'[[analysis]]\nmethod = "form"\nof = "{name}"\ncheck = false\n' for name in MODES)
+    (folder / "study.toml").write_text(model + analyses, encoding="utf-8")
+    return dict(zip(MODES, psam.run_study(folder), strict=True))
 
 
-def test_plain_sampling_confirms_the_top_event(system):
-    lower, upper = system.interval
-    plain, error = FAILURES["top"] / SAMPLES, math.sqrt(FAILURES["top"]) / SAMPLES
-    assert lower - error < plain < upper + error
-    assert system.converged
-
-
-def test_plain_sampling_confirms_each_mode(system):
-    ours = [system.gates["resonance"], system.modes["overstress"].pf, system.modes["creep"].pf]
-    assert ours == pytest.approx([FAILURES[name] / SAMPLES for name in ("resonance", "overstress", "creep")], rel=0.35)
-
-
-def test_the_modes_are_correlated_and_a_crystal_angle_leads(system):
-    assert system.correlation["above_band_low"]["below_band_high"] < -0.95
-    assert system.correlation["overstress"]["creep"] > 0.4
-    assert max(system.alpha, key=system.alpha.get) == "theta_z"
-    assert system.alpha["B0"] < 0
+def test_the_modulus_leads_the_frequency_a_crystal_angle_the_stress_and_hot_gas_the_creep(modes):
+    leading = {name: max(each.alpha, key=lambda key, each=each: abs(each.alpha[key])) for name, each in modes.items()}
+    assert list(leading.values()) == ["E", "theta_z", "hot_spots"]

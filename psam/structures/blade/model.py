@@ -23,11 +23,12 @@ from psam.structures.blade.solution import BladeSolution
 from psam.structures.fem.quadrature import QuadraturePoints
 from psam.structures.loads import SpatialLoad, evaluate_at
 from psam.structures.solid.definition.loads import Pressure, Spin
+from psam.structures.solid.definition.problem import extent
 from psam.structures.solid.definition.supports import Fixed
 from psam.structures.solid.geometry.elements import ELEMENTS, FACE_POINTS
 from psam.structures.solid.geometry.mesh import SolidMesh
 from psam.structures.solid.geometry.surface import FaceQuadrature
-from psam.structures.solid.model import Solid, extent
+from psam.structures.solid.model import Solid
 from psam.structures.solid.solvers.large_deflection import in_deformed_shape
 
 #: The numbers in a band of 2 GB, which is more than the stiffness's factor takes.

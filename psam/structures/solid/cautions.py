@@ -22,6 +22,8 @@ _SECOND_ORDER = 0.2
 #: Zienkiewicz and Zhu's estimate, as a fraction of the stress. Past it, a cantilever of linear elements is about 10%
 #: stiff.
 _ROUGH_STRESS = 0.3
+#: Poisson's ratio at which the bulk modulus is 16 times the shear modulus. That of a metal is 2 to 5 times.
+_INCOMPRESSIBLE = 0.47
 
 
 def outside_tables(case: LoadCase) -> Iterator[str]:
@@ -44,6 +46,17 @@ def outside_tables(case: LoadCase) -> Iterator[str]:
                     f'The temperature of "{name}" leaves its table of {what}, {low:g} to {high:g}. '
                     "The end values were used."
                 )
+
+
+def locking(case: LoadCase) -> Iterator[str]:
+    """Linear elements cannot deform at a constant volume."""
+    if case.problem.is_elastic and any(block.kind.is_linear for block in case.kernel.blocks):
+        tables = [each.elasticity.values for each in case.materials]
+        if any(each.ndim == 2 and each[:, 1].max() > _INCOMPRESSIBLE for each in tables):
+            yield (
+                f"With nu over {_INCOMPRESSIBLE}, linear elements are too stiff and their pressure is wrong. "
+                "Use C3D20R."
+            )
 
 
 def large_rotation(state: Equilibrium) -> Iterator[str]:
@@ -115,7 +128,7 @@ class TheoryCheck:
         flux = (state.stress * kernel.volume[:, None])[:, VOIGT] @ state.gradient
         forces = case.spin_forces(state.displacement) - kernel.divergence(flux)
         second_order = np.abs(statics.response(case, forces)).max() / np.abs(state.displacement).max()
-        if all(block.kind.size > len(block.kind.shape.corners) for block in kernel.blocks):
+        if not any(block.kind.is_linear for block in kernel.blocks):
             return float(second_order), 0.0
         jump = case.discretization.recovery.smoothed(state.stress) - state.stress
         # A free expansion leaves only rounding error for a stress.

@@ -13,7 +13,6 @@ from psam.base import checks
 from psam.base.arrays import Floats, Ints
 from psam.base.files import PathLike, checked_path
 from psam.base.results import announce
-from psam.base.tables import Table, described
 from psam.base.threads import one_blas_thread
 from psam.errors import InputError
 from psam.structures.solid import cautions
@@ -21,7 +20,7 @@ from psam.structures.solid.deck.read import read_deck
 from psam.structures.solid.definition import problem as statement
 from psam.structures.solid.definition import refinement
 from psam.structures.solid.definition.loads import Distributed, SolidLoad, ThermalLoad, checked_values
-from psam.structures.solid.definition.materials import Conductivity, Material, MaterialLaw, Section
+from psam.structures.solid.definition.materials import Conductivity, Material, Section
 from psam.structures.solid.definition.supports import Support
 from psam.structures.solid.geometry.conversion import skfem_basis, solid_mesh
 from psam.structures.solid.solution import SolidSolution
@@ -289,19 +288,13 @@ class Solid:
         Parameters
         ----------
         times
-            How often to split.
+            How often to split. The result is kept with its factors, so a model may ask for it in every run.
 
         Returns
         -------
         Solid
         """
-        finer = copy.copy(self)
-        for _ in range(checks.count("times", times, least=0)):
-            if (nodes := 8 * len(finer.node_numbers)) > _MAX_REFINED_NODES:
-                raise InputError(f"The refined mesh would have up to {nodes:,} nodes, which is too many to factorize.")
-            finer._problem, finer._transfers, doubts = refinement.refined(finer._problem, finer._transfers)
-            finer.warnings = tuple(dict.fromkeys([*finer.warnings, *doubts]))
-        return finer
+        return self._finer.refined(times - 1) if checks.count("times", times, least=0) else self
 
     def solve(
         self,
@@ -361,8 +354,13 @@ class Solid:
             doubts = [*cautions.large_motion(state)] if state else []
         solution = SolidSolution(
             of=self.name,
-            warnings=(*self.warnings, *cautions.outside_tables(case), *(doubts or errors.cautions())),
-            context=(self._description(problem),),
+            warnings=(
+                *self.warnings,
+                *cautions.outside_tables(case),
+                *cautions.locking(case),
+                *(doubts or errors.cautions()),
+            ),
+            context=(problem.description(self.name or "Solid"),),
             length_unit=self.length_unit,
             stress_unit=self.stress_unit,
             _solver=self._solver,
@@ -372,6 +370,15 @@ class Solid:
             _second_order=errors.second_order,
         )
         return announce(solution)
+
+    @cached_property
+    def _finer(self) -> "Solid":
+        if (nodes := 8 * len(self.node_numbers)) > _MAX_REFINED_NODES:
+            raise InputError(f"The refined mesh would have up to {nodes:,} nodes, which is too many to factorize.")
+        finer = copy.copy(self)
+        finer._problem, finer._transfers, doubts = refinement.refined(self._problem, self._transfers)
+        finer.warnings = tuple(dict.fromkeys([*self.warnings, *doubts]))
+        return finer
 
     @cached_property
     def _solver(self) -> SampleSolver:
@@ -393,36 +400,10 @@ class Solid:
     def _arguments(self) -> dict[str, Any]:
         """Those that would make this solid again on its mesh."""
         problem = self._problem
-        kept = [
-            "supports",
-            "loads",
-            "temperature_rise",
-            "modes",
-            "prestress",
-            "nodal_diameters",
-            "large_deflection",
-            "copies",
-        ]
+        kept = ("supports", "loads", "temperature_rise", "copies", *statement.SETTINGS)
         return {
             "material": problem.sections,
             "reference_temperature": problem.reference_temperature if self._has_reference else None,
             **{name: getattr(problem, name) for name in kept},
             **{name: getattr(self, name) for name in ("name", "length_unit", "stress_unit", "warnings")},
         }
-
-    def _description(self, problem: statement.SolidProblem) -> Table:
-        topology = problem.mesh.topology
-        rows: dict[str, object] = {"nodes": len(topology.node_numbers)}
-        rows |= {f"{kind} elements": len(nodes) for kind, nodes in topology.cells.items()}
-        rows |= {
-            name: each.material for name, each in problem.sections.items() if not isinstance(each.material, MaterialLaw)
-        }
-        for name, load in problem.loads.items():
-            rows |= {f"{name}.{key}": extent(getattr(load, key)) for key in load._values}
-        return described(self.name or "Solid", **rows)
-
-
-def extent(values: Floats) -> float | tuple[float, float]:
-    """The one value of an array, or its range."""
-    least, greatest = float(values.min()), float(values.max())
-    return least if least == greatest else (least, greatest)

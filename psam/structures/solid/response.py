@@ -45,9 +45,7 @@ class SolidModel:
 
     def __call__(self, **inputs: Any) -> Any:
         values = {key: inputs[each] if isinstance(each, str) else each for key, each in self.values.items()}
-        if (times := checks.count("refine", values.pop("refine", 0), least=0)) not in self._meshes:
-            self._meshes[times] = self.solid.refined(times)
-        solved = self._meshes[times].solve(**self._arguments(values))
+        solved = self.solid.refined(values.pop("refine", 0)).solve(**self._arguments(values))
         if not self.gradient:
             return dict(self._outputs(solved))
         found, slopes = dict(self._with_derivatives(solved)), {}
@@ -57,10 +55,6 @@ class SolidModel:
                 if isinstance(name, str):
                     by_input[name] = by_input[name] + by_key.get(key, 0.0)
         return {output: value for output, (value, _) in found.items()}, slopes
-
-    @cached_property
-    def _meshes(self) -> dict[int, Solid]:
-        return {0: self.solid}
 
     @cached_property
     def _places(self) -> dict[str, tuple[str, ...]]:

@@ -307,6 +307,10 @@ class SolidSolution(Result):
         forced = any(isinstance(load, Force) and node in load._indices for load in self._case.problem.loads.values())
         if forced or node in discretization.clamped:
             note += " The peak lies at a clamp or a point load, where it may grow without limit as the mesh is refined."
+        if (problem := self._case.problem).stiffness.ndim and (copies := problem.copies or problem.sectors) > 1:
+            note += (
+                f" The stiffness repeats in all {copies} copies. If they scatter apart, the worst has a higher peak."
+            )
         if self._second_order > 0.02:
             note += f" With large_deflection=True the displacement would change by about {self._second_order:.0%}."
         return note

@@ -52,7 +52,7 @@ def check_deck(path: Path) -> str:
 @analysis("solid", like=lambda: structures.Solid.solve)
 def solid(of: Solid, *, refine: int = 0, write: PathLike[str] | None = None, **options: Any) -> Result:
     """`write` names a VTU file for the results."""
-    solved = (of.refined(refine) if refine else of).solve(**options)
+    solved = of.refined(refine).solve(**options)
     if write is not None:
         solved.write(write)
     return solved

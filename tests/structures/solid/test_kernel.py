@@ -56,3 +56,15 @@ def test_the_sparse_factor_solves_and_finds_a_matrix_that_is_not_definite(phase)
     # The least eigenvalue is 6 (1 - cos(pi / 12)) = 0.2044.
     with pytest.raises(NotPositiveDefiniteError):
         SparseCholesky(matrix - 0.21 * sparse.eye_array(11**3), order)
+
+
+def test_the_multifrontal_factor_gives_a_sample_as_the_band_does(monkeypatch):
+    def displacement():
+        solid = Solid(
+            box("C3D20", (3, 3, 3), warped), STEEL, supports=[Fixed(plane("z", 0))], loads=[Pressure(plane("x", 1), 5)]
+        )
+        return solid.solve(stiffness=np.linspace(0.8, 1.3, 27)).displacement
+
+    banded = displacement()
+    monkeypatch.setattr("psam.structures.fem.band_cholesky._MAX_WORK", 0)
+    assert displacement() == pytest.approx(banded, abs=1e-6 * np.abs(banded).max())

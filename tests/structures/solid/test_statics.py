@@ -155,6 +155,21 @@ def test_linear_elements_that_lock_in_bending_earn_a_warning(kind):
         bar(kind, supports=ROOT, loads=[Gravity((0, 0, -9810))]).solve()
 
 
+def test_linear_elements_of_a_nearly_incompressible_material_earn_a_warning():
+    with pytest.warns(psam.PsamWarning, match="With nu over"):
+        pulled(material=replace(STEEL, nu=0.495)).solve()
+
+
+def test_a_store_knows_the_model_again_after_it_has_been_solved(tmp_path):
+    solid, inputs = pulled(), {"load_factor": psam.Normal(1, 0.1)}
+
+    def stress(load_factor):
+        return solid.refined().solve(load_factor=load_factor).peak_stress
+
+    first, second = (psam.form(psam.Response(stress, inputs, store=tmp_path / "runs.db").above(130)) for _ in range(2))
+    assert (first.beta, second.reused) == (pytest.approx(3, abs=1e-3), second.runs)
+
+
 def test_moved_nodes_give_another_shape():
     solid = pulled()
     longer = solid.replace(points=solid.points * [3, 1, 1])

@@ -114,3 +114,19 @@ def test_the_advice_follows_the_chance_of_fracture(result):
 def test_bad_input_is_named(changes, message):
     with pytest.raises(psam.InputError, match=message):
         analysed(**changes)
+
+
+def test_a_damage_length_sets_the_cells_and_refine_leaves_them_and_conduction_heats_them():
+    """Each cell is at the fluid's 1000 degrees, where the strength is halved."""
+    heat = [psam.structures.Film("airfoil", 1, 1000)]
+    options = {"material": psam.materials.Isotropic(E=30e6, nu=0.3, density=7.3e-4), "rpm": 40_000, "seed": 1}
+    blade, strength = (
+        psam.structures.Blade(root_radius=4.5, span=0.75, chord=1, thickness=0.1),
+        MFIM("S", heat=psam.materials.Factor("temperature", final=2000, reference=0, exponent=1)),
+    )
+    options |= {"strength": strength, "base_temperature": 0, "thermal_loads": heat, "conductivity": 1}
+    found = psam.systems.progressive_damage(
+        blade, {"S": psam.Normal(100e3, 10e3)}, damage_length=0.37, refine=2, **options
+    )
+    assert found.stress.shape == (2, 3)
+    assert found.first_failure == pytest.approx(psam.Normal(50e3, 5e3).cdf(found.stress.max()), rel=0.2)

@@ -10,6 +10,7 @@ import numpy as np
 
 from psam.base import checks
 from psam.base.arrays import Floats, floats
+from psam.base.tables import Table, described
 from psam.errors import InputError
 from psam.materials.elasticity import TemperatureDependent
 from psam.structures.loads import evaluate_at
@@ -23,6 +24,7 @@ from psam.structures.solid.definition.loads import (
     checked_values,
 )
 from psam.structures.solid.definition.materials import (
+    MaterialLaw,
     Section,
     checked_material,
     conductivity_table,
@@ -35,6 +37,8 @@ from psam.structures.solid.geometry.mesh import SolidMesh
 Prestress: TypeAlias = bool | Literal["deformed"]
 #: Past this ratio of stiffness between elements, rounding error spoils the answer.
 MAX_CONTRAST = 1e6
+#: What `analysis_settings` takes.
+SETTINGS = ("modes", "prestress", "nodal_diameters", "large_deflection")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -88,6 +92,17 @@ class SolidProblem:
     def is_elastic(self) -> bool:
         """Whether it has materials, and so more than conduction to solve."""
         return all(section.material is not None for section in self.sections.values())
+
+    def description(self, title: str) -> Table:
+        topology = self.mesh.topology
+        rows: dict[str, object] = {"nodes": len(topology.node_numbers), "sectors": self.cyclic and self.sectors}
+        rows |= {f"{kind} elements": len(nodes) for kind, nodes in topology.cells.items()}
+        rows |= {
+            name: each.material for name, each in self.sections.items() if not isinstance(each.material, MaterialLaw)
+        }
+        for name, load in self.loads.items():
+            rows |= {f"{name}.{key}": extent(getattr(load, key)) for key in load._values}
+        return described(title, **rows)
 
     def _check_symmetry(self, cyclic: Cyclic) -> None:
         axis = as_axis(cyclic.axis)
@@ -167,6 +182,12 @@ class SolidProblem:
         if checks.number("load_factor", given) != 1 and not names:
             raise InputError("load_factor multiplies pressures, forces and gravity, and the part has none of them.")
         return dict.fromkeys(names, float(given))
+
+
+def extent(values: Floats) -> float | tuple[float, float]:
+    """The one value of an array, or its range."""
+    least, greatest = float(values.min()), float(values.max())
+    return least if least == greatest else (least, greatest)
 
 
 def analysis_settings(modes: Any, prestress: Any, nodal_diameters: Any, large_deflection: Any) -> dict[str, Any]:

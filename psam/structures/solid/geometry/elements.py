@@ -135,8 +135,12 @@ class SolidElement:
         return len(self.element.doflocs)
 
     @property
+    def is_linear(self) -> bool:
+        return self.size == len(self.shape.corners)
+
+    @property
     def meshio_name(self) -> str:
-        return self.shape.name + ("" if self.size == len(self.shape.corners) else str(self.size))
+        return self.shape.name + ("" if self.is_linear else str(self.size))
 
     @cached_property
     def nodes(self) -> Floats:
