@@ -87,7 +87,7 @@ class EvidenceEvents:
     """The event that the evidence was observed, alone and together with a failure, as limit states on `inputs`."""
 
     def __init__(self, likelihood: EvidenceLikelihood, ledger: RunCounter, generator: np.random.Generator) -> None:
-        self.likelihood, self._ledger = likelihood, ledger
+        self.likelihood, self.generator, self._ledger = likelihood, generator, ledger
         inputs = likelihood.inputs
         self.inputs = inputs._extended({ALLOWED_MISFIT: Exponential(mean=2)}) if likelihood.readings else inputs
         self._x = inputs.from_standard(generator.standard_normal((_SCALING_POINTS, inputs.dimension)))

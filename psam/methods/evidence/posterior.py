@@ -120,7 +120,10 @@ class Posterior:
         if likelihood.readings:
             # The allowed misfit is exponential, so it exceeds the true one by its mean of 2 on average.
             misfits = events.inputs.from_standard(found.u)[:, events.inputs.names.index(ALLOWED_MISFIT)] - 2
-        points = FailureSamples(found.u[:, columns_of(likelihood.inputs, events.inputs)], found.weights)
+        # A sampler puts the inputs that its event does not read at their medians, but the failure may read them.
+        idle = [name in found.idle for name in events.inputs.names]
+        u = np.where(idle, events.generator.standard_normal(found.u.shape), found.u)
+        points = FailureSamples(u[:, columns_of(likelihood.inputs, events.inputs)], found.weights)
         doubts = tuple(f"For the probability of the evidence: {text}" for text in result.warnings)
         return cls.of(
             likelihood, ProbabilityEstimate(result.pf, result.interval, result.cov, points, doubts=doubts), misfits

@@ -21,7 +21,7 @@ class UpdatedResult(ExploredResult):
     pf, beta, interval, cov, converged, design_point, steps, runs, warnings
         As in `ExploredResult`, given the evidence.
     alpha : dict
-        The sensitivity factors for the scatter that the evidence leaves.
+        How far each input moves in a failure, in its updated standard deviations, as a unit vector.
     dpf_dmean, dpf_dstd : dict
         The derivatives of the updated pf by each input's mean and std as they were stated, before the evidence.
     prior_pf : float

@@ -246,5 +246,5 @@ class SampledUpdate:
         estimate = ratio(joint, posterior.normaliser)
         if points := estimate.points:
             u = points.u[:, columns_of(self.failure.inputs, result.inputs)]
-            estimate = replace(estimate, points=FailureSamples(u, points.weights))
+            estimate = replace(estimate, points=replace(points, u=u))
         return Update(estimate, posterior, prior, result)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from psam.base import checks
-from psam.base.arrays import Floats, floats
 from psam.base.provenance import NotPickled
 from psam.base.results import announce
 from psam.errors import InputError
@@ -19,6 +18,7 @@ from psam.methods.evidence.sampling import SampledUpdate, Update
 from psam.methods.evidence.stages import Stages
 from psam.methods.results import sampled
 from psam.methods.sampling.failure_samples import FailureSamples, failure_direction
+from psam.methods.sampling.mixture import squared_norms
 from psam.methods.sampling.run import DEFAULT_COV
 from psam.methods.surrogates.runs import runs_per_point
 from psam.response.evaluator import Evaluator
@@ -75,8 +75,7 @@ def updated_probability(
     # The failure alone may not read an input that the evidence ties to one that it does, so none is taken as idle.
     changes: dict[str, Any] = {"of": limit_state.name, "failures": estimate.points, "_subject": NotPickled(limit_state)}
     if estimate.points:
-        point = failure.inputs.by_name(failure.inputs.from_standard(_likeliest(update)))
-        changes |= {"alpha": failure.inputs.alpha(_direction(update)), "design_point": point}
+        changes |= _sensitivity(update, failure)
     if update.joint and update.joint.failed_runs:
         bounds = max(estimate.pf - estimate.unknown, 0.0), estimate.pf
         changes |= {"failed_runs": update.joint.failed_runs, "pf_bounds": bounds}
@@ -118,21 +117,18 @@ def _shortfall(update: Update, stages: Stages) -> Iterator[str]:
         )
 
 
-def _direction(update: Update) -> Floats:
-    """The way from the updated inputs to their failures."""
-    failures, posterior = update.estimate.points, update.posterior
+def _sensitivity(update: Update, failure: LimitState) -> dict[str, Any]:
+    """The sensitivity factors and the likeliest failure, measured from the updated means in the updated stds."""
+    failures, posterior, inputs = update.estimate.points, update.posterior, failure.inputs
     assert failures
-    informed = [name in posterior.informed for name in posterior.inputs.names]
-    return failure_direction(FailureSamples(failures.u - posterior.samples.direction * informed, failures.weights))[0]
-
-
-def _likeliest(update: Update) -> Floats:
-    """The likeliest failure. Under readings, that is judged by a Gaussian with the updated means and stds."""
-    failures, samples = update.estimate.points, update.posterior.samples
-    assert failures
-    if not update.posterior.has_readings:
-        return failures.likeliest
-    variances = samples.weights @ (samples.u - samples.direction) ** 2
-    return floats(
-        failures.u[((failures.u - samples.direction) ** 2 / np.maximum(variances, 1e-300)).sum(axis=1).argmin()]
-    )
+    informed = np.array([name in posterior.informed for name in inputs.names])
+    matters = informed | np.isin(inputs.names, list(inputs._correlated_with(failure.reads)))
+    mean = posterior.samples.direction * informed
+    variances = np.where(informed, posterior.samples.weights @ (posterior.samples.u - mean) ** 2, 1)
+    offsets = (failures.u - mean) * matters / np.sqrt(np.maximum(variances, 1e-300))
+    # A test only cuts the inputs' density off, so without readings the likeliest failure is the usual one.
+    likeliest = squared_norms(offsets if posterior.has_readings else failures.u * matters).argmin()
+    return {
+        "alpha": inputs.alpha(failure_direction(FailureSamples(offsets, failures.weights))[0]),
+        "design_point": inputs.by_name(inputs.from_standard(failures.u[likeliest] * matters)),
+    }

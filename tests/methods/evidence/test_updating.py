@@ -44,9 +44,18 @@ def test_a_linear_reading_gives_the_conjugate_normal_update(read_once):
 
 
 def test_sensitivities_are_those_of_the_scatter_that_is_left(read_once):
-    assert read_once.alpha == pytest.approx({"a": 0.5 / 1.25**0.5, "b": 1 / 1.25**0.5}, abs=0.1)
+    assert read_once.alpha == pytest.approx({"a": (1 / 3) ** 0.5, "b": (2 / 3) ** 0.5}, abs=0.1)
     slope = pdf(3.5 / 1.5**0.5) / 1.5**0.5  # The prior mean of a has half the weight in its updated mean.
     assert read_once.dpf_dmean == {"a": close(slope / 2, 0.45), "b": close(slope, 0.3)}
+
+
+def test_an_input_that_nothing_reads_has_no_effect_and_one_that_is_not_observed_keeps_its_scatter():
+    after = LimitState("4 - a - b", {**INPUTS, "c": Normal(0, 1)}).given(measured("exp(a)", math.e, std=0.05))
+    result = psam.failure_probability(after, cov=0.1, seed=1)
+    assert (result.alpha["c"], result.dpf_dstd["c"], result.design_point["c"]) == (0, 0, 0)
+    assert result.design_point == pytest.approx({"a": 1, "b": 3, "c": 0}, abs=0.2)
+    samples = result._posterior.samples
+    assert samples.weights @ samples.u[:, 1] ** 2 == pytest.approx(1, abs=0.4)
 
 
 def test_the_result_prints_plots_and_is_json(read_once, tmp_path):
@@ -72,7 +81,7 @@ def test_every_sampler_serves_a_proof_test(method):
         ("4 - a - b", measured("exp(a)", 3, std=0.003), lambda a: pdf(np.exp(a), 3, 0.003), lambda a: sf(4 - a)),
         ("min(3 - a, 100 * (4 - b))", survived("1 - a"), lambda a: a < 1, lambda a: sf(4)),
         ("4 - a - b", survived("a < 1.5"), lambda a: a > 1.5, lambda a: sf(4 - a)),
-        ("1 - a - b / 2", measured("a", 1.5, std=0.3), lambda a: pdf(a, 1.5, 0.3), lambda a: sf(2 - 2 * a)),
+        ("1 - a - b / 2", measured("a**3", 2, std=0.3), lambda a: pdf(a**3, 2, 0.3), lambda a: sf(2 - 2 * a)),
         (
             "4 - a - b",
             not_found("exp(a)", psam.Lognormal(mu=1, sigma=0.5), share=0.9),
