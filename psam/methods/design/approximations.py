@@ -17,6 +17,8 @@ from psam.response.run_counter import RunCounter
 
 #: About the runs that a limit state takes without a surrogate, as measured on benchmarks/optimize.py.
 _DIRECT_RUNS = 100_000
+#: A run without a value is given a failure of this quantile of the margin's sizes. Chosen by trial.
+_SLIGHT_FAILURE = 0.1
 
 
 class RunBatch(NamedTuple):
@@ -136,7 +138,7 @@ class Approximations:
             kriged.calibrate(x, found[k])
             if undefined.any() and kriged.level is not None:
                 # A run without a value counts as a failure, so that the search turns back from such designs.
-                slight = -float(np.quantile(np.abs(kriged.values), 0.1))
+                slight = -float(np.quantile(np.abs(kriged.values), _SLIGHT_FAILURE))
                 kriged.add(
                     x[undefined], np.fmin(kriged.kriging(x[undefined]), slight).clip(min(kriged.values.min(), slight))
                 )

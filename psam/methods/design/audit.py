@@ -33,8 +33,8 @@ _SAMPLING_FACTOR = float(stdtrit(7, 0.975))
 #: A constraint that does not bind is audited at its target, and its pf is extrapolated from there. The interval allows
 #: this share of the distance as error. Chosen for a coverage of 95% on benchmarks/optimize.py.
 _EXTRAPOLATION = 0.15
-#: No smaller probability is sought.
-_LEAST_PF = 1e-18
+#: No probability is sought below the first, or below the second as a share of a target that is smaller still.
+_LEAST_PF, _LEAST_SHARE = 1e-18, 1e-3
 
 
 @dataclass(frozen=True)
@@ -124,23 +124,23 @@ def audit(
 def audited_estimate(quantile: MarginQuantile, residuals: Residuals, *, binds: bool) -> ProbabilityEstimate:
     """A constraint's pf, with the audit's correction and its error."""
     constraint, level = quantile.constraint, -residuals.shift / quantile.slope
-    error, least = residuals.half_width / quantile.slope, min(_LEAST_PF, constraint.excess / 1000)
-    sample = quantile if binds else constraint.about_failure(quantile, least)
+    error, least = residuals.half_width / quantile.slope, min(_LEAST_PF, _LEAST_SHARE * constraint.excess)
+    sample, spare = quantile if binds else constraint.about_failure(quantile, least), quantile.level - level
+    shown_met = spare > error
     if not binds:
-        spare = quantile.level - level
         extrapolated = _EXTRAPOLATION * abs(spare) * bool(constraint.kriged)
         # The audit has shown that the target is met, so the interval does not reach past it.
-        error = max(error, min(math.hypot(error, extrapolated), spare if spare > 0 else math.inf))
+        error = max(error, min(math.hypot(error, extrapolated), spare if shown_met else math.inf))
     lower, pf, upper = (sample.probability(level + each) for each in (-error, 0, error))
     crossings, upper = sample.crossings, max(upper, least * constraint.scatters)
     failed = (crossings.levels <= level) & (crossings.masses > 0)
     if not binds and constraint.scatters:
         noise = math.exp(_Z * _sampling_cov(crossings.masses[failed], sample.size))
-        ceiling = constraint.target if quantile.level - level > error * 0.999 else 1.0
+        ceiling = constraint.target if shown_met else 1.0
         pf = min(pf, ceiling)
         lower, upper = min(lower / noise, pf), min(upper * noise, ceiling)
     points = FailureSamples(sample.u[crossings.rows[failed]], crossings.masses[failed]) if failed.any() else None
-    cov = math.log(upper / max(lower, 1e-3 * pf)) / (2 * _Z) if pf else math.inf
+    cov = math.log(upper / max(lower, _LEAST_SHARE * pf)) / (2 * _Z) if pf else math.inf
     unknown = float(crossings.masses[undefined(crossings.levels)].sum())
     return ProbabilityEstimate(pf, (lower, upper), cov, points, unknown=unknown)
 

@@ -38,11 +38,13 @@ _FARTHEST = 1e6
 _LEAST_EFFECTIVE = 0.07
 #: The density's shares: fitted to the failures, from the last exploration, and spread everywhere.
 _FITTED, _EXPLORED, _EVERYWHERE = 0.75, 0.17, 0.08
-#: A margin's scale is its standard deviation over so many plain samples, with the design moved by this much too, so
-#: that a margin that does not scatter has one.
-_SCALE_SAMPLES, _SCALE_MOVE = 32, 0.01
+#: A margin's scale is its standard deviation over so many plain samples. They are spread over so many designs, each
+#: moved by about this much, so that even a margin that does not scatter has a scale.
+_SCALE_SAMPLES, _SCALE_DESIGNS, _SCALE_MOVE = 32, 4, 0.01
 #: The most predictions of an exploration: a fixed number, and more for each input.
 _EXPLORING, _EXPLORING_AN_INPUT = 4000, 40
+#: The random patterns of failed modes from which each mode's effect on a system is judged.
+_PATTERNS = 64
 
 
 class Constraint:
@@ -65,7 +67,7 @@ class Constraint:
         self.name, self.target, self.modes = name, target, modes
         self.space, self.approximations, self.generator = space, approximations, generator
         patterns = np.hstack(
-            [np.eye(len(modes), dtype=bool), generator.random((len(modes), 64)) < np.linspace(0, 1, 64)]
+            [np.eye(len(modes), dtype=bool), generator.random((len(modes), _PATTERNS)) < np.linspace(0, 1, _PATTERNS)]
         )
         effects = birnbaum(pf_given, patterns)
         #: -1 for a mode whose failure only ever makes the system safer, as under a "not" gate, and otherwise 1.
@@ -94,7 +96,7 @@ class Constraint:
         self._everywhere = Mixture.centered(dimension, 1 + max(self.beta - 1, 0.5) / math.sqrt(dimension))
         self._normals = [stratified("sobol", SAMPLES, dimension, generator)]
         self._plain = generator.standard_normal((_SCALE_SAMPLES, dimension))
-        self._moves = _SCALE_MOVE * generator.standard_normal((_SCALE_SAMPLES // 8, space.dimension))
+        self._moves = _SCALE_MOVE * generator.standard_normal((_SCALE_DESIGNS, space.dimension))
 
     @property
     def kriged(self) -> list[int]:

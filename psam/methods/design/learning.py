@@ -27,6 +27,8 @@ _OPTIMISM, _RIVAL_POINTS = 1.5, 8
 _WORTHWHILE = 0.002
 #: The search for a rival next to a design starts this far from it, in fractions of the bounds.
 _BESIDE = 0.05
+#: While no design is feasible, a better one leaves at most this share of the shortfall.
+_CLEARLY_LESS = 0.9
 
 
 def first_points(space: DesignSpace, count: int, generator: np.random.Generator) -> Floats:
@@ -86,7 +88,7 @@ def rival(
 def improves(solver: DesignSolver, best: Iterate, cost: float, shortfall: float) -> bool:
     """Whether a design with this cost and shortfall is clearly better than the best."""
     if best.shortfall > NEARLY:
-        return shortfall < max(0.9 * best.shortfall - NEARLY, NEARLY / 2)
+        return shortfall < max(_CLEARLY_LESS * best.shortfall - NEARLY, NEARLY / 2)
     return shortfall <= NEARLY and cost < best.cost - _WORTHWHILE * solver.cost_scale(best.cost)
 
 

@@ -14,7 +14,7 @@ from psam.methods.design.audit import Residuals, audit
 from psam.methods.design.cost import ResponseCost
 from psam.methods.design.learning import QuantileDoubt, first_points, improves, rival
 from psam.methods.design.result import SearchRound
-from psam.methods.design.solver import FINE, NEARLY, DesignSolver, Iterate
+from psam.methods.design.solver import FINE, MOST_STEPS, NEARLY, DesignSolver, Iterate
 from psam.methods.design.survey import RegionSurvey
 from psam.methods.sampling.streams import stratified
 
@@ -51,6 +51,8 @@ _STILL_NEAR = 1.5
 _PATIENCE, _MOST_QUICK_INPUTS = 250, 40
 #: The budget that allows that.
 _AMPLE_BUDGET = 10**6
+#: While a target is missed, errors below this share of the shortfall do not matter.
+_SHARE_OF_SHORTFALL = 0.1
 
 
 class DesignSearch:
@@ -136,7 +138,9 @@ class DesignSearch:
         """Go on until a design passes its audit. False if the runs end first."""
         while self._spare > 0:
             doubts = [QuantileDoubt(each) for each in self.best.quantiles if each.constraint.kriged]
-            doubtful = [each for each in doubts if each.error > max(_WELL_KNOWN, self.best.shortfall / 10)]
+            doubtful = [
+                each for each in doubts if each.error > max(_WELL_KNOWN, _SHARE_OF_SHORTFALL * self.best.shortfall)
+            ]
             count = max(round(_GROWTH * self._fitted / max(len(doubtful), 1)), _LEAST_BATCH)
             doubtful.sort(key=lambda each: -each.error)
             batches = [batch for each in doubtful for batch in each.batches(count, self.generator)]
@@ -212,7 +216,7 @@ class DesignSearch:
         return True
 
     def _solve_again(self) -> None:
-        steps = _STEPS_A_ROUND if self.approximations.kriged else 5 * _STEPS_A_ROUND
+        steps = _STEPS_A_ROUND if self.approximations.kriged else MOST_STEPS
         self._move_to(self.solver.solve(self.solver.assess(self.best.design), _RADIUS, steps=steps))
 
     def _move_to(self, iterate: Iterate) -> None:

@@ -7,7 +7,7 @@ from psam.errors import ConvergenceError, InputError, ModelError, PsamError
 from psam.inputs.distribution import normal_density
 from psam.methods.sensitivity.variation import RepeatedAnalysis
 
-# These, and the sizes of the first steps below, were chosen by trial on the awkward starts in the tests.
+# These were chosen by trial on the awkward starts in the tests.
 _MOST_TRIALS = 40
 _MOST_GUESSES = 11
 #: An input has no effect if beta stays the same over this many trials.
@@ -16,6 +16,12 @@ _FLAT_TRIALS = 6
 _MOST_GROWTH = 10
 #: The tolerance on beta, and the looser one that applies once noise stops the trials from improving.
 _CLOSE, _CLOSE_ENOUGH = 2e-4, 0.01
+#: The first step, as a multiple of the input's std: for a std, and for any other value.
+_FIRST_STD_STEP, _FIRST_STEP = -0.25, 0.5
+#: A secant step is taken if it goes less than this share of the way to the other end of the bracket.
+_WITHIN_BRACKET = 0.95
+#: A step toward zero leaves at least the first share of a value, until that is below the second of the stated one.
+_TOWARD_ZERO, _NEAR_ZERO = 0.1, 0.005
 
 
 class _Trial(NamedTuple):
@@ -84,11 +90,11 @@ class TargetSearch:
         reach = _MOST_GROWTH * abs(value - before)
         secant = -miss * (value - before) / (miss - missed) if miss != missed else _MOST_GROWTH * (value - before)
         if other is not None:
-            return value + secant if 0 < secant / (other - value) < 0.95 else (value + other) / 2
+            return value + secant if 0 < secant / (other - value) < _WITHIN_BRACKET else (value + other) / 2
         return self._stepped(value, min(max(secant, -reach), reach))
 
     def _first_step(self, value: float) -> float:
-        step = self.variation.scale * (-0.25 if self.variation.vary == "std" else 0.5)
+        step = self.variation.scale * (_FIRST_STD_STEP if self.variation.vary == "std" else _FIRST_STEP)
         ahead = self._stepped(value, step)
         return self._stepped(value, -step) if self._tried(ahead) else ahead
 
@@ -99,8 +105,9 @@ class TargetSearch:
     def _stepped(self, value: float, step: float) -> float:
         # Approach zero by factors of ten. A step across it could find a mirror image of the answer, as with t**2.
         size = abs(self.variation.current)
-        guarded = self.variation.vary == "std" or self.variation.scale < size < 200 * abs(value)
-        return self._within_bounds(value / 10 if guarded and value and step / value < -0.9 else value + step)
+        guarded = self.variation.vary == "std" or self.variation.scale < size < abs(value) / _NEAR_ZERO
+        too_far = guarded and value and 1 + step / value < _TOWARD_ZERO
+        return self._within_bounds(_TOWARD_ZERO * value if too_far else value + step)
 
     def _within_bounds(self, value: float) -> float:
         return min(max(value, self.bounds[0]), self.bounds[1])

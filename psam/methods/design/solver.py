@@ -21,11 +21,17 @@ from psam.methods.design.space import DesignSpace
 NEARLY = 0.05
 #: A step is undone if it leaves the worst constraint this much worse.
 _SETBACK = 3.0
-_MOST_STEPS, _MOST_SLSQP_STEPS = 20, 40
+MOST_STEPS, _MOST_SLSQP_STEPS = 20, 40
 #: The step of the finite differences. It is long enough not to see the rounding in an ill-conditioned kriging.
 _DIFFERENCE = 1e-4
 #: The designs over which the range of the cost is measured.
 _COST_SAMPLES = 32
+#: A cost near 0 is judged against this share of that range.
+_LEAST_SCALE = 0.01
+#: SLSQP's tolerances: on the least slack, and on the cost as a share of its scale.
+_SLACK_TOLERANCE, _COST_TOLERANCE = 1e-4, 2e-5
+#: A local problem is met if no slack is further below 0 than this.
+_LEEWAY = 5e-4
 
 
 @dataclass(frozen=True)
@@ -80,11 +86,12 @@ class DesignSolver:
 
     @cached_property
     def cost_range(self) -> float:
+        """Between the first and the last decile of the cost within the bounds."""
         return float(np.subtract(*np.quantile([self.cost(each) for each in self._designs], [0.9, 0.1])))
 
     def cost_scale(self, cost: float) -> float:
         """What a change in a cost is compared with: the cost itself, unless that is near 0 or mostly a fixed part."""
-        return float(np.clip(abs(cost), self.cost_range / 100, self.cost_range)) or 1.0
+        return float(np.clip(abs(cost), _LEAST_SCALE * self.cost_range, self.cost_range)) or 1.0
 
     def assess(self, design: Floats, precision: Precision = ROUGH, reserves: Floats | float = 0.0) -> Iterate:
         rough = Iterate(design, self.cost(design), [each.at(design) for each in self.constraints], reserves)
@@ -94,7 +101,7 @@ class DesignSolver:
         ]
         return replace(rough, quantiles=quantiles)
 
-    def solve(self, start: Iterate, radius: float, precision: Precision = ROUGH, steps: int = _MOST_STEPS) -> Iterate:
+    def solve(self, start: Iterate, radius: float, precision: Precision = ROUGH, steps: int = MOST_STEPS) -> Iterate:
         """The optimum that steps of at most `radius` lead to."""
         current, last_step = start, np.zeros(self.space.dimension)
         for _ in range(steps):
@@ -112,7 +119,7 @@ class DesignSolver:
             # Only the constraints that decide the design need to have been predicted well.
             least = min(float(current.slacks.min()), 0.0) + NEARLY
             error = np.abs(np.minimum(current.slacks, least) - np.minimum(predicted, least)).max()
-            if error < precision.tolerance * (1 + current.shortfall) and length < 0.99 * radius:
+            if error < precision.tolerance * (1 + current.shortfall) and not np.isclose(length, radius):
                 break
         return current
 
@@ -149,7 +156,7 @@ class LocalProblem:
         """The best design within `radius` of the start, and its slacks."""
         bounds = list(zip(np.maximum(start - radius, 0), np.minimum(start + radius, 1), strict=True))
         design = start if self._slacks_at(start).min() >= 0 else self._safest(start, bounds)
-        if self._slacks_at(design).min() > -NEARLY / 100:
+        if self._slacks_at(design).min() > -_LEEWAY:
             design = self._cheapest(design, bounds)
         # SLSQP can end a rounding error short of a bound.
         design = np.where(np.minimum(design, 1 - design) < 1e-9, design.round(), design)
@@ -176,7 +183,7 @@ class LocalProblem:
             method="SLSQP",
             bounds=[*bounds, (None, NEARLY / unit)],
             constraints=[condition],
-            options={"maxiter": _MOST_SLSQP_STEPS, "ftol": 1e-4 / unit},
+            options={"maxiter": _MOST_SLSQP_STEPS, "ftol": _SLACK_TOLERANCE / unit},
         ).x[:-1]
         found = np.clip(found, *np.transpose(bounds))
         return floats(found) if self._slacks_at(found).min() > worst else start
@@ -194,12 +201,12 @@ class LocalProblem:
             method="SLSQP",
             bounds=bounds,
             constraints=[{"type": "ineq", "fun": self._slacks_at, "jac": self.gradients}],
-            options={"maxiter": _MOST_SLSQP_STEPS, "ftol": 2e-5},
+            options={"maxiter": _MOST_SLSQP_STEPS, "ftol": _COST_TOLERANCE},
         ).x
         found = np.clip(found, *np.transpose(bounds))
-        if self._slacks_at(found).min() < -NEARLY / 100:  # SLSQP gave up outside the feasible region.
+        if self._slacks_at(found).min() < -_LEEWAY:  # SLSQP gave up outside the feasible region.
             found = self._safest(found, bounds)
-        return floats(found) if self._slacks_at(found).min() > -NEARLY / 100 and cost(found) < cost(start) else start
+        return floats(found) if self._slacks_at(found).min() > -_LEEWAY and cost(found) < cost(start) else start
 
     def _slacks_at(self, design: Floats) -> Floats:
         if not np.array_equal(design, self._last[0]):

@@ -18,6 +18,7 @@ from psam.errors import InputError
 from psam.inputs import Distribution, Inputs
 from psam.inputs.bounded import Uniform
 from psam.inputs.dependence.conditional import Marginal
+from psam.methods.design_point.geometry import FARTHEST
 from psam.methods.sampling.mixture import squared_norms
 from psam.methods.surrogates.fitting.transforms import DEVIATES, marginal_quantiles
 from psam.response.binding_checks import names_read
@@ -129,7 +130,7 @@ class DesignSpace:
         """How far points x are from a design in the inputs that are read, in standard deviations."""
         inputs = self.inputs_at(design)
         u = inputs.to_standard(x[:, self._random]) * [name in reads for name in inputs.names]
-        squares = squared_norms(np.nan_to_num(u, posinf=1e3, neginf=-1e3))
+        squares = squared_norms(np.nan_to_num(u).clip(-FARTHEST, FARTHEST))
         for each, position in zip(self.variables, design, strict=True):
             if each.vary == "value" and each.input in reads:
                 positions = floats([each.position(value) for value in x[:, self._columns[each.input]]])

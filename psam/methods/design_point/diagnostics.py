@@ -54,6 +54,14 @@ _MOST_LEADS, _MOST_GRADIENTS = 3, 4
 _AS_PREDICTED = 0.04
 #: A lead has reached its design point once its step is shorter than this.
 _ARRIVED = 0.4
+#: The design point is off the limit state if its height is above this.
+_OFF_SURFACE = 0.05
+#: An axis is not probed if its cosine with the design point is above this.
+_ALONG_DESIGN_POINT = 0.99
+#: The probe beside a saddle lies this far inside beta: just enough to count as nearer.
+_JUST_INSIDE = 0.012
+#: Heights are limited to this, so that an infinite g does no harm.
+_HIGHEST = 1e3
 # The midpoint rule over half a standard normal variable.
 _ASIDE = np.arange(0.05, 6, 0.1)
 _WEIGHTS = np.exp(-(_ASIDE**2) / 2) / np.exp(-(_ASIDE**2) / 2).sum()
@@ -185,7 +193,7 @@ class _Check:
         parts = np.split(self.heights(np.concatenate(batches)), np.cumsum([len(each) for each in batches[:-1]]))
         (origin, centre, deeper), one_side, diagonal, scattered, around = parts
         noise = 2 * self.evaluator.noise / self.point.slope
-        self.found.broken = not abs(centre) < 2.5 * _RESOLUTION + noise or deeper > noise
+        self.found.broken = not abs(centre) < _OFF_SURFACE + noise or deeper > noise
         self.look_elsewhere(sphere, around, origin)
         if not self.warns_already:
             self.heights(self.mirror_images(sphere))
@@ -199,7 +207,7 @@ class _Check:
         axes = self.directions.axes
         diagonals = np.array([[1, 1], [1, -1]]) / math.sqrt(2) if len(axes) == 2 else axes[:0]
         directions = np.concatenate([axes, -axes, diagonals, -diagonals])
-        return np.concatenate([[-self.outward], directions[np.abs(directions @ self.outward) < 0.99]])
+        return np.concatenate([[-self.outward], directions[np.abs(directions @ self.outward) < _ALONG_DESIGN_POINT]])
 
     def mirror_images(self, probed: Floats) -> Floats:
         """Toward the design point with the sign of one input reversed, as that of a bow or an eccentricity can be.
@@ -299,12 +307,14 @@ class _Check:
         other_side, order = one_side.copy(), np.argsort(-np.abs(one_side))[: max(self.spare - 1, 0)]
         other_side[order] = self.heights(self.point.u - _SIDEWAYS * self.across[order]) - centre
         # Where the model is undefined, nothing can be said of its curvature.
-        rises = np.nan_to_num(np.clip([one_side, other_side], -1e3, 1e3)) / _SIDEWAYS**2
+        rises = np.nan_to_num(np.clip([one_side, other_side], -_HIGHEST, _HIGHEST)) / _SIDEWAYS**2
         self.probe_saddle(rises)
         tails = log_ndtr(-self.beta - rises[..., None] * _ASIDE**2) - log_ndtr(-self.beta)
         log_factor = np.log((np.exp(np.clip(tails, -700, 700)) @ _WEIGHTS).mean(axis=0)).sum()
         # What the tangents do not predict of the diagonal probes is a twist, which adds probability whatever its sign.
-        twists = np.nan_to_num(np.clip(diagonal, -1e3, 1e3) - np.where(signs > 0, rises[0], rises[1]).sum(axis=1))
+        twists = np.nan_to_num(
+            np.clip(diagonal, -_HIGHEST, _HIGHEST) - np.where(signs > 0, rises[0], rises[1]).sum(axis=1)
+        )
         twist = float(np.mean(twists**2)) * self.radius**2 / 2 if len(twists) else 0.0
         both = [log_factor, log_factor + twist]
         return math.exp(float(np.clip(max(both, key=abs), -700, 700)))
@@ -315,4 +325,4 @@ class _Check:
             side, tangent = np.unravel_index(rises.argmin(), rises.shape)
             aside = self.point.u + (1 - 2 * side) * _SIDEWAYS * self.across[tangent]
             aside += _SIDEWAYS**2 * rises.min() * self.outward
-            self.heights((self.beta - 0.6 * _RESOLUTION) * unit(aside)[None])
+            self.heights((self.beta - _JUST_INSIDE) * unit(aside)[None])

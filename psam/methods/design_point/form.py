@@ -28,6 +28,8 @@ from psam.response.response import LimitState
 
 #: How often the search may start again from a nearer point that the check found. Chosen by trial.
 _MOST_RESTARTS = 3
+#: A new design point must be nearer by this much, which is the accuracy of a search.
+_NEARER = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,7 +146,7 @@ def locate(evaluator: Evaluator, *, check: bool, start: Floats | None) -> tuple[
     findings = check_design_point(evaluator, point) if check else Findings()
     for _ in range(_MOST_RESTARTS):
         nearer = _found_from(evaluator, findings.nearer) if findings.nearer is not None else None
-        if nearer is None or abs(nearer.beta) > abs(point.beta) - 1e-3 or nearer.beta * point.beta < 0:
+        if nearer is None or abs(nearer.beta) > abs(point.beta) - _NEARER or nearer.beta * point.beta < 0:
             break
         point, findings = nearer, check_design_point(evaluator, nearer, known=point.u)
     return point, findings

@@ -28,6 +28,7 @@ def shortened(vector: Floats, longest: float) -> Floats:
 
 def skew_direction(dimension: int) -> Floats:
     """A fixed unit vector that lies on no axis and no diagonal, and so on no model's line of symmetry."""
+    # Multiples of the golden ratio never repeat, and the offset keeps every component clear of 0.
     return unit(floats(0.3 + np.modf(np.arange(1, dimension + 1) * (1 + math.sqrt(5)) / 2)[0]))
 
 

@@ -30,6 +30,7 @@ def log_tail(beta: float, curvatures: Floats) -> float:
     def exponent(s: Floats) -> Floats:
         return np.asarray(s * s / 2 - s * beta - np.log(s) - np.log(1 + np.multiply.outer(s, bent)).sum(axis=-1) / 2)
 
+    # The saddle point need only be near, so a grid that stops just short of the pole finds it.
     pole = -1 / bent.min() if bent.min() < 0 else math.inf
     candidates = min(pole, abs(beta) + np.abs(bent).sum() / 2 + len(bent) + 2) * np.geomspace(1e-6, 0.995, 400)
     saddle = float(candidates[exponent(candidates).argmin()])

@@ -21,6 +21,8 @@ _SHORTEST_JUMP, _LONGEST_JUMP = 0.02, 12
 #: ...and is kept only if |g| there is below this fraction of what it was.
 _IMPROVEMENT = 0.7
 _BISECTIONS = 6
+#: A beta this close to 0 has no reliable sign.
+_SIGNLESS = 1e-3
 
 
 def find_design_point(evaluator: Evaluator, start: Floats | None = None) -> DesignPoint:
@@ -111,7 +113,7 @@ def _linearised_start(surface: _RecordedSurface, u: Floats) -> Floats:
 def _nearest_crossing(surface: _RecordedSurface, found: DesignPoint, at_origin: float) -> DesignPoint:
     """The design point; or, if it is on the far side of a region that the search stepped into, one on the near side."""
     side = np.sign(at_origin)
-    if not side * found.beta < -1e-3:
+    if not side * found.beta < -_SIGNLESS:
         return found
     near, far = 0.0, 1.0
     for _ in range(_BISECTIONS):

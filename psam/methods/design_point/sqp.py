@@ -44,6 +44,12 @@ _SHARP_TURN, _SHORT_STEP = 0.9, 0.5
 _PARALLEL, _FLAT = 0.98, 0.97
 #: A corner must lie within this distance of the last iterate.
 _FARTHEST_CORNER = 2
+#: However small the noise seems, the gradient may have turned by this share of the difference step.
+_LEAST_TILT = 0.1
+#: A rejected step is multiplied by a factor between these.
+_LEAST_CUT, _MOST_CUT = 0.2, 0.5
+#: A design point nearer the origin than this is too short to give a direction.
+_NEAR_ORIGIN = 0.1
 
 
 class Surface(Protocol):
@@ -150,7 +156,7 @@ def _converged(surface: Surface, here: _Plane, step: Floats) -> bool:
     tolerance, distance = _TOLERANCE if surface.step else _EXACT_TOLERANCE, length(here.u)
     if surface.step > _NOISY_STEP:  # Noise turns the gradient, which moves the point sideways.
         tilt = surface.noise / here.slope / surface.step
-        tolerance = max(tolerance, min(distance * max(2 * tilt, surface.step / 10), _LOOSEST_TOLERANCE))
+        tolerance = max(tolerance, min(distance * max(2 * tilt, _LEAST_TILT * surface.step), _LOOSEST_TOLERANCE))
     # A Hessian that has grown too stiff takes short steps anywhere, so the gradient must also point at the origin.
     sideways = length(here.u - (here.u @ here.normal) * here.normal)
     return length(step) < tolerance and sideways < min(2 * tolerance, _MOST_MISALIGNMENT) * max(distance, 1)
@@ -176,9 +182,9 @@ def _line_search(
             g, _, enough = tried(change := change - g / here.slope * here.normal)
         if enough:
             return here.u + change, g
-        # Backtrack to the minimum of a parabola, kept to 0.2 to 0.5 of the step; or halve it where g is undefined.
+        # Backtrack to the minimum of a parabola, within limits. Where g is undefined there is no parabola.
         bend = rise - part * descent
-        part *= min(max(-descent * part / (2 * bend), 0.2), 0.5) if 0 < bend < math.inf else 0.5
+        part *= min(max(-descent * part / (2 * bend), _LEAST_CUT), _MOST_CUT) if 0 < bend < math.inf else _MOST_CUT
         if part * size < max(surface.step / 4, 1e-7):
             break
     return None
@@ -229,4 +235,4 @@ def _corner(surface: Surface, first: _Plane, second: _Plane) -> DesignPoint | No
 def _design_point(u: Floats, normal: Floats, slope: float) -> DesignPoint:
     beta = math.copysign(length(u), -float(normal @ u))
     # The last step makes u the better guide to the direction, unless it is too short to have one.
-    return DesignPoint(u, beta + 0.0, u / beta if abs(beta) > 0.1 else -normal, slope)
+    return DesignPoint(u, beta + 0.0, u / beta if abs(beta) > _NEAR_ORIGIN else -normal, slope)

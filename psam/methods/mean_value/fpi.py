@@ -29,6 +29,8 @@ from psam.response.run_counter import RunCounter
 # These were chosen by trial on benchmarks/design_points.py and the tests of noisy output.
 #: The angles, in radians, within which "amv+" has converged: for a formula, and for any other model.
 _FORMULA_TOLERANCE, _TOLERANCE = 1e-3, 0.05
+#: With noisy output, that angle is at least this share of the difference step.
+_NOISY_TOLERANCE = 0.2
 #: Two gradients agree if they differ by less than this fraction of their length.
 _AGREEMENT = 0.02
 #: The level nearest this beta is run first, to choose between the quadratics.
@@ -207,7 +209,7 @@ def _iterated(stencil: Stencil, betas: Floats) -> _Solution:
         return floats(quadratic.through(u, w, gradient).extremes(floats([beta]), u[None]).u[0])
 
     def tolerance() -> float:
-        return _FORMULA_TOLERANCE if evaluator.cheap else max(_TOLERANCE, evaluator.step / 5)
+        return _FORMULA_TOLERANCE if evaluator.cheap else max(_TOLERANCE, _NOISY_TOLERANCE * evaluator.step)
 
     with evaluator.ledger.tolerating():  # A step to where the model crashes is taken back, as from a NaN.
         points = inverse_form(betas, start.u, evaluator.probe, evaluator.gradients, next_point, tolerance)

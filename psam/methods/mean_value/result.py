@@ -58,7 +58,7 @@ class QuantileCurve:
         """The inverse of `value`, out to where ndtr underflows. Of a flat stretch it gives the upper end."""
         # Bisection, since a general root finder may stop anywhere on a flat stretch.
         lower, upper = np.full_like(value, -FARTHEST - 3), np.full_like(value, FARTHEST + 3)
-        for _ in range(60):
+        for _ in range(60):  # Enough halvings for every digit.
             middle = (lower + upper) / 2
             below = self.value(middle) <= value
             lower, upper = np.where(below, middle, lower), np.where(below, upper, middle)

@@ -144,9 +144,6 @@ class ProbabilityEstimate:
         return replace(self, interval=widened, doubts=(*self.doubts, doubt))
 
 
-Estimate = ProbabilityEstimate  # OLD NAME
-
-
 class Scores:
     """The scores of independent samples, and the points whose scores are not 0."""
 

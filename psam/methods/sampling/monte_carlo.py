@@ -21,15 +21,15 @@ from psam.methods.sampling.estimator import Counts, ProbabilityEstimate, binomia
 from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.failure_samples import FailureSamples
 from psam.methods.sampling.mixture import Mixture
-from psam.methods.sampling.run import DEFAULT_COV, SamplingRun
+from psam.methods.sampling.run import DEFAULT_COV, SamplingRun, run_limit
 from psam.methods.sampling.statistics import ResponseSample, Statistics
 from psam.methods.sampling.streams import Blocks, Design
 from psam.response.evaluator import Evaluator
 from psam.response.response import LimitState, Response
 from psam.response.run_counter import RunCounter
 
-#: How many numbers are kept, from the first samples of each kind, for the sensitivity factors.
-_KEPT_NUMBERS = 500_000
+#: How many numbers are kept of the first samples of each kind for the sensitivity factors, and the fewest points.
+_KEPT_NUMBERS, _LEAST_KEPT = 500_000, 2000
 # These are round numbers, chosen by trial.
 #: The samples in a first round, and those that a response gets by default.
 _FIRST_SAMPLES, _RESPONSE_SAMPLES = 256, 10_000
@@ -65,7 +65,7 @@ class FailureCount:
         self.blocks, self.unknown = blocks, 0
         self._failed: list[int] = []
         self._points: tuple[list[Floats], list[Floats]] = ([], [])
-        self._room = [max(_KEPT_NUMBERS // blocks.evaluator.dimension, 2000)] * 2
+        self._room = [max(_KEPT_NUMBERS // blocks.evaluator.dimension, _LEAST_KEPT)] * 2
 
     def draw(self, count: int) -> None:
         for failed, unknown, points in self.blocks.run(count, self._summarise):
@@ -118,6 +118,7 @@ class FailureCount:
         failures = None
         if self._points[safe]:
             u = evaluator.inputs.to_standard(np.concatenate(self._points[safe]))
+            # A value at the very end of its range maps to infinity, and no random draw lies beyond 9.
             failures = FailureSamples(np.clip(u, -9, 9), np.full(len(u), min(self.pf, 1 - self.pf) / len(u)), safe)
         advice = "failure_probability reaches smaller probabilities in fewer runs."
         if not self.pf:
@@ -226,7 +227,7 @@ def monte_carlo(
     checks.choice("design", design, ("random", "lhs", "sobol"))
     evaluator = Evaluator(model, RunCounter(budget))
     if samples is None:
-        wanted = evaluator.ledger.budget or (10**8 if evaluator.cheap else 10**6)
+        wanted = evaluator.ledger.budget or run_limit(evaluator)
     else:
         wanted = checks.count("samples", samples, most=10**12)
     blocks = Blocks(evaluator, design, checks.seed(seed))

@@ -19,10 +19,13 @@ from psam.methods.sampling.exploration.discrete import discrete_values
 from psam.methods.sampling.exploration.search import Exploration, explore
 from psam.methods.sampling.failure_samples import FailureSamples, failure_direction
 from psam.methods.sampling.mixture import squared_norms
+from psam.response.evaluator import Evaluator
 from psam.response.model import describe_point
 from psam.response.response import LimitState
 
 DEFAULT_COV = 0.05
+#: Without a budget, the most runs of a model and of a formula. Both are round numbers.
+_MOST_RUNS, _MOST_FORMULA_RUNS = 10**6, 10**8
 #: The most numbers, not points, in a batch: 32 MB.
 _LARGEST_BATCH = 4_000_000
 #: The share of pf that may come from runs with no value before that is an error: a tenth of the default cov.
@@ -38,6 +41,13 @@ _TOLERATED_UNVISITED = 0.1
 _SURPLUS, _LEAST_GROWTH = 1.1, 0.25
 #: The most that a small cov multiplies the size of the survey by.
 _MOST_EFFORT = 10.0
+#: The most of the remaining runs that exploration takes.
+_EXPLORING = 0.7
+
+
+def run_limit(evaluator: Evaluator) -> int:
+    """The most runs that a sampler makes if it has no budget."""
+    return _MOST_FORMULA_RUNS if evaluator.cheap else _MOST_RUNS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +96,7 @@ class SamplingRun:
         self.generator = np.random.default_rng(self.seed)
         self.budget = self.evaluator.ledger.budget
         #: Without a budget there is still a limit, as there is for `monte_carlo`.
-        self.limit = self.budget or max(10**8 if self.evaluator.cheap else 10**6, 100 * (self.samples or 0))
+        self.limit = self.budget or max(run_limit(self.evaluator), 100 * (self.samples or 0))
         self.steps: list[str] = []
         self._cost = len({output.model for output in limit_state._outputs}) or 1
         self._undefined = self._design_points = np.empty((0, self.dimension))
@@ -135,7 +145,7 @@ class SamplingRun:
         """Tell the progress display that about this many more points will be run."""
         self.evaluator.ledger.planned = int(min(self.evaluator.runs + points * self._cost, self.limit))
 
-    def explore(self, share: float = 0.7) -> Exploration:
+    def explore(self, share: float = _EXPLORING) -> Exploration:
         """Look for the regions that fail, with at most a share of the runs that are left."""
         before = self.evaluator.runs
         runs = max(int(share * self.remaining), 1)

@@ -21,6 +21,8 @@ _FIRST_SIZE, _LEAST_SIZE = 2000, 50
 _MOST_LEVELS = 60
 #: The runs that the method takes, over (levels / cov)**2.
 _COST = 30
+#: The most that one pass multiplies the samples so far by.
+_MOST_GROWTH = 20
 
 
 def subset_runs(probability: float, cov: float) -> float:
@@ -39,7 +41,7 @@ def simulate_subsets(sampling: SamplingRun, exploration: Exploration) -> Probabi
         if size < min(_LEAST_SIZE, sampling.samples or math.inf) or not _subset_pass(sampling, archive, size, scores):
             break
         passes += 1
-        wanted = max(sampling.further(scores.tally.count, scores.tally.cov, most_growth=20), _FIRST_SIZE)
+        wanted = max(sampling.further(scores.tally.count, scores.tally.cov, most_growth=_MOST_GROWTH), _FIRST_SIZE)
     estimate = scores.estimate()
     if estimate.probability:
         sampling.note(

@@ -15,6 +15,11 @@ _EDGE_ALLOWANCE = 1.2
 _LEAST_FOR_GAP = 12
 #: A cut shows a gap if it explains this share of the variance. Cutting a uniform density explains 0.75.
 _GAP = 0.87
+#: A weight below this share of the largest is negligible.
+_LEAST_WEIGHT = 1e-6
+#: A point belongs to a design point's region once it is this share of the way to its tangent plane.
+_DEPTH = 0.75
+_TWO_MEANS_STEPS = 5
 
 
 def effective_count(weights: Floats) -> float:
@@ -27,11 +32,11 @@ def effective_count(weights: Floats) -> float:
 
 def significant(u: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """The points whose weight is not negligible, with weights that sum to 1."""
-    kept = weights > 1e-6 * weights.max()
+    kept = weights > _LEAST_WEIGHT * weights.max()
     return u[kept], weights[kept] / weights[kept].sum()
 
 
-def behind(u: Floats, design_points: Floats, depth: float = 0.75) -> Bools:
+def behind(u: Floats, design_points: Floats, depth: float = _DEPTH) -> Bools:
     """Whether each point lies at least `depth` of the way to the tangent plane at one of the design points."""
     return np.asarray((u @ design_points.T > depth * squared_norms(design_points)).any(axis=1))
 
@@ -86,7 +91,7 @@ def _halves(u: Floats, weights: Floats) -> Bools | None:
 
 
 def _two_means(u: Floats, weights: Floats, side: Bools) -> Bools:
-    for _ in range(5):
+    for _ in range(_TWO_MEANS_STEPS):
         one, other = (np.average(u[rows], axis=0, weights=weights[rows]) for rows in (side, ~side))
         side = (u - (one + other) / 2) @ (one - other) > 0
     return side

@@ -28,6 +28,8 @@ _GROWTH = 1.5
 _LAST_SCALE = 1.05
 #: A region is thin, and stands for no half-space, if that half-space would hold this many times all of pf.
 _THIN = 300
+#: A region that cannot be followed leaves the search incomplete if it may hold this share of pf.
+_UNFOLLOWED_SHARE = 0.1
 
 
 def lower_level(known: Exploration) -> None:
@@ -76,7 +78,7 @@ def follow_open_leads(known: Exploration) -> bool:
         matters = target.scale == 1 and _share(known, target) > NEGLIGIBLE
         if effective_count(archive.weights(target)) < known.needed:
             # Too few samples fail to go on. If that is so from the start, the region is thin, and the levels find it.
-            return target.scale == known.scale or _share(known, target) < 10 * NEGLIGIBLE
+            return target.scale == known.scale or _share(known, target) < _UNFOLLOWED_SHARE
         _record_regions(known, target)
         if not matters or archive.weights(target).sum() < _GROWTH * before:
             idle += 0.5 if matters else 1

@@ -32,6 +32,12 @@ _ANY_VALUE = 0.2
 _ALIGNED = 0.9
 #: The share of a batch that is drawn from the fit to the previous target, on the way to a new one.
 _ONWARD = 0.8
+#: On a small budget, a survey and a batch take at most these shares of the runs.
+_SURVEY_SHARE, _BATCH_SHARE = 0.125, 0.1
+#: However small the batches, a fit needs this many effective samples.
+_LEAST_FIT = 8
+#: The regions and the strata that the account lists.
+_MOST_LISTED = 6
 
 
 class Exploration:
@@ -50,9 +56,8 @@ class Exploration:
         self.scale = 1.0
         #: Whether every route was followed to its end.
         self.complete = False
-        # On a small budget a survey takes an eighth of the runs at most, and a batch a tenth.
-        self.survey_size = max(int(min(_SURVEY * effort, archive.limit / 8)), 2)
-        self.batch = max(int(min(_BATCH + _BATCH_AN_INPUT * archive.dimension, archive.limit / 10)), 2)
+        self.survey_size = max(int(min(_SURVEY * effort, _SURVEY_SHARE * archive.limit)), 2)
+        self.batch = max(int(min(_BATCH + _BATCH_AN_INPUT * archive.dimension, _BATCH_SHARE * archive.limit)), 2)
 
     def for_margin(self, margin: Margin, values: Floats, runs: float) -> "Exploration":
         """This survey, for another margin that has these `values` at its samples and may make `runs` more runs."""
@@ -60,18 +65,6 @@ class Exploration:
         other.plain, other.scale = self.plain, self.scale
         other.leads = np.delete(other.archive.u, self.plain, axis=0)[np.delete(other.archive.g, self.plain) <= 0]
         return other
-
-    @property
-    def pool(self) -> SampleArchive:  # OLD NAME
-        return self.archive
-
-    @property
-    def anchors(self) -> Floats:  # OLD NAME
-        return self.design_points
-
-    @anchors.setter
-    def anchors(self, points: Floats) -> None:  # OLD NAME
-        self.design_points = points
 
     @property
     def found(self) -> bool:
@@ -95,7 +88,7 @@ class Exploration:
     @property
     def needed(self) -> float:
         """The effective number of samples that a fit needs."""
-        return min(_FIT + _FIT_AN_INPUT * self.archive.dimension, max(self.batch / 4, 8))
+        return min(_FIT + _FIT_AN_INPUT * self.archive.dimension, max(self.batch / 4, _LEAST_FIT))
 
     def proposal(self) -> Mixture:
         """A density over every region found, with a defensive part (Hesterberg, 1995) for whatever was not."""
@@ -158,9 +151,9 @@ class Exploration:
         if not self.found:
             return f"{how} met no {sought}."
         distances = np.sort(np.sqrt(squared_norms(relevant(self.region_points))))
-        listed = ", ".join(f"{each:.2f}" for each in distances[:6]) + ", ..." * (len(distances) > 6)
+        listed = _listed([f"{each:.2f}" for each in distances], ", ")
         where = f", in regions at {listed} standard deviations from the median" if listed else ""
-        strata = "; ".join(str(stratum) for stratum, _ in self.strata[:6]) + "; ..." * (len(self.strata) > 6)
+        strata = _listed([str(stratum) for stratum, _ in self.strata], "; ")
         apart = f" These values of discrete inputs were explored on their own: {strata}." if strata else ""
         return f"{how} met {sought}s with a probability near {self.estimate:.1g}{where}.{apart}"
 
@@ -211,3 +204,7 @@ def around(points: Floats) -> Mixture:
     """The inputs' own density moved to each point, with shares as the square roots of their probabilities."""
     distances = squared_norms(points)
     return Mixture.round(points, np.exp((distances.min() - distances) / 4))
+
+
+def _listed(texts: list[str], separator: str) -> str:
+    return separator.join(texts[:_MOST_LISTED] + ["..."] * (len(texts) > _MOST_LISTED))

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from psam.base.arrays import Floats
 from psam.base.tables import cell_text
 from psam.inputs import Inputs
-from psam.methods.sampling.estimator import Counts, Estimate, Scores
+from psam.methods.sampling.estimator import Counts, ProbabilityEstimate, Scores
 from psam.methods.sampling.exploration.archive import SampleArchive
 from psam.methods.sampling.exploration.regions import Exploration
 from psam.methods.sampling.exploration.search import PLAIN_RUNS
@@ -60,7 +60,7 @@ def sample_many_inputs(run: SamplingRun, method: Method = None) -> ExploredResul
     return replace(result, alpha=inputs.alpha(direction), design_point=inputs.by_name(inputs.from_standard(nearest)))
 
 
-def _estimate(survey: Survey, method: Method) -> Estimate:
+def _estimate(survey: Survey, method: Method) -> ProbabilityEstimate:
     run, counts = survey.run, Counts(flipped=False)
     counts.count(survey.plain, survey.values)
     if counts.tally.mean >= _COMMON:
@@ -78,7 +78,7 @@ def _estimate(survey: Survey, method: Method) -> Estimate:
     return _by_subsets(survey, rough) or count_failures(run, counts, PLAIN_RUNS)
 
 
-def _by_subsets(survey: Survey, rough: float) -> Estimate | None:
+def _by_subsets(survey: Survey, rough: float) -> ProbabilityEstimate | None:
     """Subset simulation, checked by sampling about the design points and the leads, which its levels might pass by."""
     run, centers = survey.run, np.vstack([survey.points, survey.leads])
     can_descend = _can_descend(run, rough)
@@ -100,7 +100,7 @@ def _by_subsets(survey: Survey, rough: float) -> Estimate | None:
     )
 
 
-def _sample_mixture(run: SamplingRun, centers: Floats, *, patience: float) -> Estimate:
+def _sample_mixture(run: SamplingRun, centers: Floats, *, patience: float) -> ProbabilityEstimate:
     """Importance sampling with a unit Gaussian on each center. It ends early if it would take over `patience` runs."""
     before, scores = run.evaluator.runs, Scores(flipped=False)
     shares = ndtr(-np.sqrt(squared_norms(centers)))

@@ -8,7 +8,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from psam.base.arrays import Floats, floats
 from psam.base.tables import cell_text
-from psam.methods.sampling.estimator import Estimate, Scores, log_interval, unseen_cov
+from psam.methods.sampling.estimator import ProbabilityEstimate, Scores, log_interval, unseen_cov
 from psam.methods.sampling.many_inputs.search import Survey
 
 #: With fewer lines than this, what they could all have missed is over the usual target by itself.
@@ -21,7 +21,7 @@ RUNS_A_LINE = 3
 _CONFIRMED, _CONFIRMING_DEPTH = 3, 0.5
 
 
-def sample_lines(survey: Survey, *, patience: float) -> Estimate | None:
+def sample_lines(survey: Survey, *, patience: float) -> ProbabilityEstimate | None:
     """The mean probability beyond the crossings. None if a line has no simple one, or it would take over `patience`."""
     run, direction, beta = survey.run, survey.points[0] / survey.betas[0], float(survey.betas[0])
     before, scores, crossings = run.evaluator.runs, Scores(flipped=False), np.empty(0)
