@@ -28,6 +28,8 @@ from .inputs import Triangular as Triangular
 from .inputs import Truncated as Truncated
 from .inputs import Uniform as Uniform
 from .inputs import Weibull as Weibull
+from .life.allowables.basis_value import allowable as allowable
+from .life.allowables.result import Allowable as Allowable
 from .measurements.fitting import fit_distribution as fit_distribution
 from .measurements.fitting import rank_families as rank_families
 from .measurements.results import DistributionFit as DistributionFit
@@ -94,10 +96,6 @@ from .systems import at_least as at_least
 from .systems import not_ as not_
 from .systems import read_tree as read_tree
 from .systems import write_tree as write_tree
-
-__version__: str
-from .life.allowables.basis_value import allowable as allowable
-from .life.allowables.result import Allowable as Allowable
 from .systems.mesh_refinement import MeshError as MeshError
 from .systems.mesh_refinement import mesh_error as mesh_error
 

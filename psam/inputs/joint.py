@@ -1,8 +1,7 @@
 """All of a model's inputs together, and their map to and from standard normal space."""
 
-import itertools
 import reprlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,27 +10,26 @@ from numpy.typing import ArrayLike
 
 from psam.base import array_checks, checks
 from psam.base.arrays import Floats, checked_floats, floats
-from psam.base.tables import Table, cell_text
+from psam.base.tables import Table
 from psam.errors import InputError
 from psam.inputs.constant import Constant, is_fixed, is_integer, same_value
 from psam.inputs.dependence.coefficients import Pairs, checked_pairs, is_spearman
-from psam.inputs.dependence.conditional import Conditional, Marginal, marginals
+from psam.inputs.dependence.conditional import Conditional, marginals
+from psam.inputs.dependence.maps import NormalMaps
 from psam.inputs.dependence.nataf import cholesky_factor
 from psam.inputs.dependence.specimens import with_fitted_pairs
 from psam.inputs.distribution import Distribution
 from psam.inputs.field import Field, term_names
-from psam.inputs.scipy_adapter import as_distribution
+from psam.inputs.kinds import central_value, checked_input, input_cells
 from psam.inputs.unbounded import Normal
 
 #: A correlation matrix of this order takes 800 MB.
 MOST_INPUTS = 10_000
 
 _TERM = Normal(0, 1)
-#: The step, in standard deviations, of the central differences through a parameter's formula.
-_STEP = 1e-5
 
 
-class Inputs(Mapping[str, Any]):
+class Inputs(NormalMaps, Mapping[str, Any]):
     """A model's inputs by name, with the correlations between them. It reads as a dict.
 
     In arrays, the last axis runs over the random inputs in the order of `names`. A point is `x` in the inputs' own
@@ -78,23 +76,19 @@ class Inputs(Mapping[str, Any]):
 
     #: The constants that are not numbers, such as text and arrays.
     fixed: Mapping[str, Any] = {}
-    #: The random fields.
-    fields: Mapping[str, Field] = {}
     #: The names of the constants that were stated as an int.
     integers: frozenset[str] = frozenset()
-    #: The inputs whose parameters are formulas, each after those that it depends on.
-    _conditional: Mapping[str, Marginal] = {}
 
     def __init__(self, values: Mapping[str, object], correlation: Any = None, *, spearman: Any = None) -> None:
         if not isinstance(values, Mapping):
             raise InputError(f"Inputs takes a dict of distributions and constants by name, not {reprlib.repr(values)}.")
         if len(values) > MOST_INPUTS:
             raise InputError(f"{len(values):,} inputs are more than the limit of {MOST_INPUTS:,}.")
-        self._values = {name: _checked_input(name, value) for name, value in values.items()}
+        self._values = {name: checked_input(name, value) for name, value in values.items()}
         scalars: dict[str, Any] = {
             name: each for name, each in self._values.items() if isinstance(each, Distribution | Conditional)
         }
-        self.distributions: dict[str, Distribution] = dict(scalars)
+        self.distributions = dict(scalars)
         if fields := {name: each for name, each in self._values.items() if isinstance(each, Field)}:
             self.fields = fields
             terms = dict.fromkeys((term for name, each in fields.items() for term in term_names(name, each)), _TERM)
@@ -193,7 +187,7 @@ class Inputs(Mapping[str, Any]):
         """
         for name in checks.named("changes", changes):
             checks.choice("The input to replace", name, self)
-        values = self._values | {name: _checked_input(name, value) for name, value in changes.items()}
+        values = self._values | {name: checked_input(name, value) for name, value in changes.items()}
         random = {name for name, value in values.items() if isinstance(value, Distribution)}
         return Inputs(values, {pair: value for pair, value in self.correlation.items() if random.issuperset(pair)})
 
@@ -373,7 +367,7 @@ class Inputs(Mapping[str, Any]):
     def tables(self) -> tuple[Table, ...]:
         """The inputs, and any correlations, for a report."""
         columns = ["input", "unit", "distribution", "mean", "std", "parameters"]
-        rows = [[name, self.unit(name), *_described(value)] for name, value in self.items()]
+        rows = [[name, self.unit(name), *input_cells(value)] for name, value in self.items()]
         if any(self.label(name) != name for name in self):
             columns.insert(1, "label")
             for name, row in zip(self, rows, strict=True):
@@ -400,12 +394,12 @@ class Inputs(Mapping[str, Any]):
                 raise InputError(f'"{name}" is not an input. {checks.suggestion(str(name), self)}')
         constants = {name: value for name, value in values.items() if name not in self.distributions}
         for name, field in self.fields.items():  # As a constant array, since its terms cannot make every shape.
-            given = values.get(name, _central_value(field.marginal))
+            given = values.get(name, central_value(field.marginal))
             constants[name] = np.array(array_checks.column(name, given, len(field.at)))
         inputs = self.replace(constants) if constants else self
         if inputs.names != self.names[: self._scalar_count]:
             raise InputError("A single run needs a value for each input, not a distribution.")
-        x = {name: checks.number(name, values.get(name, _central_value(self[name]))) for name in inputs.names}
+        x = {name: checks.number(name, values.get(name, central_value(self[name]))) for name in inputs.names}
         for name, marginal in inputs._conditional.items():
             if name not in values:
                 with checks.located(f'input "{name}"'):
@@ -416,156 +410,8 @@ class Inputs(Mapping[str, Any]):
         """The pairs that were given as "correlation", or as "spearman"."""
         return {pair: each for pair, each in self.correlation.items() if is_spearman(each) == (argument == "spearman")}
 
-    @property
-    def _scalar_count(self) -> int:
-        """How many of `names` come before the fields' terms."""
-        return self.dimension - sum(field.dimension for field in self.fields.values())
-
-    @property
-    def _scalars(self) -> list[Distribution]:
-        return list(itertools.islice(self.distributions.values(), self._scalar_count))
-
-    def _with_parents(self, names: Iterable[str]) -> frozenset[str]:
-        """These names, with every input that their parameters depend on."""
-        found = set(names)
-        for name, marginal in reversed(list(self._conditional.items())):
-            found.update(marginal.parents if name in found else ())
-        return frozenset(found)
-
-    def _given(self, distribution: Distribution, x: Floats) -> Distribution:
-        """An input's distribution at the points x, which matter only if its parameters are formulas."""
-        if not isinstance(distribution, Marginal):
-            return distribution
-        random = {name: x[..., self.names.index(name)] for name in distribution.parents if name in self.distributions}
-        return distribution.given(self.constants | random)
-
-    def _through_formulas(self, z: Floats) -> Floats:
-        """The matrix that turns derivatives by z, with the other x held, into derivatives with the other z held."""
-        matrix, steps = np.eye(self.dimension), _STEP * np.eye(self.dimension)
-        rows = [self.names.index(name) for name in self._conditional]
-        rates = (self._from_normal(z + steps) - self._from_normal(z - steps)).T[rows] / (2 * _STEP)
-        own = rates[range(len(rows)), rows][:, None]
-        matrix[rows] = np.divide(rates, own, out=matrix[rows], where=own > 0)
-        return matrix
-
-    def _chained(self, z: Floats, by_z: Floats) -> Floats:
-        """Derivatives at one point, with each input's effect through the parameters of others added to its own."""
-        return by_z @ self._through_formulas(z) if self._conditional else by_z
-
-    def _unchained(self, z: Floats, by_z: Floats) -> Floats:
-        return floats(np.linalg.solve(self._through_formulas(z).T, by_z)) if self._conditional else by_z
-
-    def _correlated_with(self, names: Iterable[str]) -> set[str]:
-        """These names, with every input that a chain of correlations ties to one of them."""
-        found = set(names)
-        while more := {name for pair in self.correlation if not found.isdisjoint(pair) for name in pair} - found:
-            found |= more
-        return found
-
-    def _correlated(self, u: Floats) -> Floats:
-        if self._factor is None:
-            return u
-        # A matrix product rounds differently with the size of the batch, but a repeated point must be recognised.
-        count = self._scalar_count
-        z = np.einsum("ij,...j->...i", self._factor[:count, :count], np.ascontiguousarray(u[..., :count]))
-        return np.concatenate([z, u[..., count:]], axis=-1) if self.fields else floats(z)
-
-    def _independent(self, z: Floats) -> Floats:
-        return z if self._factor is None else z @ self._inverse_factor.T
-
-    def _gradient_in_standard(self, by_z: Floats) -> Floats:
-        return by_z if self._factor is None else by_z @ self._factor
-
-    def _gradient_in_normal(self, by_u: Floats) -> Floats:
-        return by_u if self._factor is None else by_u @ self._inverse_factor
-
-    @cached_property
-    def _inverse_factor(self) -> Floats:
-        assert self._factor is not None
-        return floats(np.linalg.inv(self._factor))
-
-    def _from_normal(self, z: Floats) -> Floats:
-        # Each input's values lie together in memory, which is how models read them.
-        with np.errstate(all="ignore"):
-            if not (self.fields or self._conditional):
-                return floats(
-                    [each._from_standard(row) for each, row in zip(self.distributions.values(), z.T, strict=True)]
-                ).T
-            x = np.array(z, dtype=float)
-            for i, each in enumerate(self._scalars):
-                if not isinstance(each, Marginal):
-                    x[..., i] = each._from_standard(x[..., i])
-            for name, marginal in self._conditional.items():
-                i = self.names.index(name)
-                x[..., i] = self._given(marginal, x)._from_standard(x[..., i])
-            return x
-
-    def _slopes(self, z: Floats, x: Floats) -> Floats:
-        """dx/dz of each input, at one point."""
-        with np.errstate(all="ignore"):
-            own = [self._given(each, x) for each in self._scalars] if self._conditional else self._scalars
-            slopes = floats([each._slope(*at) for each, *at in zip(own, z, x, strict=False)])
-        return np.concatenate([slopes, np.ones(len(z) - len(slopes))]) if self.fields else slopes
-
-    def _draw(self, generator: np.random.Generator, count: int) -> Floats:
-        """Random points x. Without correlation they skip standard space, which halves the time."""
-        if self.fields or self._conditional:
-            return self._from_normal(self._correlated(generator.standard_normal((count, self.dimension))))
-        if self._factor is not None:
-            return self._from_normal((self._factor @ generator.standard_normal((self.dimension, count))).T)
-        x = np.empty((self.dimension, count))
-        with np.errstate(all="ignore"):
-            for row, distribution in zip(x, self.distributions.values(), strict=True):
-                distribution._draw(generator, row)
-        return x.T
-
     def _checked_points(self, points: ArrayLike) -> Floats:
         points = checked_floats("A point", points)
         if points.shape[-1:] != (self.dimension,):
             raise InputError(f"A point needs {self.dimension} coordinates, but the array's shape is {points.shape}.")
         return points
-
-
-def _checked_input(name: object, value: object) -> Any:
-    if not isinstance(name, str) or not name:
-        raise InputError(f"An input's name must be text, not {name!r}.")
-    with checks.located(f'input "{name}"'):
-        if isinstance(value, Field | Conditional):
-            return value
-        if isinstance(value, Marginal):  # It is tied afresh to the inputs that it now stands among.
-            return value.conditional
-        if is_fixed(value):
-            return _checked_fixed(value)
-        if not (np.isscalar(value) or getattr(value, "ndim", None) == 0):
-            return as_distribution(value)
-        number = checks.number("a constant", value)
-    return value if isinstance(value, Constant) else int(number) if is_integer(value) else number
-
-
-def _checked_fixed(value: Any) -> Any:
-    if isinstance(value, list | tuple) and any(
-        isinstance(each, Distribution) or hasattr(each, "cdf") for each in value
-    ):
-        raise InputError("a list cannot hold distributions. Give each a name of its own, or use psam.Field.")
-    return value
-
-
-def _central_value(distribution: Distribution) -> float:
-    """The mean, or the median if there is no mean."""
-    return distribution.mean if np.isfinite(distribution.mean) else float(distribution.ppf(0.5))
-
-
-def _described(value: Any) -> list[object]:
-    if isinstance(value, Field):
-        return [f"{value.marginal.family} field", value.marginal.mean, value.marginal.std, value._description()]
-    if is_fixed(value):
-        shape = getattr(value, "shape", ())
-        return ["constant", None, None, f"array of shape {shape}" if shape else reprlib.repr(value)]
-    if not isinstance(value, Distribution):
-        return ["constant", float(value), None, ""]
-    if isinstance(value, Marginal):
-        formulas = (f"{name} = {cell_text(each)}" for name, each in value.conditional.parameters.items())
-        return [value.family, value.mean, value.std, ", ".join(formulas)]
-    others = [f"{name} {cell_text(each)}" for name, each in value.parameters.items() if name not in ("mean", "std")]
-    others += [f"fitted to {basis.description}" for basis in value._bases()]
-    return [value.family, value.mean, value.std, ", ".join(others)]

@@ -25,7 +25,7 @@ class GridPosterior:
     def __init__(self, log_density: Callable[[Floats], Floats], box: Floats) -> None:
         """`box` has a row for each coordinate, with the ends of a first guess at its range."""
         for _ in range(_MOST_GRIDS):
-            self._edges = np.linspace(*box.T, _CELLS[len(box)] + 1, axis=1)
+            self._edges = np.linspace(box[:, 0], box[:, 1], _CELLS[len(box)] + 1, axis=1)
             middles = (self._edges[:, 1:] + self._edges[:, :-1]) / 2
             self.cells = np.stack(np.meshgrid(*middles, indexing="ij"), axis=-1).reshape(-1, len(box))
             heights = np.concatenate([log_density(each) for each in np.array_split(self.cells, 16)])

@@ -61,7 +61,7 @@ def read_measurements(
         values, limits = numbers.any(heading, MISSING), dict(signs[heading])
         for side, marks in (("above", request.above), ("below", request.below)):
             limits[side] = limits[side] | (marks is not None and _marked(table, headings[marks]))
-        for row in np.flatnonzero(limits["above"] & limits["below"]):
+        for row in np.flatnonzero(limits["above"] & limits["below"]).tolist():
             table.refuse(heading, row, "is marked as both a lower and an upper limit.")
         data = _measurements(name, values, **limits)
         missing = np.isnan(values).sum()
@@ -107,7 +107,7 @@ def _take_signs(table: Sheet, heading: str) -> dict[str, Bools]:
     cells, found = table.columns[heading], {}
     for side, signs in _SIGNS.items():
         found[side] = np.any([np.strings.startswith(cells, sign) for sign in signs], axis=0)
-        for row in np.flatnonzero(found[side]):
+        for row in np.flatnonzero(found[side]).tolist():
             number = cells[row].removeprefix(next(filter(cells[row].startswith, signs))).strip()
             if number.casefold() in MISSING or number[0] in "<>=":
                 table.refuse(heading, row, "is not a number.")

@@ -130,7 +130,7 @@ def matrix_pairs(given: Any, names: Sequence[str]) -> Pairs:
             f"the matrix needs a row and a column for each of {', '.join(map(str, names))}, in that order, but its "
             f"shape is {matrix.shape}."
         )
-    for i in np.flatnonzero(~(np.abs(np.diag(matrix) - 1) < _ROUNDING)):
+    for i in np.flatnonzero(~(np.abs(np.diag(matrix) - 1) < _ROUNDING)).tolist():
         raise InputError(
             f'the matrix has {matrix[i, i]:g} on its diagonal for "{names[i]}", not 1. Give correlations, not '
             "covariances."

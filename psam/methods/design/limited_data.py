@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from psam.base.analysis import warn
 from psam.base.digits import probability_text
+from psam.methods.design.result import OptimizeResult
 from psam.methods.limited_data.hook import fits_read, parameters_as_fitted
 from psam.methods.limited_data.second_pass import HELD_BACK, carried, held_back
 from psam.methods.system import System
@@ -26,8 +26,8 @@ def search_budget(modes: Sequence[LimitState], budget: int | None) -> int | None
 
 
 def with_data_bounds(
-    result: Any, failures: Sequence[LimitState | System], time: float | None, budget: int | None
-) -> Any:
+    result: OptimizeResult, failures: Sequence[LimitState | System], time: float | None, budget: int | None
+) -> OptimizeResult:
     """The optimum with `predictive_pf` and `upper_pf` on each constraint that rests on a fit."""
     left, spent, results = int(min(result.runs, (budget or math.inf) - result.runs)), 0, list(result.results)
     fitted = [i for i, each in enumerate(failures) if _rests_on_fits(each)]

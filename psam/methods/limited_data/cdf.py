@@ -67,8 +67,10 @@ def by_samples(result: Any, evaluator: Evaluator, space: ParameterSpace) -> tupl
     drawn = weighted_draws(space, lambda draws: shares(draws) @ beyond)
     cdfs = np.cumsum(masses := shares(space.draws(drawn.scores)), axis=1) - masses / 2
     by_draw = floats([np.interp(p, each, values) for each in cdfs]).T
-    bounds = [side * drawn.quantile(side * row) for side, row in zip(np.where(p < 0.5, -1, 1), by_draw, strict=True)]
-    bounds = np.where(p < 0.5, np.minimum(bounds, quantiles), np.maximum(bounds, quantiles))
+    drawn_bounds = [
+        side * drawn.quantile(side * row) for side, row in zip(np.where(p < 0.5, -1, 1), by_draw, strict=True)
+    ]
+    bounds = np.where(p < 0.5, np.minimum(drawn_bounds, quantiles), np.maximum(drawn_bounds, quantiles))
     found = replace(drawn.summary(_tail(p), int(_tail(p).argmin())), quantile_bounds=tuple(bounds.tolist()))
     reasons = [f"the model gave no value in {undefined.sum():,} of {count:,} samples"] if undefined.any() else []
     if sparse := p[beyond.sum(axis=0) < _LEAST_BEYOND].tolist():

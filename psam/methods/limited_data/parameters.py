@@ -63,9 +63,9 @@ class ParameterSpace:
             for basis in distribution._bases():
                 self.fits.setdefault(basis.sample, (name, basis))
         self._pairs: dict[tuple[str, str], CorrelationBasis] = {
-            pair: basis
+            pair: joint
             for pair, value in (inputs.correlation if inputs else {}).items()
-            if (basis := getattr(value, "basis", None)) and fitted.keys() >= set(pair)
+            if (joint := getattr(value, "basis", None)) and fitted.keys() >= set(pair)
         }
         self._joint = {basis: basis.among(fitted) for basis in self._pairs.values()}
         self._sizes = [basis.dimension for _, basis in self.fits.values()]
@@ -98,7 +98,7 @@ class ParameterSpace:
             for each, *both in zip(members, locations.T, spreads.T, strict=True):
                 each[:] = np.column_stack(both)[:, : each.shape[1]]
             for pair in (pair for pair, each in self._pairs.items() if each is basis):
-                correlations[pair] = matrices[:, *map(joint.names.index, pair)]
+                correlations[pair] = matrices[:, joint.names.index(pair[0]), joint.names.index(pair[1])]
         return ParameterDraws(own, correlations)
 
     def _basis(self, name: str) -> DataBasis:

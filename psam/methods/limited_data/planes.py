@@ -72,7 +72,7 @@ class TangentPlane:
     @cached_property
     def _logged(self) -> Bools:
         positive = [self.inputs.distributions[self.inputs.names[i]].support[0] >= 0 for i in self._own]
-        return self.logarithmic & np.array(positive, dtype=bool) & (self.x[self._own] > 0)
+        return np.asarray(self.logarithmic & np.array(positive, dtype=bool) & (self.x[self._own] > 0))
 
     @cached_property
     def _rest(self) -> Floats:

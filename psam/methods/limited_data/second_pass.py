@@ -28,7 +28,7 @@ from psam.methods.sampling.importance import sample_regions
 from psam.methods.sampling.many_inputs.analysis import has_many_inputs
 from psam.methods.sampling.run import ExploredResult, SamplingRun
 from psam.response.evaluator import Evaluator
-from psam.response.response import LimitState, Quantity
+from psam.response.response import Quantity
 from psam.response.run_counter import RunCounter
 
 # These were chosen by trial.
@@ -80,7 +80,7 @@ def _design_point(result: Any) -> dict[str, Any]:
     return dict(getattr(result, "design_point", {}))
 
 
-def _sampled(limit_state: LimitState, *, budget: int, seed: int) -> ExploredResult:
+def _sampled(limit_state: Any, *, budget: int, seed: int) -> ExploredResult:
     """Importance sampling that spends more of its budget on the search, since its estimate need not be as close."""
     options: dict[str, Any] = {"budget": budget, "seed": seed, "cov": None}
     if limit_state.evidence or has_many_inputs(run := SamplingRun("importance_sampling", limit_state, **options)):

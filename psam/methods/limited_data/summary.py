@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
@@ -46,7 +47,7 @@ class WeightedDraws:
         near = self.weights * ((values >= lower) & (values <= upper))
         return floats(near / near.sum() if near.any() else self.weights)
 
-    def summary(self, pf: object, main: int = 0, how: str = "") -> FromData:
+    def summary(self, pf: Any, main: int = 0, how: str = "") -> FromData:
         """The figures, in the shape of `pf`, which is at the fitted parameters. `main` picks the column to explain."""
         # Interpolating the index keeps a bound right where neighbouring draws differ by a large factor.
         indices = ndtri(np.clip(self.pf, 1e-300, 1 - 1e-16))
@@ -54,8 +55,8 @@ class WeightedDraws:
         upper = np.maximum(np.where(upper < 1e-299, 0.0, upper), np.ravel(floats(pf)))
         predictive = self.weights @ self.pf
         return FromData(
-            predictive_pf=predictive if np.ndim(pf) else float(predictive[0]),  # type: ignore[call-overload]
-            upper_pf=upper if np.ndim(pf) else float(upper[0]),  # type: ignore[call-overload]
+            predictive_pf=predictive if np.ndim(pf) else float(predictive[0]),
+            upper_pf=upper if np.ndim(pf) else float(upper[0]),
             shares=self._shares(indices[:, main]),
             data={name: _described(self.space, name) for name, _ in self.space.fits.values()},
             bounds=tuple(ndtr(self.quantile(indices[:, main], CONFIDENCES)).tolist()),
@@ -104,7 +105,7 @@ def weighted_draws(
     return WeightedDraws(space, every, weights * likelihood / (weights @ likelihood), pf)
 
 
-def summarise(space: ParameterSpace, pf: object, pf_of: ByDraw, main: int = 0, *, cheap: bool = False) -> FromData:
+def summarise(space: ParameterSpace, pf: Any, pf_of: ByDraw, main: int = 0, *, cheap: bool = False) -> FromData:
     """The effect of limited data on `pf`, from a function that gives it for each draw."""
     return weighted_draws(space, pf_of, cheap=cheap).summary(pf, main)
 

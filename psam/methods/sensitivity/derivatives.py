@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -133,7 +134,8 @@ def _perturbations(inputs: Inputs) -> Iterator[_Perturbation]:
         for moment, value in (("mean", mean), ("std", std)) if distribution.continuous and math.isfinite(std) else ():
             step = _STEP * std
             try:
-                lower, higher = (distribution.with_moments(**{moment: value + side * step}) for side in (-1, 1))
+                changes: list[dict[str, Any]] = [{moment: value + side * step} for side in (-1, 1)]
+                lower, higher = (distribution.with_moments(**each) for each in changes)
             except InputError:
                 continue
             yield _Perturbation(index, name, moment, lower, higher, 2 * step)

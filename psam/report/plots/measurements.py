@@ -54,7 +54,7 @@ def data_figures(result: Any) -> Iterator[Figure]:
     """The bound on pf against its confidence."""
     if not (found := result.from_data) or not hasattr(result, "pf") or not max(found.bounds) > 0:
         return
-    main = np.argmax(result.time) if np.ndim(getattr(result, "time", None)) else -1
+    main = np.argmax(result.time) if np.ndim(getattr(result, "time", 0)) else -1
     pf, predictive, upper = (np.ravel(each)[main] for each in (result.pf, found.predictive_pf, found.upper_pf))
     figure, axes = new_figure(
         f"What the data allow for {result.of or 'fracture'}",
