@@ -51,9 +51,8 @@ class BandCholesky:
     def __init__(self, order: BandOrder, places: Ints, values: NDArray[Any]) -> None:
         band = np.zeros((order.size, order.width), dtype=values.dtype)
         band.ravel()[places] = values
-        factorize, self._substitute = get_lapack_funcs(("pbtrf", "pbtrs"), (band,))
         diagonal = band[:, 0].real.copy()
-        self._lower, failed = factorize(band.T, lower=True, overwrite_ab=True)
+        self._lower, failed = get_lapack_funcs("pbtrf", (band,))(band.T, lower=True, overwrite_ab=True)
         if failed:
             raise NotPositiveDefiniteError(failed - 1)
         self.dtype, self.nbytes = band.dtype, band.nbytes
@@ -62,6 +61,6 @@ class BandCholesky:
 
     def solve(self, right: NDArray[Any]) -> NDArray[Any]:
         """The solution for one right-hand side, or for one in each column."""
-        return np.asarray(self._substitute(self._lower, right, lower=True)[0])
+        return np.asarray(get_lapack_funcs("pbtrs", (self._lower,))(self._lower, right, lower=True)[0])
 
     precondition = solve

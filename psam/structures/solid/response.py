@@ -44,7 +44,9 @@ class SolidModel:
         return {name: value for name, value in vars(self).items() if not name.startswith("_") or name.startswith("__")}
 
     def __call__(self, **inputs: Any) -> Any:
-        values = {key: inputs[each] if isinstance(each, str) else each for key, each in self.values.items()}
+        values: dict[str, Any] = {
+            key: inputs[each] if isinstance(each, str) else each for key, each in self.values.items()
+        }
         solved = self.solid.refined(values.pop("refine", 0)).solve(**self._arguments(values))
         if not self.gradient:
             return dict(self._outputs(solved))

@@ -1,5 +1,6 @@
 import json
 import math
+import pickle
 import shutil
 from dataclasses import replace
 
@@ -198,6 +199,7 @@ def test_a_solution_is_a_result():
     solution = SMALL.solve(CRYSTAL, rpm=RPM)
     assert json.loads(json.dumps(solution.to_dict()))["frequencies"] == solution.frequencies.tolist()
     assert solution.field.volume.sum() == pytest.approx(0.075 * (1 - 0.6 / 2 + 0.08 / 3), rel=1e-4)
+    assert pickle.loads(pickle.dumps(solution)).element_stress == pytest.approx(solution.element_stress)
     assert psam.plot(solution, index=3).get_suptitle().startswith("Mode 3")
 
 

@@ -184,7 +184,7 @@ def test_a_solution_prints_plots_and_is_written_as_vtu(kind, tmp_path):
     assert read.point_data["von_mises"] == pytest.approx(100)
     assert read.points[read.cells[0].data].mean(axis=1)[:, 0] == pytest.approx(read.cell_data["mark"][0], abs=0.02)
     assert json.loads(json.dumps(solved.to_dict()))["peak_stress"] == pytest.approx(100)
-    assert "The peak von Mises stress is 100 MPa" in str(solved)
+    assert "The peak von Mises stress is 100 MPa" in str(pickle.loads(pickle.dumps(solved)))
     again = Solid(tmp_path / "cube.vtu", STEEL, element=kind, supports=ROLLERS, loads=[Pressure(plane("x", 1), -100)])
     assert again.solve().displacement == pytest.approx(solved.displacement)
 

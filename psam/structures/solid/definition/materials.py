@@ -188,6 +188,6 @@ class ElasticLaw:
         rows = np.empty(len(self.scale), dtype=np.intp)
         for points, stiffness in self.parts:
             start = sum(map(len, tables))
-            tables.append(np.linalg.cholesky(stiffness).mT.reshape(-1, 6, 6))
+            tables.append(floats(np.linalg.cholesky(stiffness)).mT.reshape(-1, 6, 6))
             rows[points] = start + np.arange(len(tables[-1]))
         return np.concatenate(tables), rows

@@ -42,7 +42,7 @@ def refined(problem: SolidProblem, earlier: Transfers) -> tuple[SolidProblem, Tr
                 "Give a load on faces as a Pressure or a HeatFlux."
             )
         place, matrices = _place(split, load)
-        values = {}
+        values: dict[str, Any] = {}
         for key in load._values:
             transfers[_key(name, load, key)] = matrices
             values[key] = _value(split, load, key, matrices)

@@ -91,11 +91,11 @@ class Subdivision:
 @cache
 def _child_nodes(kind: SolidElement) -> Floats:
     """The reference coordinates of each child's nodes. A shape is a simplex times some lines, and each is split."""
-    factors = []
+    factors, remaining = [], kind.nodes
     for dimension in (kind.shape.simplex, *[1] * (3 - kind.shape.simplex)):
         corners = np.eye(dimension + 1, dimension, -1)
         places = np.array([*corners, *((a + b) / 2 for a, b in itertools.combinations(corners, 2))])
-        own = kind.nodes[:, sum(each.shape[-1] for each in factors) :][:, :dimension]
+        own, remaining = np.split(remaining, [dimension], axis=1)
         factors.append(np.column_stack([1 - own.sum(axis=1), own]) @ places[_PIECES[dimension]])
     return np.array([np.hstack(pieces) for pieces in itertools.product(*factors)])
 
@@ -133,7 +133,7 @@ def _new_nodes(topology: Topology) -> tuple[Any, dict[str, Ints]]:
         )
     _, first, node = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
     numbers = np.split(np.argsort(np.argsort(first))[node], np.cumsum([*map(len, keys)]))[1:]
-    cells = {}
+    cells: dict[str, Ints] = {}
     for name, block, own_numbers in zip(topology.cells, topology.blocks, numbers, strict=False):
         repeats = np.unique(_child_nodes(block.kind).reshape(-1, 3), axis=0, return_inverse=True)[1].ravel()
         cells[name] = own_numbers.reshape(len(block.nodes), -1)[:, repeats].reshape(-1, block.kind.size)

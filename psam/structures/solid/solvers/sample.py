@@ -21,6 +21,10 @@ class SampleSolver:
     def __init__(self, nominal: SolidProblem) -> None:
         self.nominal, self.discretization = nominal, Discretization(nominal)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A solution is pickled without the nominal factors, which are made again if they are needed."""
+        return {"nominal": self.nominal, "discretization": self.discretization}
+
     @cached_property
     def conduction(self) -> ConductionSolver:
         return ConductionSolver(self.discretization)
