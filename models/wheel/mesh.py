@@ -68,12 +68,14 @@ def lines():
         yield from (f"{next(numbers)}, {str(brick[:15])[1:-1]},\n{str(brick[15:])[1:-1]}" for brick in each)
     x, y, z = np.transpose(list(nodes))
     radius, angle = np.hypot(x, y), np.arctan2(y, x)
+    # The right cut follows the left one, and CalculiX allows no other constraint on its nodes.
+    free = ~np.isclose(angle, -HALF_PITCH)
     sets = {
         "LEFT": np.isclose(angle, HALF_PITCH),
-        "RIGHT": np.isclose(angle, -HALF_PITCH),
-        "MID_PLANE": z == 0,
-        "BORE": np.isclose(radius, BORE),
-        "GAS_PATH": radius > TIP - 1,
+        "RIGHT": ~free,
+        "MID_PLANE": free & (z == 0),
+        "BORE": free & np.isclose(radius, BORE),
+        "GAS_PATH": free & (radius > TIP - 1),
         "KEY": np.isclose(x, BORE) & (y == 0) & (z == 0),
     }
     for name, chosen in sets.items():
