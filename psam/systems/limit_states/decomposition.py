@@ -1,4 +1,4 @@
-"""A tree's probability from an analysis of each mode, where they cannot share one: with many inputs, or with evidence.
+"""A tree's probability where its modes cannot share one analysis, as with many inputs or with evidence.
 
 `failure_probability` analyses each mode alone, and each cut set of several modes that their samples seldom meet. All
 the modes are then run at the failures of each analysis. A point that several analyses could have drawn is shared among
@@ -73,8 +73,7 @@ def by_cut_sets(modes: FailureModes, patterns: PatternTable, cov: float, seed: i
     union, latest = _Union(modes, patterns, cov, seed), patterns.latest
     left_out = union.analyse()
     samples, (least, most) = union.samples(), patterns.bounds
-    probabilities = samples.probabilities(patterns)
-    pf = np.clip(probabilities @ patterns.top, least, most)
+    pf = np.clip(samples.probabilities(patterns) @ patterns.top, least, most)
     down, up, errors = union.errors()
     reached = float(np.max(errors / np.maximum(pf, 1e-300))) if pf.any() else math.inf
     doubts = list(union.doubts(pf[latest]))
@@ -88,6 +87,7 @@ def by_cut_sets(modes: FailureModes, patterns: PatternTable, cov: float, seed: i
         doubts.append(shortfall(modes, reached, cov))
     parts = [(float(term.result.pf * term.weights @ union.scores(term)[:, latest]), term) for term in union.terms]
     leading = max(parts, key=lambda part: abs(part[0]))
+    probabilities = samples.probabilities(patterns)
     return SystemSolution(
         pf=pf,
         interval=(np.maximum(pf - down, least), np.minimum(pf + up, most)),
@@ -263,22 +263,22 @@ class _Union:
     def _observed(self, members: tuple[int, ...], result: ExploredResult, count: float) -> _EventAnalysis:
         """The term, after running all the modes at about so many of an analysis's failures."""
         modes, count = self._modes, int(max(min(count, _MOST_FAILURES / self._cov**2), 1))
-        u, weights = self._failures(result, count)
+        u, weights = self._failures(members, result, count)
         margins = modes.margins(u, strict=True) if len(modes) > 1 and len(u) else np.ones((len(u), len(modes)))
         failed = modes.failed(margins)
         # A point from line sampling or a surrogate stands for a failure, even if it is just short of one.
         failed[:, members] = ~modes.at_origin[list(members)]
         return _EventAnalysis(members, result, count, u, weights, failed, bool(np.isnan(margins).any()))
 
-    def _failures(self, result: ExploredResult, most: int) -> tuple[Floats, Floats]:
+    def _failures(self, members: tuple[int, ...], result: ExploredResult, most: int) -> tuple[Floats, Floats]:
         """At most so many of an analysis's failures, with weights that add up to 1."""
         if not (failures := result.failures):
             return np.empty((0, self._modes.dimension)), np.empty(0)
-        if failures.safe:
-            raise ConvergenceError(
-                f'"{result.of}" has one state at the medians, and the other at most random points. With so many inputs '
-                "a tree cannot sample that: write the tree as one limit state, and use monte_carlo."
-            )
+        if failures.safe:  # The event is common, so plain samples meet it.
+            u = self._generator.standard_normal((max(most // 2, 1), self._modes.dimension))
+            flipped = self._modes.failed(self._modes.margins(u, strict=True)) != self._modes.at_origin
+            u = u[flipped[:, members].all(axis=1)]
+            return u, np.full(len(u), 1 / max(len(u), 1))
         u, weights = failures.u, failures.weights / failures.weights.sum()
         if len(u) > most:
             rows, repeats = np.unique(systematic_choice(self._generator, weights, most), return_counts=True)

@@ -3,10 +3,11 @@
 import copy
 from dataclasses import replace
 
+import numpy as np
+
 from psam.base.analysis import analysis
 from psam.errors import InputError
 from psam.methods.automatic import LEAST_SAMPLING_RUNS, MOST_KRIGING_INPUTS, sampling_runs
-from psam.methods.sampling.many_inputs.analysis import are_many
 from psam.methods.surrogates.schedule import LEAST_RUNS
 from psam.systems.limit_states.decomposition import by_cut_sets
 from psam.systems.limit_states.evidence import UpdatedSystemResult
@@ -21,6 +22,9 @@ from psam.systems.tree.evaluate import MissionTimes, TreeSolver
 
 #: With evidence, the share of a budget for the probability without it, as for a single limit state.
 _PRIOR_SHARE = 0.25
+#: A mode's state at the medians misleads if it has the other at so many of these plain points, which happens to a mode
+#: of even odds one time in 500. The check is made if the budget is this many times its cost.
+_NEARLY_ALL, _PLAIN_POINTS, _BUDGET_FOR_CHECK = 14, 16, 10
 
 
 @analysis
@@ -56,17 +60,29 @@ def _updated(
 
 def solve(modes: FailureModes, patterns: PatternTable, cov: float, seed: int) -> SystemSolution:
     """The probability with its interval, by the method that suits the models and the budget."""
-    if modes.evidence or are_many(modes.inputs, modes.idle):
+    scarce = modes.slow or modes.affordable < sampling_runs(modes.dimension, cov)
+    if modes.evidence:
         solution = by_cut_sets(modes, patterns, cov, seed)
-    elif modes.dimension > MOST_KRIGING_INPUTS or modes.affordable < LEAST_RUNS:
-        solution = by_sampling(modes, patterns, cov, seed)
-    elif modes.slow or modes.affordable < sampling_runs(modes.dimension, cov):
+    elif scarce and modes.affordable >= LEAST_RUNS and modes.dimension <= MOST_KRIGING_INPUTS and not modes.many_inputs:
         solution = _surrogates_first(modes, patterns, cov, seed)
     else:
-        solution = by_sampling(modes, patterns, cov, seed)
+        solution = _sampled(modes, patterns, cov, seed)
     if solution.rests_on_undefined and (error := modes.undefined_error()):
         raise error
     return solution
+
+
+def _sampled(modes: FailureModes, patterns: PatternTable, cov: float, seed: int) -> SystemSolution:
+    """Samples of the models themselves: shared by the modes, unless those have many inputs or the medians mislead."""
+    if modes.affordable >= _BUDGET_FOR_CHECK * _PLAIN_POINTS:
+        u = np.random.default_rng([seed, 1]).standard_normal((_PLAIN_POINTS, modes.dimension))
+        flips = np.sum(modes.failed(modes.margins(u, strict=True)) != modes.at_origin, axis=0)
+        # A sum of squares of many inputs is least at the medians, and is nowhere near that at a random point.
+        if (misleading := flips >= _NEARLY_ALL).any():
+            modes.at_origin = modes.at_origin ^ misleading
+            patterns.start_from(modes.at_origin)
+            return by_cut_sets(modes, patterns, cov, seed)
+    return (by_cut_sets if modes.many_inputs else by_sampling)(modes, patterns, cov, seed)
 
 
 def _surrogates_first(modes: FailureModes, patterns: PatternTable, cov: float, seed: int) -> SystemSolution:
@@ -76,14 +92,20 @@ def _surrogates_first(modes: FailureModes, patterns: PatternTable, cov: float, s
     learnt = replace(learnt, steps=(f"Chose kriging, since {why}.", *learnt.steps))
     if learnt.converged or modes.affordable < LEAST_SAMPLING_RUNS:
         return learnt
+    at_origin = modes.at_origin
     turn = f"Kriging fell short after {modes.ledger.runs:,} runs, so turned to sampling the models themselves."
-    sampled, latest = by_sampling(modes, patterns, cov, seed), patterns.latest
+    sampled, latest = _sampled(modes, patterns, cov, seed), patterns.latest
     (least, most), (lower, upper) = ([end[latest] for end in each.interval] for each in (learnt, sampled))
     steps = (*learnt.steps, turn, *sampled.steps)
     if least > upper:
         doubt = "The kriging gave a higher pf than the samples did, which may have missed a failure region."
         interval = sampled.interval[0], learnt.interval[1].clip(sampled.interval[1])
         return replace(sampled, interval=interval, warnings=(*sampled.warnings, doubt), converged=False, steps=steps)
-    if not sampled.converged and lower <= most and most - least < upper - lower:
+    if (
+        not sampled.converged
+        and np.array_equal(modes.at_origin, at_origin)
+        and lower <= most
+        and most - least < upper - lower
+    ):
         return replace(learnt, steps=(*steps, "Kept the kriging's pf, whose interval is the narrower."))
     return replace(sampled, steps=steps)

@@ -13,6 +13,7 @@ from psam.base.arrays import Bools, Floats, floats
 from psam.errors import InputError, ModelError
 from psam.inputs import Inputs
 from psam.inputs.constant import same_value
+from psam.methods.sampling.many_inputs.analysis import are_many
 from psam.methods.sampling.mixture import squared_norms
 from psam.response.evaluator import Evaluator
 from psam.response.expression import Evidence
@@ -41,14 +42,14 @@ class FailureModes:
         #: Whether all are formulas, whose runs cost almost nothing.
         self.cheap = all(evaluator.cheap for evaluator in self.evaluators)
         self.slow = any(each.slow for each in (*self.limit_states, *observed))
-        #: The random inputs that can affect no mode.
-        self.idle = frozenset.intersection(*(evaluator.idle for evaluator in self.evaluators))
+        #: Whether they read too many random inputs for one survey to cover.
+        self.many_inputs = are_many(self.inputs, frozenset.intersection(*(each.idle for each in self.evaluators)))
         #: Whether the budget ended any search early.
         self.budget_limited = False
         self._runs_per_point = max(len(own), 1)
         #: The squared distance, the inputs and the mode of the likeliest run that gave no value.
         self._undefined: tuple[float, Floats, str] = np.inf, np.empty(0), ""
-        #: Which modes have failed at the origin.
+        #: Which modes have failed at the origin, or at most random points where those differ from it.
         self.at_origin: Bools = self.failed(self.margins(np.zeros((1, self.dimension)), strict=True))[0]
 
     @classmethod

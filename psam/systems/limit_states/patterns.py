@@ -18,7 +18,7 @@ class PatternTable:
     def __init__(
         self, solver: TreeSolver, mission: MissionTimes, at_origin: Bools, cases: Floats | None = None
     ) -> None:
-        self.solver, self.mission, self.at_origin = solver, mission, at_origin
+        self.solver, self.mission = solver, mission
         #: The modes' rows among the tree's events.
         self.rows = [row for row, event in enumerate(solver.structure.events) if event._limit_state is not None]
         #: Each event's probabilities of failing and of working, with a column for each time.
@@ -26,18 +26,22 @@ class PatternTable:
         count = self.ordinary.shape[2]
         if cases is not None:
             self.ordinary = np.concatenate([self.ordinary, cases], axis=2)
-        self._numbers: dict[bytes, int] = {}
-        #: A row for each pattern, and a column for each mode.
-        self.failed: Bools = np.empty((0, len(at_origin)), dtype=bool)
-        #: The top's probability, with a row for each pattern and a column for each time.
-        self.top: Floats = np.empty((0, self.ordinary.shape[2]))
         self.latest = mission.latest
         earliest = 0 if mission.times is None else int(mission.times.argmin())
         #: The times for which the samples are placed: the earliest and the latest.
         self.target_times = sorted({self.latest, earliest, *range(count, self.ordinary.shape[2])})
-        self.number(at_origin[None])
+        self.start_from(at_origin)
         #: The least and the most that the top's probability can be, by time, whatever the modes do.
         self.bounds = self.bounds_given(np.full(len(at_origin), 0.5))
+
+    def start_from(self, at_origin: Bools) -> None:
+        """Empty the table, and make this pattern number 0."""
+        self.at_origin, self._numbers = at_origin, dict[bytes, int]()
+        #: A row for each pattern, and a column for each mode.
+        self.failed: Bools = np.empty((0, len(at_origin)), dtype=bool)
+        #: The top's probability, with a row for each pattern and a column for each time.
+        self.top: Floats = np.empty((0, self.ordinary.shape[2]))
+        self.number(at_origin[None])
 
     def __len__(self) -> int:
         return len(self.failed)

@@ -51,6 +51,11 @@ def test_a_rare_middle_value_of_a_discrete_input_is_found(gate, exact):
     holds(FaultTree(gate(weak, other)).evaluate(seed=1), exact + (gate is all_of) * tail(4.5) ** 2)
 
 
+def test_a_mode_that_has_failed_at_the_medians_but_at_few_random_points():
+    modes = black_box("a**2 + b**2 + c**2 + d**2 + e**2 - 0.3", "3 - f")
+    holds(FaultTree(any_of(modes)).evaluate(seed=1), stats.chi2.cdf(0.3, 5) + tail(3))
+
+
 def test_remote_modes_add_few_runs():
     modes = bolts([3.5, *[12] * 14])
     one, every = (FaultTree(any_of(each)).evaluate(seed=1) for each in (modes[:1], modes))

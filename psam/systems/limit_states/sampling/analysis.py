@@ -107,7 +107,7 @@ def _exploration_doubt(sampler: SystemSampler, samples: PatternSamples) -> str:
         )
     if not sampler.explorer.complete:
         return f"The search for failure regions did not come to an end, so {widened}."
-    if sampler.samples_for_coverage() > len(samples):
+    if sampler.samples_for_coverage(samples) > len(samples):
         return f"The search found failures where the samples seldom reach, so {widened}."
     return ""
 

@@ -125,6 +125,10 @@ class PatternSamples:
         expected = direction * max(direction @ sampled, 0.0) / max(direction @ direction, 1.0)
         return floats(np.where(np.abs(sampled - expected) / unit > _SIGNIFICANT * noise, sampled, expected))
 
+    def changes(self, values: Floats) -> Floats:
+        """The size of each sample's score."""
+        return np.abs(self._scores(values - values[0]))
+
     def errors(self, values: Floats) -> Floats:
         """Each sample's score, less what the approximation predicts of it."""
         return self._scores(values - values[0]) - self._controls(values - values[0])

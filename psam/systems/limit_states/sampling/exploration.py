@@ -45,6 +45,8 @@ _FEWEST_RUNS = 40
 _MOST_LEVELS, _LEVEL_FACTOR = 3, 10
 #: A search of the system's margin can follow so many cut sets, counting those with over a thousandth of pf.
 _MOST_CUT_SETS = 64
+#: No more samples are added to so many, since each batch is weighted against them all.
+_LARGEST_ARCHIVE = 40_000
 #: A design point stands for the half-space behind it only if the margin also fails this far behind it.
 _DEPTH = 0.3
 
@@ -143,6 +145,12 @@ class SystemExplorer:
         """Every sample of the explorations: its point, its weight and its margins. The weights add up to about 1."""
         archive = self._latest.archive
         return archive.u, archive.weights(Target(math.inf, whole=True)), self._margins(archive.u)
+
+    def add(self, source: Mixture, u: Floats, margins: Floats) -> None:
+        """Count later samples among those of the explorations, if any mode needed one."""
+        if self.irregular and len(self._latest.archive.u) + len(u) < _LARGEST_ARCHIVE:
+            self._runs.update(zip((row.tobytes() for row in u), margins, strict=True))
+            self._latest.archive.add(source, u, np.zeros(len(u)))
 
     def _explore(
         self, margin: Margin, runs: float, design_points: Floats, own_drops: Floats | None = None

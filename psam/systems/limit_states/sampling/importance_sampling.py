@@ -4,6 +4,7 @@ The modes' planes and an exploration place the samples. The planes, or quadratic
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtr
@@ -62,6 +63,8 @@ _GOOD_MISFIT, _BAD_MISFIT = 0.35, 0.65
 _CLEARLY_BETTER = 0.75
 #: They replace planes whose errors would take up this share of the target cov.
 _TOLERATED_PLANE_ERROR = 0.7
+#: Quadratics are refused if their pf is this many times the samples'. After so many, no more are fitted.
+_IMPLAUSIBLE, _MOST_IMPLAUSIBLE = 2.0, 2
 #: Sampling begins again on another density only if it would still need this many more runs.
 _WORTH_RESTARTING = 1000
 #: The samples cover a point if one sample there would make at most this share of the estimate.
@@ -96,13 +99,13 @@ class SystemSampler:
         at_points = [Mixture.round(point[None], np.ones(1)) for point in near]
         self._first_density = self._density = self._initial_density(regions, [*at_points, *by_mode.values()])
         self._approximation: LinearSystem | ApproximateSystem = self.linear
-        #: Whether quadratics have replaced the planes.
-        self._quadratic = False
+        #: Whether quadratics have replaced the planes, and how many have been refused.
+        self._quadratic, self._implausible = False, 0
         self._thinned: ThinnedDensity | None = None
         if self.linear.complete:
             self.integrals = self.linear.integrals()
         else:
-            self._adopt(ApproximateSystem(planes.failed_at, patterns, _MANY_CUT_SETS_HEDGE), patterns.top[0])
+            self._adopt(ApproximateSystem(planes.failed_at, patterns, _MANY_CUT_SETS_HEDGE))
             self._first_density = self._density
             self._note("Integrated the planes by sampling, since they have too many cut sets to list")
 
@@ -143,26 +146,32 @@ class SystemSampler:
         """The upper 95% bound on the probability of a region that no plain sample fell in."""
         return min(_POISSON_LIMIT / (_PLAIN_SHARE * len(samples) + self.explorer.plain_samples), 1.0)
 
-    def samples_for_coverage(self) -> float:
+    def samples_for_coverage(self, samples: PatternSamples) -> float:
         """How many samples it takes to cover the places where the exploration found the approximation wrong.
 
         The samples' own scatter says nothing of a place that they seldom reach. Places that hold less than half of the
         target cov may be left uncovered.
         """
-        u, weights, errors, total = self._explored_errors()
+        explored, top = self._explored(self._approximation), self.patterns.top[:, self.patterns.latest]
+        u, weights, errors = explored.u, explored.weights, self._corrections(explored, samples)
+        total = explored.changes(top).sum() + top[0]
         if not total or not len(rows := np.flatnonzero(errors)):
             return 0.0
         counts = self._source.weights(u[rows]) * errors[rows] / weights[rows] / (_COVERED * total)
         order = np.argsort(-counts)
         return float(counts[order][np.cumsum(errors[rows][order]) > total * self.cov / 2].max(initial=0.0))
 
-    def _explored_errors(self) -> tuple[Floats, Floats, Floats, float]:
-        """The exploration's points and weights, the approximation's weighted error at each, and a rough pf."""
+    def _explored(self, approximation: LinearSystem | ApproximateSystem) -> PatternSamples:
+        """The exploration's samples, whose weights add up to about 1, with an approximation's predictions."""
         u, weights, margins = self.explorer.samples()
         numbers = self.patterns.number(self.modes.failed(margins))
-        explored = PatternSamples(u, weights, margins, numbers, numbers, *self._approximation.predict(u))
+        return PatternSamples(u, weights, margins, numbers, numbers, *approximation.predict(u))
+
+    def _corrections(self, explored: PatternSamples, samples: PatternSamples) -> Floats:
+        """What each explored sample says that the approximation gets wrong, if the estimate depends on that."""
         top = self.patterns.top[:, self.patterns.latest]
-        return u, weights, np.abs(explored.errors(top)), float(weights @ np.abs(top[numbers] - top[0]) + top[0])
+        errors = np.abs(explored.errors(top))
+        return errors if samples.mean(top, self.integrals).controlled else np.minimum(errors, explored.changes(top))
 
     @property
     def _source(self) -> Mixture | ThinnedDensity:
@@ -188,7 +197,9 @@ class SystemSampler:
 
     def _initial_density(self, regions: list[Region], by_mode: list[Mixture]) -> Mixture:
         if self.linear.contribution.any():
-            regions = [*regions, Region(self.linear.density(), float(self.linear.contribution.max()))]
+            # The plane at the edge of a thin region holds far more than the exploration found.
+            found = sum(region.contribution for region in regions) or math.inf
+            regions = [*regions, Region(self.linear.density(), min(float(self.linear.contribution.max()), found))]
         contributions = floats([region.contribution for region in regions]) + 1e-300
         shares = _SYSTEM_SHARE * hedged_shares(contributions / contributions.sum())
         parts = [(share, region.density) for share, region in zip(shares.tolist(), regions, strict=True)]
@@ -200,13 +211,18 @@ class SystemSampler:
     def _with_plain(self, density: Mixture) -> Mixture:
         return Mixture.of([(1 - _PLAIN_SHARE, density), (_PLAIN_SHARE, Mixture.centered(self.modes.dimension))])
 
-    def _blend_in(self, fitted: Mixture) -> None:
+    def _blended(self, fitted: Mixture) -> Mixture:
         parts = self._with_plain(fitted), self._density, self._first_density
-        self._density, self._thinned = Mixture.of(zip(_REFIT_SHARES, parts, strict=True)).merged(), None
+        return Mixture.of(zip(_REFIT_SHARES, parts, strict=True)).merged()
+
+    def _blend_in(self, fitted: Mixture) -> None:
+        self._density, self._thinned = self._blended(fitted), None
 
     def _draw(self, count: float) -> PatternSamples:
         u = self._source.draw(self._generator, math.ceil(min(count, self.modes.affordable)))
         margins = self.modes.margins(u)
+        if not self._thinned:
+            self.explorer.add(self._density, u, margins)
         numbers, if_safe = self.patterns.number(self.modes.failed(margins)), self.patterns.number(margins <= 0)
         return PatternSamples(u, self._source.weights(u), margins, numbers, if_safe, *self._approximation.predict(u))
 
@@ -217,7 +233,7 @@ class SystemSampler:
             return count if count < (_MOST_CHEAP_IN_VAIN if self.modes.cheap else _MOST_IN_VAIN) else 0
         if self.modes.cheap and count < _MOST_FOR_MODES / self.cov**2:
             estimates += [self.flip(mode, samples) for mode in range(len(self.modes))]
-        totals = [count, self.samples_for_coverage()]
+        totals = [count, self.samples_for_coverage(samples)]
         for each in (estimate for estimate in estimates if estimate.support):
             totals.append(count * min(each.cov / self.cov, 1e3) ** 2)
             # An error that rests on a few samples is not trusted, unless it is far below the target.
@@ -230,9 +246,9 @@ class SystemSampler:
     def _improved(self, samples: PatternSamples, wanted: float, room: float) -> PatternSamples | None:
         """The samples after a batch from a better density, if there is one and it is worth the runs."""
         if min(wanted, room) > _WORTH_RESTARTING:
-            if self.samples_for_coverage() > max(wanted, _RESTART * len(samples)):
-                u, _, errors, _ = self._explored_errors()
-                self._blend_in(fit_mixture(u, errors))
+            if self.samples_for_coverage(samples) > max(wanted, _RESTART * len(samples)):
+                explored = self._explored(self._approximation)
+                self._blend_in(fit_mixture(explored.u, self._corrections(explored, samples)))
                 return self._draw(2 * self._first_batch)
             if self._thin(samples):
                 return self._draw(_FEWEST_IF_CURVED)
@@ -253,14 +269,14 @@ class SystemSampler:
         approximation, top = self._approximation, self.patterns.top[:, self.patterns.latest]
         if self._thinned or self.modes.cheap or not isinstance(approximation, ApproximateSystem):
             return False
-        if samples.misfit(top) < _GOOD_MISFIT and self.samples_for_coverage() < len(samples):
+        if samples.misfit(top) < _GOOD_MISFIT and self.samples_for_coverage(samples) < len(samples):
             self._thinned = ThinnedDensity(self._density, approximation, self.cov, self._generator)
             self._note("Began again, and ran mainly those samples that the approximation puts near failure")
         return self._thinned is not None
 
     def _with_quadratics(self, samples: PatternSamples) -> PatternSamples | None:
         """More samples, with quadratics fitted to these as the control variate, if that promises to be better."""
-        if (fit := fit_quadratics(samples.u, samples.margins)) is None:
+        if self._implausible >= _MOST_IMPLAUSIBLE or (fit := fit_quadratics(samples.u, samples.margins)) is None:
             return None
         # Each run is predicted by a fit that leaves it out, or the correction would be biased toward 0.
         refitted = samples.predicted_as(self.patterns.number(fit[1] <= 0))
@@ -272,15 +288,25 @@ class SystemSampler:
         plausible = not self._quadratic and new < max(present, _GOOD_MISFIT)
         if not (clearly_better or (plausible and not self._planes_suffice(quadratics, len(samples)))):
             return None
-        self._adopt(quadratics, floats([estimate.baseline for estimate in self.top(samples)]))
+        if not self._adopt(quadratics, self.top(samples)):
+            return None
         self._quadratic = True
         self._note("Fitted quadratics to the samples, to place more samples and as their control variate")
         return self._draw(self._first_batch) if present > _BAD_MISFIT else refitted + self._draw(self._first_batch / 2)
 
-    def _adopt(self, approximation: ApproximateSystem, baselines: Floats) -> None:
-        self._blend_in(approximation.density(self._density, baselines, self._generator))
-        self._approximation = approximation
-        self.integrals = approximation.integrals(self._density, self.cov, self._generator)
+    def _adopt(self, approximation: ApproximateSystem, estimates: Sequence[SampledMean] = ()) -> bool:
+        """Take it as the control variate, unless its pf is far above the `estimates`, as it is if it bends back."""
+        baselines = floats([each.baseline for each in estimates]) if estimates else self.patterns.top[0]
+        density = self._blended(approximation.density(self._density, baselines, self._generator))
+        integrals, latest = approximation.integrals(density, self.cov, self._generator), self.patterns.latest
+        changes = np.abs(self.patterns.top[: len(integrals.probabilities), latest] - baselines[latest])
+        if estimates:
+            sampled = abs(estimates[latest].value - baselines[latest]) + estimates[latest].error
+            if integrals.probabilities @ changes > _IMPLAUSIBLE * sampled:
+                self._implausible += 1
+                return False
+        self._approximation, self.integrals, self._density, self._thinned = approximation, integrals, density, None
+        return True
 
     def _planes_suffice(self, quadratics: ApproximateSystem, count: int) -> bool:
         """Whether `count` samples would meet the target with the planes as control, were the quadratics true."""
@@ -298,15 +324,17 @@ class SystemSampler:
     def _refit(self, samples: PatternSamples) -> bool:
         """Fit the density to the samples that changed the top, if there are enough and the approximation is poor."""
         worst = int(np.argmax([each.cov if each.support else 0.0 for each in self.top(samples)]))
+        # Where the modes were explored, every run so far counts. Otherwise the survey's runs would add only noise.
+        known = self._explored(self._approximation) if self.explorer.irregular else samples
         top = self.patterns.top[:, worst]
         estimate = samples.mean(top, self.integrals)
-        scores = floats(samples.weights * np.abs(top[samples.numbers] - estimate.baseline))
+        scores = floats(known.weights * np.abs(top[known.numbers] - estimate.baseline))
         if np.count_nonzero(scores) < _FEWEST_FAILURES_TO_REFIT:
             return False
         good_enough = estimate.cov <= self.cov or samples.misfit(top) < _GOOD_MISFIT
-        if good_enough and self.samples_for_coverage() < _RESTART * len(samples):
+        if good_enough and self.samples_for_coverage(samples) < _RESTART * len(samples):
             return False
-        self._blend_in(fit_mixture(samples.u, scores))
+        self._blend_in(fit_mixture(known.u, scores))
         return True
 
     def _note(self, step: str) -> None:
