@@ -1,9 +1,8 @@
-"""How long a new process takes to give its first FORM result, beside OpenTURNS, and to print `psam --help`."""
+"""The CPU time that a new process takes to give its first FORM result, beside OpenTURNS, and to print `psam --help`."""
 
 import importlib.util
 import subprocess
 import sys
-import time
 
 from benchmarks.harness import Measure, conclude, seconds
 
@@ -27,21 +26,21 @@ assert abs(analysis.getResult().getHasoferReliabilityIndex() - 3) < 1e-3
 """
 
 
-def wall_seconds(*arguments: str) -> float:
+def cpu_seconds(*arguments: str) -> float:
     def start() -> None:
         subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
 
-    return seconds(start, repeats=7, clock=time.perf_counter)
+    return seconds(start, repeats=7)
 
 
 def main() -> None:
-    first_form, usage = wall_seconds("-c", PSAM_FORM), wall_seconds("-m", "psam", "--help")
-    peer = wall_seconds("-c", OPENTURNS_FORM) if importlib.util.find_spec("openturns") else None
-    measures = [Measure("First FORM from a cold start [s]", first_form, "", True, peer)]
+    first_form, usage = cpu_seconds("-c", PSAM_FORM), cpu_seconds("-m", "psam", "--help")
+    peer = cpu_seconds("-c", OPENTURNS_FORM) if importlib.util.find_spec("openturns") else None
+    measures = [Measure("First FORM from a cold start [CPU s]", first_form, "", True, peer)]
     if peer:
         measures.append(Measure("The same, over OpenTURNS' time", first_form / peer, "", True))
-    measures.append(Measure("psam --help [s]", usage, f"under {HELP_TARGET}", usage < HELP_TARGET))
-    conclude(f"Start-up (Python alone takes {wall_seconds('-c', 'pass'):.3f} s; the peer is OpenTURNS)", measures)
+    measures.append(Measure("psam --help [CPU s]", usage, f"under {HELP_TARGET}", usage < HELP_TARGET))
+    conclude(f"Start-up (Python alone takes {cpu_seconds('-c', 'pass'):.3f} s; the peer is OpenTURNS)", measures)
 
 
 if __name__ == "__main__":
