@@ -92,3 +92,9 @@ def test_failure_paths_allow_for_limited_data():
     )
     expected = summary(stats.norm.cdf(75, *pivots(VALUES, 2)))
     assert (result.predictive_pf, result.upper_pf) == pytest.approx(expected, rel=0.3)
+
+
+def test_a_rank_regression_takes_the_bound_of_the_likelihood():
+    line = life.rank_regression(life.LifeData(lower=AGES), "lognormal")
+    result = FaultTree(Event("a", line)).evaluate(time=300)
+    assert (result.predictive_pf, result.upper_pf) == pytest.approx(summary(failed_by(300)), rel=0.03)

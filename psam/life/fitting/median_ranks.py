@@ -13,8 +13,11 @@ from psam.base.results import announce
 from psam.base.tables import Table, cell_text
 from psam.errors import InputError, NoEstimateError
 from psam.inputs import Distribution
+from psam.inputs.basis import D, DataBasis
+from psam.inputs.many import with_arrays
 from psam.life.data import LifeData, life_data
 from psam.life.fitting.maximum_likelihood import unchecked_fit
+from psam.life.fitting.result import LifeFit
 from psam.life.likelihood.families import family_named
 from psam.life.results import PROBABILITIES, LifeCurve, b_life
 
@@ -50,10 +53,13 @@ class RankFit(LifeCurve):
     adjusted_ranks: Floats = field(repr=False, compare=False)
     median_ranks: Floats = field(repr=False, compare=False)
     data: LifeData = field(repr=False, compare=False)
+    _basis: DataBasis | None = field(default=None, repr=False, compare=False)
 
     @property
     def distribution(self) -> Distribution:
-        return family_named(self.dist).make(**self.parameters, unit=self.unit)
+        life = family_named(self.dist).make(**self.parameters, unit=self.unit)
+        life._basis = self._basis
+        return life
 
     def heading(self) -> str:
         return f"{family_named(self.dist).title} rank regression" + (f" of {self.of}" if self.of else "")
@@ -62,6 +68,21 @@ class RankFit(LifeCurve):
         rows = [*self.parameters.items(), ("r-squared", self.r_squared)]
         lives = self._reading_tables("Rank regression gives no bounds; a maximum-likelihood fit does.")
         return [*lives, Table("Parameters", ["", "estimate"], rows), self.data.table()]
+
+
+class _LineBasis(DataBasis):
+    """A line has no bounds of its own, so what uses its life takes those of the likelihood of the same data."""
+
+    def __init__(self, line: RankFit, fit: LifeFit) -> None:
+        own = fit.distribution._bases()[0]
+        self.sample, self.dimension, self.description = own.sample, own.dimension, own.description
+        self._own, self._line, self._fit = own, line.parameters, fit
+
+    def varied(self, distribution: D, scores: Floats) -> D:
+        own, line, best, centre = vars(distribution), self._line, self._fit.parameters, self._fit._family.centre
+        shifted = {} if self._fit._family.weibull else {centre: own[centre] + best[centre] - line[centre]}
+        scaled = {key: own[key] * best[key] / line[key] for key in line if key not in shifted}
+        return self._own.varied(with_arrays(distribution, **scaled, **shifted), scores)
 
 
 @analysis
@@ -106,8 +127,9 @@ def rank_regression(
     array_checks.fractions("probabilities", probabilities)
     array_checks.ages("times", times)
     line = fit_line(data, dist, ranks, regress)
-    warnings = (*data._warnings(), *_disagreements(line))
-    return announce(replace(line, probabilities=probabilities, times=times, warnings=warnings))
+    fit = unchecked_fit(data, family_named(dist))
+    warnings, basis = (*data._warnings(), *_disagreements(line, fit)), _LineBasis(line, fit)
+    return announce(replace(line, probabilities=probabilities, times=times, warnings=warnings, _basis=basis))
 
 
 def fit_line(data: LifeData, dist: str = "weibull", ranks: str = "johnson", regress: str = "probability") -> RankFit:
@@ -138,9 +160,8 @@ def fit_line(data: LifeData, dist: str = "weibull", ranks: str = "johnson", regr
     )
 
 
-def _disagreements(line: RankFit) -> Iterator[str]:
+def _disagreements(line: RankFit, fit: LifeFit) -> Iterator[str]:
     """Ranks know how many units outlasted the last failure, but not by how long. The likelihood knows both."""
-    fit = unchecked_fit(line.data, family_named(line.dist))
     for probability in (0.1, 0.01):
         life, best, (lower, upper) = line.life(probability), fit.life(probability), fit.life_bounds(probability, 0.99)
         if not lower <= life <= upper and abs(life - best) > _NEGLIGIBLE * abs(best):
