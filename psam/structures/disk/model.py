@@ -87,6 +87,7 @@ class Disk:
             The blades' outward pull on the outermost face, which is the ring's if there is one.
         temperature_rise
             The rise above the stress-free temperature: a number, a function of the radius, or (radius, rise) pairs.
+            Pairs are joined by straight lines, and their end values hold for up to 5% of the span beyond them.
         ring
             A ring of another material around the rim.
         refine

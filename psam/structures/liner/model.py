@@ -37,7 +37,8 @@ class Liner:
     thickness, length
         The wall's thickness, and its length along the axis.
     ends
-        "pinned" ends stay round, but can rotate and slide along the axis. "clamped" ends are fixed.
+        "pinned" ends stay round, but can rotate and slide along the axis. "clamped" ends are fixed. The lowest
+        mode of a short, wide, pinned liner can be a shearing along its axis, with one wave around.
 
     References
     ----------
@@ -92,9 +93,11 @@ class Liner:
             The rise above the stress-free temperature: a number, a function of the distance from one end, or
             (distance, rise) pairs.
         pressure
-            A steady external pressure, under which the frequency is found.
+            A steady external pressure, under which the frequency is found. If it or the heat has buckled the liner,
+            the frequency is 0, with a warning.
         classical
-            Whether to ignore the bending of the wall under its loads, as the handbooks do.
+            Whether to ignore the bending of the wall under its loads, as the handbooks do. Where the wall would sag by
+            half its thickness before it buckles, the lesser of the two answers is given, with a warning.
         refine
             Multiplies the number of elements.
         length_unit, stress_unit
