@@ -30,7 +30,7 @@ class Wanted(NamedTuple):
 
 
 class FileResults(NamedTuple):
-    """What was read. See `Contents` for the last four."""
+    """What was read. See `Contents` for the last five."""
 
     mesh: ResultMesh
     stress: Array
@@ -38,6 +38,7 @@ class FileResults(NamedTuple):
     from_vtk: bool
     from_solver: bool
     slices: int
+    sectors: int
     warnings: tuple[str, ...]
 
 
@@ -77,7 +78,7 @@ def select(contents: Contents, wanted: Wanted) -> FileResults:
     elif wanted.step is None and wanted.time is None:
         others = ((other, each.get(candidates[0])) for other, each in loaded if not other.doubt)
         warnings += _doubts_of_time(frame, arrays[candidates[0]], passed, others)
-    flags = contents.from_vtk, contents.from_solver, contents.slices
+    flags = contents.from_vtk, contents.from_solver, contents.slices, contents.sectors
     return FileResults(mesh, stress, temperature, *flags, (*contents.warnings, *warnings))
 
 

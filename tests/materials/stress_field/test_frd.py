@@ -167,6 +167,15 @@ def test_a_damaged_file_is_refused_with_its_line(tmp_path, old, new, message):
         read_field(tmp_path / "job.frd")
 
 
+@pytest.mark.parametrize(("shown", "copies", "doubts"), [("", 1, 1), ("", 24, 0), (", ngraph=24", 1, 0)])
+def test_a_sector_without_its_copies_earns_a_warning(tmp_path, shown, copies, doubts):
+    (tmp_path / "job.frd").write_text(frd(1), encoding="utf-8")
+    (tmp_path / "job.inp").write_text(f"*Cyclic symmetry model, N = 24{shown}\n")
+    assert ["24 sectors" in each for each in read_field(tmp_path / "job.frd", copies=copies).warnings] == doubts * [
+        True
+    ]
+
+
 def test_a_file_past_the_limit_of_size_is_refused_unread(tmp_path):
     with (tmp_path / "job.frd").open("wb") as file:
         file.truncate(result_file.MOST_MEGABYTES * 10**6 + 1)

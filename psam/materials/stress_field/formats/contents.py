@@ -64,6 +64,8 @@ class Contents:
     element_numbers: Ints | None = None
     #: How many copies of the mesh make a whole ring, if it is a slice that stands for an axisymmetric section.
     slices: int = 1
+    #: The number of sectors, where the mesh is known to be only some of them.
+    sectors: int = 1
     warnings: tuple[str, ...] = ()
 
 

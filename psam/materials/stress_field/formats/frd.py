@@ -1,5 +1,6 @@
 """CalculiX's result file, in text or binary, as the chapter "Result Format" of Wittig's manual for cgx defines it."""
 
+import contextlib
 import functools
 import re
 from collections.abc import Callable
@@ -62,6 +63,7 @@ def read(path: Path) -> Contents:
         node_numbers=file.node_numbers,
         element_numbers=file.element_numbers,
         slices=_SLICES if _is_slice(file.points, file.groups) else 1,
+        sectors=_sectors(path.with_suffix(".inp")),
         warnings=(_WEDGES,) if any(each.kind == "wedge" for each in file.groups) else (),
     )
 
@@ -72,6 +74,15 @@ def _is_slice(points: Floats, groups: list[CellGroup]) -> bool:
     x, _, z = points[np.concatenate(solids)].T
     half, rounding = np.abs(x) * np.tan(np.pi / _SLICES), 1e-4 * np.abs(z).max()
     return bool(rounding and ((np.abs(z) <= rounding) | (np.abs(np.abs(z) - half) <= rounding)).all())
+
+
+def _sectors(deck: Path) -> int:
+    """Only the job's deck tells that the results are for one sector, or for the NGRAPH that it asks for."""
+    with contextlib.suppress(OSError):
+        if card := re.search(rb"(?im)^ *\*CYCLIC *SYMMETRY *MODEL(.*)", deck.read_bytes()):
+            counts = dict(re.findall(rb",(N|NGRAPH)=(\d{1,6})", card[1].upper().replace(b" ", b"")))
+            return int(counts.get(b"N", 1)) if counts.get(b"N") != counts.get(b"NGRAPH") else 1
+    return 1
 
 
 class _FrdFile:
