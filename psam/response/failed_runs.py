@@ -34,14 +34,23 @@ class FailedRun:
 
 @dataclass(frozen=True)
 class FailedRuns:
-    """How many runs failed, and where they lie."""
+    """How many runs failed, and where they lie.
+
+    Attributes
+    ----------
+    count
+        Their number.
+    ranges
+        The least and the greatest value of each input among them.
+    centre
+        Their mean standard normal deviate in each input, which is far from 0 for an input that makes runs fail.
+    first
+        The first hundred.
+    """
 
     count: int
-    #: The least and the greatest value of each input among them.
     ranges: dict[str, tuple[float, float]]
-    #: Their mean standard normal deviate in each input, which is far from 0 for an input that makes runs fail.
     centre: dict[str, float]
-    #: The first hundred.
     first: tuple[FailedRun, ...]
 
     def whereabouts(self) -> str:

@@ -16,31 +16,45 @@ class StressField:
 
     A solid has three coordinates. An axisymmetric section has two, (r, z): its tensors are in the order
     (r, z, hoop), and its volumes are those of whole rings.
+
+    Attributes
+    ----------
+    stress
+        By element, Gauss point, and the tensor's two indices.
+    volume
+        By element and Gauss point.
+    positions
+        Where the Gauss points lie: by element, Gauss point and coordinate.
+    points
+        The mesh's nodes, by node and coordinate.
+    cells
+        Each element's nodes, under meshio's name for its kind and in meshio's order, such as {"hexahedron": ...}.
+        Elements are numbered through the kinds in turn. The mesh serves only for drawing, so corners are enough.
+    temperature_rise
+        The rise above the stress-free temperature, by element and Gauss point, where it is known.
+    cut_faces
+        The outer faces that are no surface of the part, being cyclic cuts or planes of symmetry. Each is four corner
+        nodes, of which a triangle repeats the last.
+    copies
+        How many copies of the mesh make up the part, such as its number of sectors. `volume` already counts them all.
+    element_numbers
+        The user's number for each element, where that is not its index.
+    warnings
+        Doubts about the stresses, which pass to any life that is worked out from them.
+    length_unit, stress_unit
+        Labels for tables and axes.
     """
 
-    #: By element, Gauss point, and the tensor's two indices.
     stress: Floats
-    #: By element and Gauss point.
     volume: Floats
-    #: Where the Gauss points lie: by element, Gauss point and coordinate.
     positions: Floats
-    #: The mesh's nodes, by node and coordinate.
     points: Floats
-    #: Each element's nodes, under meshio's name for its kind and in meshio's order, such as {"hexahedron": ...}.
-    #: Elements are numbered through the kinds in turn. The mesh serves only for drawing, so corners are enough.
     cells: Mapping[str, Ints]
-    #: The rise above the stress-free temperature, by element and Gauss point, where it is known.
     temperature_rise: Floats | None = None
-    #: The outer faces that are no surface of the part, being cyclic cuts or planes of symmetry. Each is four corner
-    #: nodes, of which a triangle repeats the last.
     cut_faces: Ints | None = None
-    #: How many copies of the mesh make up the part, such as its number of sectors. `volume` already counts them all.
     copies: int = 1
-    #: The user's number for each element, where that is not its index.
     element_numbers: Ints | None = None
-    #: Doubts about the stresses, which pass to any life that is worked out from them.
     warnings: tuple[str, ...] = ()
-    #: Labels for tables and axes.
     length_unit: str = ""
     stress_unit: str = ""
 

@@ -102,7 +102,7 @@ def read_field(
         if components is None and not all(name.isdigit() or component_of(name)[1] for name in rows.components):
             doubts.append(f"The components {', '.join(rows.components)} were taken for {', '.join(order)}.")
         if copies == 1 < results.sectors:
-            doubts.append(f"Its deck has {results.sectors} sectors, and the file has not all of them. Give copies.")
+            doubts.append(f"Its deck has {results.sectors} sectors, but the file holds fewer. Give copies.")
         return StressField(
             stress=sampled(tensors).reshape(len(volume), -1, 3, 3),
             volume=volume.sum(axis=1, keepdims=True) if single else volume,
