@@ -10,13 +10,13 @@ from psam.measurements.values import Measurements
 
 # These were chosen by trial against the closed form for a uniform sample.
 #: The cells along each axis, by the number of axes.
-_CELLS = {2: 64, 3: 26}
+_CELLS = {2: 64, 3: 22}
 #: The grid covers the parameters whose log density is within this of the peak.
 _DEPTH = 14.0
 #: It is laid again, up to this many times, until no side changes by more than the share below.
 _MOST_GRIDS, _SETTLED = 8, 0.3
 #: Beyond this many values, runs of neighbouring ones are each replaced by two.
-_RUNS = 120
+_RUNS = 80
 
 
 class GridPosterior:
@@ -82,4 +82,5 @@ def _two_for_each_run(ascending: Floats) -> tuple[Floats, Floats]:
     means = np.add.reduceat(ascending, edges[:-1]) / sizes
     stds = np.sqrt(np.add.reduceat((ascending - np.repeat(means, sizes)) ** 2, edges[:-1]) / sizes)
     values = np.clip(np.concatenate([means - stds, means + stds]), ascending[0], ascending[-1])
-    return values, np.tile(sizes / 2, 2)
+    distinct, same = np.unique(values, return_inverse=True)
+    return distinct, floats(np.bincount(same, np.tile(sizes / 2, 2)))

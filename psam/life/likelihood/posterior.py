@@ -41,8 +41,9 @@ class Posterior:
         self._known_sigma = bool(len(solution._held))
         self.dimension = self._size + (not self._known_sigma)
         timed = np.isfinite(data.upper) & (data.lower > 0)
-        # With too few failures of known age, the prior 1 / sigma leaves no posterior, and a flat one in 1 / sigma does.
-        self._prior_power = -self._size if data.count @ timed > self._size else 1
+        # With few failures of known age, the prior 1 / sigma gives no posterior. The nearest power that does is used.
+        self._prior_power = max(-self._size, 1 - float(data.count @ timed))
+        self.rough = not self._known_sigma and data.failures < self._size + 2
         # The usual chi-square bound on a rate counts one failure more where units ran on past the last failure.
         running = np.isinf(data.upper) & (data.count > 0)
         self._extra_failure = self._known_sigma and bool((data.lower[running] != data.lower[~running].max()).any())
@@ -167,6 +168,8 @@ class LikelihoodBasis(DataBasis):
     def __init__(self, posterior: Posterior | ThresholdPosterior, terms: Floats, description: str) -> None:
         self.sample = self._posterior = posterior
         self.dimension, self.description, self._terms = posterior.dimension, description, terms
+        if getattr(posterior, "rough", False):
+            self.warnings = (f"With only {description}, its scatter is hardly known, and upper_pf may be too low.",)
 
     def varied(self, distribution: D, scores: Floats) -> D:
         solution, own, moved = self._posterior.solution, vars(distribution), {}

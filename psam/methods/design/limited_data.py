@@ -46,8 +46,8 @@ def with_data_bounds(
         results[i], spent = replace(audit, from_data=found.from_data), spent + found.runs * counted
         if found.from_data and found.upper_pf > result.targets[i]:
             warn(
-                f'"{failure.name}" meets its target with the fitted parameters of {found.needs_data} taken as true, but '
-                f"its upper_pf is {probability_text(found.upper_pf, digits=2)}. Add data, or lower the target."
+                f'"{failure.name}" meets its target with the fitted parameters of {found.needs_data} taken as true, '
+                f"but its upper_pf is {probability_text(found.upper_pf, digits=2)}. Add data, or lower the target."
             )
     return replace(result, results=tuple(results), runs=result.runs + spent) if fitted else result
 
