@@ -54,7 +54,10 @@ _SCALING_RUNS, _FEWEST_RUNS = 16, 12
 
 @dataclass(frozen=True)
 class _EventAnalysis:
-    """The analysis of the event that some modes have all flipped, and every mode's state at some of its failures."""
+    """The analysis of an event, and every mode's state at some of its failures.
+
+    The event is that its one member has flipped, or that its several members have all failed.
+    """
 
     members: tuple[int, ...]
     result: ExploredResult
@@ -187,35 +190,41 @@ class _Union:
     def _pf(self) -> Floats:
         return self.samples().probabilities(self._patterns) @ self._patterns.top
 
+    def _states(self, members: tuple[int, ...]) -> Bools:
+        """Whether each member has failed, in the event."""
+        return ~self._modes.at_origin[list(members)] | (len(members) > 1)
+
+    def _holds(self, members: tuple[int, ...], failed: Bools) -> Bools:
+        return np.asarray((failed[:, members] == self._states(members)).all(axis=1))
+
     def _shares(self, term: _EventAnalysis) -> Floats:
         """At each of a term's failures, its share among the terms that hold that point. The rarer has the more."""
-        flipped = term.failed != self._modes.at_origin
         others = [each for each in self.terms if each is not term and each.result.pf]
-        rivals = [flipped[:, each.members].all(axis=1) * term.result.pf / each.result.pf for each in others]
-        return floats(1 / sum(rivals, start=np.ones(len(flipped))))
+        rivals = [self._holds(each.members, term.failed) * term.result.pf / each.result.pf for each in others]
+        return floats(1 / sum(rivals, start=np.ones(len(term.u))))
 
     def _scatter(self, term: _EventAnalysis) -> Floats:
         """The standard error, by time, that comes from running all the modes at only some of a term's failures."""
         scores = self.scores(term)
         mean, count = term.weights @ scores, len(term.u)
         # A mode that none of the failures met may still share a few of them, and would take about half of those.
-        unseen = unseen_cov(count) / 2 * mean if count and len(self._modes) > 1 else 0.0
+        largest = np.maximum(np.abs(mean), np.abs(self._change(term.members)))
+        unseen = unseen_cov(count) / 2 * largest if count and len(self._modes) > 1 else 0.0
         return floats(term.result.pf * np.hypot(np.sqrt(term.weights**2 @ (scores - mean) ** 2), unseen))
 
     def _change(self, members: tuple[int, ...]) -> Floats:
-        """The change in the top, by time, if these modes flip and no others."""
-        flipped = np.isin(np.arange(len(self._modes)), members)
-        number = self._patterns.number((flipped ^ self._modes.at_origin)[None])[0]
+        """The change in the top, by time, if the event holds and no other mode flips."""
+        failed = self._modes.at_origin.copy()
+        failed[list(members)] = self._states(members)
+        number = self._patterns.number(failed[None])[0]
         return floats(self._patterns.top[number] - self._patterns.top[0])
 
     def _often_met(self, members: tuple[int, ...]) -> bool:
-        terms = [self.terms[mode] for mode in members]
-        return any(
-            term.weights @ (term.failed != self._modes.at_origin)[:, members].all(axis=1) > _OFTEN for term in terms
-        )
+        terms = [self.terms[mode] for mode in members if not self._modes.at_origin[mode]]
+        return any(term.weights @ self._holds(members, term.failed) > _OFTEN for term in terms)
 
     def _cut_sets(self, flips: Floats) -> list[tuple[tuple[int, ...], Floats]]:
-        """The leading sets of several modes that must flip together, each with a bound by time on what it adds."""
+        """The leading sets of several modes that must fail together, each with a bound by time on what it adds."""
         solver, modes, found = self._patterns.solver, self._modes, dict[tuple[int, ...], Floats]()
         events = solver.structure.events
         for time in self._patterns.target_times:
@@ -225,13 +234,13 @@ class _Union:
                 solver.solution.cut_sets, events, known, None, max_order=None, limit=_MOST_LISTED
             )
             for each in sets:
-                members = tuple(i for i, name in enumerate(modes.names) if name in each and not modes.at_origin[i])
-                if len(members) > 1:
-                    found[members] = np.abs(self._change(members)) * flips[list(members)].min()
+                members = tuple(i for i, name in enumerate(modes.names) if name in each)
+                if len(members) > 1 and (rare := [i for i in members if not modes.at_origin[i]]):
+                    found[members] = np.abs(self._change(members)) * flips[rare].min()
         return sorted(found.items(), key=lambda item: -item[1].max())
 
     def _term(self, members: tuple[int, ...], method: Callable[..., ExploredResult], *, among: int) -> _EventAnalysis:
-        """Analyse the event that these modes flip, with one part in `among` of the runs that are left."""
+        """Analyse an event, with one part in `among` of the runs that are left."""
         modes, ledger = self._modes, self._modes.ledger
         limit_state, read = _on_own_inputs(self._limit_state(members), modes.evidence)
         counted = any(each._models for each in read) or not modes.models  # Beside a model, a formula's runs are free.
@@ -267,7 +276,7 @@ class _Union:
         margins = modes.margins(u, strict=True) if len(modes) > 1 and len(u) else np.ones((len(u), len(modes)))
         failed = modes.failed(margins)
         # A point from line sampling or a surrogate stands for a failure, even if it is just short of one.
-        failed[:, members] = ~modes.at_origin[list(members)]
+        failed[:, members] = self._states(members)
         return _EventAnalysis(members, result, count, u, weights, failed, bool(np.isnan(margins).any()))
 
     def _failures(self, members: tuple[int, ...], result: ExploredResult, most: int) -> tuple[Floats, Floats]:
@@ -276,8 +285,7 @@ class _Union:
             return np.empty((0, self._modes.dimension)), np.empty(0)
         if failures.safe:  # The event is common, so plain samples meet it.
             u = self._generator.standard_normal((max(most // 2, 1), self._modes.dimension))
-            flipped = self._modes.failed(self._modes.margins(u, strict=True)) != self._modes.at_origin
-            u = u[flipped[:, members].all(axis=1)]
+            u = u[self._holds(members, self._modes.failed(self._modes.margins(u, strict=True)))]
             return u, np.full(len(u), 1 / max(len(u), 1))
         u, weights = failures.u, failures.weights / failures.weights.sum()
         if len(u) > most:
@@ -292,20 +300,25 @@ class _Union:
         return whole
 
     def _limit_state(self, members: tuple[int, ...]) -> LimitState:
-        """The limit state that fails where all these modes have flipped."""
+        """The limit state that fails where the event holds."""
         modes = self._modes
         if len(members) == 1 and not modes.at_origin[members[0]]:
             return modes.limit_states[members[0]]
         if not len(self._scales):
             margins = modes.margins(self._generator.standard_normal((_SCALING_RUNS, modes.dimension)), strict=True)
-            self._scales = np.where(modes.at_origin, -1, 1) * modes.scatter(modes.oriented(margins))
-        parts = [f"margin_of_mode_{mode} / ({self._scales[mode]:.6e})" for mode in members]
+            self._scales = modes.scatter(modes.oriented(margins))
+        sides = np.where(self._states(members), 1, -1)
+        parts = [
+            f"margin_of_mode_{mode} / ({side * self._scales[mode]:.6e})"
+            for mode, side in zip(members, sides, strict=True)
+        ]
         using = {f"margin_of_mode_{mode}": modes.limit_states[mode] for mode in members}
         formula = f"max({', '.join(parts)})" if len(parts) > 1 else parts[0]
         return LimitState(formula, using=using, name=self._name(members))
 
     def _name(self, members: tuple[int, ...]) -> str:
-        return " and ".join("not " * int(self._modes.at_origin[i]) + f'"{self._modes.names[i]}"' for i in members)
+        states = zip(members, self._states(members), strict=True)
+        return " and ".join(f'{"" if failed else "not "}"{self._modes.names[mode]}"' for mode, failed in states)
 
 
 def _on_own_inputs(limit_state: LimitState, evidence: Sequence[Evidence]) -> tuple[LimitState, list[ModelExpression]]:

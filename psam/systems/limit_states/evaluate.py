@@ -23,8 +23,8 @@ from psam.systems.tree.evaluate import MissionTimes, TreeSolver
 #: With evidence, the share of a budget for the probability without it, as for a single limit state.
 _PRIOR_SHARE = 0.25
 #: A mode's state at the medians misleads if it has the other at so many of these plain points, which happens to a mode
-#: of even odds one time in 500. The check is made if the budget is this many times its cost.
-_NEARLY_ALL, _PLAIN_POINTS, _BUDGET_FOR_CHECK = 14, 16, 10
+#: of even odds one time in 4,000. The check is made if the budget is this many times its cost.
+_NEARLY_ALL, _PLAIN_POINTS, _BUDGET_FOR_CHECK = 15, 16, 10
 
 
 @analysis

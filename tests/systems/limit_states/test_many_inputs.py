@@ -1,5 +1,7 @@
 """Trees whose modes read a random field. The modes are linear in the field, so their margins are jointly normal."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -53,6 +55,17 @@ def test_a_field_beside_other_inputs_ordinary_events_and_a_negation():
     result = tree.evaluate([100, 1000], seed=1)
     assert result.pf == pytest.approx(stats.expon.cdf([0.01, 0.1]) * tail(2.5) + tail(3.5), rel=4.5 * result.cov)
     assert result.modes["z - 3.5"].pf == pytest.approx(tail(-3.5), abs=1e-4)
+
+
+def test_a_cut_set_may_hold_a_mode_that_has_failed_at_the_medians():
+    """The left half's mean lies between 2 and 2.05 of its standard deviations."""
+    (above, _), _ = halves(0.2, "exponential", (2, 3))
+    limit = 2.05 * np.exp(-np.abs(X[:30, None] - X[:30]) / 0.2).mean() ** 0.5
+    below = LimitState(lambda load: load[:, :30].mean(axis=1) - limit, above.inputs, vectorized=True)
+    with warnings.catch_warnings(action="ignore", category=psam.PsamWarning):
+        result = FaultTree(all_of(above, below)).evaluate(seed=1, cov=0.1)
+    assert result.pf == pytest.approx(tail(2) - tail(2.05), rel=4.5 * result.cov)
+    assert result.cov < 0.15
 
 
 def test_a_budget_is_kept():

@@ -34,7 +34,7 @@ _FAR = 1e6
 # The rest were chosen by trial on benchmarks/limit_state_trees.py. Margins and lengths are in standard deviations.
 #: A mode has a hidden region if this share of its probability lies far short of its planes.
 _HIDDEN_SHARE = 0.05
-#: The most runs, at an effort of 1: for one mode by itself, for all such modes, and for each level of the system.
+#: The most runs, at an effort of 1: for one of many irregular modes, for them all, and for each level of the system.
 _MODE_RUNS, _ALL_MODES_RUNS, _SYSTEM_RUNS = 3000, 9000, 20_000
 _CHEAP_SYSTEM_RUNS = 100_000
 #: The shares of the remaining budget for the survey, for a mode by itself, and for the system.
@@ -105,8 +105,9 @@ class SystemExplorer:
     def explore_modes(self, planes: Planes) -> tuple[Planes, dict[int, Mixture]]:
         """Explore the modes that need it. Returns the planes with any further ones, and a density for each mode."""
         allowance, densities = math.inf if self._modes.cheap else _ALL_MODES_RUNS * self._effort, {}
+        each = self._effort * max(_MODE_RUNS, _ALL_MODES_RUNS / max(len(self.irregular), 1))
         for mode in self.irregular:
-            if (runs := min(allowance, _MODE_RUNS * self._effort, _MODE_SHARE * self._modes.affordable)) < _FEWEST_RUNS:
+            if (runs := min(allowance, each, _MODE_SHARE * self._modes.affordable)) < _FEWEST_RUNS:
                 self._unexplored.append(mode)
                 continue
             own = planes.design_points[planes.modes == mode]

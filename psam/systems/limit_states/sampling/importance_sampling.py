@@ -157,9 +157,12 @@ class SystemSampler:
         total = explored.changes(top).sum() + top[0]
         if not total or not len(rows := np.flatnonzero(errors)):
             return 0.0
-        counts = self._source.weights(u[rows]) * errors[rows] / weights[rows] / (_COVERED * total)
-        order = np.argsort(-counts)
-        return float(counts[order][np.cumsum(errors[rows][order]) > total * self.cov / 2].max(initial=0.0))
+        shares, scores = errors[rows] / total, self._source.weights(u[rows]) * errors[rows] / weights[rows] / total
+        order = np.argsort(-scores)
+        kept = order[np.cumsum(shares[order]) > self.cov / 2]
+        # Samples that have missed those places understate their variance, so the explorations' estimate of it counts.
+        variance = shares[kept] @ scores[kept] - shares[kept].sum() ** 2 if self.explorer.irregular else 0.0
+        return float(max(scores[kept].max(initial=0.0) / _COVERED, variance / self.cov**2))
 
     def _explored(self, approximation: LinearSystem | ApproximateSystem) -> PatternSamples:
         """The exploration's samples, whose weights add up to about 1, with an approximation's predictions."""
