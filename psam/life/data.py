@@ -172,6 +172,11 @@ class LifeData:
             raise InputError(f'The data have no column "{name}". {checks.suggestion(str(name), self.covariates)}')
         return self.covariates[name]
 
+    @property
+    def _description(self) -> str:
+        failures = f"{self.failures:,} failure{'s' * (self.failures > 1)}"
+        return failures + f" among {self.units:,} units" * (self.units > self.failures)
+
     def _heading(self, name: str) -> str:
         """The column that a name stands for, in any letter case and with or without its unit in brackets."""
         alike = [each for each in self.covariates if re.sub(r" ?[(\[].*", "", each).casefold() == name.casefold()]

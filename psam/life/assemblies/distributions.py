@@ -27,9 +27,11 @@ class DerivedDistribution(Distribution):
         self._define(mean, std, next((part.unit for part in parts if part.unit), ""), **parameters)
 
     def _bases(self) -> tuple[DataBasis, ...]:
-        return tuple(basis for part in self._parts for basis in part._bases())
+        return super()._bases() or tuple(basis for part in self._parts for basis in part._bases())
 
     def _varied(self, scores: Mapping[object, Floats]) -> Distribution:
+        if self._basis:
+            return super()._varied(scores)
         parts = [part._varied(scores) if part._bases() else part for part in self._parts]
         return with_arrays(self, _parts=tuple(parts), **{"support": (-math.inf, math.inf)} | self._made_of(parts))
 

@@ -13,9 +13,10 @@ from psam.base import array_checks
 from psam.base.arrays import Floats, unwrapped
 from psam.base.tables import cell_text
 from psam.inputs import Distribution
-from psam.life.fatigue.curves import TABLE_SCORES, TabulatedDistribution
+from psam.life.fatigue.distributions import DRAW_SCORES, TABLE_SCORES, ScoresAt, TabulatedDistribution
 from psam.life.fatigue.model import RandomFatigueLimit
 from psam.life.nonlinear.model import LONGEST
+from psam.life.nonlinear.posterior import ModelBasis
 from psam.life.nonlinear.result import ModelFit
 from psam.life.populations.distributions import DefectiveLife
 
@@ -76,7 +77,13 @@ class LifeAtStress(ModelFit):
             logs = LONGEST / 2 + TABLE_SCORES[resolved]
         constants = dict(zip(("height", "b", "sigma", "limit", "spread"), theta.tolist(), strict=True))
         finite = TabulatedDistribution(TABLE_SCORES[resolved], logs, self.unit, stress=self.stress, **constants)
-        return finite if log_rest < math.log(_NEGLIGIBLE) else DefectiveLife(finite, max(self.share, 1e-300))
+        life = finite if log_rest < math.log(_NEGLIGIBLE) else DefectiveLife(finite, max(self.share, 1e-300))
+        # Other parameters may put failures at any of the tested lives, however far off this distribution lies.
+        tested = np.log(self.data.lower[self.data.lower > 0])
+        y = np.union1d(np.log(finite.from_standard(DRAW_SCORES)), np.linspace(tested.min() - 2, tested.max() + 6, 12))
+        y = y[y < LONGEST]
+        life._basis = ModelBasis(self._posterior, self.data, ScoresAt(self._model, self._posterior, y, y, self._x[0]))
+        return life
 
     def heading(self) -> str:
         return f"Fatigue life at a stress of {cell_text(self.stress)}" + (f", from {self.of}" if self.of else "")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,14 @@ from psam.base.tables import Table, cell_text, with_unit
 from psam.errors import InputError
 from psam.inputs import Distribution, Inputs
 from psam.life.data import LifeData
-from psam.life.fatigue.curves import TABLE_SCORES, SNCurve, Spline, TabulatedDistribution
+from psam.life.fatigue.curves import SNCurve
+from psam.life.fatigue.distributions import DRAW_SCORES, TABLE_SCORES, ScoresAt, Spline, TabulatedDistribution
 from psam.life.fatigue.life_at_stress import LifeAtStress
 from psam.life.fatigue.model import RandomFatigueLimit, intercept
 from psam.life.likelihood.confidence import Bounds, Confidence
 from psam.life.likelihood.families import FAMILIES
+from psam.life.likelihood.posterior import shifted
+from psam.life.nonlinear.posterior import ModelBasis, SampledPosterior
 from psam.life.nonlinear.region import LikelihoodRegion
 from psam.life.nonlinear.result import METHOD, Parameter, open_if_unsettled, parameter_table
 from psam.life.results import Reading, b_life
@@ -47,6 +50,7 @@ class SNFit(Result):
         The fatigue limit g, for use as an input. It is 0 if the model has none.
     inputs : Inputs
         The two things in which parts differ, "fatigue_limit" and "life_factor". `part` makes a curve from them.
+        Unlike the fit's other distributions, they leave out the uncertainty of its parameters.
     lives : dict
         For each of `stresses`, the lives at `probabilities` as a list of `Reading`.
     log_likelihood, aic : float
@@ -65,7 +69,7 @@ class SNFit(Result):
     unit: str
     data: LifeData = field(repr=False, compare=False)
     _model: RandomFatigueLimit = field(repr=False, compare=False)
-    _region: LikelihoodRegion = field(repr=False, compare=False)
+    _posterior: SampledPosterior = field(repr=False, compare=False)
     #: The lowest and the highest stress in the data. The model takes stresses as fractions of the highest.
     _tested: Bounds = field(repr=False)
 
@@ -96,16 +100,15 @@ class SNFit(Result):
 
     @property
     def fatigue_limit(self) -> Distribution | float:
-        family, (*_, limit, spread) = FAMILIES[self.dist], self._region.theta.tolist()
-        if self.limit != "random":
-            return float(limit * self._tested[1]) if self.limit == "fixed" else 0.0
-        return family.make(**family.parameters(math.log(limit * self._tested[1]), spread))
+        if isinstance(limit := self._known_limit(), Distribution):
+            limit._basis = ModelBasis(self._posterior, self.data, partial(_limit_draws, self.dist, self._region.theta))
+        return limit
 
     @property
     def inputs(self) -> Inputs:
         family = FAMILIES[self.dist]
-        factor = family.make(**family.parameters(0, self.parameters["sigma"]))
-        return Inputs({"fatigue_limit": self.fatigue_limit, "life_factor": factor})
+        factor = family.make(**family.parameters(0, self.parameters["sigma"]), label="with the S-N fit taken as exact")
+        return Inputs({"fatigue_limit": self._known_limit(), "life_factor": factor})
 
     def at(self, stress: float) -> LifeAtStress:
         """The life at one stress.
@@ -215,6 +218,9 @@ class SNFit(Result):
         log_odds = log_ndtr(TABLE_SCORES) - log_ndtr(-TABLE_SCORES)
         logs = math.log(self._tested[1]) + self._model.log_strengths(self._region.theta, log_odds, y)
         strength = TabulatedDistribution(TABLE_SCORES, logs, "", life=life, **self.parameters)
+        nodes = np.log(strength.from_standard(DRAW_SCORES))
+        at_nodes = ScoresAt(self._model, self._posterior, nodes, y[: len(nodes)], np.exp(nodes) / self._tested[1])
+        strength._basis = ModelBasis(self._posterior, self.data, at_nodes)
         for text in self._extrapolation(strength.ppf(0.5)):
             caution(text)
         return strength
@@ -311,6 +317,10 @@ class SNFit(Result):
         lives = [Table("Lives", columns, rows, f"{spec.text(METHOD)}.")] if rows else []
         return [*lives, parameter_table(self.parameters, self.parameter_intervals, note), self.data.table()]
 
+    @property
+    def _region(self) -> LikelihoodRegion:
+        return self._posterior.region
+
     @cached_property
     def _parameters(self) -> dict[str, Parameter]:
         log_top, positive = math.log(self._tested[1]), (0, math.inf)
@@ -336,6 +346,12 @@ class SNFit(Result):
     def _median(self) -> SNCurve:
         return self.curve()
 
+    def _known_limit(self) -> Distribution | float:
+        family, (*_, limit, spread) = FAMILIES[self.dist], self._region.theta.tolist()
+        if self.limit != "random":
+            return float(limit * self._tested[1]) if self.limit == "fixed" else 0.0
+        return family.make(**family.parameters(math.log(limit * self._tested[1]), spread))
+
     def _curve(self, limit: Any, log_life: Any) -> SNCurve:
         return SNCurve(limit, log_life, self.stress, self.unit, self._tested[1])
 
@@ -349,7 +365,7 @@ class SNFit(Result):
             warnings=(*self.warnings, *self._extrapolation(floats(stress))),
             data=self.data,
             _model=self._model,
-            _region=self._region,
+            _posterior=self._posterior,
             _x=np.array([[stress / self._tested[1]]]),
         )
 
@@ -385,3 +401,10 @@ class SNFit(Result):
             f'"{self.stress}" is outside the range of the tests, {low:.6g} to {high:.6g}: the answer rests on the form '
             "of the model, and its bounds do not allow for that."
         ]
+
+
+def _limit_draws(dist: str, estimate: Floats, limit: Distribution, thetas: Floats) -> Distribution:
+    """The fatigue limit for each row of parameters."""
+    return shifted(
+        limit, FAMILIES[dist], np.log(thetas[:, 3:4] / estimate[3]) / estimate[4], thetas[:, 4:] / estimate[4]
+    )

@@ -19,6 +19,7 @@ from psam.life.fitting.inspections import FALSE_ALARM
 from psam.life.likelihood.families import Family, logarithmic_family
 from psam.life.likelihood.maximise import Solution, observations
 from psam.life.nonlinear.model import CensoredLikelihood
+from psam.life.nonlinear.posterior import SampledPosterior
 from psam.life.nonlinear.region import LikelihoodRegion, Peak, local_peaks
 
 #: The number of parameters with each kind of fatigue limit.
@@ -110,7 +111,7 @@ def fit_sn(
         probabilities=tuple(fractions.tolist()),
         data=data,
         _model=search.model,
-        _region=search.region(limit),
+        _posterior=SampledPosterior(search.region(limit)),
         _tested=(float(tested[0]), float(tested[-1])),
     )
     warnings = (*data._warnings([stress]), *_cautions(fit, search), *fit._extrapolation(shown))

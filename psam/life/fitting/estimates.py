@@ -122,9 +122,7 @@ class Estimates(LifeCurve):
         """
         terms = self._one_condition(at)
         life = self._family.make(**self._parameters(float(self._mu(terms))), unit=self.unit)
-        counts = f"{self.failures:,} failure{'s' * (self.failures > 1)}"
-        counts += f" among {self.units:,} units" * (self.units > self.failures)
-        life._basis = LikelihoodBasis(posterior_of(self._solution, self.data), terms, counts)
+        life._basis = LikelihoodBasis(posterior_of(self._solution, self.data), terms, self.data._description)
         return life
 
     def life(self, probability: ArrayLike, *, at: Condition = None) -> Any:

@@ -254,8 +254,6 @@ def _warnings(fit: Any, data: LifeData, usage: float | str, result: Forecast) ->
     yield from (text for text in getattr(fit, "warnings", ()) if text not in lapsed)
     if data is not fitted:
         yield from data._warnings([*used, *(fit._terms.columns if isinstance(fit, LifeFit) else [])])
-    if isinstance(fit, LifeFit) and fit.dist == "weibull3":
-        yield "The bounds take the fitted threshold as known, so they are too narrow."
     if isinstance(fit, LifeCurve) and len(lives.draws) == 1:
         yield "The bounds take this life as known, and so leave out the uncertainty of any fit that it rests on."
     elif len(lives.draws) > 1 and lives.effective_draws < _LEAST_DRAWS:

@@ -20,6 +20,7 @@ from psam.errors import ConvergenceError, NoEstimateError
 from psam.inputs.basis import D, DataBasis
 from psam.inputs.many import with_arrays
 from psam.life.data import LifeData
+from psam.life.likelihood.families import Family
 from psam.life.likelihood.maximise import Solution
 from psam.life.likelihood.newton import Point, newton_maximise
 
@@ -178,11 +179,16 @@ class LikelihoodBasis(DataBasis):
             coefficients, threshold = np.hsplit(coefficients, 2)
             moved["location"] = own["location"] + threshold - solution.threshold
         shift = ((coefficients - solution.coefficients) @ self._terms)[:, None] / solution.sigma
-        stretch, family = sigma[:, None] / solution.sigma, solution.family
-        if family.weibull:
-            scale = own["scale"] * np.exp(np.clip(shift / own["shape"], -600, 600))
-            return with_arrays(distribution, shape=own["shape"] / stretch, scale=scale, **moved)
-        spread = own[str(family.spread)]
-        return with_arrays(
-            distribution, **{family.centre: own[family.centre] + spread * shift, str(family.spread): spread * stretch}
-        )
+        return shifted(distribution, solution.family, shift, sigma[:, None] / solution.sigma, **moved)
+
+
+def shifted(distribution: D, family: Family, shift: Floats, stretch: Floats, **moved: Floats) -> D:
+    """A member of the family with mu moved by `shift` times sigma, and sigma multiplied by `stretch`."""
+    own = vars(distribution)
+    if family.weibull:
+        scale = own["scale"] * np.exp(np.clip(shift / own["shape"], -600, 600))
+        return with_arrays(distribution, shape=own["shape"] / stretch, scale=scale, **moved)
+    spread = own[str(family.spread)]
+    return with_arrays(
+        distribution, **{family.centre: own[family.centre] + spread * shift, str(family.spread): spread * stretch}
+    )

@@ -86,6 +86,10 @@ class LikelihoodRegion:
         information = (vectors * np.abs(values)) @ vectors.T + np.diag((2 / (upper - lower)) ** 2)
         return floats(directions @ np.linalg.inv(np.linalg.cholesky(information)).T)
 
+    def whitened(self, theta: Floats) -> Floats:
+        """The distance from the peak along each of `axes`. Rows of parameters give a column each."""
+        return floats(np.linalg.solve(self.axes[self._free], (theta - self.theta)[..., self._free].T))
+
     def at_limit(self, theta: Floats) -> Floats:
         """For each free parameter, -1 at its lower limit and 1 at its upper one. Otherwise 0."""
         margin = 1e-6 * np.ptp(self.limits, axis=1)
@@ -107,16 +111,13 @@ class LikelihoodRegion:
             theta = max(found, key=lambda each: sign * function(each)[0])
             # The correction changes slowly, so two rounds settle it. More could swing across a parameter's limit.
             widened = abs(z) + self._correction(function, theta, root) if corrected and number < 2 else root
-            if abs(widened - root) < _SETTLED and np.abs(self._whitened(theta - before)).max() < _SETTLED:
+            if abs(widened - root) < _SETTLED and np.abs(self.whitened(theta) - self.whitened(before)).max() < _SETTLED:
                 break
             root = widened
         return theta
 
     def _floor(self, root: float) -> float:
         return self.log_likelihood - root**2 / 2
-
-    def _whitened(self, change: Floats) -> Floats:
-        return floats(np.linalg.solve(self.axes[self._free], change[self._free]))
 
     def _farthest(self, function: Differentiable, sign: float, root: float, start: Floats) -> Floats:
         """The most that `sign * function` can be within the region, from a start inside it."""
@@ -157,7 +158,7 @@ class LikelihoodRegion:
                 nnls(active.T, pull)[1] <= _IMBALANCE * max(float(np.linalg.norm(pull)), _IMBALANCE * first_pull)
             )
 
-        w = self._whitened(start - self.theta)
+        w = self.whitened(start)
         first_pull = float(np.linalg.norm(cost(w, 1)[1]))
         for _ in range(_MOST_RESTARTS):
             if not (scale := float(np.linalg.norm(cost(w, 1)[1]))) > 1e-100:

@@ -16,6 +16,7 @@ from psam.errors import ConvergenceError
 from psam.life.data import LifeData
 from psam.life.likelihood.confidence import Bounds, Confidence
 from psam.life.nonlinear.model import LONGEST, Differentiable, LifeModel
+from psam.life.nonlinear.posterior import SampledPosterior
 from psam.life.nonlinear.region import LikelihoodRegion
 from psam.life.results import LifeCurve, Reading, b_life
 
@@ -94,7 +95,7 @@ class ModelFit(LifeCurve):
     confidence: float
     data: LifeData = field(repr=False, compare=False)
     _model: LifeModel = field(repr=False, compare=False)
-    _region: LikelihoodRegion = field(repr=False, compare=False)
+    _posterior: SampledPosterior = field(repr=False, compare=False)
     #: The covariates' values, as one column.
     _x: Floats = field(default_factory=lambda: np.empty((0, 1)), repr=False, compare=False)
 
@@ -180,6 +181,10 @@ class ModelFit(LifeCurve):
 
     def tables(self) -> list[Table]:
         return self._reading_tables(f"{self._life_bounds_text}.")
+
+    @property
+    def _region(self) -> LikelihoodRegion:
+        return self._posterior.region
 
     @property
     def _life_bounds_text(self) -> str:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from psam.base.arrays import Floats, floats
+from psam.base.arrays import Floats
 from psam.inputs import Distribution
-from psam.life.assemblies.distributions import DerivedDistribution, invert
+from psam.inputs.distribution import bisected
+from psam.life.assemblies.distributions import DerivedDistribution
 
 
 class MixedLife(DerivedDistribution):
@@ -39,13 +40,9 @@ class MixedLife(DerivedDistribution):
     def _inverse(self, tail: str, sign: int, probability: Floats, lives: list[Floats]) -> Floats:
         """The mixture's quantile lies between those of its parts."""
 
-        def rising(y: Floats) -> Floats:
-            return floats(sign * np.log(np.maximum(self._mixed(tail, np.exp(y)), 1e-300)))
-
-        low, high = np.log(np.minimum(*lives)), np.log(np.maximum(*lives))
-        return np.exp(
-            np.where(low == high, low, invert(rising, sign * np.log(probability), np.maximum(low, -745), high))
-        )
+        low, high = np.maximum(np.minimum(*lives), 1e-300), np.maximum(*lives)
+        found = bisected(lambda x: sign * self._mixed(tail, x), sign * probability, low, high)
+        return np.where(probability > 0, found, lives[0])
 
 
 class DefectiveLife(DerivedDistribution):

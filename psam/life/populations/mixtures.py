@@ -3,22 +3,26 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import expit
 
 from psam.base import checks, progress
 from psam.base.analysis import analysis
+from psam.base.arrays import Floats
 from psam.base.results import announce
 from psam.base.tables import Table
 from psam.errors import NoEstimateError
 from psam.inputs import Distribution
+from psam.inputs.many import with_arrays
 from psam.life.data import LifeData, life_data
 from psam.life.likelihood.confidence import Bounds
 from psam.life.likelihood.families import FAMILIES, Family, logarithmic_family
 from psam.life.likelihood.maximise import Solution
+from psam.life.likelihood.posterior import shifted
 from psam.life.nonlinear.model import LifeModel
+from psam.life.nonlinear.posterior import ModelBasis, SampledPosterior
 from psam.life.nonlinear.region import LikelihoodRegion
 from psam.life.nonlinear.result import ModelFit, Parameter, parameter_table
 from psam.life.populations.distributions import DefectiveLife, MixedLife
@@ -83,9 +87,11 @@ class MixtureFit(ModelFit):
     @cached_property
     def distribution(self) -> Distribution:
         first, *second = self.populations
-        if second:
-            return MixedLife(first, second[0], self.share)
-        return DefectiveLife(first, self.share) if self.share < 1 else first
+        life = MixedLife(first, second[0], self.share) if second else DefectiveLife(first, self.share)
+        life._basis = ModelBasis(
+            self._posterior, self.data, partial(_for_draws, FAMILIES[self.dist], self._region.theta)
+        )
+        return life
 
     @property
     def log_likelihood(self) -> float:
@@ -212,6 +218,16 @@ def fit_defective(
     return announce(_result("fit_defective", data, single, *found, parameters, confidence, probabilities, times))
 
 
+def _for_draws(family: Family, estimate: Floats, life: MixedLife | DefectiveLife, thetas: Floats) -> Distribution:
+    """The life for each row of parameters."""
+    changes, share = (thetas - estimate).T[:, :, None], thetas[:, -1:]
+    parts = [
+        shifted(part, family, changes[2 * i] / math.exp(estimate[2 * i + 1]), np.exp(changes[2 * i + 1]))
+        for i, part in enumerate(life._parts)
+    ]
+    return with_arrays(life, _parts=tuple(parts), _share=expit(share) if len(parts) > 1 else np.exp(share))
+
+
 def _single_fit(data: LifeData, dist: str, confidence: float) -> tuple[Family, Solution]:
     family = logarithmic_family(dist)
     checks.probability("confidence", confidence)
@@ -251,7 +267,7 @@ def _result(
         times=times,
         data=data,
         _model=model,
-        _region=region,
+        _posterior=SampledPosterior(region),
         _parameters=parameters,
     )
     return replace(result, warnings=(*data._warnings(), *_cautions(result), *_later_failures(result)))

@@ -24,6 +24,7 @@ from psam.life.likelihood.confidence import Bounds, Confidence
 from psam.life.likelihood.families import logarithmic_family
 from psam.life.likelihood.maximise import observations
 from psam.life.nonlinear.model import CensoredLikelihood
+from psam.life.nonlinear.posterior import SampledPosterior
 from psam.life.nonlinear.region import LikelihoodRegion, Peak
 from psam.life.nonlinear.result import ModelFit
 from psam.life.populations.models import CompetingRisks
@@ -103,8 +104,8 @@ class ModesFit(ModelFit):
         if not 0 < len(gone) < len(self.modes):
             raise InputError("Name at least one mode to eliminate, and leave at least one.")
         left = {name: fit for name, fit in self.modes.items() if name not in gone}
-        model, region = _joint(list(left.values()))
-        return replace(self, modes=left, eliminated=(*self.eliminated, *gone), _model=model, _region=region)
+        model, joint = _joint(list(left.values()))
+        return replace(self, modes=left, eliminated=(*self.eliminated, *gone), _model=model, _posterior=joint)
 
     def life_bounds(self, probability: float, confidence: float | None = None, *, side: str = "both") -> Bounds:
         lower, upper = super().life_bounds(probability, confidence, side=side)
@@ -207,7 +208,7 @@ def fit_modes(
             raise NoEstimateError(f'Mode "{name}": {error} Give it as shape={{"{name}": ...}}.') from None
         fits[name] = replace(fit, probabilities=probabilities, times=times)
     inherited = (f'Mode "{name}": {text}' for name, fit in fits.items() for text in fit.warnings)
-    model, region = _joint(list(fits.values()))
+    model, joint = _joint(list(fits.values()))
     result = ModesFit(
         of=data.name,
         unit=data.unit,
@@ -218,7 +219,7 @@ def fit_modes(
         data=data,
         warnings=(*data._warnings([mode]), *_cautions(data, labels, mode), *inherited),
         _model=model,
-        _region=region,
+        _posterior=joint,
     )
     return announce(result)
 
@@ -246,7 +247,7 @@ def _alone(data: LifeData, own: Bools, name: str) -> LifeData:
     return LifeData(lower=lower, upper=upper, count=data.count, entry=data.entry, name=name, unit=data.unit)
 
 
-def _joint(fits: list[LifeFit]) -> tuple[CompetingRisks, LikelihoodRegion]:
+def _joint(fits: list[LifeFit]) -> tuple[CompetingRisks, SampledPosterior]:
     """The model of all the modes, whose likelihood is the product of their own."""
     model = CompetingRisks([fit._family.kernel for fit in fits])
     likelihoods = [
@@ -261,7 +262,7 @@ def _joint(fits: list[LifeFit]) -> tuple[CompetingRisks, LikelihoodRegion]:
     theta = floats([(fit._solution.coefficients[0], math.log(fit._solution.sigma)) for fit in fits]).ravel()
     reach = floats([(_REACH * fit._solution.sigma, 0 if fit.fixed_shape else math.log(_REACH)) for fit in fits]).ravel()
     limits, failures = np.column_stack([theta - reach, theta + reach]), sum(fit.failures for fit in fits)
-    return model, LikelihoodRegion(likelihood, [Peak(theta, likelihood(theta)[0])], limits, failures)
+    return model, SampledPosterior(LikelihoodRegion(likelihood, [Peak(theta, likelihood(theta)[0])], limits, failures))
 
 
 def _cautions(data: LifeData, labels: np.ndarray, column: str) -> Iterator[str]:

@@ -89,12 +89,13 @@ def test_miners_rule_takes_the_fit_or_one_of_its_curves(fit):
 def test_a_straight_line_has_nearly_the_noncentral_t_bound_and_gives_cycles():
     data = specimens([100.0, 400], 8, limit=0, unit="kilocycles")
     line = life.fit_sn(data, limit="none")
-    logs = np.log(data.lower[:8])
-    factor = (logs.mean() - math.log(line.life_bounds(0.05, stress=100)[0])) / logs.std(ddof=1)
+    logs, bound = np.log(data.lower[:8]), line.life_bounds(0.05, 0.95, stress=100, side="lower")[0]
+    factor = (logs.mean() - math.log(bound)) / logs.std(ddof=1)
     assert stats.nct.cdf(factor * 8**0.5, 14, stats.norm.ppf(0.95) * 8**0.5) == pytest.approx(0.96, abs=0.012)
     assert line.cycles(100) == pytest.approx(1000 * math.exp(logs.mean()), rel=1e-4)
-    design = line.curve(0.05, 0.6).cycles(100)
-    assert design == pytest.approx(1000 * line.life_bounds(0.05, 0.6, stress=100, side="lower")[0], rel=0.01)
+    short = psam.form(psam.LimitState("N - bound", {"N": line.distribution_at(100), "bound": bound}))
+    assert short.upper_pf == pytest.approx(0.05, rel=0.12)
+    assert line.curve(0.05, 0.95).cycles(100) == pytest.approx(1000 * bound, rel=0.01)
 
 
 def test_the_wrong_model_gets_a_warning(fit):

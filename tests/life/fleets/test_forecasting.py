@@ -30,7 +30,9 @@ def test_a_known_life_gives_the_sum_of_the_conditional_probabilities():
 
 def test_an_exponential_fit_has_the_negative_binomial_prediction_bounds():
     data = LifeData(lower=[*range(100, 1100, 100), 1000], upper=[*range(100, 1100, 100), INF], count=[1] * 10 + [10**6])
-    result = life.forecast(life.fit(data, "exponential"), 400, fleet=np.linspace(0, 500, 2000).repeat(10**3)[::2])
+    result = life.forecast(
+        life.fit(data, "exponential"), 400, fleet=LifeData(lower=np.linspace(0, 500, 2000), upper=INF, count=500)
+    )
     assert result.expected == pytest.approx(4, rel=1e-4)
     assert result.bounds == tuple(stats.nbinom.ppf([0.05, 0.95], 10, 1 / 1.4))
     assert result.expected_bounds == pytest.approx(stats.gamma.ppf([0.05, 0.95], 10) * 0.4, rel=0.02)

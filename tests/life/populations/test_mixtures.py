@@ -138,3 +138,8 @@ def test_the_published_fits_come_out(reference):
     for name in ("armature_bars", "device_g"):
         modes, expected = life.fit_modes(life.read(folder / f"{name}.csv")), answers[f"{name} by mode"]["recomputed"]
         assert (modes.mean, modes.reliability(100)) == pytest.approx((expected["mean"], expected["reliability_at_100"]))
+
+
+def test_a_defective_share_carries_its_uncertainty_into_a_tree():
+    result = psam.FaultTree(psam.Event("part", life.fit_defective(FEW_DEFECTIVE).distribution)).evaluate(time=1000)
+    assert (result.pf, result.upper_pf) == pytest.approx((0.05, stats.beta.ppf(0.95, 15, 286)), rel=0.03)
