@@ -201,22 +201,27 @@ class _Union:
         """At each of a term's failures, its share among the terms that hold that point. The rarer has the more."""
         others = [each for each in self.terms if each is not term and each.result.pf]
         rivals = [self._holds(each.members, term.failed) * term.result.pf / each.result.pf for each in others]
-        return floats(1 / sum(rivals, start=np.ones(len(term.u))))
+        return floats(1 / sum(rivals, start=np.ones(len(term.failed))))
 
     def _scatter(self, term: _EventAnalysis) -> Floats:
         """The standard error, by time, that comes from running all the modes at only some of a term's failures."""
         scores = self.scores(term)
         mean, count = term.weights @ scores, len(term.u)
         # A mode that none of the failures met may still share a few of them, and would take about half of those.
-        largest = np.maximum(np.abs(mean), np.abs(self._change(term.members)))
+        share = self._shares(replace(term, failed=self._pattern(term.members)[None]))
+        largest = np.maximum(np.abs(mean), share * np.abs(self._change(term.members)))
         unseen = unseen_cov(count) / 2 * largest if count and len(self._modes) > 1 else 0.0
         return floats(term.result.pf * np.hypot(np.sqrt(term.weights**2 @ (scores - mean) ** 2), unseen))
 
-    def _change(self, members: tuple[int, ...]) -> Floats:
-        """The change in the top, by time, if the event holds and no other mode flips."""
+    def _pattern(self, members: tuple[int, ...]) -> Bools:
+        """Which modes have failed if the event holds and no other mode flips."""
         failed = self._modes.at_origin.copy()
         failed[list(members)] = self._states(members)
-        number = self._patterns.number(failed[None])[0]
+        return failed
+
+    def _change(self, members: tuple[int, ...]) -> Floats:
+        """The change in the top, by time, for that pattern."""
+        number = self._patterns.number(self._pattern(members)[None])[0]
         return floats(self._patterns.top[number] - self._patterns.top[0])
 
     def _often_met(self, members: tuple[int, ...]) -> bool:
