@@ -109,3 +109,14 @@ def test_sampling_agrees_with_quadrature():
 def test_a_bad_formula_is_refused(values, message):
     with pytest.raises(InputError, match=message):
         Inputs(values)
+
+
+def test_sobol_indices_and_kriging_follow_the_formula():
+    inputs = Inputs(
+        {"T": Normal(600, 40), "S": Conditional(Normal, mean="900 - 0.5 * T", std=20), "L": Normal(500, 10)}
+    )
+    with pytest.warns(psam.PsamWarning, match="scatter about their formulas"):
+        indices = psam.sobol(psam.Response("S - L", inputs), samples=1024, seed=1)
+    assert indices.first_order == pytest.approx({"T": 4 / 9, "S": 4 / 9, "L": 1 / 9}, abs=0.03)
+    g = LimitState(lambda S, L: (S - L, {"S": 1.0, "L": -1.0}), inputs, gradient=True)
+    assert psam.failure_probability(g, budget=60, seed=1).pf == pytest.approx(stats.norm.sf(100 / 30), rel=0.15)

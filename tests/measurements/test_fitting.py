@@ -84,7 +84,7 @@ def test_families_are_ranked_by_aic_and_those_that_cannot_fit_say_why():
     assert set(ranking.refused) == {"lognormal", "weibull", "gamma"}
     assert "12 values cannot tell it from" in ranking.headline()
     assert psam.fit_distribution(VALUES - 100, "best").distribution == ranking.distribution
-    assert [len(psam.plot(ranking, index=index).axes) for index in (0, 1)] == [3, 1]
+    assert len(psam.plot(ranking, index=1).axes[0].lines) == 4
 
 
 @pytest.mark.parametrize(

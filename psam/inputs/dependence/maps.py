@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from psam.base.arrays import Floats, floats
 from psam.inputs.dependence.coefficients import Pairs
@@ -112,6 +113,14 @@ class NormalMaps:
                 i = self.names.index(name)
                 x[..., i] = self._given(marginal, x)._from_standard(x[..., i])
             return x
+
+    def _quantiles(self, deviates: ArrayLike) -> Floats:
+        """Each input's own quantile at each normal deviate, with a row for each of those."""
+        z = np.outer(floats(deviates), np.ones(len(self.names)))
+        x = self._from_normal(z)
+        for name, marginal in self._conditional.items():
+            x[:, self.names.index(name)] = marginal.from_standard(z[:, 0])
+        return x
 
     def _slopes(self, z: Floats, x: Floats) -> Floats:
         """dx/dz of each input, at one point."""

@@ -100,6 +100,8 @@ class Stencil:
     def run(cls, evaluator: Evaluator) -> "Stencil":
         count = evaluator.dimension
         centre, *x = evaluator.inputs._from_normal(np.outer([0.0, -1.0, 1.0], np.ones(count)))
+        if evaluator.inputs._conditional:  # Each input must move by its own scatter, with the others at their medians.
+            x = [np.diag(evaluator.inputs._from_normal(side * np.eye(count))) for side in (-1, 1)]
         points = np.concatenate([[centre], *(np.where(np.eye(count), side, centre) for side in x)])
         w = evaluator.ledger.values([evaluator.quantity], points, remember=True)[0]
         if not np.isfinite(w).all():
@@ -133,7 +135,7 @@ class Stencil:
     def _fitted(self, level: float, sides: Floats, logarithmic: bool = False) -> "Quadratic":
         inputs = self.evaluator.inputs
         # In logarithms on both sides a power law is linear, and most responses are near one.
-        logged = logarithmic & (inputs._from_normal(np.full(inputs.dimension, -_POSITIVE)) > 0)
+        logged = logarithmic & (inputs._quantiles([-_POSITIVE])[0] > 0)
         centre = coordinates(self.centre, logged)
         dx = coordinates(self.x, logged) - centre
         # A discrete input that the model does not read may have the same value on both sides as at its median.

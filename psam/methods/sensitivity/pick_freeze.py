@@ -51,6 +51,9 @@ class PickFreeze:
         """Arrays of points x: A, B, then A with each group from B; and for correlated inputs, two further sets."""
         a, b = self.inputs._from_normal(self._a), self.inputs._from_normal(self._b)
         yield from (a, b)
+        if self._orders is None and self.inputs._conditional:  # An input's value may then follow that of another group.
+            yield from (self.inputs._from_normal(np.where(group, self._b, self._a)) for group in self.groups)
+            return
         if self._orders is None:
             yield from (np.where(group, b, a) for group in self.groups)
             return

@@ -67,7 +67,8 @@ class ModelRuns:
             z = inputs._correlated(u)
             slopes = floats([inputs._slopes(*at) for at in zip(z, inputs._from_normal(z), strict=True)])
             with np.errstate(all="ignore"):
-                found[k] = inputs._gradient_in_normal(evaluator.gradients(u)) / slopes
+                by_z = inputs._gradient_in_normal(evaluator.gradients(u))
+                found[k] = floats([inputs._unchained(*at) for at in zip(z, by_z, strict=True)]) / slopes
         return found
 
 

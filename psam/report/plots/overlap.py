@@ -114,7 +114,7 @@ def _first_order(
         for name in ([leaf] if isinstance(leaf, str) else cast("Output", leaf).model.reads)
     }
     own = np.array([name in sides[known].leaves for name in inputs.names])
-    if inputs.correlation or reads & set(np.array(inputs.names)[own]) or not design_u[own].any():
+    if inputs.correlation or inputs._conditional or reads & set(np.array(inputs.names)[own]) or not design_u[own].any():
         return None
     step = 1e-5
     gradient = (_values(sides[known], inputs, design_u + step * np.eye(len(design_u))) - level) / step  # type: ignore[operator]

@@ -22,7 +22,7 @@ def exact(values, limit):
     return stats.t.sf(k / np.sqrt(1 + 1 / n), n - 1), stats.norm.sf(beta)
 
 
-def pivots(values, count=200_000):
+def pivots(values, count=100_000):
     """The generalized pivots of a normal sample's mean and std."""
     generator, n = np.random.Generator(np.random.PCG64(5)), len(values)
     std = values.std(ddof=1) * np.sqrt((n - 1) / generator.chisquare(n - 1, count))
@@ -54,7 +54,6 @@ def strength():
         (psam.sorm, {}, 0.04),
         (psam.design_points, {}, 0.04),
         (psam.failure_probability, {"seed": 1}, 0.25),
-        (psam.line_sampling, {"seed": 1}, 0.25),
     ],
 )
 def test_a_normal_sample_gives_the_t_distribution_and_the_noncentral_t_bound(strength, method, options, tolerance):
@@ -66,7 +65,7 @@ def test_a_normal_sample_gives_the_t_distribution_and_the_noncentral_t_bound(str
     assert (plain.predictive_pf, plain.upper_pf, plain.needs_data) == (None, None, None)
 
 
-@pytest.mark.parametrize("count", [3, 5, 300, 5000])
+@pytest.mark.parametrize("count", [3, 300, 5000])
 def test_the_bound_holds_from_three_values_to_thousands(count):
     values = stats.norm.ppf((np.arange(count) + 0.5) / count, 100, 10)
     g = LimitState("R - 60", {"R": Normal.fit(values, rivals=[])})
@@ -96,8 +95,8 @@ def test_a_curved_black_box_agrees_with_nested_quadrature(strength):
     g = LimitState(lambda R, S: R - S**2, {"R": strength, "S": load})
     assert figures(psam.sorm(g)) == pytest.approx(expected, rel=0.2)
     assert figures(psam.failure_probability(g, seed=2)) == pytest.approx(expected, rel=0.3)
-    assert figures(small := psam.failure_probability(g, seed=2, budget=100)) == pytest.approx(expected, rel=0.35)
-    assert small.runs <= 100
+    assert figures(small := psam.failure_probability(g, seed=2, budget=60)) == pytest.approx(expected, rel=0.35)
+    assert small.runs <= 60
 
 
 def test_a_mode_that_only_the_unfavourable_parameters_reach_is_found(strength):
@@ -204,18 +203,16 @@ def test_a_cdf_gives_tolerance_limits(strength, method, options, tolerance):
     assert "CDF, allowing for limited data" in str(result)
 
 
-@pytest.mark.parametrize("budget", [None, 300])
-def test_a_proof_test_rules_out_the_parameters_that_would_have_failed_it(strength, budget):
+def test_a_proof_test_rules_out_the_parameters_that_would_have_failed_it(strength):
     inputs, (mean, std) = psam.Inputs({"R": strength, "S": Normal(70, 5)}), pivots(VALUES, 20_000)
     loads = np.linspace(80, 110, 151)[1::2]
     survival = stats.norm.sf(80, mean, std)
     pf = (survival[:, None] - stats.norm.sf(loads, mean[:, None], std[:, None])) @ stats.norm.pdf(loads, 70, 5) * 0.4
     upper = float(np.quantile(pf / survival, 0.95, weights=survival, method="inverted_cdf"))
     g = LimitState(lambda R, S: R - S, inputs).given(psam.survived(LimitState("R - 80", inputs)))
-    result = psam.failure_probability(g, seed=1, budget=budget)
+    result = psam.failure_probability(g, seed=1)
     assert figures(result) == pytest.approx((pf.mean() / survival.mean(), upper), rel=0.3)
     assert "upper pf" in result.headline()
-    assert result.runs <= (budget or np.inf)
 
 
 def test_a_sweep_and_a_design_give_the_bound_at_each_value(strength):

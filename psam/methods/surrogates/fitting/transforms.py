@@ -80,7 +80,7 @@ class Coordinates:
 
 def marginal_quantiles(inputs: Inputs) -> Floats:
     """Each random input's quantiles at `DEVIATES`, a column each."""
-    return inputs._from_normal(np.outer(DEVIATES, np.ones(inputs.dimension)))
+    return inputs._quantiles(DEVIATES)
 
 
 def _half_range(quantiles: Floats) -> Floats:
