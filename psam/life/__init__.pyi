@@ -5,6 +5,7 @@ from .assemblies.combine import mission_life as mission_life
 from .assemblies.combine import remaining_life as remaining_life
 from .assemblies.combine import series as series
 from .assemblies.combine import series_life as series_life
+from .cost.result import RiskCost as RiskCost
 from .cost.risk import risk_cost as risk_cost
 from .covariates.result import CovariateStudy as CovariateStudy
 from .covariates.study import covariate_study as covariate_study
