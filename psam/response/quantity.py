@@ -151,7 +151,7 @@ class Quantity(ModelExpression):
         >>> stress.with_inputs(stress.inputs.replace({"area": 5.0})).at()
         20.0
         """
-        if missing := sorted(self._takes.difference(checks.named("inputs", inputs))):
+        if missing := sorted(self._takes.difference(checks.named("inputs", inputs), getattr(inputs, "names", ()))):
             raise InputError(f'"{self.name}" needs inputs that are missing: {", ".join(missing)}.')
         other = copy.copy(self)
         other.inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)

@@ -102,8 +102,8 @@ class EvidenceEvents:
         events = [self._scaled(failure), *self._survivals, *self._fit]
         return intersection(events, self.inputs, f"{failure.name}, with the evidence")
 
-    def with_failure_unmeasured(self, failure: LimitState, inputs: Inputs) -> LimitState:
-        """The same on other `inputs`, and whatever the readings."""
+    def with_tests(self, failure: LimitState, inputs: Inputs) -> LimitState:
+        """It fails where this limit state does and the tests are survived, whatever the readings, on other `inputs`."""
         if not self.likelihood.margins:
             return failure.with_inputs(inputs)
         return intersection([self._scaled(failure), *self._survivals], inputs, f"{failure.name}, with the evidence")

@@ -6,6 +6,7 @@ at the points that account for most of that.
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +19,8 @@ from psam.base.tables import cell_text
 from psam.errors import InputError
 from psam.methods.evidence.events import EvidenceLikelihood, columns_of
 from psam.methods.evidence.observations import ObservedQuantity
-from psam.methods.evidence.sampling import SampledUpdate, Update
+from psam.methods.evidence.posterior import ImpossibleEvidenceError, impossible
+from psam.methods.evidence.sampling import SampledUpdate, Update, widened
 from psam.methods.evidence.stages import Stages
 from psam.methods.sampling.estimator import ProbabilityEstimate
 from psam.methods.sampling.exploration.mixture_fit import fit_mixture
@@ -117,7 +119,7 @@ class LearntUpdate:
         self._start()
         surveyed = self._margin is None
         for number in range(_MOST_ROUNDS):
-            if (update := self._rough()) is None:
+            if (update := self._solved(_ROUGH_COV)) is None:
                 if not self._explore():
                     break
                 continue
@@ -168,17 +170,12 @@ class LearntUpdate:
                 each.u, each.values = plain, row
             self._run(group, shell(generator, dimension, 1.8, count - len(plain)))
 
-    def _solved(self, cov: float) -> Update:
-        stages = Stages(self._sampler, {}, cov, RunCounter(), self.stages.generator, has_models=True)
-        with progress.listening(lambda done, total: None):
-            return SampledUpdate(self._failure, self._likelihood, stages).run()
-
-    def _rough(self) -> Update | None:
+    def _solved(self, cov: float) -> Update | None:
         """The update on the present surrogates, or None if they make the evidence impossible."""
-        try:
-            return self._solved(_ROUGH_COV)
-        except InputError:
-            return None
+        stages = Stages(self._sampler, {}, cov, RunCounter(), self.stages.generator, has_models=True)
+        with progress.listening(lambda done, total: None), suppress(ImpossibleEvidenceError):
+            return SampledUpdate(self._failure, self._likelihood, stages).run()
+        return None
 
     def _explore(self) -> bool:
         """Run every group further out. False if no runs are left."""
@@ -260,18 +257,25 @@ class LearntUpdate:
         return u, stakes, errors, prior_error
 
     def _concluded(self) -> Update:
-        update = self._solved(_SAMPLING_COV * self._cov)
+        if not (update := self._solved(_SAMPLING_COV * self._cov)):
+            raise impossible(self._likelihood, self.stages.ledger.runs)
         _, _, errors, prior_error = self._errors(update)
-        estimate = _widened(update.estimate, error := math.hypot(*errors.values()))
+        estimate = widened(update.estimate, error := math.hypot(*errors.values()))
         fitted = ", ".join(f'"{each.quantity.name}" ({len(each.u)} points)' for each in self._learnt.values())
         self.stages.steps += [
             f"Fitted kriging to {fitted}, at the points where its errors moved the answer most.",
             f"Sampled the surrogates: pf = {cell_text(estimate.pf)}. Their errors, checked on each batch before it was "
             f"fitted, add a cov of {error:.2g}.",
         ]
-        for doubt in self._doubts(update, error):
+        if not estimate.probability:
+            doubt = (
+                "The surrogates show no failure given the evidence. The bound on pf does not allow for their error, or "
+                "for a region that the runs did not reach."
+            )
+            estimate = replace(estimate, doubts=(doubt,))
+        for doubt in dict.fromkeys(self._doubts(update, error)):
             estimate = estimate.doubted(doubt, estimate.interval)
-        return replace(update, estimate=estimate, prior=_widened(update.prior, prior_error), joint=None)
+        return replace(update, estimate=estimate, prior=widened(update.prior, prior_error), joint=None)
 
     def _doubts(self, update: Update, error: float) -> list[str]:
         doubts = []
@@ -311,13 +315,3 @@ def _spread(update: Update) -> tuple[Floats, Floats]:
     offsets = u - (mean := weights @ u)
     variances, axes = np.linalg.eigh(offsets.T * weights @ offsets)
     return floats(mean), floats(axes * np.sqrt(variances.clip(1e-12)) @ axes.T)
-
-
-def _widened(estimate: ProbabilityEstimate, error: float) -> ProbabilityEstimate:
-    """An estimate with a further, independent error in its logarithm."""
-    if not estimate.probability:
-        return estimate
-    with np.errstate(divide="ignore"):
-        reach = np.hypot(np.log(floats(estimate.interval) / estimate.probability), 1.96 * error)
-    lower, upper = np.minimum(estimate.probability * np.exp([-1, 1] * reach), 1).tolist()
-    return replace(estimate, interval=(lower, upper), cov=math.hypot(estimate.cov, error))

@@ -27,6 +27,10 @@ UNLIKELY = 0.01
 _MOST_FIELD_NUMBERS = 10_000_000
 
 
+class ImpossibleEvidenceError(InputError):
+    """No inputs were found that fit the evidence."""
+
+
 @dataclass(frozen=True, eq=False)
 class UpdatedInput:
     """The distribution of one input given the evidence, from weighted samples.
@@ -141,8 +145,8 @@ class Posterior:
             what = "anything as surprising as this evidence" if self.has_readings else "this evidence"
             yield (
                 f"The evidence is very unlikely: the model gives {what} a probability of "
-                f"{probability_text(self.p_value, digits=1)}. The model, the inputs or a reading is probably wrong, "
-                "and the updated pf would then be wrong too. Check units, signs and the stated errors."
+                f"{probability_text(self.p_value or 1e-300, digits=1)}. The model, the inputs or a reading is probably "
+                "wrong, and the updated pf would then be wrong too. Check units, signs and the stated errors."
             )
 
     @cached_property
@@ -150,15 +154,17 @@ class Posterior:
         """Each input that the evidence bears on."""
         x, weights, updated = self.inputs.from_standard(self.samples.u), self.samples.weights, {}
         for name, columns in self.inputs.columns.items():
-            if name in self.informed and (random_field := self.inputs.fields.get(name)):
+            if self.inputs.names[columns[0]] not in self.informed:
+                continue
+            if random_field := self.inputs.fields.get(name):
                 rows = slice(None, None, math.ceil(len(x) * len(random_field.at) / _MOST_FIELD_NUMBERS))
                 updated[name] = UpdatedInput._of(random_field.from_standard(x[rows, columns]), weights[rows])
-            elif name in self.informed:
+            else:
                 updated[name] = UpdatedInput._of(x[:, columns[0]], weights)
         return updated
 
     def tables(self) -> list[Table]:
-        chance = probability_text(self.p_value, digits=2)
+        chance = probability_text(self.p_value or 1e-300, digits=2)
         what = "Evidence at least this surprising" if self.has_readings else "It"
         rows = []
         for name, each in self.updated_inputs.items():
@@ -178,8 +184,8 @@ class Posterior:
         ]
 
 
-def impossible(likelihood: EvidenceLikelihood, runs: int) -> InputError:
-    return InputError(
+def impossible(likelihood: EvidenceLikelihood, runs: int) -> ImpossibleEvidenceError:
+    return ImpossibleEvidenceError(
         f"The evidence is impossible under these inputs, or too unlikely to be met in {runs:,} runs: {likelihood}. "
         "Check that its items do not contradict each other, that each reading has the response's unit and lies within "
         "its range, and that survived is given the failure that did not happen."

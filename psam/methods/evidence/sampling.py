@@ -7,6 +7,7 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 from psam.base.tables import cell_text
+from psam.methods.analyses import analysis_function
 from psam.methods.evidence.events import EvidenceEvents, EvidenceLikelihood, columns_of
 from psam.methods.evidence.linearisation import (
     LinearReadings,
@@ -19,7 +20,7 @@ from psam.methods.evidence.linearisation import (
 from psam.methods.evidence.posterior import Posterior
 from psam.methods.evidence.stages import Stages
 from psam.methods.results import SampledResult
-from psam.methods.sampling.estimator import ProbabilityEstimate, WeightedEstimator, binomial_interval, log_interval
+from psam.methods.sampling.estimator import ProbabilityEstimate, WeightedEstimator, binomial_interval
 from psam.methods.sampling.exploration.clustering import effective_count
 from psam.methods.sampling.failure_samples import FailureSamples
 from psam.methods.sampling.mixture import Gaussian
@@ -43,7 +44,11 @@ _LARGEST_BATCH = 4_000_000
 _FEW_READINGS, _FEW_INPUTS = 3, 20
 #: The points at which the readings' linear form is checked, and the multiple of the scatter that they are drawn with.
 _CHECKED, _CHECKED_SCATTER = 48, 2.5
-_MOST_ATTEMPTS = 3
+#: The samplings of the joint event, the share of the remaining runs that each may take, and how much closer than
+#: the target a repeated one aims.
+_MOST_ATTEMPTS, _JOINT_SHARE, _SURELY = 3, 0.5, 0.9
+#: The normal deviate of a 95% interval.
+_Z = 1.96
 _JOINT = "Failure with the evidence"
 
 
@@ -74,6 +79,16 @@ def ratio(joint: ProbabilityEstimate, evidence: ProbabilityEstimate) -> Probabil
     return ProbabilityEstimate(
         min(pf, 1.0), (lower, upper), cov, points, unknown=joint.unknown / normaliser, doubts=doubts
     )
+
+
+def widened(estimate: ProbabilityEstimate, error: float) -> ProbabilityEstimate:
+    """An estimate with a further, independent error in its logarithm."""
+    if not estimate.probability:
+        return estimate
+    with np.errstate(divide="ignore"):
+        reach = np.hypot(np.log(floats(estimate.interval) / estimate.probability), _Z * error)
+    lower, upper = np.minimum(estimate.probability * np.exp([-1, 1] * reach.clip(max=700)), 1).tolist()
+    return replace(estimate, interval=(lower, upper), cov=math.hypot(estimate.cov, error))
 
 
 def estimate_of(result: SampledResult, what: str) -> ProbabilityEstimate:
@@ -118,7 +133,7 @@ def _weighted(
         return None
     u, weights, misfits = map(np.concatenate, zip(*kept, strict=True))
     stages.steps.append(f"Evidence: weighted {tally.count:,} samples by it, which are worth {effective:,.0f}.")
-    bounds = [tally.mean * math.exp(side * 1.96 * tally.cov) for side in (-1, 1)]
+    bounds = [tally.mean * math.exp(side * _Z * tally.cov) for side in (-1, 1)]
     if not likelihood.readings:
         bounds = list(binomial_interval(round(tally.mean * tally.count), tally.count))
     normaliser = ProbabilityEstimate(tally.mean, (bounds[0], bounds[1]), tally.cov, FailureSamples(u, weights))
@@ -133,7 +148,8 @@ class SampledUpdate:
         self.events = EvidenceEvents(likelihood, stages.ledger, stages.generator)
         read = frozenset().union(failure.reads, *(each.reads for each in likelihood.quantities))
         inputs = sum(name in read for name in likelihood.inputs.names)
-        self._many = len(likelihood.readings) > _FEW_READINGS or inputs > _FEW_INPUTS
+        self._many_inputs = inputs > _FEW_INPUTS
+        self._many = len(likelihood.readings) > _FEW_READINGS or self._many_inputs
         self._least_effective = _LEAST_EFFECTIVE_OF_MANY if self._many else _LEAST_EFFECTIVE
 
     def run(self) -> Update:
@@ -154,26 +170,43 @@ class SampledUpdate:
 
     def _about_gaussian(self, prior: ProbabilityEstimate) -> Update | None:
         """Sample the Gaussian of the linearised readings, and correct by weights. None if that is unsafe or poor."""
-        if not (found := self._linear_readings(prior)):
+        if found := self._linear_readings(prior):
+            linear, exact = found
+            source, level = linear.posterior if exact else linear.widened, linear.chi_squared
+        elif self._many_inputs and not self.likelihood.readings:
+            source, level = Gaussian.round(np.zeros(self.likelihood.inputs.dimension)), 0.0
+        else:
             return None
-        linear, exact = found
-        source, level = linear.posterior if exact else linear.widened, linear.chi_squared
         if not (posterior := _weighted(self.likelihood, self.stages, source, self._least_effective, level)):
             return None
-        wanted = cov = self._cov_left(posterior)
-        for attempts_left in reversed(range(_MOST_ATTEMPTS)):
-            event = self.events.with_failure_unmeasured(self.failure, NarrowedInputs(self.likelihood.inputs, source))
-            result = self.stages.probability(event, _JOINT, cov=cov, share=0.7 if exact else 0.4)
-            joint, effective = self._reweighted(estimate_of(result, _JOINT.lower()), source, level)
+        # Among many inputs a sampler needs a smooth event, so the tests are first left to the weights.
+        for weigh_tests in (True, False) if self._many_inputs and self.likelihood.margins else (False,):
+            if sampled := self._corrected(source, level, self._cov_left(posterior), weigh_tests=weigh_tests):
+                return self._update(*sampled, posterior, prior)
+        self.stages.steps.append("The weights were too uneven where the part fails, so started again without them.")
+        return None
+
+    def _corrected(
+        self, source: Gaussian, level: float, wanted: float | None, *, weigh_tests: bool
+    ) -> tuple[ProbabilityEstimate, SampledResult] | None:
+        """The joint probability from samples of a Gaussian, and the sampler's result. None if the weights are poor."""
+        likelihood, stages, cov = self.likelihood, self.stages, wanted
+        for attempt in range(1, _MOST_ATTEMPTS + 1):
+            inputs = NarrowedInputs(likelihood.inputs, source)
+            event = self.failure.with_inputs(inputs) if weigh_tests else self.events.with_tests(self.failure, inputs)
+            if (weigh_tests or attempt > 1) and stages.method.__name__ == "failure_probability":
+                # It might sample a few lines, which give too few points to weigh.
+                stages = replace(stages, method=analysis_function("importance_sampling"))
+            result = stages.probability(event, _JOINT, cov=cov, share=_JOINT_SHARE)
+            joint, effective = self._reweighted(estimate_of(result, _JOINT.lower()), source, level, weigh_tests)
             if effective >= self._least_effective:
-                if not (wanted and cov and attempts_left and result.converged) or joint.cov <= wanted:
-                    return self._update(joint, result, posterior, prior)
-                cov = 0.9 * wanted * result.cov / joint.cov
-            elif joint.points and (there := linearised(self.likelihood, self.stages, joint.points.direction)):
-                source = there.widened
-            else:
+                if not (wanted and cov and attempt < _MOST_ATTEMPTS and result.converged) or joint.cov <= wanted:
+                    return joint, result
+                cov = _SURELY * wanted * result.cov / joint.cov
+            elif weigh_tests or not joint.points:
                 break
-        self.stages.steps.append("The readings are too far from linear where the part fails, so started again.")
+            elif there := linearised(likelihood, stages, joint.points.direction):
+                source = there.widened
         return None
 
     def _linear_readings(self, prior: ProbabilityEstimate) -> tuple[LinearReadings, bool] | None:
@@ -201,25 +234,28 @@ class SampledUpdate:
         return linear, exact
 
     def _reweighted(
-        self, joint: ProbabilityEstimate, source: Gaussian, level: float
+        self, joint: ProbabilityEstimate, source: Gaussian, level: float, weigh_tests: bool
     ) -> tuple[ProbabilityEstimate, float]:
         """The joint probability from one under the Gaussian, and the share of its samples that stay effective."""
+        likelihood, stages = self.likelihood, self.stages
         if not joint.points:
             scale = math.exp(-source.log_peak)
             return replace(joint, interval=(scale * joint.interval[0], scale * joint.interval[1])), 1.0
-        responses = [each.response for each in self.likelihood.readings]
-        rows = slice(None, None, math.ceil(len(joint.points) / max(self.stages.affordable(responses, 1.0), 1)) or 1)
+        weighing = likelihood.quantities[0 if weigh_tests else len(likelihood.margins) :]
+        if not weighing:
+            return joint, 1.0
+        rows = slice(None, None, math.ceil(len(joint.points) / max(stages.affordable(weighing, 1.0), 1)) or 1)
         v, before = joint.points.u[rows], joint.points.weights[rows] / joint.points.weights[rows].sum()
-        misfits = np.square(residuals_at(self.likelihood, self.stages, u := source.place(v))).sum(axis=0)
-        factors = np.exp(log_ratios(source, v) + (level - misfits) / 2)
+        values = np.ones((len(likelihood.quantities), len(v)))
+        values[-len(weighing) :] = stages.values(weighing, u := source.place(v), far=True)
+        factors = np.exp(log_ratios(source, v) + (level - likelihood.misfits(values)) / 2)
         if not (mean := float(before @ factors)) > 0:
             return replace(joint, points=FailureSamples(u, before)), 0.0
         after = before * factors / mean
-        cov = math.sqrt(joint.cov**2 + max(after @ after - before @ before, 0))
-        pf, widening = mean * joint.probability, floats(log_interval(1e-9, math.sqrt(cov**2 - joint.cov**2))) / 1e-9
-        lower, upper = pf * np.exp([-1, 1] * np.hypot(np.log(floats(joint.interval) / joint.pf), np.log(widening)))
-        corrected = replace(joint, probability=pf, interval=(lower, upper), cov=cov, unknown=mean * joint.unknown)
-        return replace(corrected, points=FailureSamples(u, pf * after)), mean / float(after @ factors)
+        points = FailureSamples(u[after > 0], mean * joint.probability * after[after > 0])
+        scaled = replace(joint, probability=mean * joint.probability, unknown=mean * joint.unknown, points=points)
+        scaled = replace(scaled, interval=(mean * joint.interval[0], mean * joint.interval[1]))
+        return widened(scaled, math.sqrt(max(after @ after - before @ before, 0))), mean / float(after @ factors)
 
     def _counted(self, posterior: Posterior) -> ProbabilityEstimate:
         """Where failure is likely, the share of the posterior's samples that fail is closer than a ratio."""
