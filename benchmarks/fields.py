@@ -56,6 +56,28 @@ def beam(case: dict, years: float) -> psam.LimitState:
     return psam.LimitState(margin, inputs | {"F": load}, vectorized=True)
 
 
+def hot_spots(places: list[float], *, gradient: bool) -> tuple[psam.LimitState, float]:
+    """The peak of several nearly equal stresses, each a local mean of a lognormal field; and its pf."""
+    x = np.linspace(0, 1, 300)
+    kernels = np.exp(-(((x - np.array(places)[:, None]) / 0.02) ** 2))
+    kernels *= (0.99 ** np.arange(len(places)) / kernels.sum(axis=1))[:, None]
+
+    def margin(a):
+        stresses = kernels @ a
+        return (1.17 - stresses.max(), {"a": -kernels[stresses.argmax()]}) if gradient else 1.17 - stresses.max()
+
+    field = psam.Field(psam.Lognormal(mu=0, sigma=0.05), at=x, length=0.1)
+    # Importance sampling about the places, which shares no code with psam.
+    covariance, generator = 0.05**2 * np.exp(-np.abs(x - x[:, None]) / 0.1), np.random.default_rng(0)
+    root = np.linalg.cholesky(covariance)
+    centres = kernels @ root
+    centres *= 3.4 / np.linalg.norm(centres, axis=1)[:, None]
+    u = generator.standard_normal((40_000, len(x))) + centres[np.arange(40_000) % len(places)]
+    weights = 1 / np.exp(u @ centres.T - 3.4**2 / 2).mean(axis=1)
+    exact = float(np.mean(weights * ((np.exp(u @ root.T) @ kernels.T).max(axis=1) > 1.17)))
+    return psam.LimitState(margin, {"a": field}, gradient=gradient), exact
+
+
 def measured(
     name: str, make: Callable[[], psam.LimitState], exact: float, seeds: int, *, runs: int = 0, seconds: int = 0
 ) -> list[Measure]:
@@ -99,6 +121,9 @@ def main() -> None:
         ("bar", lambda: bar(gradient=False), whole["by_terms"]["all"]["pf"], {"runs": 1500}),
         ("bar with gradients", lambda: bar(gradient=True), whole["by_terms"]["all"]["pf"], {"runs": 100}),
     ]
+    for places in ([0.2, 0.25, 0.7], np.linspace(0.1, 0.9, 8).tolist()):
+        peak, pf = hot_spots(places, gradient=True)
+        problems.append((f"{len(places)} hot spots with gradients", lambda peak=peak: peak, pf, {}))
     for each in shaken["cases"] if options.all else shaken["cases"][1:2]:
         problems.append(
             (f"oscillator, b = {each['b']}", lambda b=each["b"]: oscillator(shaken, b), each["pf"], {"seconds": 60})

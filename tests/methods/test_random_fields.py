@@ -153,3 +153,16 @@ def test_the_design_point_is_mapped_on_the_solid_whose_points_it_has():
     (surface,) = psam.plot(result, 1).axes[0].collections
     assert type(surface).__name__ == "Poly3DCollection"
     assert np.unique(surface.get_array()).tolist() == np.unique(result.design_point["q"]).tolist()
+
+
+@pytest.mark.parametrize(("gradient", "most_runs"), [(True, 100), (False, 2000)])
+def test_the_peak_of_several_places_is_the_union_of_their_failures(gradient, most_runs):
+    places = [5, 9, 30]
+
+    def peak(q):
+        top = places[q[places].argmax()]
+        return (16 - q[top], {"q": -np.eye(len(q))[top]}) if gradient else 16 - q[top]
+
+    result = psam.failure_probability(LimitState(peak, {"q": INPUTS["q"]}, gradient=gradient), cov=0.1, seed=1)
+    exact = 1 - stats.multivariate_normal(cov=COVARIANCE[np.ix_(places, places)], seed=1).cdf([6, 6, 6])
+    assert (result.pf, result.warnings, result.runs <= most_runs) == (pytest.approx(exact, rel=0.1), (), True)

@@ -1,4 +1,4 @@
-"""Choosing a sampler for many inputs: lines toward one design point, a mixture over a few, or subset simulation."""
+"""Choosing a sampler for many inputs: lines toward a few design points, a mixture over them, or subset simulation."""
 
 import math
 from dataclasses import replace
@@ -69,7 +69,7 @@ def _estimate(survey: Survey, method: Method) -> ProbabilityEstimate:
     rough = survey.first_order_pf or float(ndtr(-_USUAL_BETA))
     patience = subset_runs(rough, run.cov or DEFAULT_COV)
     if survey.closed and method != "subsets":
-        lines = sample_lines(survey, patience=patience) if len(survey.points) == 1 and method != "mixture" else None
+        lines = sample_lines(survey, patience=patience) if method != "mixture" else None
         if lines:
             return lines
         mixture = _sample_mixture(run, survey.points, patience=patience)
@@ -117,8 +117,8 @@ def _sample_mixture(run: SamplingRun, centers: Floats, *, patience: float) -> Pr
         wanted = min(max(1.1 * needed, _FIRST_SAMPLES), 2 * scores.tally.count)
     estimate = scores.estimate()
     run.note(
-        f"Sampled about {len(centers)} point(s) of failure, in {run.evaluator.runs - before:,} runs: "
-        f"pf = {cell_text(estimate.pf)}."
+        f"Sampled about {len(centers)} point{'s' * (len(centers) > 1)} of failure, in "
+        f"{run.evaluator.runs - before:,} runs: pf = {cell_text(estimate.pf)}."
     )
     return estimate
 

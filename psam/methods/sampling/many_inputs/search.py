@@ -28,10 +28,14 @@ _BEYOND = 1.5
 #: Half of the probes along single inputs stop short, from this distance on, to meet a band such as a resonance.
 _NEAREST_PROBE = 1.5
 _SMOOTH_MODES = 8
+#: A gradient whose cosine with a design point is above this belongs to that point.
+_SAME_PLACE = 0.9
+#: A sample is followed if it is this many standard deviations nearer to failure than the planes say.
+_SHORTFALL = 0.5
 #: The design points explain the model if the nearness to their planes has this rank correlation with the margin.
 _EXPLAINED = 0.7
 #: The most design points, and the most that may be found while the model is still unexplained.
-_MOST_POINTS, _MOST_UNEXPLAINED = 8, 2
+_MOST_POINTS, _MOST_UNEXPLAINED = 12, 2
 
 
 class Survey:
@@ -44,10 +48,11 @@ class Survey:
         self._active = floats([name not in evaluator.idle for name in evaluator.inputs.names])
         count = self._allowed(_FEW_PLAIN if self._frugal else _PLAIN, _PLAIN_SHARE)
         self.plain = run.generator.standard_normal((count, run.dimension))
-        self.values = run.margin(self.plain)
+        self._supplied = evaluator.has_gradient and not evaluator.cheap
+        self.values = run.margin(self.plain, remember=self._supplied)
         self.points = np.empty((0, run.dimension))
-        #: How fast the margin falls at the first design point.
-        self.slope = 0.0
+        #: How fast the margin falls at each design point.
+        self.slopes = np.empty(0)
         #: The pushes of the probes that failed and led to no new design point.
         self.leads = np.empty((0, run.dimension))
         #: Whether the design points account for the plain samples and for every probe.
@@ -70,9 +75,24 @@ class Survey:
         if self.run.remaining and self.run.evaluator.probe(origin[None])[0] > 0:
             if not self._follow(origin):
                 self._follow(self.plain[np.nan_to_num(self.values, nan=np.inf).argmin()])
+            if self._supplied and len(self.points):
+                self._follow_gradients()
             while len(self.points) and not self.closed and self._extend():
                 pass
         self.run.note(f"Searched in {self.run.evaluator.runs - before:,} runs: {self._account()}")
+
+    def _follow_gradients(self) -> None:
+        """Each plain sample's own gradient points to the place that governs in it. Follow those that are new."""
+        with suppress(BudgetSpentError):
+            values, gradients = self.run.linearised(self.plain)
+            with np.errstate(all="ignore"):
+                slopes = np.sqrt(squared_norms(gradients))
+                normals = -gradients / slopes[:, None]
+                betas = values / slopes + np.einsum("ij,ij->i", normals, self.plain)
+            for row in np.argsort(betas):
+                known = (self.points @ normals[row] / self.betas).max() > _SAME_PLACE
+                if 0 < betas[row] < self.betas.min() + _BEYOND and not known and len(self.points) < _MOST_POINTS:
+                    self._follow(betas[row] * normals[row])
 
     def _extend(self) -> bool:
         """Test the design points, and follow the best evidence of another. False if that is the end of it."""
@@ -85,6 +105,11 @@ class Survey:
                 return True
             self._probe()
             return False
+        # A sample that is far nearer to failure than the planes say is governed by another place, however near.
+        shortfalls = np.nan_to_num(-nearness - self.values / self.slopes[0])
+        short = shortfalls.max() - np.median(shortfalls) > _SHORTFALL and not self._supplied
+        if short and len(self.points) < _MOST_POINTS and self._follow(self.plain[shortfalls.argmax()]):
+            return True
         failures = self._probe()
         self.closed = not len(failures)
         return not self.closed and len(self.points) < _MOST_POINTS and self._follow(failures[0])
@@ -140,12 +165,11 @@ class Survey:
         if self._last is None:
             return False
         u, value, gradient = self._last
-        if not len(self.points):
-            self.slope = float(np.linalg.norm(gradient))
-            # Sampling needs only a rough direction, so the last tangent plane serves if the search did not converge.
-            if not len(new) and (height := value - gradient @ u) > 0:
-                new = -gradient[None] * height / self.slope**2
-        self.points = np.vstack([self.points, new])
+        slope = float(np.linalg.norm(gradient))
+        # Sampling needs only a rough direction, so the last tangent plane serves if the search did not converge.
+        if not len(self.points) and not len(new) and (height := value - gradient @ u) > 0:
+            new = -gradient[None] * height / slope**2
+        self.points, self.slopes = np.vstack([self.points, new]), np.append(self.slopes, [slope] * len(new))
         return bool(len(new))
 
     def _linearised(self, u: Floats) -> tuple[Floats, Floats]:
@@ -165,7 +189,8 @@ class Survey:
     def _account(self) -> str:
         if not len(self.points):
             return "found no design point."
-        found = f"found {len(self.points)} design point(s), the nearest at beta = {self.betas.min():.3g}"
+        several = f"{len(self.points)} design points, the nearest" if len(self.points) > 1 else "a design point"
+        found = f"found {several} at beta = {self.betas.min():.3g}"
         if not self.closed:
             return f"{found}, but there are more ways to fail."
         return (
