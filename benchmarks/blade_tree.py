@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
-from scipy.spatial.distance import cdist
 
 import psam
 from benchmarks.harness import Measure, conclude
@@ -21,25 +20,24 @@ def brute_force(samples: int) -> dict[str, int]:
     limit, drawn = model["GIVEN"], {}
     for name, each in model["STUDY"]["inputs"].items():
         if "at" in each:
-            points = model[each["at"].partition(":")[2]]() / each["length"]
-            correlation = np.exp(-cdist(points, points, "sqeuclidean"))
-            drawn[name] = each["mean"] + each["std"] * rng.multivariate_normal(0 * points[:, 0], correlation, samples)
+            points = np.linspace(*(each["at"][key] for key in ("start", "stop", "points"))) / each["length"]
+            correlation = np.exp(-(np.subtract.outer(points, points) ** 2))
+            drawn[name] = each["mean"] + each["std"] * rng.multivariate_normal(0 * points, correlation, samples)
         elif "dist" in each:
             drawn[name] = rng.normal(each["mean"], each["std"], samples)
     failures = []
     for i in range(samples):
-        values = limit | {name: each[i] for name, each in drawn.items()}
-        solved = model["solve"](values, values["pressure"], values["hot_spots"])
-        _, stress, rankine = model["cell_means"](solved, 0)
-        resonance = limit["band_low"] < solved.frequencies[0] < limit["band_high"]
-        creep = 10 ** model["log_hours"](stress, rankine, values["B0"]).min() < limit["service"]
-        failures.append([resonance, stress.max() > limit["allowable"], creep])
+        found = model["analyse_blade"](
+            **{name: each[i] for name, each in drawn.items()}, expansion=limit["expansion"], refine=0
+        )
+        resonance = limit["band_low"] < found["frequency"] < limit["band_high"]
+        failures.append([resonance, found["stress"] > limit["allowable"], found["creep_life"] < limit["service"]])
     counts = dict(zip(("resonance", "overstress", "creep"), np.sum(failures, axis=0).tolist(), strict=True))
     return counts | {"top": int(np.any(failures, axis=1).sum())}
 
 
 if __name__ == "__main__":
-    samples = int(sys.argv[1]) if len(sys.argv) > 1 else 4000
+    samples = int(sys.argv[1]) if len(sys.argv) > 1 else 3000
     start = time.process_time()
     tree, mesh = psam.run_study(EXAMPLE)[:2]
     took, counts = time.process_time() - start, brute_force(samples)

@@ -1,10 +1,10 @@
 """The finite-element blade behind every event of the tree. Its shape, loads and creep law are ours."""
 
-import math
 import tomllib
 from pathlib import Path
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 import psam
 from psam.materials import Cubic
@@ -13,12 +13,11 @@ from psam.structures import Blade, Film, Fixed, FixedTemperature, Pressure, Spin
 # The mesh is made and factorized once, so the shape and the fixed loads are read here and are not arguments.
 STUDY = tomllib.loads(Path(__file__).with_name("study.toml").read_text(encoding="utf-8"))
 GIVEN = {name: each.get("mean", each.get("value")) for name, each in STUDY["inputs"].items()}
-SHAPE, ANGLES = Blade(**STUDY["blades"]["airfoil"]), ("theta_x", "theta_y", "theta_z")
-
-
-def crystal(values):
-    constants = {name: values[name] for name in ("E", "G", "nu", "density", "expansion")}
-    return Cubic(**constants, angles=[values[name] for name in ANGLES])
+SHAPE = Blade(**STUDY["blades"]["airfoil"])
+CRYSTAL = Cubic(
+    **{name: GIVEN[name] for name in ("E", "G", "nu", "density", "expansion")},
+    angles=[GIVEN[f"theta_{axis}"] for axis in "xyz"],
+)
 
 
 def gas_temperature(x, y, z):
@@ -27,7 +26,7 @@ def gas_temperature(x, y, z):
     return GIVEN["gas_at_hub"] + GIVEN["gas_rise"] * along * (2 - along)
 
 
-BLADE = SHAPE.solid(crystal(GIVEN)).replace(
+BLADE = SHAPE.solid(CRYSTAL).replace(
     supports=[Fixed("root")],
     loads={
         "spin": Spin(GIVEN["rpm"], "y"),
@@ -43,62 +42,32 @@ BLADE = SHAPE.solid(crystal(GIVEN)).replace(
     length_unit="in",
     stress_unit="psi",
 )
+PRESSED, WETTED = BLADE.load_points["pressure"], BLADE.load_points["gas"]
 
 
-def pressure_points():
-    return BLADE.load_points["pressure"]
+def between_points(field, values, places):
+    """A random field between the points at which the study gives it."""
+    at = STUDY["inputs"][field]["at"]
+    return CubicSpline(np.linspace(at["start"], at["stop"], at["points"]), values)(places)
 
 
-def gas_points():
-    return BLADE.load_points["gas"]
+def analyse_blade(theta_x, theta_y, theta_z, E, G, nu, density, expansion, B0, pressure, hot_gas, refine):
+    """One solve gives the first frequency, the greatest stress and the shortest creep life."""
+    material = Cubic(E=E, G=G, nu=nu, density=density, expansion=expansion, angles=(theta_x, theta_y, theta_z))
+    gas = gas_temperature(*WETTED.T) + between_points("hot_gas", hot_gas, WETTED[:, 0])
+    loads = {"pressure": between_points("pressure", pressure, PRESSED[:, 1]), "gas": {"temperature": gas}}
+    solved = BLADE.refined(refine).solve(material, loads=loads)
 
-
-def solve(values, pressure, hot_spots, refine=0):
-    gas = gas_temperature(*gas_points().T) + hot_spots
-    return BLADE.refined(refine).solve(crystal(values), loads={"pressure": pressure, "gas": {"temperature": gas}})
-
-
-def cell_means(solved, refine):
-    """The cell of each element, and each cell's root-mean-square stress and mean absolute temperature."""
-    cells, field = np.repeat(SHAPE.columns(), 8**refine), solved.field
-    sums = [
+    # Means over cells of a fixed size, since stress redistributes over that length and a peak depends on the mesh.
+    field, cells = solved.field, np.repeat(SHAPE.columns(), 8**refine)
+    volume, squares, rise = (
         np.bincount(cells + 1, (each * field.volume).sum(axis=1))[1:]
         for each in (1, field.von_mises**2, field.temperature_rise)
-    ]
-    return cells, np.sqrt(sums[1] / sums[0]), 459.67 + GIVEN["root_temperature"] + sums[2] / sums[0]
-
-
-def log_hours(stress, rankine, B0):
-    """Larson and Miller's parameter, in thousands, is linear in the logarithm of stress, with B0 as its intercept."""
-    return 1000 * (B0 - GIVEN["B1"] * np.log10(stress)) / rankine - GIVEN["C"]
-
-
-def analyse_blade(theta_x, theta_y, theta_z, E, G, nu, density, expansion, B0, pressure, hot_spots, refine):
-    """The first frequency, the greatest stress and the shortest creep life, with their derivatives."""
-    solved = solve(locals(), pressure, hot_spots, refine)
-    cells, stress, rankine = cell_means(solved, refine)
-    hours, by = log_hours(stress, rankine, B0), solved.derivatives
-    worst = hours.argmin()
-
-    by_stress = by_input(by.element_stress(cells == worst))
-    by_temperature = by_input(by.element_temperature(cells == worst))
-    slopes = (
-        np.array([-1000 * GIVEN["B1"] / (math.log(10) * stress[worst]), -(hours[worst] + GIVEN["C"])]) / rankine[worst]
     )
-    by_hours = {name: slopes[0] * each + slopes[1] * by_temperature[name] for name, each in by_stress.items()}
-    values = {"frequency": solved.frequencies[0], "stress": stress.max(), "log_hours": hours[worst]}
-    return values, {
-        "frequency": by_input(by.frequency(1)),
-        "stress": by_input(by.element_stress(cells == stress.argmax())),
-        "log_hours": by_hours | {"B0": 1000 / rankine[worst]},
-    }
-
-
-def by_input(result):
-    """A result's derivatives, under the names of the inputs. A temperature has none by the crystal or the pressure."""
-    by = result[1]
-    found = {name: by.get(name, 0.0) for name in ("E", "G", "nu", "density", "pressure", "B0")}
-    return found | dict(zip(ANGLES, by.get("angles", np.zeros(3)), strict=True)) | {"hot_spots": by["gas.temperature"]}
+    stress, rankine = np.sqrt(squares / volume), 459.67 + GIVEN["root_temperature"] + rise / volume
+    # Larson and Miller's parameter, in thousands, is linear in the logarithm of stress, with B0 as its intercept.
+    log_hours = 1000 * (B0 - GIVEN["B1"] * np.log10(stress)) / rankine - GIVEN["C"]
+    return {"frequency": solved.frequencies[0], "stress": stress.max(), "creep_life": 10 ** log_hours.min()}
 
 
 def nominal_blade():
