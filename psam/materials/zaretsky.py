@@ -275,7 +275,10 @@ def _cautions(field: StressField, intensity: Floats, risk: Floats) -> Iterator[s
     risky = risk > 1e-4 * risk[worst]
     falls = intensity[risky].max(axis=1) - np.median(intensity[risky], axis=1)
     if risk[risky] @ falls > intensity.shape[1] ** (2 / len(field.axes)) / 2:
-        yield "Stress changes too quickly within the critical elements, so the life may be too long. Raise refine."
+        yield (
+            "Stress changes too quickly within the critical elements, so the life may be too long. Raise refine, "
+            "or a Solid's field_points."
+        )
 
 
 def _implausible(life: float) -> Iterator[str]:

@@ -6,8 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from psam.base.arrays import Floats, Ints
+from psam.base.arrays import Floats, Ints, floats
 from psam.errors import InputError
+
+#: Above this many points, LAPACK takes over 10 ms to find the principal stresses.
+_MANY_POINTS = 10_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -93,7 +96,11 @@ class StressField:
     def principal(self) -> Floats:
         """The three principal stresses at each Gauss point, ascending."""
         if self.stress[..., 2, :2].any():
-            return np.asarray(np.linalg.eigvalsh(self.stress), dtype=np.float64)
+            return (
+                _cubic_roots(self.stress)
+                if self.volume.size > _MANY_POINTS
+                else floats(np.linalg.eigvalsh(self.stress))
+            )
         # Mohr's circle is far quicker, and serves where the third direction is a principal one.
         first, second, third = np.moveaxis(np.diagonal(self.stress, axis1=-2, axis2=-1), -1, 0)
         centre, radius = (first + second) / 2, np.hypot((first - second) / 2, self.stress[..., 0, 1])
@@ -111,3 +118,15 @@ class StressField:
         mean = np.trace(self.stress, axis1=-2, axis2=-1) / 3
         deviator = self.stress - mean[..., None, None] * np.eye(3)
         return np.asarray(np.sqrt(1.5 * (deviator**2).sum(axis=(-2, -1))))
+
+
+def _cubic_roots(stress: Floats) -> Floats:
+    """The principal stresses from Lode's angle (Smith, 1961). Where two are equal, only eight digits are right."""
+    xx, yy, zz, yz, xz, xy = (stress[..., i, j] for i, j in ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)))
+    mean = (xx + yy + zz) / 3
+    xx, yy, zz = xx - mean, yy - mean, zz - mean
+    size = np.sqrt((xx**2 + yy**2 + zz**2) / 6 + (yz**2 + xz**2 + xy**2) / 3)
+    determinant = xx * (yy * zz - yz**2) - xy * (xy * zz - 2 * yz * xz) - yy * xz**2
+    angle = np.arccos((determinant / (2 * size * size * size).clip(1e-300)).clip(-1, 1)) / 3
+    low, high = 2 * size * np.cos(angle + 2 * np.pi / 3), 2 * size * np.cos(angle)
+    return np.stack([mean + low, mean + (-low - high).clip(low, high), mean + high], axis=-1)

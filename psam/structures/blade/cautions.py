@@ -24,8 +24,8 @@ def cautions(grid: Grid, state: Equilibrium, pressure: SpatialLoad, temperature_
         yield f"The mesh may be too coarse for the highest of {modes} modes. Raise refine."
     corners = case.kernel.mesh.points[nodes]
     if callable(temperature_rise):
-        better = evaluate_at("temperature_rise", temperature_rise, kind.field_rule.values @ corners)
-        if _differ(case.point_rise.reshape(len(nodes), -1) @ kind.rule.weights, better, kind.field_rule):
+        better = evaluate_at("temperature_rise", temperature_rise, kind.mass_rule.values @ corners)
+        if _differ(case.point_rise.reshape(len(nodes), -1) @ kind.rule.weights, better, kind.mass_rule):
             yield "temperature_rise varies too sharply for the mesh. Raise refine."
     if callable(pressure):
         pressed = corners[:: grid.divisions[2]]

@@ -142,7 +142,7 @@ class Blade:
         grid = self._grid(refine)
         mesh = SolidMesh(self.position(grid.fractions), grid.topology)
         if not (
-            QuadraturePoints(mesh.points.T[:, grid.topology.cells[ELEMENT]], ELEMENTS[ELEMENT].field_rule).volume > 0
+            QuadraturePoints(mesh.points.T[:, grid.topology.cells[ELEMENT]], ELEMENTS[ELEMENT].mass_rule).volume > 0
         ).all():
             raise InputError("The twist or taper turns elements inside out. Raise refine.")
         if callable(pressure):
@@ -153,6 +153,7 @@ class Blade:
         return Solid(
             mesh,
             material,
+            field_points=3,
             supports=[Fixed("root")],
             loads=[Spin(checks.non_negative("rpm", rpm), "y"), Pressure("pressure side", face_pressure)],
             temperature_rise=temperature_rise

@@ -68,6 +68,9 @@ class Solid:
         Whether to find equilibrium in the deformed shape. Each sample then needs factorizations of its own.
     copies
         How many copies of the mesh make up the part, for its life. By default, the number of sectors or 1.
+    field_points
+        The points along each side of an element at which a solution's `field` gives the stress. By default 6 on a
+        small mesh, falling to 3 on a large one. More make a life more exact, and slower.
     name, length_unit, stress_unit
         Labels for tables and plots. Units must be consistent, with time in seconds.
     warnings
@@ -109,6 +112,7 @@ class Solid:
         nodal_diameters: int | Sequence[int] | None = None,
         large_deflection: bool = False,
         copies: int | None = None,
+        field_points: int | None = None,
         name: str = "",
         length_unit: str = "",
         stress_unit: str = "",
@@ -131,6 +135,7 @@ class Solid:
             if conducts
             else statement.checked_rise(mesh, 0.0 if temperature_rise is None else temperature_rise),
             copies=None if copies is None else checks.count("copies", copies),
+            field_points=None if field_points is None else checks.count("field_points", field_points, least=3, most=12),
             **statement.analysis_settings(modes, prestress, nodal_diameters, large_deflection),
         )
         self._transfers: refinement.Transfers = {}
@@ -400,7 +405,7 @@ class Solid:
     def _arguments(self) -> dict[str, Any]:
         """Those that would make this solid again on its mesh."""
         problem = self._problem
-        kept = ("supports", "loads", "temperature_rise", "copies", *statement.SETTINGS)
+        kept = ("supports", "loads", "temperature_rise", "copies", "field_points", *statement.SETTINGS)
         return {
             "material": problem.sections,
             "reference_temperature": problem.reference_temperature if self._has_reference else None,

@@ -148,7 +148,7 @@ class SolidSolution(Result):
     @cached_property
     @one_blas_thread
     def field(self) -> StressField:
-        """The true stress at 27 points of each element. Its volume is that of the whole part, with all its copies."""
+        """The true stress at Gauss points. Its volume is that of the whole part, with all its copies."""
         discretization, problem = self._case.discretization, self._case.problem
         recovery, topology, doubts = discretization.recovery, discretization.topology, self.warnings
         cuts = discretization.cyclic_faces

@@ -219,3 +219,22 @@ def test_an_element_that_overlaps_its_neighbours_is_refused():
 def test_a_torque_on_a_sector_that_is_free_to_turn_is_refused():
     with pytest.raises(psam.InputError, match="free to turn"):
         spinning_sector(loads=[Force(plane("z", 4), (0, 1, 0), axis="z")]).solve()
+
+
+def test_life_follows_a_steep_stress_within_an_element():
+    """In pure bending the mean of the stress to the power m is its peak's over m + 1."""
+    solid = bar(
+        divisions=(2, 1, 1),
+        sizes=(8, 4, 2),
+        material=replace(STEEL, nu=0),
+        supports=ROOT,
+        loads=[Pressure(plane("x", 8), lambda x, y, z: 200 * (z - 1))],
+    )
+    assert LAW.life(solid.solve().field) == pytest.approx(1e4 * (50 / 64 * 19) ** 0.5, rel=0.25)
+    assert LAW.life(solid.replace(field_points=10).solve().field) == pytest.approx(1e4 * (50 / 64 * 19) ** 0.5)
+
+
+def test_the_principal_stresses_of_a_large_field_are_those_of_lapack():
+    solid = bar(divisions=(4, 2, 2), supports=ROOT, loads=[Gravity((1e4, 1e4, 1e4))], field_points=9)
+    field = solid.solve().field
+    assert np.abs(field.principal - np.linalg.eigvalsh(field.stress)).max() < 1e-7 * field.principal.max()

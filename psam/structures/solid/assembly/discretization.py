@@ -50,7 +50,9 @@ class Discretization:
 
     @cached_property
     def recovery(self) -> Recovery:
-        return Recovery(self.kernel, [each.elements for each in self.problem.sections.values()])
+        return Recovery(
+            self.kernel, [each.elements for each in self.problem.sections.values()], self.problem.field_points
+        )
 
     @cached_property
     def constrained(self) -> Any:

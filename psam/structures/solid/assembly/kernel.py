@@ -42,11 +42,6 @@ class ElementKernel:
         """Of the integration points."""
         return np.concatenate([points.positions.reshape(-1, 3) for points in self._points])
 
-    @cached_property
-    def field_points(self) -> list[QuadraturePoints]:
-        """For each block, the points at which a stress field is given."""
-        return [QuadraturePoints(self.mesh.points.T[:, block.nodes], block.kind.field_rule) for block in self.blocks]
-
     def gradient(self, by_node: Floats) -> Floats:
         """The derivative along i of component j of a nodal quantity, at [point, i, j]."""
         gradient = np.empty((len(self.volume), 3, by_node.shape[1]))

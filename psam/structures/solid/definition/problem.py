@@ -62,6 +62,7 @@ class SolidProblem:
     nodal_diameters: tuple[int, ...] | None = None
     large_deflection: bool = False
     copies: int | None = None
+    field_points: int | None = None
 
     def __post_init__(self) -> None:
         if self.temperature_rise is None:

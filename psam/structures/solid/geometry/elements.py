@@ -5,7 +5,7 @@ Nodes are in the order of CalculiX and Abaqus, which is also meshio's.
 
 import itertools
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,8 +17,8 @@ from skfem.refdom import RefWedge
 from psam.base.arrays import Floats, Ints, floats
 from psam.structures.fem.quadrature import Rule
 
-#: The numbers of quadrature points on every face, and in every element of a stress field.
-FACE_POINTS, FIELD_POINTS = 9, 27
+#: The number of quadrature points on every face.
+FACE_POINTS = 9
 
 
 class ElementWedge2(ElementH1):  # type: ignore[misc]
@@ -185,19 +185,9 @@ class SolidElement:
         return self.rule_at(*self.mass_integration) if self.mass_integration else self.rule
 
     @cached_property
-    def field_rule(self) -> Rule:
-        """The finer rule at which a stress field is given, since life goes as a high power of stress."""
-        return self.rule_at(*self._field_integration)
-
-    @cached_property
     def to_nodes(self) -> Floats:
         """The matrix that extrapolates from the integration points to the nodes."""
         return fit(self.recovery, self.integration[0], self.nodes)
-
-    @cached_property
-    def to_field(self) -> Floats:
-        """The matrix that extrapolates from the integration points to those of `field_rule`."""
-        return fit(self.recovery, self.integration[0], self._field_integration[0])
 
     @cached_property
     def temperature_values(self) -> Floats:
@@ -207,9 +197,12 @@ class SolidElement:
         lower = skfem.ElementHex1() if len(self.smoothing) > 1 else skfem.ElementHex0()
         return fit(lower, self.smoothing, self.integration[0]) @ self.rule_at(self.smoothing).values
 
-    @property
-    def _field_integration(self) -> tuple[Floats, Floats]:
-        return product_rule((3, 3, 3), self.shape.simplex)
+
+@cache
+def field_rule(kind: SolidElement, count: int) -> tuple[Rule, Floats]:
+    """Gauss's rule with `count` points along each direction, and the matrix from the integration points to those."""
+    points, weights = product_rule((count,) * 3, kind.shape.simplex)
+    return kind.rule_at(points, weights), fit(kind.recovery, kind.integration[0], points)
 
 
 def fit(element: Any, known: Floats, wanted: Floats) -> Floats:
