@@ -43,7 +43,7 @@ _STARTS, _MOST_RESTARTS = 4, 3
 #: many again are sought beside the best design.
 _RIVALS, _RIVALS_A_VARIABLE, _RANDOM_STARTS = 6, 2, 2
 #: If allowing for the audit's error adds more than this share to the cost, learning goes on, for up to so many audits.
-_DEAR_RESERVE, _MOST_AUDITS_FOR_COST = 0.003, 3
+_DEAR_RESERVE, _MOST_AUDITS_FOR_COST = 0.0035, 3
 _MOST_SURVEYS = 4
 #: A run without a value matters if it is no more than this far beyond the target's beta.
 _STILL_NEAR = 1.5

@@ -90,8 +90,8 @@ class DesignSolver:
         return float(np.subtract(*np.quantile([self.cost(each) for each in self._designs], [0.9, 0.1])))
 
     def cost_scale(self, cost: float) -> float:
-        """What a change in a cost is compared with: the cost itself, unless that is near 0 or mostly a fixed part."""
-        return float(np.clip(abs(cost), _LEAST_SCALE * self.cost_range, self.cost_range)) or 1.0
+        """What a change in a cost is compared with: the cost itself, unless that is near 0."""
+        return max(abs(cost), _LEAST_SCALE * self.cost_range) or 1.0
 
     def assess(self, design: Floats, precision: Precision = ROUGH, reserves: Floats | float = 0.0) -> Iterate:
         rough = Iterate(design, self.cost(design), [each.at(design) for each in self.constraints], reserves)
@@ -189,7 +189,9 @@ class LocalProblem:
         return floats(found) if self._slacks_at(found).min() > worst else start
 
     def _cheapest(self, start: Floats, bounds: list[tuple[float, float]]) -> Floats:
-        cost, scale = self._solver.cost, self._solver.cost_scale(self._about.cost)
+        solver, cost = self._solver, self._solver.cost
+        # A large fixed part of the cost would end SLSQP at once.
+        scale = min(solver.cost_scale(self._about.cost), solver.cost_range or np.inf)
 
         def costs(designs: Floats) -> Floats:
             return floats([[cost(each.clip(0, 1)) / scale] for each in designs])
