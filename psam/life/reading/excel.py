@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -11,6 +12,10 @@ from functools import cached_property
 from typing import Any
 
 import openpyxl
+from openpyxl.comments.comment_sheet import CommentSheet
+from openpyxl.packaging.relationship import get_dependents, get_rels_path
+from openpyxl.xml.constants import COMMENTS_NS
+from openpyxl.xml.functions import fromstring
 
 from psam.base import checks
 from psam.errors import InputError
@@ -19,6 +24,8 @@ from psam.life.reading.table import MOST_TITLE_ROWS, Sheet, SheetBuilder, Wanted
 MOST_UNPACKED_MEGABYTES = 1000
 _MOST_ROWS = 2**20
 _ROWS_AT_ONCE = 5_000
+#: A number format that shows a mark of censoring, as 0"+" and ">"0 do. In 0.0E+00 and [>9] the signs are not shown.
+_CENSORING_FORMAT = re.compile(r"""^[^;]*([0#]["\\ ]*\+|(?<!\[)[<>]["\\ ]*[0#G])""")
 
 
 def read_workbook(path: str, data: bytes, name: str | None, wanted: Wanted, looked_for: str) -> Sheet:
@@ -52,6 +59,16 @@ def _read(path: str, book: "_Workbook", name: str | None, wanted: Wanted, looked
     while batch := list(itertools.islice(rows, _ROWS_AT_ONCE)):
         builder.add_rows(batch)
     sheet = builder.finish()
+    # Neither is a cell's value, but people mark run-outs with both.
+    if marked := book.marked.get(name):
+        sheet.warn(f"the format of cell {marked} shows a +, < or >, but only its number was read. Use a status column.")
+    for cell, row, text in book.comments(name):
+        if row > header.index + 1:
+            sheet.warn(
+                f"comments on cells were not read, such as {quoted(text)} on {cell}. If they say which units failed, "
+                "put that in a column."
+            )
+            break
     if len(book.names()) > 1:
         sheet.notes.append(f"Only the sheet {quoted(name)} was read.")
     return sheet
@@ -61,6 +78,8 @@ class _Workbook:
     def __init__(self, path: str, data: bytes) -> None:
         self._path, self._data = path, data
         self._opened: list[Any] = []
+        #: In each sheet that has been read, the first cell whose format shows a mark of censoring.
+        self.marked: dict[str, str] = {}
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_MEGABYTES * 10**6:
                 raise InputError(f"{path}: the workbook unpacks to more than {MOST_UNPACKED_MEGABYTES:,} MB. Use CSV.")
@@ -72,6 +91,15 @@ class _Workbook:
     def names(self) -> list[str]:
         return [sheet.title for sheet in self._formulas.worksheets]
 
+    def comments(self, name: str) -> Iterator[tuple[str, int, str]]:
+        """Each comment's cell, row and text. openpyxl leaves them out when it streams a sheet."""
+        with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
+            relations = get_rels_path(self._formulas[name]._worksheet_path)
+            if relations in archive.namelist():
+                for part in get_dependents(archive, relations).find(COMMENTS_NS):
+                    for cell, comment in CommentSheet.from_tree(fromstring(archive.read(part.target))).comments:
+                        yield cell, int(re.findall(r"\d+", cell)[0]), " ".join(comment.text.split())
+
     def rows(self, name: str) -> Iterator[list[str]]:
         """Each row as text. From the first formula on, the values that were saved for formulas are read alongside."""
         saved: Iterator[Any] | None = None
@@ -80,6 +108,10 @@ class _Workbook:
                 raise InputError(f"{self._path}: the sheet has more rows than a workbook can hold.")
             if saved is None and any(cell.data_type == "f" for cell in row):
                 saved = itertools.islice(self._cells(self._values, name), index, None)
+            if name not in self.marked:
+                for cell in row:
+                    if cell.value is not None and cell.has_style and _CENSORING_FORMAT.match(cell.number_format):
+                        self.marked.setdefault(name, cell.coordinate)
             yield list(map(_text, row, row if saved is None else next(saved)))
 
     @cached_property

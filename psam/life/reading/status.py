@@ -1,5 +1,6 @@
 """Which units failed, from a column of words, letters or ones and zeros."""
 
+import difflib
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,6 +24,8 @@ _YES, _NO = frozenset(["1", "true", "yes", "y"]), frozenset(["0", "false", "no",
 _HINTS = frozenset(["pass", "passed", "removed", "intact", "good", "sound", "scheduled", "serviceable", "crack"])
 # A status with one of these says that the time is not that of the failure itself.
 _INEXACT = re.compile(r"left|interval|found|before|between|inspect|^-1$|^<")
+#: Two statuses whose `difflib` ratio reaches this differ by about one letter in seven.
+_MISSPELLING = 0.85
 
 
 class Statuses(NamedTuple):
@@ -59,6 +62,11 @@ def read_statuses(sheet: Sheet, name: str, failed: Sequence[str] | None, *, inte
     for value in read["still running"]:
         if sides.get(value) in ("left", "interval"):
             sheet.warn(f"{quoted(value)} in {quoted(name)} marks a failure, but failed= leaves it out.")
+        if like := next((mark for mark in marks if failed and _are_alike(value, mark)), None):
+            sheet.warn(
+                f"{quoted(value)} in {quoted(name)} was read as still running, though {quoted(like)} is a failure. "
+                "If they are the same, list both in failed=."
+            )
         if not value and any(_word(other) in _SURVIVED for other in values):
             sheet.warn(f"empty cells of {quoted(name)} were read as still running, though other survivors are marked.")
     return Statuses(_among(cells, marks), _among(cells, left))
@@ -151,6 +159,18 @@ def _as_told(sheet: Sheet, name: str, values: list[str], failed: Sequence[str]) 
         raise InputError(f"{sheet.path}: the column {quoted(name)} holds too many different values to be a status.")
     marks = set(map(_word, failed))
     return {value: _word(value) in marks for value in values}
+
+
+def _are_alike(value: str, mark: str) -> bool:
+    """Whether a status is a failure's mark with more words, as "LCF crack" is, or a slip of the pen for it."""
+    word, wanted = _word(value), _word(mark)
+    if not wanted or word in _SURVIVED or re.search(r"\b(no|not|non|without|free|un\w+)\b", word):
+        return False
+    if set(re.findall(r"\w+", word)) >= set(re.findall(r"\w+", wanted)) != set() and not wanted.isdigit():
+        return True
+    # "mode 1" and "mode 2", or "bearing a" and "bearing b", are different modes.
+    same_labels = re.findall(r"\d+|\b\w{1,3}\b", word) == re.findall(r"\d+|\b\w{1,3}\b", wanted)
+    return same_labels and difflib.SequenceMatcher(None, word, wanted).ratio() >= _MISSPELLING
 
 
 def _word(value: str) -> str:

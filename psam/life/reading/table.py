@@ -34,6 +34,12 @@ DATE = re.compile(
 )
 
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?")
+#: A title that speaks of units which have no rows.
+_OTHER_UNITS = re.compile(
+    r"\b(other|remaining|rest|further|more|plus)\b.*"
+    r"\b(surviv|still|running|suspen|unfailed|not fail|run.?out|in service)",
+    re.IGNORECASE,
+)
 _TOTAL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt|average|avg|mean|median)\b.{0,20}", re.IGNORECASE)
 
 
@@ -155,6 +161,8 @@ class SheetBuilder:
         self._marks: list[set[str]] = [set() for _ in header.names]
         self._rows: list[Ints] = []
         self._notes = self._title(top[: header.index], header.lead)
+        titles = (" ".join(filter(None, row)) for row in top[: header.index])
+        self._other_units = next(filter(_OTHER_UNITS.search, titles), "")
         self._short = False
         self._header_row = header.index + 1
         self.next_row = header.index + 2
@@ -197,6 +205,11 @@ class SheetBuilder:
             if name or (cells != "").any():
                 heading = name or f"(column {number})"
                 sheet.columns[heading], sheet.marks[heading] = cells, marks
+        if self._other_units:
+            sheet.warn(
+                f"the title {quoted(self._other_units)} speaks of units that have not failed. Only the rows were read, "
+                "so give those units a row if they have none."
+            )
         _take_units(sheet)
         _check_totals(sheet)
         return sheet

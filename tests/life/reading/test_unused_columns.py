@@ -1,7 +1,9 @@
 """A column that could change the lives is named in the result's warnings, and a harmless one is not."""
 
 import numpy as np
+import openpyxl
 import pytest
+from openpyxl.comments import Comment
 
 import psam
 from psam import life
@@ -140,3 +142,38 @@ def test_lives_tied_at_the_largest_value_are_suspected_run_outs(recwarn, largest
 
 def test_rounded_lives_are_not_suspected_run_outs():
     assert not life.fit(life.LifeData(lower=[1, 2, 3, 4, 5, 6], count=[2, 6, 9, 8, 5, 3])).warnings
+
+
+@pytest.mark.parametrize(
+    ("other", "doubted"),
+    [("Fatigue crack", True), ("fatige", True), ("no fatigue", False), ("wear", False), ("running", False)],
+)
+def test_a_status_like_a_listed_failure_is_named(table, other, doubted):
+    data = table({"Status": ["fatigue"] * 6 + [other] * 2}, failed=["fatigue"])
+    assert ["list both in failed=" in each.text for each in data._source.warnings] == [True] * doubted
+
+
+@pytest.mark.parametrize(("title", "doubted"), [("The other 200 survived 1500 h", True), ("Bearings, lot 7", False)])
+def test_a_title_that_speaks_of_other_units_is_named(read, title, doubted):
+    data = read(f"{title}\nhours,status\n100,F\n250,F\n")
+    assert ["speaks of units" in each.text for each in data._source.warnings] == [True] * doubted
+
+
+@pytest.mark.parametrize(
+    ("attribute", "value", "message"),
+    [
+        ("comment", Comment("did not fail", "rig"), '"did not fail" on A4'),
+        ("number_format", '0"+"', "format of cell A4"),
+        ("number_format", '">"0', "format of cell A4"),
+        ("number_format", "0.00E+00", None),
+        ("number_format", "[>999]0;0.0", None),
+    ],
+)
+def test_a_run_out_that_is_marked_outside_its_value_is_named(tmp_path, attribute, value, message):
+    book = openpyxl.Workbook()
+    for cell in ("hours", 100, 250, 400):
+        book.active.append([cell])
+    setattr(book.active["A4"], attribute, value)
+    book.save(tmp_path / "lives.xlsx")
+    warnings = life.read(tmp_path / "lives.xlsx")._source.warnings
+    assert [message in each.text for each in warnings] == [True] * bool(message)
