@@ -15,6 +15,8 @@ _START = re.compile(
 )
 _END = re.compile(r"""[\s"'`,;:)\]<>|&]|\Z""")
 _VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)\})")
+#: Nastran lets the quoted name of an include run over several lines.
+_CONTINUED_INCLUDE = re.compile(r"^[ \t]*include +'[^'\n]*(?:\n[^'\n]*){1,12}'", re.MULTILINE | re.IGNORECASE)
 #: Variables that have another value in a run than here.
 _OF_THE_RUN = ("PWD", "OLDPWD", "PSAM_RUN", "TMPDIR", "PATH")
 #: Longer than the paths that solvers accept.
@@ -30,6 +32,8 @@ def split_paths(text: str, env: Mapping[str, str], runs: Path) -> tuple[list[str
     A path counts even if nothing is there yet, provided that its first folder exists.
     """
     between, paths, end = [], [], 0
+    if "'" in text:
+        text = _CONTINUED_INCLUDE.sub(lambda found: re.sub(r"\s*\n\s*", "", found[0]), text)
     for start in _START.finditer(text) if re.search(r"[/\\$]", text) else ():
         if start.start() < end:
             continue

@@ -4,6 +4,8 @@
 WARNINGS = "(warnings)"
 #: The name of the run's folder, if it was kept.
 FOLDER = "(folder)"
-NOTES = (WARNINGS, FOLDER)
+#: In a store, the digests of the files and environment variables that the model names but its fingerprint leaves out.
+CONTEXT = "(context)"
+NOTES = (WARNINGS, FOLDER, CONTEXT)
 #: The most warnings of runs that one result repeats, since each run may word its own differently.
 MOST_WARNINGS = 3

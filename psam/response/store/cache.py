@@ -9,10 +9,12 @@ import numpy as np
 from psam.base import checks
 from psam.base.arrays import Floats
 from psam.errors import InputError
+from psam.response.external import notes
 from psam.response.model import BatchResult, Model
 from psam.response.outputs import Outputs
+from psam.response.store.context import RunContext, files_among, variables_among
 from psam.response.store.database import Database, Values
-from psam.response.store.fingerprint import MovedHasher, fingerprint
+from psam.response.store.fingerprint import Hasher, MovedHasher
 from psam.response.store.version_0_1 import old_fingerprint
 
 #: Points are looked up this many at a time, which bounds the memory that a lookup takes.
@@ -34,6 +36,7 @@ class RunCache:
             found = self._fingerprint()
         self._cost, self._allowance = time.thread_time() - start, 1.0
         self.fingerprint = _earlier.get(found, found)
+        self._context = self._find_context(path)
         self._database = Database(path, writing=True)
         self._id = self._database.model_id(self.fingerprint, model.name, model.reads)
         self._adopt_old_runs()
@@ -44,6 +47,7 @@ class RunCache:
             alike: dict[tuple[object, ...], dict[int, Values]] = {}
             for row, found in enumerate(self.find(points[start : start + _BLOCK], needed), start):
                 if found and not any(_is_nan(found.get(key, found.get("", 0.0))) for key in needed):
+                    self._context.compare(found.pop(notes.CONTEXT, ""))
                     alike.setdefault((*found, *map(type, found.values())), {})[row] = found
             for runs in alike.values():
                 outputs = {key: np.array([run[key] for run in runs.values()]) for key in next(iter(runs.values()))}
@@ -67,12 +71,13 @@ class RunCache:
 
     def keep(self, points: Floats, part: BatchResult, before: object) -> None:
         points = points[part.rows]
-        self._database.commit(
-            self._id, points, by_run(part.outputs, len(points)), str(part.error or ""), part.seconds / len(points)
-        )
+        runs = by_run(part.outputs, len(points))
+        if part.outputs and (note := self._context.note()):
+            runs = (run | {notes.CONTEXT: note} for run in runs)
+        self._database.commit(self._id, points, runs, str(part.error or ""), part.seconds / len(points))
 
     def warnings(self) -> list[str]:
-        return []
+        return list(self._context.warnings(self._model.name))
 
     def follow(self, seconds: float) -> None:
         """After runs in this process, record how they changed the model, so that the next analysis still finds them.
@@ -94,7 +99,14 @@ class RunCache:
         return [model.reads, model.vectorized, model.definition(), *[dict(model.fixed)] * bool(model.fixed)]
 
     def _fingerprint(self) -> str:
-        return fingerprint(self._definition(), version=self._model.options.version)
+        hasher = Hasher(self._model.options.version)
+        found = hasher.fingerprint(self._definition())
+        self._texts, self._reads_environment = hasher.texts, not hasher.attributes.isdisjoint(("environ", "getenv"))
+        return found
+
+    def _find_context(self, store: Path) -> RunContext:
+        variables = variables_among(self._texts) if self._reads_environment else ()
+        return RunContext(files_among(self._texts), variables, store)
 
     def _adopt_old_runs(self) -> None:
         """Copy the runs that the model has under the fingerprints it had in psam 0.1.0, or before a move.

@@ -8,6 +8,7 @@ from contextlib import closing
 
 from psam.base.files import PathLike, checked_path
 from psam.errors import InputError
+from psam.response.external import notes
 from psam.response.store.database import Database
 
 _BEFORE, _AFTER = ["model", "fingerprint"], ["seconds", "finished", "error"]
@@ -67,7 +68,8 @@ def export_runs(store: PathLike, path: PathLike) -> int:
 def _rows(database: Database) -> Iterator[list[object]]:
     models = database.models()
     inputs = list(dict.fromkeys(name for model in models for name in model.inputs))
-    outputs = list(dict.fromkeys(key for model in models for run in database.runs(model.id) for key in run.outputs))
+    keys = dict.fromkeys(key for model in models for run in database.runs(model.id) for key in run.outputs)
+    outputs = [key for key in keys if key != notes.CONTEXT]
     taken = {*_BEFORE, *_AFTER}
     yield [*_BEFORE, *_headings(inputs, "input", taken), *_headings(outputs, "output", taken), *_AFTER]
     written = set()

@@ -25,7 +25,7 @@ class FileWatch:
     def __init__(self, outside: OutsideFiles) -> None:
         self._files, self._listings, self._places = outside.files, outside.listings, outside.places
         self._start = self.stamps()
-        self._digests = {key: _digest(path) for key, path in self._files.items()}
+        self._digests = {key: file_digest(path) for key, path in self._files.items()}
         self._digests |= {key: hashlib.sha256(ascii(self._start[key]).encode()).hexdigest() for key in self._listings}
         self._changed: set[str] = set()
         self._created: set[str] = set()
@@ -84,7 +84,7 @@ def agrees(stored: Manifest, present: Manifest) -> bool:
     )
 
 
-def _digest(path: Path) -> str:
+def file_digest(path: Path) -> str:
     if not file_stamp(path):
         return "absent"
     with path.open("rb") as file:

@@ -34,6 +34,8 @@ _BOOKKEEPING = {
 #: Functions that fetch code or data by a name that is only known as the model runs.
 _DYNAMIC_BUILTINS = {"eval", "exec", "globals", "__import__"}
 _DYNAMIC_IMPORTS = {"import_module", "exec_module", "run_module", "run_path"}
+#: Linux's PATH_MAX.
+_LONGEST_PATH = 4096
 _IMMUTABLE_TYPE, _HEAP_TYPE = 1 << 8, 1 << 9
 _DESCRIPTORS = (types.GetSetDescriptorType, types.MemberDescriptorType)
 
@@ -55,6 +57,8 @@ class Hasher:
         self._version = version
         #: The names of the attributes that the user's code loads from any object.
         self.attributes: set[str] = set()
+        #: The paths, and the lines of text, that have been met.
+        self.texts: set[str] = set()
         #: The digests so far, by id. Each object is held too, so that no other takes its id.
         self._seen: dict[int, tuple[object, bytes]] = {}
         self._depth = 0
@@ -67,6 +71,8 @@ class Hasher:
 
     def digest(self, thing: Any) -> bytes:
         kind = type(thing)
+        if (kind is str and len(thing) < _LONGEST_PATH and thing.isprintable()) or isinstance(thing, Path):
+            self.texts.add(str(thing))
         if kind in _ATOMS:
             return (hex(thing) if kind is int else ascii(thing)).encode()  # Python refuses very long decimals.
         if id(thing) not in self._seen:

@@ -42,6 +42,8 @@ class OutsideFiles:
         self.unchecked: list[Path] = []
         #: The files that are named by their paths, and not merely found on the PATH.
         self.named: set[Path] = set()
+        #: The files named so that end in .log, and are taken for outputs.
+        self.logs: set[Path] = set()
 
         command = [os.fsdecode(each.with_text(model.fixed)) for each in model.command]
         contents = model.copies | {name: deck.with_text(model.fixed) for name, deck in model.decks.items()}
@@ -85,6 +87,8 @@ class OutsideFiles:
             root = next(parent for parent in path.parents if "*" not in str(parent))
             pattern = "*".join(map(glob.escape, str(path).split("*")))
             self._add_group(key, root, lambda: _matches(pattern), by_user=by_user)
+        elif path.suffix == ".log":
+            self.logs.update([path] * by_user)
         elif not self._is_ignored(path):
             self._add_file(key, path)
             # Solvers add an extension to a job's name.

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from psam.response.external.model import ProgramModel
 from psam.response.external.results.readers import OutputReader
 from psam.response.model import BatchResult, Model
 from psam.response.store.cache import RunCache, by_run
+from psam.response.store.context import RunContext, variables_in
 from psam.response.store.database import Values
 from psam.response.store.file_watch import FileWatch, Manifest, Stamps, agrees
 from psam.response.store.fingerprint import fingerprint
@@ -122,6 +124,7 @@ class ProgramCache(RunCache):
             "will not be reused. If the runs only write to that file, end its name in .log."
             for path in list(self._watch.edited().values())[:1]
         ]
+        texts += super().warnings()
         return texts + [
             f"{name} names the folder {path}, which is too large for the store to check, so a change in it would go "
             'unnoticed. Name the files that matter, or give the response a version, such as version="1".'
@@ -136,7 +139,11 @@ class ProgramCache(RunCache):
             for number, parts in sorted(self._sources.items(), key=lambda item: item[0] == self._id)
         ]
         for runs in zip(*by_source, strict=True):
-            merged = {key: value for run in runs for key, value in run.items()}
+            merged: Values = {}
+            for run in runs:
+                # A run that supplies no output in the end has no bearing on the result, and nor have its notes.
+                if outputs := run.keys() - notes.NOTES:
+                    merged = dict(run) if outputs >= merged.keys() - notes.NOTES else merged | run
             yield merged, [run[notes.FOLDER] for run in runs if notes.FOLDER in run]
 
     def _from_kept_folder(self, point: Floats, folders: list[str], needed: Collection[str]) -> Values:
@@ -159,6 +166,12 @@ class ProgramCache(RunCache):
 
     def _fingerprint(self) -> str:
         return str(ProgramFingerprint(self._run, self._first_files, self._output_digests()))
+
+    def _find_context(self, store: Path) -> RunContext:
+        model = self._model
+        sources = (*(each.source for each in (*model.command, *model.decks.values())), *model.copies.values())
+        variables = {name for each in sources if b"\0" not in each for name in variables_in(os.fsdecode(each))}
+        return RunContext(self._outside.logs, variables - model.program.env.keys(), store)
 
     def _adopt_old_runs(self) -> None:
         """Copy the runs that psam 0.1.0 stored, except those with a misread field or an include edited since."""
