@@ -24,6 +24,9 @@ _COARSEST_CONSTANT = 1e-4
 #: CalculiX and Abaqus read this many characters of a number, and drop the rest.
 _KEYWORD_DECK_WIDTH = 20
 
+#: The columns of a cell in Nastran's bulk data. On a line that is marked with *, all but the first have twice as many.
+_NASTRAN_CELL = 8
+
 _KEYWORD_DECK = re.compile(rb"^\*(END ?STEP|STEP *(,|\r?$))", re.MULTILINE | re.IGNORECASE)
 _CALCULIX_COMMAND = re.compile(rb"(^|[\s/\\])ccx[\w.]*(\s|$)")
 _NASTRAN_BULK = re.compile(rb"^BEGIN +BULK", re.MULTILINE | re.IGNORECASE)
@@ -79,7 +82,24 @@ def check_fields(template: Template, inputs: Inputs) -> list[str]:
     for line, left, right in template.touching:
         if all(template.reads[each] and not isinstance(template.value(each, typical), str) for each in (left, right)):
             raise InputError(f"{template.at(line)}: nothing separates {left} from {right}. Give them widths.")
-    return [*warnings, *_check_columns(template, typical, inputs, bulk)]
+    return [*warnings, *_check_columns(template, typical, inputs, bulk), *_check_cells(template, typical, bulk)]
+
+
+def check_comments(templates: Iterable[Template]) -> Iterator[str]:
+    """Warn of an input whose fields all stand in the comments of decks."""
+    read, commented = set[str](), dict[str, str]()
+    for template in templates:
+        by_columns = _LS_DYNA.search(template.source) or _first_line_of_bulk_data(template) < math.inf
+        mark = (b"$",) if by_columns else (b"**",) if template.longest else ()
+        for line, text, fields in template.lines():
+            for name in (name for field in fields for name in template.reads[field]):
+                if text.startswith(mark):
+                    commented.setdefault(name, template.at(line))
+                else:
+                    read.add(name)
+    for name, place in commented.items():
+        if name not in read:
+            yield f'{place}: "{name}" stands only in a comment, so the solver does not read it.'
 
 
 def _is_continuous(template: Template, field: TemplateField, inputs: Inputs) -> bool:
@@ -148,3 +168,18 @@ def _check_columns(template: Template, typical: Arguments, inputs: Inputs, bulk:
             if _is_continuous(template, field, inputs) and not field.spec and not ls_dyna:
                 raise InputError(fault)
             yield fault
+
+
+def _check_cells(template: Template, typical: Arguments, bulk: float) -> Iterator[str]:
+    """Find numbers that lie across two cells of Nastran's bulk data, and so would be read as two."""
+    free = {line for line, text, _ in template.lines() if b"," in text}
+    for line, before, field in template.columns():
+        if line < bulk or line in free or re.search(rb"[$=\t]", before):
+            continue
+        cell = _NASTRAN_CELL * (2 if b"*" in before[:_NASTRAN_CELL] else 1)
+        first, last = len(before) - _NASTRAN_CELL, len(before) + field.width - 1 - _NASTRAN_CELL
+        if first // cell != last // cell and not isinstance(typical.get(field.expression), str):
+            yield (
+                f"{template.at(line)}: {field} takes columns {len(before) + 1} to {len(before) + field.width}, "
+                f"which lie across two of Nastran's cells of {cell}. Align it with one."
+            )

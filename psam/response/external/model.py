@@ -19,7 +19,7 @@ import numpy as np
 from psam.base.arrays import Floats
 from psam.errors import InputError, ModelError
 from psam.response.external import guard, notes, process
-from psam.response.external.field_checks import check_fields, longest_number, typical_values
+from psam.response.external.field_checks import check_comments, check_fields, longest_number, typical_values
 from psam.response.external.fields import TemplateField
 from psam.response.external.named_paths import split_paths
 from psam.response.external.program import Program
@@ -152,7 +152,8 @@ class ProgramModel(Model):
         return {}
 
     def _checked_fields(self, inputs: Inputs) -> list[str]:
-        return [text for template in self._templates() for text in check_fields(template, inputs)]
+        templates = self._templates()
+        return [*(text for each in templates for text in check_fields(each, inputs)), *check_comments(templates)]
 
     def _refuse_unfilled_templates(self) -> None:
         """A solver may read an unfilled field as zero, and give the same number at every point."""

@@ -29,6 +29,7 @@ _BROKEN_FIELD = re.compile(
     re.MULTILINE,
 )
 _EXPONENT = re.compile(rb"[eEdD][-+]?\d{1,3}\b")
+_POWER = re.compile(rb" *(\*\*|\^) *[-\d(.]")
 #: In a table, the name of the row's number, unless an input has that name.
 ROW = "row"
 
@@ -57,7 +58,7 @@ class Template:
     def __init__(self, source: bytes, place: str, names: Collection[str], *, longest: int = 0) -> None:
         if b"\0" in source:
             raise InputError(f"{place}: a template must be text in UTF-8 or a one-byte encoding. Save it as UTF-8.")
-        self.source, self.place, self._longest = source, place, longest
+        self.source, self.place, self.longest = source, place, longest
         #: Each field, and the number of the first line that has it.
         self.fields: dict[TemplateField, int] = {}
         #: The inputs that each field reads.
@@ -84,6 +85,14 @@ class Template:
         """Each line that has fields: its number, its text without them, and the fields."""
         for number, slots in self._lines():
             yield number, slots[0].before + b"".join(slot.after for slot in slots), [slot.field for slot in slots]
+
+    def columns(self) -> Iterator[tuple[int, bytes, TemplateField]]:
+        """Each field whose columns are fixed: its line's number, what is before it with other fields blank, and it."""
+        for number, slots in self._lines():
+            start = slots[0].before
+            for slot in itertools.takewhile(lambda each: each.field.width, slots):
+                yield number, start, slot.field
+                start += b" " * slot.field.width + slot.after
 
     def value(self, field: TemplateField, values: Arguments) -> Any:
         """What a field stands for: a number, text or an array."""
@@ -123,7 +132,7 @@ class Template:
             for slot in slots:
                 value = float(self.value(slot.field, values))
                 plain = slot.field.text(value).strip()
-                if slot.field in self.real and "." not in plain:
+                if (slot.field in self.real and "." not in plain) or self._needs_brackets(slot, value):
                     return True
                 if 0 < self._room(slot) < len(plain) and ("e" in plain.lower() or _EXPONENT.match(slot.after)):
                     return True
@@ -184,7 +193,7 @@ class Template:
         columns = [slot for slot, value in zip(slots, found, strict=True) if np.ndim(value) and slot in in_rows]
         if len(columns) == 1 and columns[0].before.rstrip().endswith((b"=", b":")):
             columns = []  # Repeating an assignment would leave only its last value.
-        commas = self._longest or any(b"," in slot.before + slot.after for slot in slots)
+        commas = self.longest or any(b"," in slot.before + slot.after for slot in slots)
         end = b"" if slots[-1].after.endswith(b"\n") else b"\n"
         rows = []
         for row in range(count if columns else 1):
@@ -214,13 +223,17 @@ class Template:
         text = slot.field.text(float(value), point=slot.field in self.real, most=self._room(slot))
         if "e" in text.lower() and _EXPONENT.match(slot.after):
             raise InputError(f'{slot.field} writes "{text}", and an exponent follows it. Scale it inside the field.')
-        return text
+        return f"({text.strip()})" if self._needs_brackets(slot, float(value)) else text
+
+    def _needs_brackets(self, slot: _Slot, value: float) -> bool:
+        """Whether a negative number is raised to a power: -2**2 is -4. In a keyword deck, ** starts a comment."""
+        return value < 0 and not self.longest and bool(_POWER.match(slot.after))
 
     def _room(self, slot: _Slot) -> int:
         """How many characters the solver reads of a field, allowing for a sign before it and an exponent after it."""
         exponent = _EXPONENT.match(slot.after)
         beside = slot.before.endswith((b"-", b"+")) + (len(exponent[0]) if exponent else 0)
-        return self._longest and self._longest - beside
+        return self.longest and self.longest - beside
 
 
 def _split_at_lines_with_braces(source: bytes) -> Iterator[bytes]:

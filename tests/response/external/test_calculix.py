@@ -60,7 +60,7 @@ def test_every_kind_of_table_agrees_with_a_bar_in_tension(cube):
         "first": TIP | {"time": 1},
         "reaction": {"table": "total force", "column": "fz"},
         "mises": stresses | {"column": "mises"},
-        "most": stresses | {"column": "max_principal"},
+        "most": stresses | {"column": "max_principal", "time": 2},
         "least": stresses | {"column": "min_principal"},
     }
     steps = PULL + PRINTS + PULL.replace("P / 4", "-P / 2") + "*END STEP\n"
@@ -111,3 +111,28 @@ def test_results_that_a_full_disk_cut_off_fail_the_run(cube, cut):
     script = f'ccx "$@"; {cut} the_cube.dat > cut; {pad} > the_cube.dat'
     with pytest.raises(ModelError, match="cut off"):
         cube(steps, executable=["sh", "-c", script, "sh"]).at()
+
+
+def test_the_reference_load_of_a_buckling_step_is_not_the_static_result(cube):
+    buckle = "*STEP\n*BUCKLE\n1\n*CLOAD\nTOP, 3, -1.\n" + PRINTS
+    assert cube(PULL + PRINTS + buckle).at() == pytest.approx(100 / 2e5, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("second", "read", "message"),
+    [
+        ("*END STEP\n", {"table": "stresses", "column": "mises", "pick": "max"}, "goes further at an earlier"),
+        ("*NODE PRINT, NSET=TOP\nRF\n*END STEP\n", TIP, "last printed at time 1, but the job ran to 2"),
+    ],
+)
+def test_a_table_at_a_doubtful_time_gives_a_warning_until_the_time_is_given(cube, second, read, message):
+    steps = PULL + PRINTS + PULL.replace("P / 4", "P / 40") + second
+    with pytest.warns(PsamWarning, match=message):
+        cube(steps, read, store="runs.sqlite").at()
+    assert cube(steps, read | {"time": 1}, store="runs.sqlite").at() == pytest.approx(5e-4 if read is TIP else 100)
+
+
+def test_an_input_that_is_only_in_a_comment_gives_a_warning(cube):
+    assert cube("** Load {{ P }}\n" + PULL + PRINTS).at() == pytest.approx(5e-4)
+    with pytest.warns(PsamWarning, match='line 2: "P" stands only in a comment'):
+        cube("** Load {{ P }}\n" + PULL.replace("{{ P / 4 }}", "25.") + PRINTS).at()

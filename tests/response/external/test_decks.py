@@ -174,3 +174,25 @@ def test_fields_in_columns_need_a_width_and_a_clear_type(tmp_path):
         written(tmp_path, "{{ x / 1000:.2f }}", Normal(100, 10))
     with pytest.raises(InputError, match="nothing separates"):
         written(tmp_path, "{{ x }}{{ 2 * x }}", Normal(100, 10))
+
+
+@pytest.mark.parametrize("line", ["{{ x }}**2", "{{ x:9.2f }} ** 2", "8 -{{ x }}**2"])
+@pytest.mark.parametrize("x", [-2.0, 2.0])
+def test_a_negative_field_is_raised_to_a_power_whole(line, x):
+    assert eval(Template(line.encode(), "job.py", ["x"]).filled({"x": x})) == 4
+
+
+@pytest.mark.parametrize(
+    ("card", "warnings"),
+    [
+        ("MAT1    1       {{ E:8 }}        {{ E:8 }}", 0),
+        ("MAT1*   1               {{ E:16 }}", 0),
+        ("MAT1,1,{{ E:8 }}", 0),
+        ("MAT1    1         {{ E:8 }}", 1),
+        ("MAT1    1       {{ E:16 }}", 1),
+    ],
+)
+def test_a_number_across_two_of_nastrans_cells_gives_a_warning(tmp_path, card, warnings):
+    (deck := tmp_path / "job.bdf").write_text(f"BEGIN BULK\n{card}\n")
+    model = ProgramModel(Program(["sh"], templates=[deck], read={"pattern": "(.+)"}), Inputs({"E": Normal(2e5, 1e4)}))
+    assert ["across two" in each for each in model.warnings] == [True] * warnings

@@ -163,3 +163,26 @@ def test_a_result_that_is_a_copy_of_an_input_file_gives_a_warning():
 def test_a_sign_of_failure_that_is_not_certain_gives_a_warning(ending):
     with pytest.warns(PsamWarning, match=r"results were used|left a process running"):
         assert response(printing(STEPS) + ending).at() == 50
+
+
+DIGITS = {"file": "job.out", "pattern": r"S = +([-+\d.E]+)$"}
+
+
+@pytest.mark.parametrize("pick", ["last", "max"])
+@pytest.mark.parametrize("gap", ["NaN", "-nan", "Infinity", "*********"])
+def test_a_pattern_that_passes_over_a_missing_number_gives_a_warning(gap, pick):
+    with pytest.warns(PsamWarning, match="passes over"):
+        response(printing(f"{STEPS}S = {gap}\n"), DIGITS | {"pick": pick}).at()
+
+
+def test_missing_numbers_that_do_not_bear_on_the_value_give_none():
+    text = f"*** INFO ***\n*********\nS = NaN\nS = NaN\n{STEPS}T = inf\n"
+    assert response(printing(text), DIGITS | {"pick": "last"}).at() == 50
+
+
+@pytest.mark.parametrize(
+    "line", ["Step 3 did not converge", '{"converged": false}', "License checkout failed", "DIAGNOSTIC JOB : <F>_ERROR"]
+)
+def test_a_report_of_an_unfinished_solution_gives_a_warning(line):
+    with pytest.warns(PsamWarning, match="its results were used"):
+        response(printing(STEPS) + printing(f"{line}\n", "job.log")).at()

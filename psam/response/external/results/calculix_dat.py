@@ -36,7 +36,7 @@ class DatTable:
     columns: tuple[str, ...]
     set: str = ""
     time: float = math.nan
-    #: Whether it describes a mode shape, whose scale is arbitrary.
+    #: Whether it describes a mode shape, or a buckling step's reference load. The scale of either is arbitrary.
     of_mode: bool = False
     lines: list[str] = field(default_factory=list)
 
@@ -51,10 +51,10 @@ class DatTable:
             yield int(labels[-1 if math.isnan(self.time) else 0]) if labels else None, values
 
 
-def table_values(
+def table_history(
     text: str, name: str, *, column: str | None, set_name: str | None, row: float | str | None, time: float | None
-) -> list[float]:
-    """A column of a table, at a total time or else as it was last printed."""
+) -> Iterator[tuple[float, list[float]]]:
+    """Each printing of a table's column with its total time, the latest first. With a `time`, only those at it."""
     tables = [each for each in dat_tables(text) if not each.of_mode]
     tables = _only(tables, lambda each: each.name, name.lower(), "table")
     if set_name is not None:
@@ -66,9 +66,15 @@ def table_values(
         if not (tables := [each for each in tables if math.isclose(each.time, time, rel_tol=_SAME_TIME)]):
             raise ModelError(f"{name} are not printed at time {time:g}. The last time is {last:g}")
     # A cyclically symmetric model has a table of frequencies for each nodal diameter, and a row for each mode in it.
-    chosen = [tables[-1]] if not math.isnan(tables[-1].time) else tables
-    rows = [values for each in chosen for label, values in each.rows() if row is None or str(label) == f"{row}"]
-    return _column(tables[-1], np.array(rows), column).tolist() if rows else []
+    for chosen in [tables] if math.isnan(tables[-1].time) else ([each] for each in reversed(tables)):
+        rows = [values for each in chosen for label, values in each.rows() if row is None or str(label) == f"{row}"]
+        yield chosen[-1].time, _column(chosen[-1], np.array(rows), column).tolist() if rows else []
+
+
+def final_time(text: str) -> float:
+    """The total time of the last table, or NaN if none has one."""
+    times = (each.time for each in reversed(dat_tables(text)) if not (each.of_mode or math.isnan(each.time)))
+    return next(times, math.nan)
 
 
 @functools.lru_cache(maxsize=1)
@@ -90,6 +96,8 @@ def dat_tables(text: str) -> list[DatTable]:
             if len(columns) < 2 or " " in "".join(columns):
                 current.columns = ("value",)
         elif (title := line.replace(" ", "")) in _MODAL:
+            if title.startswith("BUCKLING"):
+                _mark_reference_load(tables)
             tables.append(current := DatTable(*_MODAL[title]))
         elif current and current.name == "frequencies" and not current.lines and "MODENOFREQUENCY" in title:
             current.name, current.columns = "complex frequencies", current.columns[1:]
@@ -98,6 +106,15 @@ def dat_tables(text: str) -> list[DatTable]:
         elif current and current.lines:
             current = None
     return tables
+
+
+def _mark_reference_load(tables: list[DatTable]) -> None:
+    """A buckling step first prints its solution for the reference load, under the time of the step before it."""
+    seen = set()
+    for each in tables:
+        if each.time == tables[-1].time:
+            each.of_mode |= (each.name, each.set) in seen
+            seen.add((each.name, each.set))
 
 
 def _only(tables: list[DatTable], key: Callable[[DatTable], str], wanted: str, what: str) -> list[DatTable]:

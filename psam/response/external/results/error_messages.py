@@ -22,13 +22,16 @@ _FATAL = re.compile(
 _ERROR = re.compile(
     r"^[^\w\n]*(?:\d[\d:/.,T -]*[^\w\n]*)?(?:error *[:\]!>](?! *[-+.\deE]+ *%?$)|fatal\b)"
     r"|^Traceback \(most|^Terminated$|: (command )?not found$|abnormal(ly)? (end|exit|terminat)"
-    r"|\b(analysis|analyze|job|run|simulation|solver) (has )?(failed|aborted|not been completed)",
+    r"|\b(analysis|analyze|job|run|simulation|solver) (has )?(failed|aborted|not been completed)"
+    r"|\b(did not|does not|failed to|unable to) converge\b|\bconverged\W{1,4}(false|no)\b|<[EFS]>_[A-Z]"
+    r"|\blicen[cs]e (\w+ ){0,2}(failed|denied|expired|unavailable|not available)",
     re.MULTILINE | re.IGNORECASE,
 )
 #: Every match of those three holds one of these. Looking for them first is many times quicker.
 _WORDS: tuple[str, ...] = (
     "error", "fatal", "e r r o r", "space left", "exceeded", "segmentation", "dumped", "forrtl", "signal", "abort",
     "kill", "time limit", "exception", "traceback", "terminat", "not found", "abnormal", "failed", "not been",
+    "converge", ">_", "licen",
 )  # fmt: skip
 #: A count of no errors, as in "0 FATAL MESSAGES", "no errors" and "ERRORS ENCOUNTERED = 0".
 _NONE = re.compile(

@@ -24,6 +24,8 @@ _CONTINUATION = re.compile(
 )
 #: The usual surroundings of a whole number, which spare a long listing the full check.
 _STARTS_CLEARLY, _ENDS_CLEARLY = re.compile(r"(?<=[^eEdD][ \n])(?![eEdD])"), re.compile(r"(?<=\d)(\n|  | -?\d)")
+#: What a solver prints in place of a number that is undefined, or too wide for its columns.
+_NO_NUMBER = re.compile(r"[+-]?(?<!\w)(?:NaN|nan|NAN|Inf|inf|INF|Infinity|INFINITY)(?!\w)|\*{3,}(?![* ]*[A-Z]{3})")
 #: How far to look on each side of a match for the rest of a number: over twice the longest that a double needs.
 _REACH = 60
 
@@ -63,6 +65,31 @@ def matched_numbers(text: str, pattern: str) -> Iterator[str]:
             whole = re.split(r"[ \t=]", before)[-1] + taken + re.split(r"[ \t]", after)[0]
             raise ModelError(f'the pattern takes "{taken}" out of "{whole}", which is only part of a number')
         yield match[1]
+
+
+def skipped_lines(text: str, pattern: str) -> list[str]:
+    """The matches that a pattern would have with a number in place of each NaN, infinity or run of asterisks.
+
+    A match that it has anyway is given as "", and any other as its line. The list may be empty if there is no other.
+    """
+    if not any(word in text for word in ("***", "NaN", "nan", "NAN", "Inf", "inf", "INF")):
+        return []
+    number = next(matched_numbers(text, pattern)).strip()
+    lines, growth = {}, 0
+
+    def replaced(found: re.Match[str]) -> str:
+        nonlocal growth
+        line = text[text.rfind("\n", 0, found.start()) + 1 : found.end() + _REACH].partition("\n")[0].strip()
+        if not line.strip("* "):  # A rule.
+            return found[0]
+        # The number takes the same columns, since a pattern may count them.
+        padded = number.rjust(len(found[0]))
+        growth += len(padded) - len(found[0])
+        lines[found.end() + growth] = line
+        return padded
+
+    mended = _NO_NUMBER.sub(replaced, text)
+    return [lines.get(match.end(1), "") for match in re.finditer(pattern, mended, re.MULTILINE)] if lines else []
 
 
 def _is_whole(before: str, taken: str, after: str, pattern: str) -> bool:

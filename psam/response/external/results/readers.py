@@ -4,7 +4,7 @@ import json
 import math
 import re
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,8 @@ from typing import Any
 from psam.base import checks
 from psam.errors import InputError, ModelError
 from psam.response.external.process import STDOUT
-from psam.response.external.results.calculix_dat import table_values
-from psam.response.external.results.numbers import matched_numbers, parse_number
+from psam.response.external.results.calculix_dat import final_time, table_history
+from psam.response.external.results.numbers import matched_numbers, parse_number, skipped_lines
 from psam.response.external.results.run_folder import RunFolder, inside_run
 from psam.response.external.results.tables import column_cells
 from psam.response.outputs import gradient_key
@@ -25,6 +25,9 @@ _PICKS: dict[str, Callable[[list[float]], float]] = {
     "max": max,
     "max_abs": lambda values: max(map(abs, values)),
 }
+
+#: Values closer than this share are the same, since CalculiX prints seven digits and iterates to fewer.
+_SAME_VALUE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -78,9 +81,44 @@ class OutputSource:
             raise ModelError(f"there is nothing for {what}")
         if len(found) > 1 and self.pick is None:
             raise ModelError(f"there are {len(found)} values for {what}. Say which with pick: {', '.join(_PICKS)}")
-        chosen = {"first": found[:1], "last": found[-1:]}.get(self.pick or "first", found)
-        values = [each if isinstance(each, bool) else parse_number(each) for each in chosen]
+        values = [each if isinstance(each, bool) else parse_number(each) for each in self._chosen(found)]
         return math.nan if any(map(math.isnan, values)) else _PICKS[self.pick or "first"](values)
+
+    def doubts(self, text: str, value: float) -> Iterator[str]:
+        """Reasons why the value that was found in a text may not be the one that is meant."""
+        if self.table is not None:
+            yield from self._other_printings(text, value)
+        elif self.pattern is not None and math.isfinite(value):
+            for line in [*filter(None, self._chosen(skipped_lines(text, self.pattern)))][:1]:
+                yield rf'the pattern passes over "{line}", which has no number. To fail such runs, match (\S+).'
+
+    def _chosen(self, found: list[Any]) -> list[Any]:
+        """The matches that bear on the value."""
+        return {"first": found[:1], "last": found[-1:]}.get(self.pick or "", found)
+
+    def _other_printings(self, text: str, value: float) -> Iterator[str]:
+        history, table = self._history(text), f'the table "{self.table}"'
+        time, _ = next(history)
+        if self.time is None and time < (end := final_time(text)):
+            yield f"{table} was last printed at time {time:g}, but the job ran to {end:g}. If that is meant, give time."
+        pick = _PICKS[self.pick or "first"]
+        for earlier, values in history:
+            if earlier != time and self.pick not in ("min", "max", "max_abs"):
+                return
+            if not values or math.isclose(other := pick(values), value, rel_tol=_SAME_VALUE):
+                continue
+            if earlier == time:
+                yield f"{table} is printed twice at time {time:g}, as for a complex result. The second was taken."
+                return
+            if pick([value, other]) == other:
+                yield (
+                    f"{table} was read at the last time, {time:g}, but its {self.pick} goes further at an earlier one. "
+                    "Say which is meant with time."
+                )
+                return
+
+    def _history(self, text: str) -> Iterator[tuple[float, list[float]]]:
+        return table_history(text, str(self.table), column=self.column, set_name=self.set, row=self.row, time=self.time)
 
     def _found(self, text: str) -> tuple[str, list[Any]]:
         if self.pattern is not None:
@@ -89,8 +127,7 @@ class OutputSource:
             return f'the key "{self.key}"', _from_json(text, self.key)
         row = "" if self.row is None else f" in row {self.row}"
         if self.table is not None:
-            values = table_values(text, self.table, column=self.column, set_name=self.set, row=self.row, time=self.time)
-            return f'the table "{self.table}"{row}', values
+            return f'the table "{self.table}"{row}', next(self._history(text))[1]
         return f'the column "{self.column}"{row}', column_cells(text, str(self.column), self.row)
 
 
@@ -123,6 +160,8 @@ class OutputReader:
                 texts[source.file] = folder.result(inside_run("file", source.file))
             try:
                 outputs[name] = source.value(*texts[source.file])
+                doubts = source.doubts(texts[source.file][0], outputs[name])
+                folder.warnings += (f"In {source.file}, {doubt}" for doubt in doubts)
             except ModelError as error:
                 raise ModelError(f"gave no {name or 'result'}: in {source.file}, {error}") from None
         return outputs
