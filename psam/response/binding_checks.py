@@ -55,6 +55,16 @@ def binding_warnings(quantity: ModelExpression) -> Iterator[str]:
             )
         unread.difference_update(model.bound_instead)
         spare = [name for name in inputs if name not in model.uses and name not in model.bound_instead]
+        for name in (each for each in model.shadowed if each in unread and each in inputs.constants):
+            yield (
+                f'{model.name} has its own "{name}", as a global or an attribute, and does not read the input of that '
+                "name. To use the input, make it an argument."
+            )
+        kinds = (str, bool, np.bool_)
+        settings = [name for name in spare if name in unread and isinstance(inputs[name], kinds)]
+        for key in model.switches:
+            if suspects := [name for name in settings if _resembles(key, None, name, None) or _is_part(key, name)]:
+                yield f'{model.name} leaves "{key}" at its default, and does not read {_listed(suspects)}.'
         for key, default in model.defaults.items():
             suspects = [name for name in spare if _resembles(key, default, name, inputs[name])]
             if suspects := suspects or [name for name in spare if name in unread and name not in inputs.fixed]:
@@ -76,7 +86,7 @@ class MarginWatch:
 
     def __init__(self, quantity: ModelExpression) -> None:
         self._name, self._count, self._zeros, self._ones = quantity.name, 0, 0, 0
-        self._has_negative = False
+        self._has_negative, self._only_signs = False, True
         #: Whether the model returns booleans.
         self.boolean = False
         steps = quantity._formula.steps
@@ -85,6 +95,7 @@ class MarginWatch:
             self.add(np.array([steps[each][1] for each in operands[1:]]))  # A formula's samples may never come here.
 
     def add(self, values: Floats) -> None:
+        self._only_signs = self._only_signs and bool((np.abs(values) == 1).all())
         if not self._has_negative:
             self._has_negative = bool((values < 0).any())
             self._count += len(values) - int(np.isnan(values).sum())
@@ -92,12 +103,13 @@ class MarginWatch:
             self._ones += int((values == 1).sum())
 
     def warnings(self, result: object) -> Iterator[str]:
-        if self.boolean:
+        if self.boolean or (self._only_signs and self._has_negative):
             pf = getattr(result, "pf", None)
+            failed, safe = ("True", "False") if self.boolean else ("-1", "1")
             if isinstance(pf, float) and pf > 0.5:
                 yield (
-                    f'"{self._name}" returns True or False, and True counts as failure. If it returns True for a safe '
-                    "part, then pf is 1 minus what is given here."
+                    f'"{self._name}" returns {failed} or {safe}, and {failed} counts as failure. If it returns '
+                    f"{failed} for a safe part, then pf is 1 minus what is given here."
                 )
         elif not self._has_negative and self._count > 1 and self._zeros:
             binary = self._zeros + self._ones == self._count
@@ -133,6 +145,12 @@ def _resembles(key: str, default: float | None, name: str, value: object) -> boo
     if default in (None, 0, 1) or not isinstance(value, Distribution):
         return False
     return abs(default - value.mean) <= min(_NOMINAL_STDS * value.std, abs(value.mean) / 4)
+
+
+def _is_part(first: str, second: str) -> bool:
+    """Whether the words of one name are among those of the other, as with "hot" and "is_hot"."""
+    ours, theirs = (set(each.casefold().split("_")) for each in (first, second))
+    return ours <= theirs or theirs <= ours
 
 
 def _listed(names: Iterable[str]) -> str:

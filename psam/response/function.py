@@ -58,6 +58,10 @@ class FunctionModel(Model):
             raise InputError(f"{self.name} takes no input that is a number or a distribution.")
         #: The parameters that are left at a default, which is a number or None.
         self.defaults = {key: value for key, value in signature.defaults().items() if key not in taken}
+        #: Those left at a default that is text or a boolean.
+        self.switches = [key for key in signature.switches() if key not in taken]
+        #: The names for which the code has a value of its own, such as a global, though inputs have them too.
+        self.shadowed = sorted(signature.outside_names().intersection(inputs).difference(taken))
         #: The inputs for which `functools.partial` has a value too, with that value if the input replaces it.
         self.also_bound = {key: value for key, value in signature.bound_keywords.items() if key in taken}
         self.bound_instead = tuple(key for key in signature.bound_positions if key in inputs)

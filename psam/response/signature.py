@@ -1,8 +1,10 @@
 """How a Python function takes its inputs, read from its signature and its compiled code."""
 
+import builtins
 import dis
 import functools
 import inspect
+import itertools
 import numbers
 import types
 from collections.abc import Callable, Collection, Iterator
@@ -61,6 +63,22 @@ class Signature:
             name: None if value is None else float(value)
             for name, value in stated.items()
             if name not in self.bound_keywords and type(value) is not bool and isinstance(value, numbers.Real | None)
+        }
+
+    def switches(self) -> list[str]:
+        """The parameters that the code reads, and whose default is text or a boolean."""
+        defaulted = (name for name, each in self.named.items() if isinstance(each.default, str | bool))
+        return [name for name in defaulted if name not in self.bound_keywords and not self.ignores(name)]
+
+    def outside_names(self) -> set[str]:
+        """The globals, the variables of its closure and the attributes of `self` that the code loads."""
+        steps = self._instructions if self.code else []
+        return {
+            each.argval
+            for before, each in itertools.pairwise(steps)
+            if (each.opname == "LOAD_GLOBAL" and each.argval not in vars(builtins))
+            or (each.opname == "LOAD_DEREF" and self.code and each.argval in self.code.co_freevars)
+            or (each.opname == "LOAD_ATTR" and before.argval == "self")
         }
 
     def ignores(self, name: str) -> bool:

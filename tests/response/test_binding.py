@@ -210,3 +210,23 @@ def test_a_formula_takes_numpys_prefix_and_a_dotted_input():
 def test_a_common_slip_is_told_how_to_correct_it(attempt, message):
     with pytest.raises(psam.InputError, match=message):
         attempt()
+
+
+def test_a_constant_that_a_function_has_its_own_value_for_gives_a_warning():
+    k = 1.0
+    with pytest.warns(psam.PsamWarning, match='has its own "k"'):
+        psam.form(psam.LimitState(lambda R, S: R - k * S, inputs(k=1.3)))
+
+
+def test_a_switch_at_its_default_beside_an_unread_one_gives_a_warning():
+    def margin(R, S, hot=False):
+        return R - S - hot
+
+    assert psam.form(psam.LimitState(margin, inputs(coated=True))).beta == pytest.approx(BETA)
+    with pytest.warns(psam.PsamWarning, match='leaves "hot" at its default'):
+        psam.form(psam.LimitState(margin, inputs(is_hot=True)))
+
+
+def test_an_indicator_of_signs_that_mostly_fails_gives_a_warning():
+    with pytest.warns(psam.PsamWarning, match="-1 counts as failure"):
+        psam.monte_carlo(psam.LimitState(lambda R, S: 1 if S + 4 > R else -1, inputs()), samples=500, seed=1)

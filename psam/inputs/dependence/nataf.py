@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from psam.base.arrays import Floats, floats
+from psam.base.threads import one_blas_thread
 from psam.errors import InputError
 from psam.inputs.dependence.coefficients import Coefficient
 from psam.inputs.distribution import QUADRATURE_POINTS, QUADRATURE_WEIGHTS, Distribution
@@ -22,6 +23,7 @@ _TERMS = 40
 _LEAST_EIGENVALUE = 1e-10
 
 
+@one_blas_thread
 def cholesky_factor(distributions: Mapping[str, Distribution], correlation: Mapping[tuple[str, str], float]) -> Floats:
     """The lower triangular L for which L u has the normal correlations that give these Pearson ones."""
     index = {name: i for i, name in enumerate(distributions)}
