@@ -61,7 +61,7 @@ class Expansion:
         most = terms or min(_USUAL_TERMS, _USUAL_ENTRIES // len(points))
         modes = _modes(distinct, kernel, most)
         #: How many of the terms are eigenvectors. Any others carry the remainder.
-        self.kept = modes.shape[1] - REMAINDER_TERMS
+        self.kept: int = modes.shape[1] - REMAINDER_TERMS
         variances = np.einsum("ij,ij->i", modes[:, : self.kept], modes[:, : self.kept])
         #: The share of the variance that the eigenvectors hold, over all the points.
         self.variance_kept = min(float(variances[places].mean()), 1.0)
@@ -75,7 +75,7 @@ class Expansion:
         np.rint(modes, out=modes)
         modes *= _MODE_STEP
         self._modes, self._places = np.ascontiguousarray(modes), places.ravel()
-        self.size = modes.shape[1]
+        self.size: int = modes.shape[1]
 
     def values(self, coefficients: Floats) -> Floats:
         """The field at its points, for coefficients along the last axis."""
