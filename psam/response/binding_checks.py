@@ -9,9 +9,11 @@ import numpy as np
 
 from psam.base.arrays import Floats
 from psam.base.tables import cell_text
+from psam.errors import ModelError
 from psam.inputs import Distribution, Inputs
 from psam.response.expression import ModelExpression
 from psam.response.function import MISSPELLING, FunctionModel
+from psam.response.outputs import Outputs
 
 #: By the id of each distribution, the names that any response reads among the inputs that it belongs to. Several
 #: models often share one set of inputs, so only an input that none of them reads is suspect.
@@ -20,6 +22,10 @@ _names_read: dict[int, set[str]] = {}
 #: A default within this many standard deviations of an input's mean looks like that input's nominal value.
 _NOMINAL_STDS = 3
 _MOST_NAMED = 8
+#: A batch of this many points is one of samples, and not of differences, so that its values are well spread.
+SAMPLE_BATCH = 50
+#: A point's value may depend on its batch by this share of their range, as when all iterate until the worst converges.
+_BATCH_EFFECT = 1e-3
 
 
 def names_read(inputs: Inputs) -> set[str]:
@@ -53,6 +59,7 @@ def binding_warnings(quantity: ModelExpression) -> Iterator[str]:
                 f"{model.name} takes one array, which holds the constants as well as the random inputs, in the order "
                 f"in which they were stated. To keep {_listed(constants)} out of it, name each as a further argument."
             )
+        yield from _order_warnings(model, inputs)
         unread.difference_update(model.bound_instead)
         spare = [name for name in inputs if name not in model.uses and name not in model.bound_instead]
         for name in (each for each in model.shadowed if each in unread and each in inputs.constants):
@@ -79,6 +86,24 @@ def binding_warnings(quantity: ModelExpression) -> Iterator[str]:
             f"No response or limit state reads {_listed(random)}, so that scatter is not in the answer for "
             f'"{quantity.name}". Pass it to the model, or remove it from the inputs.'
         )
+
+
+def mixing_warnings(model: FunctionModel, points: Floats, outputs: Outputs) -> Iterator[str]:
+    """Call a vectorized function again on the first point of a batch, to see whether the others bore on its value."""
+    try:
+        alone = model.call(points[:1])
+    except ModelError:
+        return
+    for key in sorted(alone.keys() & outputs.keys()):
+        values = outputs[key].astype(float)
+        finite, single = values[np.isfinite(values)], float(alone[key][0])
+        if np.isfinite(values[0]) and abs(single - values[0]) > _BATCH_EFFECT * (np.ptp(finite) or abs(single)):
+            yield (
+                f"{model.name} gives {values[0]:.6g} for a point among others, and {single:.6g} for that point alone. "
+                "With vectorized=True it must treat each point alone: use np.maximum(a, b) or an axis, never np.max "
+                "across the points."
+            )
+            return
 
 
 class MarginWatch:
@@ -119,6 +144,17 @@ class MarginWatch:
                     "A margin fails where it is <= 0, so every 0 counts as a failure. If 0 means safe, the answer is "
                     "reversed. Return True for failure, or better, a margin such as strength - stress."
                 )
+
+
+def _order_warnings(model: FunctionModel, inputs: Inputs) -> Iterator[str]:
+    held = model.array_of
+    for place, name in model.entry_names.items() if inputs.fields.keys().isdisjoint(held) else ():
+        if name in held and 0 <= place < len(held) and held[place] != name:
+            yield (
+                f'{model.name} takes "{name}" from place {place} of its array, but that place holds "{held[place]}". '
+                "The array is in the order in which the inputs were stated. Name the arguments after the inputs."
+            )
+            return
 
 
 def _partial_warnings(model: FunctionModel, inputs: Inputs) -> Iterator[str]:

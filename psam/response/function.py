@@ -62,6 +62,10 @@ class FunctionModel(Model):
         self.switches = [key for key in signature.switches() if key not in taken]
         #: The names for which the code has a value of its own, such as a global, though inputs have them too.
         self.shadowed = sorted(signature.outside_names().intersection(inputs).difference(taken))
+        #: For a function of one array, the names that it gives to the entries, by position.
+        self.entry_names = signature.entry_names(self._collector) if self._collector and not self._as_dict else {}
+        #: Whether it is vectorized, and has a call that could combine the points.
+        self.may_mix_points = vectorized and signature.reduces()
         #: The inputs for which `functools.partial` has a value too, with that value if the input replaces it.
         self.also_bound = {key: value for key, value in signature.bound_keywords.items() if key in taken}
         self.bound_instead = tuple(key for key in signature.bound_positions if key in inputs)

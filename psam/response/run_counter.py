@@ -15,7 +15,7 @@ from psam.base.arrays import Bools, Floats, floats
 from psam.errors import ConvergenceError, InputError, ModelError
 from psam.inputs import Inputs
 from psam.response import field_cut
-from psam.response.binding_checks import MarginWatch, binding_warnings
+from psam.response.binding_checks import SAMPLE_BATCH, MarginWatch, binding_warnings, mixing_warnings
 from psam.response.duration import DurationEstimate
 from psam.response.execution.scheduler import RunRequest
 from psam.response.expression import ModelExpression
@@ -55,6 +55,7 @@ class RunCounter:
         self._memory: dict[Model, dict[bytes, BatchResult]] = {}
         self._kinds: dict[tuple[Model, str], np.dtype[Any]] = {}
         self._runners: dict[Model, Runner] = {}
+        self._unmixed: set[Model] = set()
         self._tolerant = False
         self._watches: dict[ModelExpression, MarginWatch | None] = {}
 
@@ -216,6 +217,8 @@ class RunCounter:
                     if part.error and stops:
                         raise part.error
                     take(part._replace(error=detached(part.error)) if part.error else part)
+            if model.may_mix_points and not slow:
+                self._check_mixing(model, points, parts[0])
         elif len(points):
             fatal_keys, runner = {output.key for output in fatal if output.model is model}, self._runner(model)
             with user_code():
@@ -223,6 +226,15 @@ class RunCounter:
             for text in getattr(runner, "warnings", ()):
                 warn(text)
         return parts
+
+    def _check_mixing(self, model: FunctionModel, points: Floats, part: BatchResult) -> None:
+        """Once in an analysis, check that a vectorized function treats each point alone. This repeats one point."""
+        if model not in self._unmixed and len(batch := points[part.rows]) >= SAMPLE_BATCH:
+            self._unmixed.add(model)
+            with user_code():
+                texts = list(mixing_warnings(model, batch, part.outputs))
+            for text in texts:
+                warn(text)
 
     def _runner(self, model: Model) -> Runner:
         from psam.response.execution.scheduler import Runner

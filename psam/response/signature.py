@@ -15,6 +15,10 @@ from typing import Any
 _VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 #: Through these a function can reach its arguments without naming them.
 _INTROSPECTION = frozenset({"locals", "vars", "eval", "exec", "evaluate", "query", "currentframe", "_getframe"})
+#: numpy's functions and methods that combine the entries of an array.
+_REDUCTIONS = frozenset(
+    ["max", "min", "amax", "amin", "nanmax", "nanmin", "sum", "prod", "mean", "median", "std", "norm", "any", "all"]
+)
 
 
 @dataclass
@@ -81,6 +85,27 @@ class Signature:
             or (each.opname == "LOAD_ATTR" and before.argval == "self")
         }
 
+    def entry_names(self, parameter: str) -> dict[int, str]:
+        """The names that the code gives to an array's entries, as in `a, b = x` and `a = x[0]`, by position."""
+        names: dict[int, str] = {}
+        for i in self._places.get(parameter, ()) if self.code else ():
+            first, *rest = self._instructions[i + 1 :]
+            if first.opname == "LOAD_ATTR" and first.argval == "T":
+                first, *rest = rest
+            if first.opname == "UNPACK_SEQUENCE":
+                names |= enumerate(itertools.islice(_stored(rest), first.argval))
+            elif type(first.argval) is int and rest and (rest[0].opname == "BINARY_SUBSCR" or rest[0].argrepr == "[]"):
+                # A run of stores would be those of `a, b = x[0], x[1]`, whose order depends on the compiler.
+                stored = list(_stored(rest[1:]))
+                names |= {first.argval: stored[0]} if len(stored) == 1 else {}
+        return names
+
+    def reduces(self) -> bool:
+        """Whether the code calls something such as `np.max`, and names no axis."""
+        if self.code is None or _REDUCTIONS.isdisjoint(self.code.co_names):
+            return False
+        return not any(isinstance(each, tuple) and "axis" in each for each in self.code.co_consts)
+
     def ignores(self, name: str) -> bool:
         """Whether the code certainly never reads the argument of this name."""
         if name in self.named:
@@ -129,6 +154,12 @@ class Signature:
                 for name in each.argval if isinstance(each.argval, tuple) else [each.argval]:
                     places.setdefault(name, []).append(i)
         return places
+
+
+def _stored(steps: list[dis.Instruction]) -> Iterator[str]:
+    """The local variables that the first instructions assign to. Newer Pythons store two in one instruction."""
+    for each in itertools.takewhile(lambda step: step.opname.startswith(("STORE_FAST", "STORE_DEREF")), steps):
+        yield from each.argval[: each.opname.count("STORE")] if isinstance(each.argval, tuple) else [each.argval]
 
 
 def _is_text(instruction: dis.Instruction) -> bool:

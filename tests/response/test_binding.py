@@ -230,3 +230,36 @@ def test_a_switch_at_its_default_beside_an_unread_one_gives_a_warning():
 def test_an_indicator_of_signs_that_mostly_fails_gives_a_warning():
     with pytest.warns(psam.PsamWarning, match="-1 counts as failure"):
         psam.monte_carlo(psam.LimitState(lambda R, S: 1 if S + 4 > R else -1, inputs()), samples=500, seed=1)
+
+
+def unpacked(x):
+    S, R = x
+    return R - S
+
+
+def indexed(x):
+    S = x[0]
+    R = x[1]
+    return R - S
+
+
+def in_pairs(x):
+    S, R = x[0], x[1]
+    return R - S
+
+
+@pytest.mark.parametrize("function", [unpacked, indexed, in_pairs])
+def test_an_array_that_is_unpacked_in_another_order_gives_a_warning(function):
+    assert psam.form(psam.LimitState(function, dict(reversed(inputs().items())))).beta == pytest.approx(BETA)
+    if function is not in_pairs:
+        with pytest.warns(psam.PsamWarning, match='takes "S" from place 0 of its array, but that place holds "R"'):
+            psam.form(psam.LimitState(function, inputs()))
+
+
+def test_a_vectorized_function_that_combines_the_points_gives_a_warning():
+    def pf(function):
+        return psam.monte_carlo(psam.LimitState(function, inputs(), vectorized=True), samples=2000, seed=1).pf
+
+    assert pf(lambda R, S: R - 5 - np.max([S, S / 2], 0)) == pytest.approx(0.5, abs=0.05)
+    with pytest.warns(psam.PsamWarning, match="for that point alone"):
+        pf(lambda R, S: R - 3 - np.max([S, S / 2]))

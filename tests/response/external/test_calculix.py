@@ -61,7 +61,7 @@ def test_every_kind_of_table_agrees_with_a_bar_in_tension(cube):
         "reaction": {"table": "total force", "column": "fz"},
         "mises": stresses | {"column": "mises"},
         "most": stresses | {"column": "max_principal", "time": 2},
-        "least": stresses | {"column": "min_principal"},
+        "least": stresses | {"column": "min_principal", "time": 2},
     }
     steps = PULL + PRINTS + PULL.replace("P / 4", "-P / 2") + "*END STEP\n"
     expected = {"tip": -1e-3, "moved": 1e-3 * 1.125**0.5, "first": 5e-4, "reaction": 200, "mises": 200, "least": -200}
