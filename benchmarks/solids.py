@@ -78,14 +78,17 @@ def speed(name: str, scratch: Path) -> Iterator[Measure]:
 
 
 def form_study(scratch: Path) -> Iterator[Measure]:
-    """The compressor's blade tip rubs if it moves too far. Both studies are the same but for the solver."""
+    """The compressor's blade tip rubs if it moves too far. Both studies are the same but for the solver.
+
+    The clamped deck and FORM without its check are CalculiX's quickest case, and so the least favourable to psam.
+    """
     folder, (material, rpm) = scratch / "form", PARTS["compressor"]
     shutil.copytree(reference("solids/compressor"), folder)
     means = {**dataclasses.asdict(material), "speed_squared": (rpm * math.pi / 30) ** 2, "heating": 1.0}
     inputs = psam.Inputs({name: psam.Lognormal(mean=mean, cov=0.03) for name, mean in means.items()})
 
     start = cpu_clock()
-    solid = Solid.read(folder / "cyclic.inp")
+    solid = Solid.read(folder / "clamped.inp", step=1)
     rise, tip = heat(solid), solid.nodes_in([22])[0]
 
     def travel(E, nu, density, expansion, speed_squared, heating):
@@ -94,10 +97,10 @@ def form_study(scratch: Path) -> Iterator[Measure]:
         return np.linalg.norm(solved.displacement[tip])
 
     limit = 1.15 * travel(**means)
-    ours = psam.form(psam.Response(travel, inputs).above(limit))
+    ours = psam.form(psam.Response(travel, inputs).above(limit), check=False)
     our_time = cpu_clock() - start
 
-    deck = (folder / "cyclic.inp").read_text(encoding="utf-8")
+    deck = "".join((folder / "clamped.inp").read_text(encoding="utf-8").partition("*END STEP\n")[:2])
     for old, new in {
         "75000.,0.3": "{{ E }},{{ nu }}",
         "2.65E-9": "{{ density }}\n*EXPANSION\n{{ expansion }}",
@@ -111,7 +114,7 @@ def form_study(scratch: Path) -> Iterator[Measure]:
     np.savetxt(folder / "heat.inp", np.column_stack([solid.node_numbers, rise]), fmt="%d,%.9g")
     start, read = cpu_clock(), {"travel": {"table": "displacements", "column": "magnitude"}}
     program = psam.CalculiX(folder / "template.inp", files=[folder / "mesh.inp", folder / "heat.inp"], read=read)
-    theirs = psam.form(psam.Response(program, inputs)["travel"].above(limit))
+    theirs = psam.form(psam.Response(program, inputs)["travel"].above(limit), check=False)
     their_time = cpu_clock() - start
     yield Measure(
         "FORM: beta", round(ours.beta, 3), "within 0.01", abs(ours.beta - theirs.beta) < 0.01, round(theirs.beta, 3)

@@ -83,7 +83,7 @@ def beside_the_paper(system):
         [
             "stress with frequency",
             "significant",
-            f"correlation {system.correlation['overstress']['above_band_low']:.2f}",
+            f"correlation {-system.correlation['overstress']['below_band_high']:.2f}",
         ],
         ["stress with creep", "significant", f"correlation {system.correlation['overstress']['creep']:.2f}"],
         ["leading input", "theta_y", ranked[0]],
