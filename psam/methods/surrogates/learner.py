@@ -25,6 +25,8 @@ MOST_FITTED = 400
 _SCALES, _ENOUGH_FAILING = (1.8, 2.8, 4.2, 6.0), 0.15
 #: The most surprises of a last survey that are fitted.
 _MOST_SURPRISES = 16
+#: A run belongs to a region if it lies this far toward it. Two lie in like directions above this cosine.
+_BEHIND, _ALIKE = 0.6, 0.1
 #: No run is made further out than this, beyond the usual radius of a sample.
 _FARTHEST_RUN = 12.0
 
@@ -128,6 +130,7 @@ class Learner:
         """
         first, scale = len(self.u), survey_scale(self.beta)
         self.run(shell(self.generator, self.dimension, scale, count, inner=0.65 if fit else 0.3), fit=fit)
+        self.run(self._between_strays()[: max(count // 8, 1)], fit=fit)
         u, g = self.u[first:], self.g[:, first:]
         surprising = self._surprising(u, g, *predictions(self.surrogates, self.inputs.from_standard(u)))
         nearest = np.argsort(squared_norms(u))
@@ -164,8 +167,7 @@ class Learner:
 
     def update_candidates(self, *, fully: bool = False) -> None:
         """Search the surrogates for failure regions, `fully` by every route, and draw candidates from them."""
-        failed = self.u[self.scores(self.g) > self.sought(np.zeros((self.modes, 1), bool)) * (not self.flipped)]
-        self.candidates = self.proposal.update(self.surrogates, self.sought, failed, self.beta, fully=fully)
+        self.candidates = self.proposal.update(self.surrogates, self.sought, self._failures(), self.beta, fully=fully)
         self.beta = -float(ndtri(np.clip(self.candidates.probability, 1e-15, 0.1)))
 
     def likeliest(self) -> Floats:
@@ -185,10 +187,32 @@ class Learner:
         mean[:, self._fitted], std[:, self._fitted] = np.stack([each.left_out() for each in self.surrogates], axis=1)
         return mean, std
 
+    def _failures(self) -> Floats:
+        return floats(self.u[self.scores(self.g) > self.sought(np.zeros((self.modes, 1), bool)) * (not self.flipped)])
+
+    def _between_strays(self) -> Floats:
+        """The means of failed runs that lie in like directions and behind no known region, if predicted to be safe.
+
+        Kriging can fit far failures as separate pockets. If they are one broad region, their mean fails too, and it
+        lies much nearer, since their scatter in the other directions cancels.
+        """
+        strays, means = self._failures(), []
+        strays = strays[~behind(strays, self._centers(), depth=_BEHIND)]
+        directions = strays / np.sqrt(squared_norms(strays) + 1e-24)[:, None]
+        alike = directions @ directions.T > _ALIKE
+        while len(strays) and (group := alike[alike.sum(axis=1).argmax()].copy()).sum() > 1:
+            means.append(strays[group].mean(axis=0))
+            alike[:, group] = False
+        u = floats(means).reshape(-1, self.dimension)
+        if not len(u):
+            return u
+        failed = predictions(self.surrogates, self.inputs.from_standard(u))[0] <= 0
+        return floats(u[self.sought(failed) <= self.sought(np.full((len(failed), 1), self.flipped))])
+
     def _surprising(self, u: Floats, g: Floats, mean: Floats, std: Floats) -> Bools:
         lenient = mean <= (-0.1 if self.flipped else 0.1) * std
         unforeseen = (self.scores(g) > self.sought(lenient)) & ~np.isnan(g).any(axis=0)
-        return np.asarray(unforeseen & ~behind(u, self._centers(), depth=0.6) if unforeseen.any() else unforeseen)
+        return np.asarray(unforeseen & ~behind(u, self._centers(), depth=_BEHIND) if unforeseen.any() else unforeseen)
 
     def _centers(self) -> Floats:
         none = np.empty((0, self.dimension))

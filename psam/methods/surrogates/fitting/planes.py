@@ -5,6 +5,7 @@ time, for as long as the fit gains more than they cost.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ def best_partition(points: Floats, values: Floats, start: tuple[int, Ints] | Non
         if start and start[0] == sign:
             best = min(best, _settled(terms, values, sign, start[1]), key=_misfit)
         while (count := best.branches.max() + 1) < min(MOST_BRANCHES, len(values) // (terms.shape[1] + SPARE_RUNS)):
-            splits = (np.where(_new_branch(points, best, generator), count, best.branches) for _ in range(_STARTS))
+            splits = (np.where(new, count, best.branches) for new in _new_branches(points, best, generator))
             grown = min((_settled(terms, values, sign, each) for each in splits), key=_misfit)
             if grown.misfit > best.misfit - 1:
                 break
@@ -54,13 +55,14 @@ def _misfit(partition: Partition) -> float:
     return partition.misfit
 
 
-def _new_branch(points: Floats, partition: Partition, generator: np.random.Generator) -> Bools:
-    """Marks some runs on the side of one that lies far beyond the present planes."""
-    beyond = np.maximum(-partition.sign * partition.errors, 0) + _EXACT
-    offsets = points - points.mean(axis=0)
-    along = offsets @ offsets[generator.choice(len(points), p=beyond / beyond.sum())]
-    least = (points.shape[1] + 1 + SPARE_RUNS) / len(points)
-    return np.asarray(along >= np.quantile(along, 1 - generator.uniform(min(least, 0.5), 0.5)))
+def _new_branches(points: Floats, partition: Partition, generator: np.random.Generator) -> Iterator[Bools]:
+    """Marks the runs that lie furthest beyond the present planes, and then those on the side of one such run."""
+    beyond, least = -partition.sign * partition.errors, min((points.shape[1] + 1 + SPARE_RUNS) / len(points), 0.5)
+    yield np.asarray(beyond >= np.quantile(beyond, 1 - least))
+    offsets, chances = points - points.mean(axis=0), np.maximum(beyond, 0) + _EXACT
+    for run in generator.choice(len(points), _STARTS - 1, p=chances / chances.sum()):
+        along = offsets @ offsets[run]
+        yield np.asarray(along >= np.quantile(along, 1 - generator.uniform(least, 0.5)))
 
 
 def _settled(terms: Floats, values: Floats, sign: int, branches: Ints) -> Partition:
