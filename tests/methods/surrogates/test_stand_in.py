@@ -28,7 +28,7 @@ def table(path, rows=30, *, noise=0.0, edit=str):
 
 @pytest.fixture(scope="module")
 def quick():
-    return psam.surrogate(psam.Response(stress, INPUTS, unit="MPa"), budget=24, seed=1)
+    return psam.surrogate(psam.Response(stress, INPUTS, unit="MPa"), budget=36, seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,7 @@ def from_table(tmp_path_factory):
 def test_fresh_runs_reach_far_enough_for_a_tail_probability(quick):
     result = psam.form(quick.above(np.exp(MU + 4 * SIGMA)))
     assert (result.beta, result.warnings) == (pytest.approx(4, abs=0.01), ())
-    assert (quick.fit.runs, quick.unit, quick.slow) == (24, "MPa", False)
+    assert (quick.fit.runs, quick.unit, quick.slow) == (36, "MPa", False)
 
 
 def test_it_prints_and_plots_its_error(quick):
