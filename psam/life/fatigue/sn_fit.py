@@ -28,8 +28,8 @@ _LIMITS = {"random": 5, "fixed": 4, "none": 3}
 _NO_LIMIT, _NO_SPREAD = 1e-9, 1e-4
 # The search starts with limits of these fractions of the least stress that broke a specimen, and with this spread.
 _START_LIMITS, _START_SPREAD = (0.4, 0.75, 0.92, 1.03), 0.05
-# Twice the gain in log-likelihood that establishes a fatigue limit at the 5% level, on a boundary.
-_ESTABLISHED = 2.71
+# Twice the gain in log-likelihood that establishes a fatigue limit at the 5% level: chi-square on a boundary.
+_ESTABLISHED = {"random": 5.14, "fixed": 2.71}
 # With fewer failures than this for each parameter, the bounds of simulated tests fell short of their confidence.
 _FAILURES_PER_PARAMETER = 3
 # The most stresses in a table, and the most groups of them in the test of the fit.
@@ -175,7 +175,7 @@ class CurveSearch:
 
 def _cautions(fit: SNFit, search: CurveSearch) -> Iterator[str]:
     region, edges = fit._region, fit._region.at_limit(fit._region.theta)
-    if fit.limit != "none" and 2 * (region.log_likelihood - search.line.log_likelihood) < _ESTABLISHED:
+    if fit.limit != "none" and 2 * (region.log_likelihood - search.line.log_likelihood) < _ESTABLISHED[fit.limit]:
         yield (
             'A straight line fits about as well, so the data do not establish a fatigue limit. limit="none" is the '
             "safer model at low stresses."
@@ -184,6 +184,11 @@ def _cautions(fit: SNFit, search: CurveSearch) -> Iterator[str]:
         yield (
             "The data show no scatter in the fatigue limit, so its estimate is zero and lives near the limit may be "
             "far too long. Use the lower bounds, or test more specimens near the limit."
+        )
+    elif fit.limit == "random" and edges[2] < 0:
+        yield (
+            "The fit puts all of the scatter in the fatigue limit, as few specimens often make it do. Short lives at high "
+            'stress may then be too long. Use the lower bounds, and compare with limit="fixed".'
         )
     elif edges[:3].any() or (edges > 0).any():
         yield "The likelihood still rises at the edge of the search, so the data do not fix every parameter."

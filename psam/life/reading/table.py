@@ -240,10 +240,12 @@ def _take_units(sheet: Sheet) -> None:
     if len(sheet.rows) < 2 or any(re.match(r"[-+.,]?\d", cell) for cell in first.values()):
         return
     numeric = [cell for name, cell in first.items() if is_numeric(sheet.columns[name][1:100])]
-    if not any(cell[0] + cell[-1] in ("[]", "()") or cell.casefold() in {*UNITS, *PHYSICAL_UNITS} for cell in numeric):
+    named = any(cell[0] + cell[-1] in ("[]", "()") or cell.casefold() in {*UNITS, *PHYSICAL_UNITS} for cell in numeric)
+    only_dashes = len(sheet.columns) > 1 and not any(cells[0].strip("-:= ") for cells in sheet.columns.values())
+    if not (named or only_dashes):
         return
     sheet.notes.append(f"Row {sheet.rows[0]} was read as the columns' units.")
-    sheet.units = {name: cell.strip("[]() -") for name, cell in first.items()}
+    sheet.units = {name: cell.strip("[]() -:=") for name, cell in first.items()}
     sheet.rows, sheet.columns = sheet.rows[1:], {name: cells[1:] for name, cells in sheet.columns.items()}
     for name, cell in first.items():
         sheet.marks[name] -= {mark for mark in MARKS if mark in cell and not sheet.holding(name, mark).any()}

@@ -27,6 +27,7 @@ def rows_of(data):
         ('Miles Event Count Site\n450 F 1 "Los Angeles"\n3000 S 25 Reno\n', {}, PLAIN, "miles"),
         ("\tMiles\tEvent\t\tCount\n\t450\tFail\t\t1\n\t3000\tCensored\t25\n", {}, PLAIN, "miles"),
         ("Life hours\n1 340\n950\n", {}, [(1340, 1340, 1), (950, 950, 1)], "hours"),
+        ("Time,Status,Count\n-,-,-\n450,F,1\n3000,S,25\n", {}, PLAIN, ""),
         ("Time,Status,Count\n[h],[-],[-]\n450,F,1\n3000,S,25\n", {}, PLAIN, "h"),
         ("Life;Status;Count;Load\ncycles;;;kN\n450;F;1;2,5\n3000;S;25;3\n", {}, PLAIN, "cycles"),
         (
