@@ -95,7 +95,7 @@ def fleets() -> Iterator[Measure]:
         )
         return bool(np.count_nonzero((lives >= ages) & (lives < ages + 300)) <= result.bounds[1])
 
-    yield coverage("future failures, from about 9 of 1,000 failed", trial, 200)
+    yield coverage("future failures, from about 9 of 1,000 failed", trial, 600)
 
 
 def populations() -> Iterator[Measure]:

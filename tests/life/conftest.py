@@ -20,12 +20,11 @@ def expected(reference):
 @pytest.fixture(scope="session")
 def mixed_data():
     """Sixty rows of every kind, with counts and late entry."""
-    generator = np.random.default_rng(7)
-    lives, kind = 100 * generator.weibull(2.2, 60) + 20, np.arange(60) % 4
+    lives, kind = 100 * (-np.log((np.arange(60) + 0.5) / 60)) ** (1 / 2.2) + 20, np.arange(60) % 4
     lower = np.choose(kind, [lives, 0.8 * lives, 0 * lives, 0.9 * lives])
     upper = np.choose(kind, [lives, np.inf * lives, 1.3 * lives, 1.2 * lives])
     entry = np.where(np.arange(60) % 5 == 0, 0.4 * lives, 0)
-    return life.LifeData(lower=lower, upper=upper, count=generator.integers(1, 4, 60), entry=entry)
+    return life.LifeData(lower=lower, upper=upper, count=1 + np.arange(60) % 3, entry=entry)
 
 
 @pytest.fixture(scope="session")

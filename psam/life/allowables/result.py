@@ -14,6 +14,8 @@ from psam.life.allowables.diagnostics import Diagnostic
 BASES = {"A": 0.01, "B": 0.1}
 # The specimens and batches that CMH-17-1G asks for before it publishes a basis value.
 _HANDBOOK_SAMPLES = {"A": (55, 5), "B": (18, 3)}
+# With fewer batches than this, the handbook calls the result of an analysis of variance an estimate.
+_MANY_BATCHES = 5
 _TESTS = {
     "distribution": "Anderson-Darling",
     "no outlier": "maximum normed residual",
@@ -111,6 +113,8 @@ class Allowable(Result):
         specimens, batches = _HANDBOOK_SAMPLES.get(self.basis, (0, 0))
         if self.batches is None:
             note += " They are taken as independent, with no difference between batches."
+        elif self.pooled is not None and len(np.unique(self.batches)) < _MANY_BATCHES:
+            note += " With so few batches, the true confidence can be a few points lower."
         if self.size < specimens or (self.batches is not None and len(np.unique(self.batches)) < batches):
             note += f" To publish such a value, CMH-17 asks for {specimens} specimens from {batches} batches."
         shown = [row for row in rows.items() if row[1] is not None]

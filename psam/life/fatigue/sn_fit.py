@@ -187,8 +187,8 @@ def _cautions(fit: SNFit, search: CurveSearch) -> Iterator[str]:
         )
     elif fit.limit == "random" and edges[2] < 0:
         yield (
-            "The fit puts all of the scatter in the fatigue limit, as few specimens often make it do. Short lives at high "
-            'stress may then be too long. Use the lower bounds, and compare with limit="fixed".'
+            "The fit puts all of the scatter in the fatigue limit, as few specimens often make it do. Lives at "
+            'high stress may then be too long. Use the lower bounds, and compare with limit="fixed".'
         )
     elif edges[:3].any() or (edges > 0).any():
         yield "The likelihood still rises at the edge of the search, so the data do not fix every parameter."

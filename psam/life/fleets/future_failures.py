@@ -2,7 +2,7 @@
 
 import bisect
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -62,7 +62,7 @@ class FutureFailures:
         self.expected = float(fleet.count @ self.chances)
         self._units = int(fleet.count @ (fleet.ages_after(ahead) > fleet.age))
 
-    def cdf(self, failures: int) -> float:
+    def _cdf(self, failures: int, weights: Floats) -> float:
         """The probability of that many failures or fewer.
 
         A sum of unlike binomials is taken as the one binomial of the same mean and variance. That is exact for a fleet
@@ -73,17 +73,17 @@ class FutureFailures:
             chance = np.clip(squares / mean, 0, 1)
             left = mean / chance - failures
             below = np.where(left > 1e-9, special.betaincc(failures + 1, left, chance), 1)
-        return float(self._lives.weights @ below)
+        return float(weights @ below)
 
     def prediction_bounds(self, spec: Confidence) -> tuple[int, int]:
         """Counts that the number of failures falls outside of with no more than the stated chance."""
-        lower, upper = spec.ends(lambda z: self._quantile(float(special.ndtr(z))))
+        lower, upper = spec.ends(lambda z: self._quantile(float(special.ndtr(z)), self._weights(z)))
         return int(max(lower, 0)), int(min(upper, self._units))
 
     def expected_bounds(self, spec: Confidence) -> Bounds:
         """Confidence bounds on the expected number."""
-        means, weights = self._moments[0], self._lives.weights
-        lower, upper = spec.ends(lambda z: np.quantile(means, special.ndtr(z), weights=weights, method="inverted_cdf"))
+        quantile = partial(np.quantile, self._moments[0], method="inverted_cdf")
+        lower, upper = spec.ends(lambda z: float(quantile(special.ndtr(z), weights=self._weights(z))))
         return float(max(lower, 0)), float(min(upper, self._units))
 
     @cached_property
@@ -93,5 +93,10 @@ class FutureFailures:
         chances = np.array([fleet.chances(self._lives, theta, self._ahead) for theta in self._lives.draws])
         return floats([chances @ fleet.count, chances**2 @ fleet.count])
 
-    def _quantile(self, probability: float) -> int:
-        return bisect.bisect_left(range(self._units), probability, key=self.cdf)
+    def _weights(self, z: float) -> Floats:
+        """An upper bound counts half a failure more than was seen, as Jeffreys' bound on a Poisson rate does."""
+        weights = self._lives.weights * (np.sqrt(self._moments[0]) + 1e-300 if z > 0 else 1)
+        return floats(weights / weights.sum())
+
+    def _quantile(self, probability: float, weights: Floats) -> int:
+        return bisect.bisect_left(range(self._units), probability, key=lambda count: self._cdf(count, weights))

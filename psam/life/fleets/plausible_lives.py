@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from psam.base.arrays import Floats
 from psam.errors import NoEstimateError
@@ -59,7 +60,7 @@ def _of_family(fit: LifeFit) -> PlausibleLives:
         return family.kernel.log_sf((family.to_axis(ages - theta[-2]) - theta[0] - theta[1:-2] @ x) / theta[-1])
 
     estimate = np.append(solution.coefficients, [solution.threshold, solution.sigma])
-    return PlausibleLives(log_survival, estimate, draws, np.full(len(draws), 1 / len(draws)))
+    return PlausibleLives(log_survival, estimate, draws, softmax(_log_weights(fit, sigma)))
 
 
 def _of_model(fit: ModelFit) -> PlausibleLives:
@@ -68,13 +69,19 @@ def _of_model(fit: ModelFit) -> PlausibleLives:
 
     if not isinstance(fit, ModesFit):
         return PlausibleLives(log_survival, fit._region.theta, *fit._posterior.weighted)
-    columns = []
+    columns, log_weights = [], []
     for mode, scores in zip(
         fit.modes.values(), np.hsplit(sobol_scores(2 * len(fit.modes)), len(fit.modes)), strict=True
     ):
         posterior = posterior_of(mode._solution, mode.data)
         coefficients, sigma = posterior(scores[:, : posterior.dimension])
         columns += [coefficients[:, 0], np.log(sigma)]
+        log_weights.append(_log_weights(mode, sigma))
     return PlausibleLives(
-        log_survival, fit._region.theta, np.column_stack(columns), np.full(len(sigma), 1 / len(sigma))
+        log_survival, fit._region.theta, np.column_stack(columns), softmax(np.sum(log_weights, axis=0))
     )
+
+
+def _log_weights(fit: LifeFit, sigma: Floats) -> Floats:
+    """The prior 1 / sigma gives exact bounds for a complete sample, and 1 / sigma^2 does where nearly all survive."""
+    return -(1 - fit.failures / fit.units) * np.log(sigma)

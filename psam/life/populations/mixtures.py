@@ -115,7 +115,9 @@ class MixtureFit(ModelFit):
             f"{self._spec()}. Log-likelihood {self.log_likelihood:,.3f}, which is {self.statistic / 2:,.2f} above that "
             f"of one distribution for all units; AIC {self.aic:,.2f}."
         )
-        return [*super().tables(), parameter_table(self.parameters, self.parameter_intervals, note), self.data.table()]
+        rough = " A mixture's hold a few points less often than stated." if self.method == "fit_mixture" else ""
+        lives = self._reading_tables(f"{self._life_bounds_text}.{rough}")
+        return [*lives, parameter_table(self.parameters, self.parameter_intervals, note), self.data.table()]
 
 
 @analysis

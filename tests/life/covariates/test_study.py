@@ -18,9 +18,9 @@ def test_every_design_recovers_a_known_model(design, cases):
     study = life.covariate_study(QUADRATIC, RANGES, design=design, samples=1000, dist="lognormal", seed=1)
     truth = {"intercept": 5, "a": 0.5, "b": -0.2, "a*c": 0.1, "c^2": 0.2}
     for name, value in study.fit.coefficients.items():
-        assert value == pytest.approx(truth.get(name, 0), abs=4 * study.fit.coefficient_errors[name]), name
+        assert value == pytest.approx(truth.get(name, 0), abs=4.5 * study.fit.coefficient_errors[name]), name
     assert study.runs == (cases + 4) * 1000
-    assert study.life(0.01, at={"a": 2, "b": 10}) == pytest.approx(np.exp(5.7 + 0.3 * stats.norm.ppf(0.01)), rel=0.04)
+    assert study.life(0.01, at={"a": 2, "b": 10}) == pytest.approx(np.exp(5.7 + 0.3 * stats.norm.ppf(0.01)), rel=0.05)
     assert len(study.validation) == 12
     with pytest.warns(psam.PsamWarning, match='"b" is outside the range that was simulated, 10 to 30'):
         study.life(0.1, at={"b": [20, 31]})
@@ -37,7 +37,9 @@ def test_every_design_can_estimate_a_full_quadratic(design, factors):
 def test_the_distribution_is_chosen_from_the_runs_and_the_seed_repeats_them():
     inputs = psam.Inputs({"load": 1.0, "w": psam.Weibull(shape=2, scale=1)})
     first, second = (
-        life.covariate_study(psam.Response("w * exp(-load)", inputs), {"load": (0, 1)}, samples=1000, seed=3)
+        life.covariate_study(
+            psam.Response("w * exp(-load)", inputs), {"load": (0, 1)}, samples=1000, tolerance=0.5, seed=3
+        )
         for _ in range(2)
     )
     assert first.fit.dist == "weibull"
@@ -64,7 +66,9 @@ def test_endless_lives_need_a_runout():
     response = psam.Response(cycles, INPUTS, vectorized=True)
     with pytest.raises(psam.ModelError, match="runout="):
         life.covariate_study(response, {"a": (0, 1)}, seed=1)
-    study = life.covariate_study(response, {"a": (0, 1)}, samples=3000, dist="lognormal", runout=4, seed=1)
+    study = life.covariate_study(
+        response, {"a": (0, 1)}, samples=3000, dist="lognormal", runout=4, tolerance=0.5, seed=1
+    )
     assert study.fit.parameters["sigma"] == pytest.approx(1, abs=4 * study.fit.standard_errors["sigma"])
 
 

@@ -54,8 +54,9 @@ def test_a_count_is_as_many_rows():
 
 
 @pytest.mark.parametrize("width", [1e-13, 1e-9, 3e-7, 1e-5])
+@pytest.mark.filterwarnings("ignore:The data are far more likely")
 def test_very_narrow_intervals_act_as_exact_times(width):
-    times = 50 * np.random.default_rng(1).weibull(2, 40)
+    times = stats.weibull_min(2, scale=50).ppf((np.arange(40) + 0.5) / 40)
     exact = life.fit(LifeData(lower=times, count=5000))
     narrow = life.fit(LifeData(lower=times * (1 - width), upper=times * (1 + width), count=5000))
     assert narrow.parameters == pytest.approx(exact.parameters, rel=1e-7)

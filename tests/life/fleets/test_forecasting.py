@@ -34,8 +34,8 @@ def test_an_exponential_fit_has_the_negative_binomial_prediction_bounds():
         life.fit(data, "exponential"), 400, fleet=LifeData(lower=np.linspace(0, 500, 2000), upper=INF, count=500)
     )
     assert result.expected == pytest.approx(4, rel=1e-4)
-    assert result.bounds == tuple(stats.nbinom.ppf([0.05, 0.95], 10, 1 / 1.4))
-    assert result.expected_bounds == pytest.approx(stats.gamma.ppf([0.05, 0.95], 10) * 0.4, rel=0.02)
+    assert result.bounds == tuple(stats.nbinom.ppf([0.05, 0.95], [10, 10.5], 1 / 1.4))
+    assert result.expected_bounds == pytest.approx(stats.gamma.ppf([0.05, 0.95], [10, 10.5]) * 0.4, rel=0.02)
 
 
 def test_each_unit_runs_under_its_own_covariates():

@@ -11,7 +11,7 @@ from psam.life.fitting.maximum_likelihood import unchecked_fit
 from psam.life.likelihood.families import FAMILIES
 
 CHI_SQUARE = stats.chi2.ppf(0.9, 1)
-BEARINGS = 20 + 60 * np.random.default_rng(3).weibull(2.0, 80)
+BEARINGS = stats.weibull_min(2, 20, 60).ppf((np.arange(80) + 0.5) / 80)
 
 
 def fall(fit, log_likelihood, frozen, bounds):
@@ -127,17 +127,17 @@ def test_three_parameter_errors_are_those_of_the_full_hessian(three):
 
 def test_three_parameters_are_refused_where_the_likelihood_has_no_peak():
     with pytest.raises(psam.NoEstimateError, match="nears the first failure"):
-        life.fit(LifeData(lower=50 + np.random.default_rng(1).weibull(0.6, 30)), "weibull3")
+        life.fit(LifeData(lower=stats.weibull_min(0.6, 50).ppf((np.arange(30) + 0.5) / 30)), "weibull3")
 
 
 def test_the_spike_at_a_narrow_first_interval_is_no_estimate():
-    times = 50 + np.random.default_rng(1).weibull(0.6, 30)
+    times = stats.weibull_min(0.6, 50).ppf((np.arange(30) + 0.5) / 30)
     with pytest.raises(psam.NoEstimateError, match="nears the first failure"):
         life.fit(LifeData(lower=times, upper=times + 1e-3), "weibull3")
 
 
 def test_a_threshold_is_never_negative():
-    data = LifeData(lower=100 - np.random.default_rng(1).exponential(8, 40))
+    data = LifeData(lower=100 - stats.expon(scale=8).ppf((np.arange(40) + 0.5) / 40))
     with pytest.warns(psam.PsamWarning, match="threshold is zero"):
         fit = life.fit(data, "weibull3")
     assert fit.parameters == pytest.approx(life.fit(data).parameters | {"location": 0})
