@@ -5,6 +5,7 @@ the analysis, and `--more` adds censored values, the other families, and two cor
 """
 
 import argparse
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -51,6 +52,7 @@ def coverage(name: str, case: Case, pf: float, sets: int, method: str, *, target
         ratios.append(result.pf / pf)
     share = covered / sets
     value = f"{share:.1%} ({doubted / sets:.1%} warned; pf itself: {np.mean(np.array(ratios) >= 1):.0%})"
+    print(f"{name}: {value}", file=sys.stderr)
     return Measure(f"coverage, {name}", value, "94% to 98.5%" * target, 0.94 <= share <= 0.985 or not target)
 
 

@@ -30,7 +30,9 @@ def by_planes(result: Any, evaluator: Evaluator, space: ParameterSpace) -> tuple
         direction = floats([np.interp(beta, levels.betas, part) for part in levels.directions.T])
         gradient = -side * max(float(levels.curve.slope(floats(beta))), 1e-300) * direction
         plane = TangentPlane.at(inputs, inputs, beta * direction, 0.0, gradient)
-        regions.append(MovingPlane(plane, abs(beta), on_surface=result.variant == "amv+", limit=value, sign=-side))
+        regions.append(
+            MovingPlane(plane, abs(beta), order=1 if result.variant == "amv+" else None, limit=value, sign=-side)
+        )
     outward = np.argsort(np.abs(betas).round(9), kind="stable")[::-1]
     margins = {i: regions[i].least_margin(evaluator, space) for i in outward}
     for i in np.tile(outward, 2):

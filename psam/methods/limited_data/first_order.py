@@ -30,15 +30,16 @@ _PROBE_BEYOND, _PROBE_INSIDE = 0.5, 1.0
 class MovingPlane:
     """One failure region, whose index at the fitted parameters is `beta`.
 
-    The margin is `sign * (value - limit)` of the evaluator, which is on the wider inputs. `on_surface` says that the
-    plane starts as a true tangent, so that what `beta` owes to curvature is known from the start.
+    The margin is `sign * (value - limit)` of the evaluator, which is on the wider inputs. `order` is that of `beta`, 1
+    or 2, if the plane starts as a true tangent, and otherwise None.
     """
 
     def __init__(
-        self, plane: TangentPlane, beta: float, *, on_surface: bool, limit: float = 0.0, sign: float = 1.0
+        self, plane: TangentPlane, beta: float, *, order: int | None, limit: float = 0.0, sign: float = 1.0
     ) -> None:
-        self.plane, self._beta, self._on_surface, self._limit, self._sign = plane, beta, on_surface, limit, sign
-        self._calibrate()
+        self.plane, self._beta, self._order, self._limit, self._sign = plane, beta, order, limit, sign
+        fitted = plane.search(None)
+        self._offset, self._flat_beta = beta - float(fitted.beta[0]), float(fitted.beta[0] - fitted.bend[0])
         #: How far the model was from the plane at its last test. It is infinite until there has been one.
         self.miss = math.inf
 
@@ -55,7 +56,7 @@ class MovingPlane:
                 with np.errstate(all="ignore"):
                     steps = np.nan_to_num((wide.from_standard(u) - self.plane.x) / self.plane.slopes)
                     steps = np.where(self.plane.fitted, steps, wide._correlated(u) - self.plane.z)
-                if np.linalg.norm(steps[self.plane.active]) < _NEAR and (self._on_surface or self.miss < math.inf):
+                if np.linalg.norm(steps[self.plane.active]) < _NEAR and (self._order or self.miss < math.inf):
                     self.miss = 0.0
                     return
                 values, gradients = evaluator.values_and_gradients(u[None])
@@ -64,8 +65,7 @@ class MovingPlane:
                     return
                 self.plane = TangentPlane.at(inputs, wide, u, margin, gradient).through(self.plane)
                 self.miss = abs(margin) / float(np.linalg.norm(gradient))
-                if not self._on_surface:
-                    self._calibrate()
+                self._calibrate()
                 if self.miss < _SETTLED:
                     return
 
@@ -89,7 +89,12 @@ class MovingPlane:
         return float(np.linalg.norm(self.plane.inputs._gradient_in_standard(self.plane.by_z)))
 
     def _calibrate(self) -> None:
-        self._offset = self._beta - float(self.plane.search(None).beta[0])
+        """Set what the plane's indices lack of `beta`. One of first order lacks the curvature, which a bound needs."""
+        fitted = self.plane.search(None)
+        if self._order is None:
+            self._offset = self._beta - float(fitted.beta[0])
+        else:
+            self._offset = self._beta - self._flat_beta - (float(fitted.bend[0]) if self._order == 2 else 0.0)
 
 
 def _equal(space: ParameterSpace) -> WeightedDraws:

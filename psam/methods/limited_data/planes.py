@@ -136,7 +136,7 @@ class TangentPlane:
                 z += move * np.minimum(1.0 if step < _FULL_STEPS else 0.5, _LONGEST_STEP / longest)
             second = (self._linearised(marginals, z + _TOLERANCE)[2] - gradient) / _TOLERANCE
             bend = _bend(found, covariance, gradient / slope[:, None], second / slope[:, None])
-        return PlanePoints(found + bend, margin, x, z[:, -1] - start)
+        return PlanePoints(found + bend, bend, margin, x, z[:, -1] - start)
 
     def _covariance(self, draws: ParameterDraws) -> Floats:
         """That of the own inputs' normal variables, and last of the other inputs' part of the margin."""
@@ -171,9 +171,10 @@ class TangentPlane:
 
 @dataclass(frozen=True)
 class PlanePoints:
-    """For each draw: the reliability index, and at its point the margin, the own inputs and the others' part."""
+    """By draw: the index, curvature's part in it, and at its point the margin, own inputs and others' part."""
 
     beta: Floats
+    bend: Floats
     margin: Floats
     x: Floats
     rest: Floats

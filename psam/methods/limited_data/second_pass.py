@@ -163,7 +163,11 @@ class SecondPass:
         result, inputs = self._result, self._model.inputs
         points = result._points if hasattr(result, "_points") else [result._point]
         planes = [TangentPlane.at(inputs, inputs, each.u, 0.0, -each.slope * each.direction) for each in points]
-        return self._regions(planes, np.exp(-np.square([each.beta for each in points]) / 2), on_surface=True)
+        return self._regions(
+            planes,
+            np.exp(-np.square([each.beta for each in points]) / 2),
+            order=2 if hasattr(result, "curvatures") else 1,
+        )
 
     def _sampled_regions(self) -> list[MovingPlane]:
         """A plane for each region of the failures, square to their mean, and as far out as their probability."""
@@ -178,11 +182,11 @@ class SecondPass:
             mean = weights[rows] @ u[rows] * (-1 if failures.safe else 1)
             direction = mean / (np.linalg.norm(mean) or 1.0)
             planes.append(TangentPlane.at(inputs, inputs, beta * direction, 0.0, -direction))
-        return self._regions(planes, shares, on_surface=False)
+        return self._regions(planes, shares, order=None)
 
-    def _regions(self, planes: list[TangentPlane], shares: Floats, *, on_surface: bool) -> list[MovingPlane]:
+    def _regions(self, planes: list[TangentPlane], shares: Floats, *, order: int | None) -> list[MovingPlane]:
         pairs = zip(planes, self._indices(shares), strict=False)
-        return [MovingPlane(plane, float(beta), on_surface=on_surface) for plane, beta in pairs]
+        return [MovingPlane(plane, float(beta), order=order) for plane, beta in pairs]
 
     def _indices(self, shares: Floats) -> Floats:
         """Those of independent regions that make up pf in these shares. Where failure is the rule there is one."""

@@ -178,7 +178,7 @@ class DrawnModes:
         if mode.design_point and math.isfinite(mode.beta):
             u = inputs.to_standard([mode.design_point[each] for each in inputs.names]).clip(-37, 37)
             gradient = -inputs._gradient_in_standard(floats([mode.alpha[each] for each in inputs.names]))
-            region = MovingPlane(TangentPlane.at(inputs, inputs, u, 0.0, gradient), mode.beta, on_surface=True)
+            region = MovingPlane(TangentPlane.at(inputs, inputs, u, 0.0, gradient), mode.beta, order=1)
             if space:
                 region.move(Evaluator(linear, self._ledger), space, most=2)
                 self.doubts += [f'for "{name}" {text}' for text in first_order.doubts([region])]

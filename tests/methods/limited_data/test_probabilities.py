@@ -247,3 +247,11 @@ def test_a_crack_risk_from_fitted_flaws_has_the_bound_of_their_logarithms():
     assert "upper pf" in str(result)
     with pytest.warns(PsamWarning, match="takes the fitted parameters as true"):
         psam.life.risk_cost(flaw, part_cost=1, failure_cost=10)
+
+
+def test_the_bound_of_form_includes_the_curvature_that_its_pf_leaves_out():
+    values = stats.weibull_min.ppf((np.arange(30) + 0.5) / 30, 12, 0, 104)
+    g = LimitState("R - S", {"R": Weibull.fit(values, rivals=[]), "S": Gumbel(mean=55, std=6)})
+    first, sampled = psam.form(g, check=False), psam.importance_sampling(g, cov=0.02, seed=1)
+    assert first.pf < 0.9 * sampled.pf
+    assert first.predictive_pf == pytest.approx(sampled.predictive_pf, rel=0.2)
