@@ -1,6 +1,6 @@
 """`failure_paths` on bundles of brittle bars: its stated error beside its scatter about Daniels' exact answer.
 
-An argument sets the number of seeds for each bundle.
+The first argument sets the number of seeds for each bundle, and any others choose the bundles by their bars.
 """
 
 import math
@@ -57,4 +57,5 @@ def measures(count: int, load: float, seeds: int) -> list[Measure]:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", psam.PsamWarning)
     seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 12
-    conclude("Failure paths", [each for case in BUNDLES for each in measures(*case, seeds)])
+    chosen = [case for case in BUNDLES if str(case[0]) in sys.argv[2:]] or BUNDLES
+    conclude("Failure paths", [each for case in chosen for each in measures(*case, seeds)])

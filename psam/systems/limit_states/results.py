@@ -36,7 +36,7 @@ class ModeResult:
     beta, design_point, alpha
         The mode's own first-order reliability index, design point and sensitivity factors. They are NaN and empty if
         it has no design point, and approximate for a mode that the result's `steps` call remote. With a random field
-        they are those that `failure_probability` gives for the mode alone.
+        or evidence, they are those that `failure_probability` gives for the mode alone.
     """
 
     pf: float
