@@ -11,7 +11,7 @@ class Constant(float):
 
     unit = ""
     label = ""
-    #: Whether it was stated as an int, and so reaches a model as one.
+    #: Whether it was stated as an int, and so can reach a model as one.
     integer = False
 
     @classmethod

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import difflib
 import inspect
+import re
 import time
+import weakref
 from collections.abc import Callable, Collection, Iterator
 from typing import TYPE_CHECKING, Any, Self
 
@@ -26,6 +28,15 @@ _SECONDS_A_GROUP = 0.01
 _FIELD_VALUES_A_CALL = 2_000_000
 #: Two names whose `difflib` ratio reaches this are taken for a misspelling: "stres" and "stress" do, "x" and "x1" not.
 MISSPELLING = 0.75
+
+#: A constant that was stated as an int is passed as a float, since numpy's integers overflow and truncate in silence.
+#: These functions failed with that, as at `range(n)`, and ran with ints.
+_need_integers: weakref.WeakSet[FunctionModel] = weakref.WeakSet()
+
+
+def _may_need_integers(error: Exception) -> bool:
+    kinds = (TypeError, LookupError, AssertionError, FileNotFoundError)
+    return isinstance(error, kinds) or bool(re.search(r"\b(float|int|integer)", str(error)))
 
 
 class FunctionModel(Model):
@@ -210,16 +221,29 @@ class FunctionModel(Model):
 
     def _returned(self, points: Floats) -> Any:
         try:
-            if not self.vectorized:
-                return self._apply(self.arguments(points[0]))
-            with np.errstate(all="ignore"):
-                return self._apply(self._arrays(points), len(points))
+            try:
+                return self._called(points, with_integers=self in _need_integers)
+            except Exception as error:
+                if not self.integers or self in _need_integers or not _may_need_integers(error):
+                    raise
+            returned = self._called(points, with_integers=True)
+            _need_integers.add(self)
+            return returned
         except (Exception, SystemExit) as error:
             many = f"{len(points)} points at once, though it runs on fewer"
             place = self.describe(points[0]) if len(points) == 1 else many
             raise ModelError(
                 f"{self.name} raised {type(error).__name__}: {error}\n  at {place}{self._layout()}"
             ) from error
+
+    def _called(self, points: Floats, *, with_integers: bool) -> Any:
+        values = self._arrays(points) if self.vectorized else self.arguments(points[0])
+        if not with_integers:
+            values |= {name: float(values[name]) for name in self.integers if isinstance(values[name], int)}
+        if not self.vectorized:
+            return self._apply(values)
+        with np.errstate(all="ignore"):
+            return self._apply(values, len(points))
 
     def _apply(self, values: dict[str, Any], count: int = 0) -> Any:
         if self._collector:

@@ -263,3 +263,12 @@ def test_a_vectorized_function_that_combines_the_points_gives_a_warning():
     assert pf(lambda R, S: R - 5 - np.max([S, S / 2], 0)) == pytest.approx(0.5, abs=0.05)
     with pytest.warns(psam.PsamWarning, match="for that point alone"):
         pf(lambda R, S: R - 3 - np.max([S, S / 2]))
+
+
+def test_an_integer_constant_neither_overflows_nor_truncates_in_numpy():
+    def model(x, n):
+        sizes = np.full(2, n)
+        sizes[0] += 0.5
+        return x * np.power(n, 12) * sizes[0]
+
+    assert psam.Response(model, {"x": psam.Normal(1, 0.1), "n": 100}).at() == pytest.approx(100.5e24)
