@@ -34,6 +34,8 @@ _CANCELLED = 0.3
 _LEAST_RUNS_A_LEVEL = 200
 #: The reliability index that is planned for where no design point gives one.
 _USUAL_BETA = 4.0
+#: An estimate with a cov above this rests on under four samples.
+_ROUGH_COV = 0.5
 
 
 def has_many_inputs(run: SamplingRun) -> bool:
@@ -86,7 +88,10 @@ def _by_subsets(survey: Survey, rough: float) -> ProbabilityEstimate | None:
     check = check if check and check.probability else None
     estimate = simulate_subsets(run, _RoughPf(run, rough)) if can_descend else None
     if estimate and estimate.probability:
-        if check and check.probability > estimate.probability and not check.agrees_with(estimate):
+        if check and check.cov > _ROUGH_COV and _exceeds(check, estimate):
+            # Among many regions, one sample now and then has a huge weight by chance. A missed region shows again.
+            check = _sample_mixture(run, centers, patience=0) if run.remaining else check
+        if check and _exceeds(check, estimate):
             return check.doubted(
                 f"Subset simulation gives a pf of only {cell_text(estimate.pf)}, so it missed a region. This pf is "
                 "from sampling about the failures that were found, and there may be others.",
@@ -98,6 +103,10 @@ def _by_subsets(survey: Survey, rough: float) -> ProbabilityEstimate | None:
         "allowed. So pf may be far higher.",
         (check.interval[0], 1.0),
     )
+
+
+def _exceeds(check: ProbabilityEstimate, estimate: ProbabilityEstimate) -> bool:
+    return check.probability > estimate.probability and not check.agrees_with(estimate)
 
 
 def _sample_mixture(run: SamplingRun, centers: Floats, *, patience: float) -> ProbabilityEstimate:
