@@ -13,7 +13,7 @@ STEP = 0.02
 _MOST_STEPS = 300
 
 
-class Observations(NamedTuple):
+class FittedRows(NamedTuple):
     """The runs, followed by any steps from them along an input."""
 
     x: Floats
@@ -23,7 +23,7 @@ class Observations(NamedTuple):
     changes: Floats
 
     @classmethod
-    def of(cls, coordinates: Coordinates, x: Floats, gradients: Floats | None) -> "Observations":
+    def of(cls, coordinates: Coordinates, x: Floats, gradients: Floats | None) -> "FittedRows":
         """Where there are too many derivatives to use them all, the runs take the inputs in turn."""
         count, dimension = len(x), coordinates.dimension
         if gradients is None or np.isnan(gradients).all():

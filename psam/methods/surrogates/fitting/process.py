@@ -7,7 +7,7 @@ from scipy.linalg import cho_solve, lapack
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.methods.sampling.mixture import squared_norms
-from psam.methods.surrogates.fitting.gradients import Observations
+from psam.methods.surrogates.fitting.gradients import FittedRows
 from psam.methods.surrogates.fitting.likelihood import JITTER, Hyperparameters, inverse, kernels
 from psam.methods.surrogates.fitting.transforms import Coordinates, Warp
 
@@ -31,8 +31,8 @@ class TrainingData(NamedTuple):
     invertible: bool = False
 
     @property
-    def observations(self) -> Observations:
-        return Observations.of(self.coordinates, self.x, self.gradients)
+    def observations(self) -> FittedRows:
+        return FittedRows.of(self.coordinates, self.x, self.gradients)
 
     def subset(self, kept: Bools) -> "TrainingData":
         gradients = None if self.gradients is None else self.gradients[kept]
