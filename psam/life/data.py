@@ -35,6 +35,8 @@ class DataSource:
     rows: Ints
     notes: tuple[str, ...] = ()
     warnings: tuple[FileWarning, ...] = ()
+    #: The columns that the user said do not bear on the lives.
+    ignored: tuple[str, ...] = ()
 
 
 class LifeData:

@@ -10,6 +10,7 @@ from psam.base.analysis import analysis
 from psam.base.results import announce
 from psam.base.tables import cell_text
 from psam.errors import InputError, NoEstimateError
+from psam.life.covariates.overlooked import overlooked_columns
 from psam.life.covariates.terms import Terms
 from psam.life.data import LifeData, life_data
 from psam.life.fitting.estimates import Condition
@@ -171,7 +172,9 @@ def with_warnings(result: LifeFit) -> LifeFit:
 
 
 def with_population_check(result: LifeFit) -> LifeFit:
-    """The fit, with a warning if it hides a mixture or a defective share."""
+    """The fit, with a warning if it hides groups that a column marks, or else a mixture or a defective share."""
+    if overlooked := tuple(overlooked_columns(result)):
+        return replace(result, warnings=(*result.warnings, *overlooked))
     if result.dist not in ("weibull", "lognormal") or result._terms.names or result.fixed_shape:
         return result
     assert isinstance(result._solution, Solution)

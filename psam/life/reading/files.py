@@ -138,7 +138,7 @@ def read(
     if "failures" in roles:
         lives = _inspected_sets(table, roles, numbers, lives, size)
         kept, rows = {name: np.tile(values, 2) for name, values in kept.items()}, np.tile(rows, 2)
-    source = DataSource(table.path, rows, tuple(table.notes), tuple(table.warnings))
+    source = DataSource(table.path, rows, tuple(table.notes), tuple(table.warnings), tuple(ignored))
     table.columns.clear()
     return LifeData(**lives, covariates=kept, name=Path(path).stem, unit=unit, _source=source)
 

@@ -194,15 +194,40 @@ class UnusedColumns:
 
 def _is_described(sheet: Sheet, name: str) -> bool:
     """Whether the heading names a label, or a condition such as stress."""
-    if _OUTCOME.search(understood(name)[0]):
-        return False
-    words = re.sub(r" (in|of|per|at|on|by|for|since) .*", "", understood(name)[0]).split()
-    if unit_of(sheet, name).casefold() in PHYSICAL_UNITS or PHYSICAL_UNITS.intersection(words):
-        return True
-    if len(words) > 1 and words[-1] in ("no", "nr", "number", "#", "level", "sq", "squared", "max", "range", "c", "k"):
-        words.pop()
-    whole = " ".join(words)
-    return bool(words and (_LABEL.fullmatch(whole) or _LABEL.fullmatch(words[-1]) or _CONDITION.fullmatch(words[-1])))
+    in_physical_unit = unit_of(sheet, name).casefold() in PHYSICAL_UNITS and bool(_subject(name))
+    return in_physical_unit or names_a_condition(name) or names_a_label(name)
+
+
+def names_a_condition(heading: str) -> bool:
+    """Whether a heading names a condition of service or test, such as a stress."""
+    words = _subject(heading)
+    return bool(words and (PHYSICAL_UNITS.intersection(words) or _CONDITION.fullmatch(words[-1])))
+
+
+def names_a_label(heading: str) -> bool:
+    """Whether a heading names what tells units or groups apart, such as a serial number or a lot."""
+    words = _subject(heading)
+    return bool(words and (_LABEL.fullmatch(" ".join(words)) or _LABEL.fullmatch(words[-1])))
+
+
+def _subject(heading: str) -> list[str]:
+    """The words of a heading up to the one that says what it holds. One about how a life ended has none."""
+    text = understood(heading)[0]
+    words = [] if _OUTCOME.search(text) else re.sub(r" (in|of|per|at|on|by|for|since) .*", "", text).split()
+    qualified = words[1:] and words[-1] in (
+        "no",
+        "nr",
+        "number",
+        "#",
+        "level",
+        "sq",
+        "squared",
+        "max",
+        "range",
+        "c",
+        "k",
+    )
+    return words[:-1] if qualified else words
 
 
 def _numbers_the_rows(values: Floats) -> bool:

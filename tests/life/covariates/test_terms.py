@@ -8,6 +8,8 @@ import psam
 from psam import life
 from psam.life import LifeData
 
+pytestmark = pytest.mark.filterwarnings("ignore:Life depends on the column")
+
 GENERATOR = np.random.default_rng(11)
 ALTITUDE, MACH = GENERATOR.uniform(34_000, 36_000, 200), GENERATOR.uniform(0.72, 0.77, 200)
 LOT = np.array(["a", "b", "c", "b"] * 50)
@@ -152,3 +154,11 @@ def test_a_p_value_too_small_for_a_float_is_not_shown_as_zero():
     fit = life.fit(LifeData(lower=1 + x + np.sin(x) / 2, covariates={"x": x}), "lognormal", covariates=["x"])
     assert fit.tests["x"].p_value == 0
     assert "< 1e-300" in fit.tables()[2].texts()[0]
+
+
+@pytest.mark.parametrize(("heading", "levels"), [("Stress [MPa]", [400, 200]), ("Lot", ["a", "b"])])
+def test_a_column_that_explains_the_lives_is_not_left_out_in_silence(heading, levels):
+    lives, column = np.array([80, 95, 100, 110, 130.0]), {heading: np.repeat(levels, 5)}
+    with pytest.warns(psam.PsamWarning, match=f'depends on the column "{heading[:3]}'):
+        life.fit(LifeData(lower=np.append(lives, 30 * lives), covariates=column))
+    assert not life.fit(LifeData(lower=np.append(lives, 1.05 * lives), covariates=column)).warnings
