@@ -56,9 +56,8 @@ def _keys_table(heading: str, forms: dict[str, registry.Form], is_analysis: bool
         keys = keys_of(form, is_analysis=is_analysis)
         named = {key: each for key, each in keys.named.items() if key not in ("study", "name")}
         required, optional = ([f"`{key}`" for key in named if named[key].required == each] for each in (True, False))
-        rows.append(
-            f"| `{name}` | {', '.join(required)} | {', '.join(optional + ['see its guide'] * bool(keys.other))} |"
-        )
+        optional += ["see its guide"] * bool(keys.other)
+        rows.append(f"| `{name}` | {', '.join(required)} | {', '.join(optional)} |")
     return "\n".join(rows)
 
 
