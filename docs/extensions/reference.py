@@ -65,7 +65,7 @@ def _write_study_keys(app) -> None:
     registry.load_topics()
     parts = [
         "# Keys of the study file",
-        "A key means what the Python argument of that name does. [The study file](../../study-file.md) gives the rules.",
+        "Each key is the Python argument of that name. [The study file](../../study-file.md) gives the rules.",
         "## Analyses",
         _keys_table("`method`", registry.ANALYSES, is_analysis=True),
         "## Sections",
