@@ -172,3 +172,10 @@ def test_the_largest_of_gumbel_loads_is_a_shifted_gumbel_in_both_tails():
         assert getattr(largest, name)(x) == pytest.approx(getattr(exact, name)(x), rel=1e-8, abs=0)
     assert (largest.ppf(1e-12), largest.isf(1e-12)) == pytest.approx((exact.ppf(1e-12), exact.isf(1e-12)))
     assert (largest.mean, largest.std) == pytest.approx((exact.mean(), exact.std()))
+
+
+def test_many_cycles_below_a_fatigue_limit_beside_larger_ones_earn_a_warning():
+    curve = StressLife(strength=1500, b=-0.1, endurance_limit=400)
+    assert damage.miner(damage.blocks([(-300, 300, 1e6)]), curve) == 0
+    with pytest.warns(psam.PsamWarning, match="below the curve's fatigue limit"):
+        assert damage.miner(damage.blocks([(-750, 750, 128), (-300, 300, 1e6)]), curve) == pytest.approx(0.25)

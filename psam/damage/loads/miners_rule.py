@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psam.base import checks
+from psam.base.analysis import warn
 from psam.base.array_checks import checked
 from psam.base.arrays import Floats, floats, unwrapped
 from psam.base.results import Result
@@ -117,7 +118,19 @@ def miner(
             lives = _lives_at_notch(curve, low, high, count > 0, rule, strength)
         else:
             lives = _lives(curve, low, high, rule, strength)
+            _check_fatigue_limit(lives, np.where(high > low.clip(0), count, 0))
         return unwrapped(np.where(count > 0, count / lives, 0).sum(axis=0))
+
+
+def _check_fatigue_limit(lives: Floats, count: Floats) -> None:
+    """Cycles above a fatigue limit start cracks that those below it then grow (Haibach, 1970)."""
+    harmless, harmful = (np.where(np.isinf(lives) == each, count, 0).sum(axis=0) for each in (True, False))
+    # Each would do less damage than any cycle above the limit, so a minority of them cannot double the damage.
+    if ((harmful > 0) & (harmless > harmful)).any():
+        warn(
+            "Most of the load's cycles are below the curve's fatigue limit, and were given no damage. Larger cycles "
+            "remove that limit in practice, so the life may be too long. Check it on a curve with no limit."
+        )
 
 
 def _lives(curve: StressLifeCurve, low: Floats, high: Floats, rule: str, ultimate: Floats) -> Floats:
