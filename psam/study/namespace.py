@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from psam.base import checks
+from psam.base.results import Result
 from psam.errors import InputError
 from psam.study import arguments, registry
 from psam.study.code import PythonFile
@@ -37,6 +38,7 @@ class Study:
         self._named: dict[str, Entry] = {}
         self._unnamed: dict[str, Entry] = {}
         self._shared: dict[str, Entry] = {}
+        self._taken: dict[Entry, tuple[str, Result]] = {}
         self._files: dict[Path, PythonFile] = {}
         self._functions: dict[str, Callable[[], Function]] = {}
 
@@ -57,7 +59,11 @@ class Study:
         head, steps = self._split(name)
         if head not in self._named:
             raise InputError(f"the study defines nothing called {shown(head)}. {checks.suggestion(head, self._named)}")
-        thing = functools.reduce(_part, steps, self.builder.get(self._named[head]))
+        whole = self.builder.get(self._named[head])
+        thing = functools.reduce(_part, steps, whole)
+        if steps == ["pf"] and isinstance(whole, Result):
+            self.shared(name, lambda: None)  # So that the builder records who needs it.
+            self._taken[self._shared[name]] = head, whole
         if not kinds or isinstance(thing, kinds):
             return thing
         for attribute in ("distribution", "response"):
@@ -65,6 +71,11 @@ class Study:
                 return part
         wanted = " or ".join(dict.fromkeys(map(arguments.noun, kinds)))
         raise InputError(f"{shown(name)} is {arguments.noun(type(thing))}, but {wanted} is needed here.")
+
+    def probabilities_taken(self, entry: Entry) -> dict[str, Result]:
+        """By name, the results whose pf the entry rests on as a plain number."""
+        needs = self.builder.needs(entry)
+        return dict(named for each, named in self._taken.items() if each in needs)
 
     def setting(self, key: str) -> Any:
         """What a top-level key's function returns, given the file's value or else its own defaults."""

@@ -13,7 +13,7 @@ from psam.base.results import Result
 from psam.errors import ConvergenceError, InputError, ModelError, NoEstimateError
 from psam.study import registry
 from psam.study.arguments import noun
-from psam.study.cautions import carrying, held_back
+from psam.study.cautions import carrying, held_back, lost_with_numbers
 from psam.study.entries import Entry, NotYet
 from psam.study.namespace import Study
 from psam.study.registry import Form
@@ -93,7 +93,8 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
             raise NotYet
         with _under_way(where, starting), held_back() as cautions:
             results = _as_results(call())
-        return [each if each.of else dataclasses.replace(each, of=subject) for each in carrying(results, cautions)]
+        texts = [*lost_with_numbers(study.probabilities_taken(entry), results[0]), *cautions]
+        return [each if each.of else dataclasses.replace(each, of=subject) for each in carrying(results, texts)]
 
     entry = study.define(where, None, perform)
     if name is not None:

@@ -130,3 +130,30 @@ def test_a_fault_shows_in_validation(study_file, cli, events, gate, message):
     assert cli("check", path).exit_code == 2
     with pytest.raises(psam.InputError, match=message):
         psam.run_study(path)
+
+
+@pytest.mark.parametrize(
+    ("x", "second", "expected"),
+    [
+        ("mean = 0, std = 1", "y > 2", ""),
+        ("mean = 0, std = 1", "x + y > 3", '"one.pf" and "two.pf" are taken as independent, but both depend on x.'),
+        ("values = [-1, -1, -1, 1, 1, 1, 0.9, -0.9], rivals = []", "y > 2", "but with its limited data it may be"),
+    ],
+)
+def test_a_tree_says_what_it_loses_by_taking_a_pf_as_a_number(study_file, recwarn, x, second, expected):
+    text = f"""
+        inputs.x = {{ dist = "normal", {x} }}
+        inputs.y = {{ dist = "normal", mean = 0, std = 1 }}
+        failures = {{ first = "x > 2", second = "{second}" }}
+        events = {{ a = "one.pf", b = {{ probability = "two.pf" }} }}
+        gates.top = {{ all_of = ["a", "b"] }}
+        analysis = [
+            {{ name = "tree", method = "evaluate", of = "top" }},
+            {{ name = "one", method = "form", of = "first" }},
+            {{ name = "two", method = "form", of = "second" }},
+        ]
+        requirement = [{{ of = "tree", pf = 1e-3 }}]
+    """
+    results = psam.run_study(study_file(text))
+    assert [expected in each for each in results[0].warnings] == [True] * bool(expected)
+    assert results.requirements[0].verdict == ("undecided" if expected else "met")

@@ -87,4 +87,9 @@ def _distribution(given: object) -> "Distribution":
     """A distribution, or that of a result which has one, such as a fit."""
     from psam.inputs.scipy_adapter import as_distribution
 
+    if hasattr(given, "pf") and not hasattr(given, "distribution"):
+        raise InputError(
+            "this is the result of an analysis. Give the limit state itself, which keeps its uncertainty and its "
+            "dependence on other events, or else the result's pf."
+        )
     return as_distribution(getattr(given, "distribution", given))
