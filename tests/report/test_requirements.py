@@ -201,3 +201,12 @@ def test_a_warning_on_an_analysis_that_a_result_rests_on_leaves_it_undecided(stu
 def test_a_bad_requirement_is_refused_before_any_run(study, keys, message):
     with pytest.raises(psam.InputError, match=message):
         psam.run_study(study(keys))
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "meant"), [("at_least", 0.999, 0.001), ("at_most", 0.01, 0.99), ("life", 0.9, 0.1)]
+)
+def test_a_limit_on_the_safe_tail_is_refused(name, given, meant):
+    cdf = psam.fpi(psam.Response("x", {"x": psam.Normal(400, 20)}))
+    with pytest.raises(psam.InputError, match=f"give probability = {meant}"):
+        psam.require(cdf, **{name: 400}, probability=given)

@@ -16,6 +16,8 @@ from psam.errors import InputError
 
 #: The standard normal value for a two-sided 95% interval.
 _Z = 1.96
+#: The greatest share failed that a required life can have: just over the 63.2% of a Weibull's characteristic life.
+_MOST_FAILED = 0.64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,7 +149,8 @@ def require(
     at_most, at_least
         A limit on a quantile of a response.
     probability
-        The probability of that quantile, or the share of parts that may have failed by that life.
+        The share of values below that quantile, such as 0.999 with `at_most` or 0.001 with `at_least`; or the share of
+        parts that may have failed by that life.
 
     Returns
     -------
@@ -176,7 +179,11 @@ def checked_limit(*, probability: float | None = None, **limits: float | None) -
     if probability is not None and name in ("pf", "beta", "single_flight"):
         raise InputError(f"probability goes with life, at_most or at_least, and not with {name}.")
     if probability is None and name in ("at_most", "at_least"):
-        raise InputError(f"{name} limits a quantile, so it needs probability, such as 0.999.")
+        usual = 0.999 if name == "at_most" else 0.001
+        raise InputError(f"{name} limits a quantile, so it needs probability, such as {usual}.")
+    if probability is not None:
+        probability = checks.probability("probability", probability)
+        _check_tail(name, probability)
     check = {"pf": checks.probability, "single_flight": checks.probability, "life": checks.positive}.get(
         name, checks.number
     )
@@ -184,8 +191,19 @@ def checked_limit(*, probability: float | None = None, **limits: float | None) -
         quantity="quantile" if name.startswith("at_") else name,
         limit=check(name, value),
         is_maximum=name in ("pf", "single_flight", "at_most"),
-        probability=None if probability is None else checks.probability("probability", probability),
+        probability=probability,
     )
+
+
+def _check_tail(name: str, probability: float) -> None:
+    """Refuse a limit on the safe tail. It is a reliability mistaken for a share failed, and is far too easily met."""
+    least, most = {"at_most": (0.5, 1), "at_least": (0, 0.5), "life": (0, _MOST_FAILED)}[name]
+    if not least <= probability <= most:
+        raise InputError(
+            f"probability is the share of values below the quantile, so {name} with {probability:.10g} would let "
+            f"{100 * max(probability, 1 - probability):.10g}% of parts miss the limit. For that share to meet it, give "
+            f"probability = {1 - probability:.10g}."
+        )
 
 
 def judged(limit: Limit, of: str, result: Result | None, inherited: Sequence[str] = ()) -> Verdict:
