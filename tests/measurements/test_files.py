@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas
 import pytest
@@ -137,3 +139,18 @@ def test_a_study_fits_a_file_and_a_list_and_states_dependence(written, tmp_path)
     assert set(first.inputs.correlation) == {("a", "b"), ("b", "c"), ("fy", "fu")}
     assert (first.needs_data, fit.count, fit.censored, len(ranking.fits)) == ("fy", 9, 1, 6)
     assert psam.plot(first, index=2).axes[0].get_title("left") == "What the data allow for yields"
+
+
+@pytest.mark.parametrize(
+    ("end", "expected"),
+    [
+        ("\n6,440.8\n", "row 8 stands apart.* the mean"),
+        (",2204\n", "row 7 stands apart.* the sum"),
+        ("1,441\n2,463\n3,418\n4,427\n5,455\n", "from row 7 on, the rows repeat"),
+        ("\n6,436\n", ""),
+    ],
+)
+def test_rows_that_are_not_specimens_get_a_warning(tmp_path, recwarn, end, expected):
+    (path := tmp_path / "coupons.csv").write_text("id,fy\n1,441\n2,463\n3,418\n4,427\n5,455\n" + end)
+    warnings = psam.fit_inputs(path, {"fy": "normal"})["fy"].fitted.warnings
+    assert re.search(expected, " ".join(warnings)) if expected else not warnings

@@ -22,6 +22,10 @@ TEXT = np.dtypes.StringDType()
 MOST_COLUMNS = 1000
 MOST_TITLE_ROWS = 200
 MOST_DISTINCT = 1000
+#: The characters of a row that an error quotes: enough to show a usual header's names.
+_LONGEST_ROW = 160
+#: With fewer different values than this, rows can repeat, or equal their mean, by chance.
+_LEAST_VARIED = 4
 BLANKS = " \t\n\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\x1a"
 
 #: The characters in numbers that need a second look.
@@ -59,9 +63,9 @@ def holds_dates(cells: Cells) -> bool:
     return DATE.fullmatch(first) is not None
 
 
-def quoted(cell: object) -> str:
+def quoted(cell: object, longest: int = 40) -> str:
     text = str(cell)
-    return f'"{text}"' if len(text) <= 40 else f'"{text[:37]}..."'
+    return f'"{text}"' if len(text) <= longest else f'"{text[: longest - 3]}..."'
 
 
 def distinct(cells: Cells) -> list[str]:
@@ -147,7 +151,8 @@ def no_header(path: str, top: Iterable[Sequence[str]], looked_for: str) -> Input
     first = next((row for row in top if any(cell.strip(BLANKS) for cell in row)), None)
     if first is None:
         return InputError(f"{path}: the file is empty.")
-    return NoHeaderError(f"{path}: no header row has {looked_for}. The file starts with {quoted(' '.join(first))}.")
+    start = quoted(" ".join(first), _LONGEST_ROW)
+    return NoHeaderError(f"{path}: no header row has {looked_for}. The file starts with {start}.")
 
 
 class SheetBuilder:
@@ -212,6 +217,8 @@ class SheetBuilder:
             )
         _take_units(sheet)
         _check_totals(sheet)
+        _check_unlabelled_totals(sheet)
+        _check_pasted_twice(sheet)
         return sheet
 
     def _title(self, rows: Sequence[Sequence[str]], lead: int) -> list[str]:
@@ -258,3 +265,44 @@ def _check_totals(sheet: Sheet) -> None:
         for index, cell in enumerate(cells[start:].tolist(), start):
             if _TOTAL.fullmatch(cell) and np.count_nonzero(cells == cell) == 1:
                 sheet.refuse(name, index, "marks a summary of other rows, not data. Delete that row, or relabel it.")
+
+
+def _check_unlabelled_totals(sheet: Sheet) -> None:
+    """A row that is set apart from the data, by a blank row or an empty first cell, may be a formula of them."""
+    rows, first = sheet.rows, next(iter(sheet.columns.values()))
+    for index in range(max(len(rows) - 5, _LEAST_VARIED), len(rows)):
+        follows_gap = rows[index] - rows[index - 1] > 1 and rows[index - 1] - rows[0] == index - 1
+        if not (follows_gap or (first[index] == "" and (first[:index] != "").all())):
+            continue
+        for name, cells in sheet.columns.items():
+            if what := _summary_of(cells[index], cells[:index]):
+                sheet.warn(
+                    f"row {rows[index]} stands apart, and in column {quoted(name)} it has the {what} of the rows "
+                    "above. It was read as data. If it is a summary, delete it."
+                )
+                return
+
+
+def _summary_of(cell: str, above: Cells) -> str:
+    """Which summary of the cells above this one is, to its last digit, if any."""
+    cell = cell.replace(",", ".")
+    try:
+        value, values = float(cell), np.strings.replace(above[above != ""], ",", ".").astype(float)
+    except ValueError:
+        return ""
+    if not np.abs(values).max(initial=0) < 1e100 or len(np.unique(values)) < _LEAST_VARIED:
+        return ""
+    rounding = 0.5 * 10.0 ** -len(cell.partition(".")[2]) + 1e-12 * abs(value)
+    summaries = {"mean": values.mean(), "sum": values.sum(), "standard deviation": values.std(ddof=1)}
+    return next((what for what, each in summaries.items() if abs(each - value) <= rounding < values.std() / 4), "")
+
+
+def _check_pasted_twice(sheet: Sheet) -> None:
+    """Twice the rows would narrow every bound."""
+    half, columns = len(sheet.rows) // 2, sheet.columns.values()
+    repeats = all(np.array_equal(cells[:half], cells[half:]) for cells in columns)
+    if repeats and any(len(distinct(cells)) >= _LEAST_VARIED for cells in columns):
+        sheet.warn(
+            f"from row {sheet.rows[half]} on, the rows repeat all those above, and each was counted. If they were "
+            "pasted twice, delete one copy. If not, add a column that numbers them."
+        )
