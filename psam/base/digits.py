@@ -26,13 +26,15 @@ def digits_for(value: float, interval: tuple[float, float] | None) -> int:
 def rounded_text(value: float, digits: int) -> str:
     """A value to so many significant digits, with any final zero shown.
 
-    >>> rounded_text(0.0020, 2), rounded_text(3.04e-7, 2), rounded_text(12_345.6, 3)
-    ('0.0020', '3.0e-07', '12,300')
+    >>> rounded_text(0.0020, 2), rounded_text(3.04e-7, 2), rounded_text(12_345.6, 3), rounded_text(9.1e-5, 1)
+    ('0.0020', '3.0e-07', '12,300', '9e-05')
     """
     if not math.isfinite(value) or value == 0:
         return cell_text(value)
     rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:,.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e6 else f"{rounded:#.{digits}g}"
+    if 10 ** (digits - 1) <= abs(rounded) < 1e6:
+        return f"{rounded:,.0f}"
+    return f"{rounded:#.{digits}g}".replace(".e", "e")
 
 
 def design_text(value: float, slope: float) -> str:

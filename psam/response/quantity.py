@@ -236,7 +236,9 @@ def _common_inputs(inputs: Inputs | Mapping[str, object] | None, parts: list[Qua
     common = parts[0].inputs if inputs is None else inputs if isinstance(inputs, Inputs) else Inputs(inputs)
     for part in parts:
         if part.inputs is not common and part.inputs != common:
-            raise InputError(f'"{part.name}" was built on other inputs. Build everything on one psam.Inputs.')
+            lacking = sorted(set(common) ^ set(part.inputs))
+            which = f" (only one has {', '.join(lacking[:5])})" if lacking else ""
+            raise InputError(f'"{part.name}" was built on other inputs{which}. Build everything on one psam.Inputs.')
     return common
 
 

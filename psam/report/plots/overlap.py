@@ -47,8 +47,9 @@ def overlap(result: ProbabilityResult) -> Iterator[Figure]:
     unit = failure.unit or next(
         (inputs.unit(str(side.leaves[0])) for side in sides if _name(side, inputs) and side.leaves[0] in inputs), ""
     )
+    before = ", without the evidence" if hasattr(result, "prior_pf") else ""
     figure, axes = new_figure(
-        f"Demand and capacity of {result.of}", x=with_unit("Value", unit), y="Density", height=3.0
+        f"Demand and capacity of {result.of}{before}", x=with_unit("Value", unit), y="Density", height=3.0
     )
     for samples, label, colour in zip(drawn, labels, (BLUE, RED), strict=True):
         ends = np.quantile(samples, [2e-4, 1 - 2e-4])

@@ -120,6 +120,8 @@ class Review:
             included.append("The uncertainty of distributions fitted to few data.")
         else:
             left_out.append("Data: the inputs' distributions and probabilities are taken as known.")
+        if hasattr(main, "prior_pf"):
+            left_out.append("Any part without the stated tests or inspections: pf is given that evidence.")
         if self._mesh_checks:
             left_out += [f"Mesh: on a finer one, the pf of {each.of} {each.change}." for each in self._mesh_checks]
         elif self._is_meshed:
