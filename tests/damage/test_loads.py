@@ -106,6 +106,7 @@ def test_bad_loads_are_refused_by_place(call, message):
         call()
 
 
+@pytest.mark.filterwarnings("ignore:Most of the load")
 def test_damage_takes_samples_of_the_levels_and_of_the_curve():
     levels, strengths = np.array([400.0, 450, 500]), np.array([1400.0, 1500, 1600])
     load = damage.mission([(damage.blocks([(-levels, levels, 2)]), 0.5), (damage.blocks([(-300, 300, 10)]), 0.5)])
