@@ -62,7 +62,7 @@ class PickFreeze:
         blocks = list(zip(*(np.split(each, len(self._orders)) for each in (self._a, self._b)), strict=True))
         for count in range(1, len(self.groups)):
             frozen = self.groups[self._orders[:, :count]].any(axis=1)
-            mixed = [self._frozen(*block, which) for block, which in zip(blocks, frozen, strict=True)]
+            mixed = [self._frozen(kept, other, which) for (kept, other), which in zip(blocks, frozen, strict=True)]
             yield self.inputs._from_normal(np.vstack(mixed))
 
     def shares(self, values: Floats, weights: Floats) -> Shares:
