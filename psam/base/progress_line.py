@@ -16,7 +16,7 @@ def progress_text(done: int, total: int | None, seconds: float) -> str:
     """The runs so far, and the time that remains at their pace.
 
     >>> progress_text(50, 200, 60)
-    '50 of 200 runs, about 3 min left'
+    '50 of 200 runs, about 3 minutes left'
     """
     if not total or not 0 < done <= total:
         return f"{done:,} runs in {duration_text(seconds)}"
@@ -26,10 +26,15 @@ def progress_text(done: int, total: int | None, seconds: float) -> str:
 
 
 def duration_text(seconds: float) -> str:
-    for unit, length, most in (("s", 1, 90), ("min", 60, 90), ("h", 3600, 48)):
-        if seconds < most * length:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{seconds / 86_400:.0f} days"
+    """A time in the unit that suits it.
+
+    >>> duration_text(0.25), duration_text(600), duration_text(4e5)
+    ('0.25 s', '10 minutes', '4.6 days')
+    """
+    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{float(f'{seconds / size:.2g}'):,g} {unit}"
+    return f"{float(f'{seconds:.2g}'):g} s"
 
 
 @contextmanager

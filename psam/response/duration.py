@@ -6,13 +6,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from psam.base import progress
+from psam.base.progress_line import duration_text
 from psam.response.model import BatchResult, Model
 
 _LONG_SECONDS = 120
 #: The time per run is trusted after this many runs and seconds. A vectorized model's depends on the size of a batch.
 _LEAST_RUNS, _LEAST_VECTORIZED_RUNS, _LEAST_SECONDS = 2, 100, 0.5
 #: The runs that an analysis takes when it has not planned them: the order of magnitude on the benchmarks' problems.
-_SEARCHES, _SEARCH_RUNS_AN_INPUT, _SAMPLING_RUNS = ("form", "sorm", "design_points", "fpi", "optimize"), 15, 3000
+_SEARCHES = ("form", "sorm", "design_points", "fpi", "optimize", "mesh_error")
+_SEARCH_RUNS_AN_INPUT, _SAMPLING_RUNS = 15, 3000
 _SMALL_BUDGET = 100
 
 
@@ -68,15 +70,3 @@ class DurationEstimate:
             how = f"With budget={_SMALL_BUDGET} it" if takes_budget else f"psam.surrogate with budget={_SMALL_BUDGET}"
             text += f" {how} would take {duration_text(_SMALL_BUDGET * each)}, and state its error."
         progress.notice(f"{text} Giving the response slow=True, workers= or a store= may save time too.")
-
-
-def duration_text(seconds: float) -> str:
-    """A time in the unit that suits it.
-
-    >>> duration_text(0.25), duration_text(600), duration_text(4e5)
-    ('0.25 s', '10 minutes', '4.6 days')
-    """
-    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * size:
-            return f"{float(f'{seconds / size:.2g}'):,g} {unit}"
-    return f"{float(f'{seconds:.2g}'):g} s"
