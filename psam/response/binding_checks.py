@@ -69,8 +69,10 @@ def binding_warnings(quantity: ModelExpression) -> Iterator[str]:
             )
         kinds = (str, bool, np.bool_)
         settings = [name for name in spare if name in unread and isinstance(inputs[name], kinds)]
-        for key in model.switches:
-            if suspects := [name for name in settings if _resembles(key, None, name, None) or _is_part(key, name)]:
+        for key, choice in model.switches.items():
+            alike = [name for name in settings if _resembles(key, None, name, None) or _is_part(key, name)]
+            other_texts = [name for name in settings if isinstance(inputs[name], str) and inputs[name] != choice]
+            if suspects := alike or (other_texts if isinstance(choice, str) else []):
                 yield f'{model.name} leaves "{key}" at its default, and does not read {_listed(suspects)}.'
         for key, default in model.defaults.items():
             suspects = [name for name in spare if _resembles(key, default, name, inputs[name])]

@@ -70,7 +70,7 @@ class FunctionModel(Model):
         #: The parameters that are left at a default, which is a number or None.
         self.defaults = {key: value for key, value in signature.defaults().items() if key not in taken}
         #: Those left at a default that is text or a boolean.
-        self.switches = [key for key in signature.switches() if key not in taken]
+        self.switches = {key: value for key, value in signature.switches().items() if key not in taken}
         #: The names for which the code has a value of its own, such as a global, though inputs have them too.
         self.shadowed = sorted(signature.outside_names().intersection(inputs).difference(taken))
         #: For a function of one array, the names that it gives to the entries, by position.

@@ -69,10 +69,10 @@ class Signature:
             if name not in self.bound_keywords and type(value) is not bool and isinstance(value, numbers.Real | None)
         }
 
-    def switches(self) -> list[str]:
-        """The parameters that the code reads, and whose default is text or a boolean."""
-        defaulted = (name for name, each in self.named.items() if isinstance(each.default, str | bool))
-        return [name for name in defaulted if name not in self.bound_keywords and not self.ignores(name)]
+    def switches(self) -> dict[str, str | bool]:
+        """The defaults that are text or a boolean, by the parameters that the code reads."""
+        stated = {name: each.default for name, each in self.named.items() if isinstance(each.default, str | bool)}
+        return {name: each for name, each in stated.items() if not (name in self.bound_keywords or self.ignores(name))}
 
     def outside_names(self) -> set[str]:
         """The globals, the variables of its closure and the attributes of `self` that the code loads."""
@@ -94,10 +94,8 @@ class Signature:
                 first, *rest = rest
             if first.opname == "UNPACK_SEQUENCE":
                 names |= enumerate(itertools.islice(_stored(rest), first.argval))
-            elif type(first.argval) is int and rest and (rest[0].opname == "BINARY_SUBSCR" or rest[0].argrepr == "[]"):
-                # A run of stores would be those of `a, b = x[0], x[1]`, whose order depends on the compiler.
-                stored = list(_stored(rest[1:]))
-                names |= {first.argval: stored[0]} if len(stored) == 1 else {}
+            else:
+                names |= _assigned([first, *rest], parameter)
         return names
 
     def reduces(self) -> bool:
@@ -154,6 +152,26 @@ class Signature:
                 for name in each.argval if isinstance(each.argval, tuple) else [each.argval]:
                     places.setdefault(name, []).append(i)
         return places
+
+
+def _assigned(steps: list[dis.Instruction], array: str) -> Iterator[tuple[int, str]]:
+    """The positions and names in `a = x[0]` or `a, b = x[0], x[1]`, from the instructions after the first load of x."""
+    stack = []
+    while (
+        steps[1:] and type(steps[0].argval) is int and (steps[1].opname == "BINARY_SUBSCR" or steps[1].argrepr == "[]")
+    ):
+        stack.append(steps[0].argval)
+        steps = steps[2:]
+        if not ("LOAD_FAST" in steps[0].opname and steps[0].argval == array):
+            break
+        steps = steps[1:]
+    else:
+        return
+    if steps[0].opname == "SWAP" and steps[0].argval == len(stack):
+        stack[0], stack[-1], steps = stack[-1], stack[0], steps[1:]
+    elif steps[0].opname == "BUILD_TUPLE" and steps[1].opname == "UNPACK_SEQUENCE" and steps[0].argval == len(stack):
+        stack, steps = stack[::-1], steps[2:]
+    yield from zip(reversed(stack), _stored(steps), strict=False)
 
 
 def _stored(steps: list[dis.Instruction]) -> Iterator[str]:

@@ -251,9 +251,35 @@ def in_pairs(x):
 @pytest.mark.parametrize("function", [unpacked, indexed, in_pairs])
 def test_an_array_that_is_unpacked_in_another_order_gives_a_warning(function):
     assert psam.form(psam.LimitState(function, dict(reversed(inputs().items())))).beta == pytest.approx(BETA)
-    if function is not in_pairs:
-        with pytest.warns(psam.PsamWarning, match='takes "S" from place 0 of its array, but that place holds "R"'):
-            psam.form(psam.LimitState(function, inputs()))
+    with pytest.warns(psam.PsamWarning, match='takes "(S" from place 0|R" from place 1) of its array'):
+        psam.form(psam.LimitState(function, inputs()))
+
+
+def in_threes(x):
+    a, b, c = x[0], x[1], x[2]
+    return 9 - a - b - c
+
+
+def in_fours(x):
+    a, b, c, d = x[0], x[1], x[2], x[3]
+    return 9 - a - b - c - d
+
+
+@pytest.mark.parametrize(("function", "names"), [(in_threes, "abc"), (in_fours, "abcd")])
+def test_the_order_of_several_entries_in_one_assignment_is_checked(function, names):
+    stated = psam.LimitState(function, {name: psam.Normal(0, 1) for name in names})
+    assert psam.form(stated).beta == pytest.approx(9 / len(names) ** 0.5)
+    with pytest.warns(psam.PsamWarning, match="of its array"):
+        psam.form(psam.LimitState(function, {name: psam.Normal(0, 1) for name in names[::-1]}))
+
+
+def test_a_text_default_beside_other_unread_text_gives_a_warning():
+    def margin(R, S, alloy="718"):
+        return R - S - {"718": 0, "625": 2}[alloy]
+
+    assert psam.form(psam.LimitState(margin, inputs(material="718"))).beta == pytest.approx(BETA)
+    with pytest.warns(psam.PsamWarning, match='leaves "alloy" at its default, and does not read the input "material"'):
+        psam.form(psam.LimitState(margin, inputs(material="625")))
 
 
 def test_a_vectorized_function_that_combines_the_points_gives_a_warning():

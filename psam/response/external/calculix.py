@@ -16,6 +16,8 @@ from psam.response.external.results.run_folder import RunFolder
 from psam.response.external.results.truncation import SECTOR, ends_in_mid_line
 
 _INCLUDE = re.compile(rb'^([ \t]*\* *INCLUDE *, *INPUT *= *)("[^"\r\n]*"|[^\r\n,]*)', re.MULTILINE | re.IGNORECASE)
+#: The cards that start and end a step. An include may hold either.
+_STEP_CARD = re.compile(rb"^[ \t]*\* *(STEP|END *STEP|INCLUDE)\b", re.MULTILINE | re.IGNORECASE)
 #: What CalculiX prints when it skips a part of the deck and goes on.
 _SKIPPED = re.compile(r"\*WARNING reading.*(?:\n {3,}\S.*){0,3}")
 
@@ -123,6 +125,9 @@ class CalculiX(Program):
         super()._check_run(folder)
         for skipped in _SKIPPED.findall(folder.text(STDOUT))[:1]:
             folder.warnings.append(f"CalculiX skipped a part of the deck: {' '.join(skipped.split())}")
+        deck = folder.path / f"{self._job}.inp"
+        if deck.is_file() and b"".join(_STEP_CARD.findall(deck.read_bytes())[-1:]).upper() == b"STEP":
+            folder.warnings.append("CalculiX skipped the deck's last step, which has no *END STEP.")
         # When the disk is full, CalculiX goes on to the end and reports no error.
         dat, frd = f"{self._job}.dat", folder.path / f"{self._job}.frd"
         if ends_in_mid_line(text := folder.text(dat)) or self._stops_early(folder, text):

@@ -17,6 +17,8 @@ _END = re.compile(r"""[\s"'`,;:)\]<>|&]|\Z""")
 _VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)\})")
 #: Nastran lets the quoted name of an include run over several lines.
 _CONTINUED_INCLUDE = re.compile(r"^[ \t]*include +'[^'\n]*(?:\n[^'\n]*){1,12}'", re.MULTILINE | re.IGNORECASE)
+#: LS-DYNA continues the name of an include, or of a folder of them, after a line that ends in " +".
+_CONTINUED_CARD = re.compile(r"^\*include(?s:.*?)(?=^\*|\Z)", re.MULTILINE | re.IGNORECASE)
 #: Variables that have another value in a run than here.
 _OF_THE_RUN = ("PWD", "OLDPWD", "PSAM_RUN", "TMPDIR", "PATH")
 #: Longer than the paths that solvers accept.
@@ -34,6 +36,8 @@ def split_paths(text: str, env: Mapping[str, str], runs: Path) -> tuple[list[str
     between, paths, end = [], [], 0
     if "'" in text:
         text = _CONTINUED_INCLUDE.sub(lambda found: re.sub(r"\s*\n\s*", "", found[0]), text)
+    if re.search(line_break := r" \+ *\r?\n", text):
+        text = _CONTINUED_CARD.sub(lambda found: re.sub(line_break, "", found[0]), text)
     for start in _START.finditer(text) if re.search(r"[/\\$]", text) else ():
         if start.start() < end:
             continue

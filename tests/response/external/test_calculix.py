@@ -136,3 +136,8 @@ def test_an_input_that_is_only_in_a_comment_gives_a_warning(cube):
     assert cube("** Load {{ P }}\n" + PULL + PRINTS).at() == pytest.approx(5e-4)
     with pytest.warns(PsamWarning, match='line 2: "P" stands only in a comment'):
         cube("** Load {{ P }}\n" + PULL.replace("{{ P / 4 }}", "25.") + PRINTS).at()
+
+
+def test_a_last_step_without_its_end_gives_a_warning(cube):
+    with pytest.warns(PsamWarning, match="skipped the deck's last step"):
+        cube(PULL + PRINTS + PULL.replace("P / 4", "P / 2")).at()

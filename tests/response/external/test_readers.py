@@ -118,3 +118,23 @@ def test_a_doubtful_number_is_not_read(source, text, message):
 def test_a_wrong_table_is_an_input_error(table, message):
     with pytest.raises(InputError, match=message):
         OutputReader(table)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "text", "whole"),
+    [
+        (r"s = (\S+)", "s = 1 512.5", "1 512.5"),
+        (r"s =( *[-\d.]+)", "s = -12 345 678 Pa", "-12 345 678"),
+        (r"(\S+) MPa", "s = 1 512.5 MPa", "1 512.5"),
+        (r"s = (\S+) \S+", "s = 1 512.5", None),
+        (r"node: 1 (\S+)", "node: 1 512.5", None),
+        (r"(\S+) MPa", "node 1 512.5 MPa", None),
+        (r"s = (\S+)", "s = 1.5 512.5", None),
+        (r"s = (\S+)", "s = 1  512.5", None),
+        (r"s = (\S+)", "s = 1 5120.5", None),
+    ],
+)
+def test_a_number_that_may_have_spaces_between_its_thousands_is_doubted(pattern, text, whole):
+    source = OutputSource(pattern=pattern)
+    doubts = list(source.doubts(text, source.value(text)))
+    assert [each.split('"')[1] for each in doubts] == ([whole] if whole else [])

@@ -224,9 +224,10 @@ def test_a_single_run_that_appends_to_a_file_is_reused(tmp_path):
     assert [response.at(x=2), response.at(x=2), count.read_text()] == [2, 2, "earlier\nrun\n"]
 
 
-def test_an_include_whose_name_runs_over_two_lines_is_checked(tmp_path):
+@pytest.mark.parametrize("card", ["INCLUDE '{}/li\n    b/mesh.bdf'\n", "*INCLUDE\n{}/li +\nb/mesh.bdf\n*END\n"])
+def test_an_include_whose_name_runs_over_two_lines_is_checked(tmp_path, card):
     mesh = write(tmp_path / "lib/mesh.bdf", "GRID\n")
-    write("job.bdf", f"INCLUDE '{tmp_path}/li\n    b/mesh.bdf'\n")
+    write("job.bdf", card.format(tmp_path))
     response = stored(["sh", "-c", "echo S = {{ x }}"], files=["job.bdf"])
     assert [run(response)[1], run(response)[1]] == [0, 3]
     mesh.write_text("GRID*\n")

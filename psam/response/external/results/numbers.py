@@ -24,6 +24,8 @@ _CONTINUATION = re.compile(
 )
 #: The usual surroundings of a whole number, which spare a long listing the full check.
 _STARTS_CLEARLY, _ENDS_CLEARLY = re.compile(r"(?<=[^eEdD][ \n])(?![eEdD])"), re.compile(r"(?<=\d)(\n|  | -?\d)")
+#: A space may part a number's thousands, or two numbers. These find its first group, and the groups that follow.
+_FIRST_GROUP, _FURTHER_GROUPS = r"[+-]?[1-9]\d{0,2}", r"(?: \d{3})+(?:[.,]\d*)?(?![\d.eEdD])"
 #: What a solver prints in place of a number that is undefined, or too wide for its columns.
 _NO_NUMBER = re.compile(r"[+-]?(?<!\w)(?:NaN|nan|NAN|Inf|inf|INF|Infinity|INFINITY)(?!\w)|\*{3,}(?![* ]*[A-Z]{3})")
 #: How far to look on each side of a match for the rest of a number: over twice the longest that a double needs.
@@ -65,6 +67,25 @@ def matched_numbers(text: str, pattern: str) -> Iterator[str]:
             whole = re.split(r"[ \t=]", before)[-1] + taken + re.split(r"[ \t]", after)[0]
             raise ModelError(f'the pattern takes "{taken}" out of "{whole}", which is only part of a number')
         yield match[1]
+
+
+def spaced_numbers(text: str, pattern: str) -> Iterator[str]:
+    """For each match of a pattern, the number with spaces between its thousands that it may be part of, or "".
+
+    Digits that the pattern matches outside its group are known to be another number.
+    """
+    from_first = re.compile(rf"(?<![\d.]){_FIRST_GROUP}{_FURTHER_GROUPS}")
+    labelled = re.compile(rf"[=:] *({_FIRST_GROUP}{_FURTHER_GROUPS})")
+    for match in re.finditer(pattern, text, re.MULTILINE):
+        if not match[1]:
+            continue
+        start, end = match.span(1)
+        start += len(match[1]) - len(match[1].lstrip())
+        if (whole := from_first.match(text, start)) and not re.match(r" ?\d", text[end : match.end()]):
+            yield whole[0]
+        else:
+            around = labelled.finditer(text, max(start - _REACH, 0), end + _REACH)
+            yield next((each[1] for each in around if each.start(1) < match.start() <= start < each.end()), "")
 
 
 def skipped_lines(text: str, pattern: str) -> list[str]:

@@ -13,7 +13,7 @@ from psam.base import checks
 from psam.errors import InputError, ModelError
 from psam.response.external.process import STDOUT
 from psam.response.external.results.calculix_dat import final_time, table_history
-from psam.response.external.results.numbers import matched_numbers, parse_number, skipped_lines
+from psam.response.external.results.numbers import matched_numbers, parse_number, skipped_lines, spaced_numbers
 from psam.response.external.results.run_folder import RunFolder, inside_run
 from psam.response.external.results.tables import column_cells
 from psam.response.outputs import gradient_key
@@ -91,6 +91,11 @@ class OutputSource:
         elif self.pattern is not None and math.isfinite(value):
             for line in [*filter(None, self._chosen(skipped_lines(text, self.pattern)))][:1]:
                 yield rf'the pattern passes over "{line}", which has no number. To fail such runs, match (\S+).'
+            for whole in [*filter(None, self._chosen(list(spaced_numbers(text, self.pattern))))][:1]:
+                yield (
+                    f'the pattern takes a part of "{whole}". If that is one number, use a read function. If it is '
+                    "several, match the others too, outside the pattern's group."
+                )
 
     def _chosen(self, found: list[Any]) -> list[Any]:
         """The matches that bear on the value."""
