@@ -42,10 +42,21 @@ class _OneThread(ContextDecorator):
         with self._lock:
             if not self._depth_in_all_threads:
                 self._limits = _libraries().limit(limits=1)
+                _release_control()
             self._local.depth = getattr(self._local, "depth", 0) + change
             self._depth_in_all_threads += change
             if not self._depth_in_all_threads:
                 self._limits.restore_original_limits()
+                _release_control()
+
+
+def _release_control() -> None:
+    """Let another Python thread make the next change.
+
+    threadpoolctl 3.8 ignores every thread but the one that last set OpenBLAS, until that one leaves a `with` block.
+    """
+    with _libraries().select(user_api=[]).limit(limits=1):
+        pass
 
 
 @cache

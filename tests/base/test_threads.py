@@ -1,7 +1,11 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import psam
 from psam.base.analysis import analysis
+from psam.base.threads import one_blas_thread
 from psam.materials import Isotropic
 from psam.structures import Disk
 
@@ -36,3 +40,19 @@ def test_an_analysis_keeps_to_one_blas_thread_and_the_users_model_does_not():
         before = blas_threads()
         outer()
         assert (seen, blas_threads()) == ({"model": before, "analysis": {1}}, before)
+
+
+def test_one_python_thread_may_set_the_limit_and_another_restore_it():
+    with one_blas_thread:
+        if any(each.get("threading_layer") != "pthreads" for each in threadpool_info() if each["user_api"] == "blas"):
+            pytest.skip("this BLAS has a setting for each Python thread")
+    with ThreadPoolExecutor(1) as user:  # The control of OpenBLAS ends with the thread that set it.
+        limits = user.submit(threadpool_limits, 2).result()
+    with limits, ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
+        before = blas_threads()
+        for thread in (first, second):
+            thread.submit(one_blas_thread.__enter__).result()
+        first.submit(one_blas_thread.__exit__).result()
+        inside = blas_threads()
+        second.submit(one_blas_thread.__exit__).result()
+        assert (inside, blas_threads()) == ({1}, before)
