@@ -49,10 +49,9 @@ def test_one_python_thread_may_set_the_limit_and_another_restore_it():
     with ThreadPoolExecutor(1) as user:  # The control of OpenBLAS ends with the thread that set it.
         limits = user.submit(threadpool_limits, 2).result()
     with limits, ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
-        before = blas_threads()
         for thread in (first, second):
             thread.submit(one_blas_thread.__enter__).result()
         first.submit(one_blas_thread.__exit__).result()
         inside = blas_threads()
         second.submit(one_blas_thread.__exit__).result()
-        assert (inside, blas_threads()) == ({1}, before)
+        assert (inside, blas_threads()) == ({1}, {2})
