@@ -10,7 +10,9 @@ from psam.materials.elasticity import VOIGT
 from psam.structures.solid.assembly.equilibrium import Equilibrium
 from psam.structures.solid.assembly.load_case import LoadCase
 from psam.structures.solid.assembly.recovery import von_mises
+from psam.structures.solid.definition.loads import Gravity, Pressure, Spin
 from psam.structures.solid.solvers.sample import SampleSolver
+from psam.structures.solid.solvers.vibration import NaturalModes
 
 #: A slope at which small-deflection theory overstates a cantilever's deflection by about 1%.
 _LARGE_SLOPE = 0.15
@@ -24,6 +26,10 @@ _SECOND_ORDER = 0.2
 _ROUGH_STRESS = 0.3
 #: Poisson's ratio at which the bulk modulus is 16 times the shear modulus. That of a metal is 2 to 5 times.
 _INCOMPRESSIBLE = 0.47
+#: The change of density that may be left out: the 0.2% to which displacements are verified against CalculiX.
+_DENSITY_CHANGE = 0.002
+#: The change of a frequency that may be left out: the 0.5% to which frequencies are verified against CalculiX.
+_FREQUENCY_CHANGE = 0.005
 
 
 def outside_tables(case: LoadCase) -> Iterator[str]:
@@ -46,6 +52,44 @@ def outside_tables(case: LoadCase) -> Iterator[str]:
                     f'The temperature of "{name}" leaves its table of {what}, {low:g} to {high:g}. '
                     "The end values were used."
                 )
+
+
+def heated_density(case: LoadCase) -> Iterator[str]:
+    """Heating keeps the mass, so a table of density is read at the reference temperature. CalculiX reads it hot."""
+    problem = case.problem
+    has_mass = problem.modes or any(isinstance(load, Spin | Gravity) for load in problem.loads.values())
+    if not (problem.is_elastic and has_mass):
+        return
+    reference = problem.reference_temperature
+    for name, material, points in zip(
+        problem.sections, case.materials, case.discretization.section_points, strict=True
+    ):
+        if material.density is not None and material.density.varies:
+            ratios = material.density.at(reference + case.point_rise[points]) / material.density.at(reference)
+            if np.abs(ratios - 1).max() > _DENSITY_CHANGE:
+                yield (
+                    f'The density of "{name}" is that at the reference temperature, {reference:g}, since heating '
+                    "keeps the mass. CalculiX reads the table at the part's temperature, so its results differ."
+                )
+
+
+def following_pressure(case: LoadCase, modes: NaturalModes) -> Iterator[str]:
+    """The modes leave out the stiffness of a pressure that turns with the surface. Rayleigh's quotient estimates it."""
+    if not any(isinstance(load, Pressure) for load in case.problem.loads.values()):
+        return
+    density = case.density()
+    for frequency, shape in zip(modes.frequencies, modes.shapes, strict=True):
+        parts = [each for each in (shape.real, shape.imag) if each.any()]
+        # The forces are quadratic in the displacement, so a central difference of any size is exact.
+        work = sum(np.vdot(each, case.pressure_forces(each) - case.pressure_forces(-each)) / 2 for each in parts)
+        mass = sum(density @ case.kernel.mass_products(each, each) for each in parts)
+        if frequency and abs(work) / 2 > _FREQUENCY_CHANGE * mass * (2 * np.pi * frequency) ** 2:
+            yield (
+                "The frequencies leave out the stiffness of a pressure that turns with the surface, as a fluid's does. "
+                f"That would change one by over {_FREQUENCY_CHANGE:.1%}, and can cancel all that the pressure's stress "
+                "does. To include it, run the part in CalculiX, with psam.CalculiX."
+            )
+            return
 
 
 def locking(case: LoadCase) -> Iterator[str]:

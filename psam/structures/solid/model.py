@@ -362,6 +362,7 @@ class Solid:
             warnings=(
                 *self.warnings,
                 *cautions.outside_tables(case),
+                *cautions.heated_density(case),
                 *cautions.locking(case),
                 *(doubts or errors.cautions()),
             ),

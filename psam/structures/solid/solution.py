@@ -20,6 +20,7 @@ from psam.materials.stress_field.field import StressField
 from psam.structures.solid.assembly.equilibrium import Equilibrium
 from psam.structures.solid.assembly.load_case import LoadCase
 from psam.structures.solid.assembly.recovery import von_mises
+from psam.structures.solid.cautions import following_pressure
 from psam.structures.solid.definition.loads import Force
 from psam.structures.solid.derivatives import SolidDerivatives
 from psam.structures.solid.geometry.conversion import write_vtu
@@ -238,6 +239,7 @@ class SolidSolution(Result):
             modes = enumerate(zip(self.frequencies.tolist(), self.nodal_diameters.tolist(), strict=True), 1)
             columns = ["mode", "frequency [Hz]", "nodal diameters"][:shown]
             note = "With stress stiffening and spin softening." if self._is_prestressed else "Without prestress."
+            note = " ".join([note, *self._modes_and_doubts[1]])
             tables.append(Table("Natural frequencies", columns, [[n, *each][:shown] for n, each in modes], note))
         return tables
 
@@ -262,14 +264,24 @@ class SolidSolution(Result):
     def _averaged_stress(self) -> Floats:
         return self._case.discretization.recovery.averaged(self._state.true_stress)
 
+    @property
+    def _modes(self) -> NaturalModes:
+        return self._modes_and_doubts[0]
+
     @cached_property
     @one_blas_thread
-    def _modes(self) -> NaturalModes:
+    def _modes_and_doubts(self) -> tuple[NaturalModes, list[str]]:
         problem = self._state.case.problem
-        if problem.is_mirrored:
-            caution("The mesh is cut at a plane of symmetry, so the modes that are antisymmetric about it are missing.")
         prestress = self._state if self._is_prestressed else None
-        return self._solver.vibration.modes(self._case, prestress, problem.modes or _DEFAULT_MODES)
+        modes = self._solver.vibration.modes(self._case, prestress, problem.modes or _DEFAULT_MODES)
+        doubts = [*following_pressure(self._case, modes)] if prestress else []
+        if problem.is_mirrored:
+            doubts.append(
+                "The mesh is cut at a plane of symmetry, so the modes that are antisymmetric about it are missing."
+            )
+        for doubt in doubts:
+            caution(doubt)
+        return modes, doubts
 
     @property
     def _is_prestressed(self) -> bool:

@@ -53,9 +53,23 @@ def test_a_sector_has_the_frequencies_of_the_whole_wheel():
 
 
 @pytest.mark.filterwarnings("ignore:The deformed shape")
+@pytest.mark.filterwarnings("ignore:The frequencies leave out")
 def test_a_buckled_strut_has_no_frequencies():
     euler = math.pi**2 * STEEL.E * 2**2 / 12 / (4 * 100**2)
     solid = bar(material=BEAM, supports=ROOT, loads=[Pressure(plane("x", 100), 0.5 * euler)])
     assert solid.solve().frequencies[0] / UNIT == pytest.approx(3.516 * math.sqrt(0.5), rel=0.03)
     with pytest.raises(psam.ConvergenceError, match="buckles"):
         solid.solve(load_factor=2.1).frequencies.tolist()
+
+
+@pytest.mark.filterwarnings("ignore:The deformed shape")
+def test_there_is_a_warning_where_a_pressure_that_follows_would_change_a_frequency():
+    """A fluid's pressure all round a cantilever leaves its frequency alone. Its stress acts as a dead end load does.
+
+    That load, as a share of Euler's, lowers the frequency by about half that share.
+    """
+    euler = math.pi**2 * STEEL.E * 2**2 / 12 / (2 * 100) ** 2
+    solid = bar(material=BEAM, sizes=(100, 2, 2), supports=ROOT, loads=[Pressure(plane("x", 100), euler)], modes=1)
+    assert "turns with the surface" not in str(solid.solve(load_factor=0.005))
+    with pytest.warns(psam.PsamWarning, match="turns with the surface"):
+        assert "turns with the surface" in str(solid.solve(load_factor=0.02))

@@ -128,7 +128,11 @@ class LoadCase:
 
     def following_forces(self, displacement: Floats) -> Floats:
         """`external_forces` on the deformed part: spin acts at the new radius, and pressure along the new normal."""
-        forces = self.external_forces + self.spin_forces(displacement)
+        return self.external_forces + self.spin_forces(displacement) + self.pressure_forces(displacement)
+
+    def pressure_forces(self, displacement: Floats) -> Floats:
+        """What a displacement adds to the forces of the pressures."""
+        forces = np.zeros_like(displacement)
         for name, load in self.problem.loads.items():
             if isinstance(load, Pressure) and floats(load.value).any():
                 surface = self.discretization.surfaces[name]

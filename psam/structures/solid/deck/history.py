@@ -51,6 +51,7 @@ class Assignment:
     #: Indices of nodes, faces or elements. For a support or a force, three times the node plus the direction.
     places: Ints
     values: tuple[float, ...]
+    has_amplitude: bool = False
 
 
 class History:
@@ -69,7 +70,7 @@ class History:
             for each in step.cards
             if each.keyword in {"BOUNDARY", *keywords.MECHANICAL_LOADS, *keywords.THERMAL_LOADS}
         ]
-        for each in self._apply(cards, step.period):
+        for each in (new := self._apply(cards, step.period)):
             if step.kind != "HEATTRANSFER" and each.kind in THERMAL_KINDS:
                 raise each.line.error(
                     "a thermal load needs a *HEAT TRANSFER step. To heat a static step, use *TEMPERATURE."
@@ -79,6 +80,8 @@ class History:
                 "temperature",
             ):
                 raise each.line.error(f"*{each.keyword} has no meaning under {step.procedure.title}.")
+        if step.kind == "STATIC":
+            _check_temperatures_restated(self.in_force, new, step.number)
         return self.in_force
 
     def _apply(self, cards: list[Card], period: float | None) -> list[Assignment]:
@@ -122,7 +125,8 @@ class History:
             kind, places, (first, *others) = read.get(card.keyword, self._distributed)(card, line)
             label = "" if is_integer(line.fields[0].rpartition(".")[2]) else line.fields[0].strip('"')
             if len(places):
-                yield Assignment(kind, card.keyword, line, label, places, (factor * first, *others))
+                values = (factor * first, *others)
+                yield Assignment(kind, card.keyword, line, label, places, values, "AMPLITUDE" in card.parameters)
             elif kind != "support":
                 raise line.error(f'the set "{label}" is empty.')
 
@@ -186,6 +190,17 @@ def _renewed(cards: list[Card]) -> set[str]:
         if (is_new := card.option("OP") == "NEW") > renews.setdefault(card.keyword, is_new):
             raise card.line.error(f"OP=NEW must also be on the step's first {card.title}, or CalculiX would ignore it.")
     return {keyword for keyword, is_new in renews.items() if is_new}
+
+
+def _check_temperatures_restated(in_force: list[Assignment], new: list[Assignment], step: int) -> None:
+    """Every other load keeps the value that its amplitude had at the end of its own step."""
+    restated = set(map(id, new))
+    for each in in_force:
+        if each.kind == "temperature" and each.has_amplitude and id(each) not in restated:
+            raise each.line.error(
+                f"CalculiX applies this temperature's amplitude again in step {step}, where Abaqus holds its value. "
+                "Repeat *TEMPERATURE in that step."
+            )
 
 
 def _check_apart(group: list[Assignment]) -> None:

@@ -111,7 +111,7 @@ class _Deck:
         count, lowest = line.padded(1, 7)[:2]
         if line.real(lowest) > 0:
             self._warnings.append(
-                f"The frequencies are the lowest of all, although the deck leaves out any under {lowest}."
+                f"The frequencies are the lowest of all, although the deck leaves out any under {line.real(lowest):g}."
             )
         choices = [card for card in step.cards if card.keyword == "SELECTCYCLICSYMMETRYMODES"]
         diameters = None if cyclic is None or self._is_abaqus else range(1)

@@ -125,6 +125,7 @@ def test_the_instances_of_an_abaqus_assembly_are_placed_and_numbered(tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The frequencies leave out")
 def test_abaqus_applies_no_prestress_without_nlgeom(tmp_path):
     deck = CUBE + step("*DSLOAD|LID,P,3000") + modes(options=",PERTURBATION")
     unloaded, calculix = (Solid.read(write(tmp_path, each)).solve().frequencies for each in (CUBE + modes(), deck))

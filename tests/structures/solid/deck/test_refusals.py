@@ -204,3 +204,20 @@ def test_a_damaged_deck_gives_finite_numbers_or_psams_own_error(tmp_path_factory
             assert np.isfinite(solved.displacement).all()
     except PsamError:
         assert edits
+
+
+def test_a_temperature_with_an_amplitude_must_be_repeated_in_a_later_step(tmp_path):
+    """CalculiX 2.20 would give the cube 200 degrees in the second step, and not the 100 that it had."""
+    first = CUBE + "*AMPLITUDE,NAME=A|0,0,2,2|" + step("*TEMPERATURE,AMPLITUDE=A|ALL,100")
+    with pytest.raises(InputError, match="amplitude again in step 2"):
+        Solid.read(write(tmp_path, first + step("", "*STATIC|2,2")))
+    repeated = Solid.read(write(tmp_path, first + step("*TEMPERATURE|ALL,50", "*STATIC|2,2")), step=2)
+    assert repeated.solve().displacement.max() == pytest.approx(2 * 50 * 1e-5)
+
+
+def test_a_heated_part_keeps_its_mass_and_warns_that_calculix_does_not(tmp_path):
+    deck = CUBE.replace("*DENSITY|8e-9", "*DENSITY|8e-9,0|7e-9,500")
+    solid = Solid.read(write(tmp_path, deck + step("*TEMPERATURE|ALL,500|*DLOAD|BODY,GRAV,1e9,0,0,-1")))
+    with pytest.warns(PsamWarning, match='density of "Steel"'):
+        assert solid.solve().reactions[:, 2].sum() == pytest.approx(8e-9 * 2**3 * 1e9)
+    assert not solid.solve(temperature_rise=1).warnings
