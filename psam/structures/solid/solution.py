@@ -269,12 +269,12 @@ class SolidSolution(Result):
         return self._modes_and_doubts[0]
 
     @cached_property
-    @one_blas_thread
     def _modes_and_doubts(self) -> tuple[NaturalModes, list[str]]:
         problem = self._state.case.problem
         prestress = self._state if self._is_prestressed else None
-        modes = self._solver.vibration.modes(self._case, prestress, problem.modes or _DEFAULT_MODES)
-        doubts = [*following_pressure(self._case, modes)] if prestress else []
+        with one_blas_thread:
+            modes = self._solver.vibration.modes(self._case, prestress, problem.modes or _DEFAULT_MODES)
+            doubts = [*following_pressure(self._case, modes)] if prestress else []
         if problem.is_mirrored:
             doubts.append(
                 "The mesh is cut at a plane of symmetry, so the modes that are antisymmetric about it are missing."
