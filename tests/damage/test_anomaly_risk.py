@@ -229,3 +229,24 @@ def test_bad_arguments_are_refused_by_place(change, message):
     settings = {"law": TITANIUM, "anomalies": ANOMALIES, "flights": 20_000} | change
     with pytest.raises(psam.InputError, match=message):
         damage.anomaly_risk(block((1, 1, 1), (1, 1, 1), [0, 0, 500]), **settings)
+
+
+def test_the_worst_flight_is_found_between_those_asked_for():
+    # Few anomalies are smaller than the knee of this curve, so the risk peaks when those at the knee break.
+    areas, numbers = [1e-8, 1e-5, 1e-4], [0.011, 0.01, 1e-5]
+    zones = [damage.Zone(volume=0.03, stress=500)]
+    found = damage.anomaly_risk(zones, TITANIUM, damage.Anomalies(areas, numbers), flights=20_000)
+    critical = math.pi * first_radius(np.arange(2000, 20_000), 500, 2 / math.pi) ** 2
+    exact = np.diff(0.03 * np.exp(np.interp(np.log(critical), np.log(areas), np.log(numbers))))
+    assert found.worst_single_flight == pytest.approx(exact.max(), rel=0.02, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("exceedance", "median", "message"),
+    [(1e-9, 1e-3, "holds only"), (1, 1, "finds under 1%"), (1, 1e-7, "far smaller than")],
+)
+def test_a_curve_in_other_units_is_warned_of(exceedance, median, message):
+    anomalies = damage.Anomalies([1e-9, 1e-2], [exceedance, 1e-7 * exceedance])
+    look = damage.Inspection(at=[500], pod=psam.Lognormal(mu=math.log(median), sigma=0.5))
+    with pytest.warns(psam.PsamWarning, match=message):
+        damage.anomaly_risk([damage.Zone(volume=0.03, stress=500)], TITANIUM, anomalies, flights=1000, inspections=look)

@@ -135,8 +135,28 @@ def test_a_limit_that_needs_no_inspection_or_that_none_meets():
         ({"toughness": psam.Normal(1900, 50)}, "the law's is 60"),
         ({"peak_stress": psam.Normal(4e8, 1e7)}, "peak_stress is far"),
         ({"inspections": [damage.Inspection(at=[5], pod=psam.Lognormal(mean=1, cov=0.3))]}, "finds under 1%"),
+        ({"inspections": [damage.Inspection(at=[5], pod=psam.Lognormal(mean=1e-6, cov=0.3))]}, "far smaller than"),
+        ({"stress": 0.4}, "times as large as a typical flaw"),
     ],
 )
 def test_mixed_units_are_warned_of(change, message):
     with pytest.warns(psam.PsamWarning, match=message):
         damage.crack_risk(CRACK, LAW, **{"stress": 400, "flaw": FLAW, "flights": [10_000]} | change)
+
+
+def test_the_worst_flight_is_found_between_those_asked_for():
+    # Every part has the same flaw, and one in ten is missed. Those break together, long before the last flight.
+    once = damage.Inspection(at=[1000], pod=0.9)
+    found = damage.crack_risk(CRACK, LAW, stress=400, flaw=1e-3, repair=1e-5, flights=[60_000], inspections=[once])
+    life = (1e-3**-0.5 - CRITICAL**-0.5) / RATE
+    assert found.worst_flight == pytest.approx(life, abs=2)
+    assert found.worst_single_flight == pytest.approx(0.1, rel=0.02)
+
+
+def test_flaws_that_are_critical_from_the_start_count_in_the_worst_flight():
+    flaw = psam.Lognormal(mu=-9, sigma=1.1)
+    risk = damage.crack_risk(CRACK, LAW, stress=400, flaw=flaw, flights=[2000])
+    assert (risk.worst_flight, risk.worst_single_flight) == (1, pytest.approx(flaw.sf(first_size(1)), rel=0.03))
+    assert psam.require(risk, single_flight=2e-5).verdict == "not met"
+    with pytest.raises(psam.ConvergenceError, match="the first flight has"):
+        damage.inspection_interval(risk, damage.Inspection(pod=0.9), single_flight=2e-5)

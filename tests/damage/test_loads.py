@@ -180,3 +180,13 @@ def test_many_cycles_below_a_fatigue_limit_beside_larger_ones_earn_a_warning():
     assert damage.miner(damage.blocks([(-300, 300, 1e6)]), curve) == 0
     with pytest.warns(psam.PsamWarning, match="below the curve's fatigue limit"):
         assert damage.miner(damage.blocks([(-750, 750, 128), (-300, 300, 1e6)]), curve) == pytest.approx(0.25)
+
+
+def test_a_load_that_understates_a_flight_is_warned_of():
+    crack, law = damage.Crack(size=1e-3, Y=1), psam.materials.Paris(C=1e-11, m=3, toughness=60)
+    closed = damage.rainflow([0, 200, 0])
+    assert not damage.grow(crack, law, damage.mission([(closed, 0.33)] * 3)).warnings
+    with pytest.warns(psam.PsamWarning, match="repeating set to true"):
+        damage.grow(crack, law, damage.mission([(damage.rainflow([0, 100, -100, 0]).scaled(2), 1)]))
+    with pytest.warns(psam.PsamWarning, match="add up to 0.9"):
+        damage.grow(crack, law, damage.mission([(closed, 0.7), (closed, 0.2)]))

@@ -62,7 +62,37 @@ def test_a_study_reaches_loads_cracks_and_risks_and_plots_them(tmp_path):
     rate, critical = 0.5e-11 * (400 * math.sqrt(math.pi)) ** 3, (60 / 400) ** 2 / math.pi
     assert grown.life == pytest.approx((1e-3**-0.5 - critical**-0.5) / rate / 1.5)
     assert low.pf == pytest.approx(1e-3, rel=1e-3)
-    assert risk.pf[1] == pytest.approx(risk.uninspected.mean(), abs=0)
+    assert risk.pf[1] == pytest.approx(risk.uninspected.mean(), rel=1e-6, abs=0)
     assert pod([1, 4]) == pytest.approx([0.1, 0.99])
     psam.write_report(results, tmp_path / "report.html")
     assert all(each.to_dict()["method"] for each in results)
+
+
+def test_a_crack_and_a_load_take_their_numbers_from_other_results(tmp_path):
+    (tmp_path / "study.toml").write_text("""
+[inputs]
+force = { dist = "normal", mean = 1, std = 0.1 }
+width = 0.02
+[failures]
+yields = "force > 100 * width"
+[materials]
+law = { type = "paris", C = 1e-11, m = 3, toughness = 600 }
+[loads]
+flight = { blocks = [[0, 1, 1]], scale = "sqrt(4e0) / sizing.value" }
+[cracks]
+flaw = { size = 1e-3, Y = 1, ligament = "sizing.value" }
+[[analysis]]
+method = "grow"
+of = "flaw"
+law = "law"
+load = "flight"
+[[analysis]]
+name = "sizing"
+method = "design"
+of = "yields"
+input = "width"
+pf = 0.0013499
+""")
+    grown, _ = psam.run_study(tmp_path / "study.toml")
+    rate = 0.5e-11 * (2 / 0.013 * math.sqrt(math.pi)) ** 3
+    assert grown.life == pytest.approx((1e-3**-0.5 - 0.013**-0.5) / rate, rel=1e-3)

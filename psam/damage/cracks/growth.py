@@ -24,7 +24,7 @@ from psam.materials.crack_growth import GrowthLaw
 #: Below this many passes, the order of the cycles in a pass can change a life by over a tenth.
 _FEW_PASSES = 10
 #: Real cases stay within these: a flaw of 10 microns that is critical at 200 mm, and the longest fatigue tests.
-_MOST_SIZE_RATIO, _MOST_CYCLES = 2e4, 1e13
+MOST_SIZE_RATIO, _MOST_CYCLES = 2e4, 1e13
 CHECK_UNITS = "Check that the sizes, the stresses, the toughness and the law's constants share their units."
 
 
@@ -121,7 +121,7 @@ def grow(
     cycles, (factor,) = as_cycles("load", load), checked("positive", scale=scale)
     stop = floats(math.inf) if size is None else checked("positive", size=size)[0]
     end = integrate(crack, law, cycles, factor, stop)
-    doubts = [*cycles.warnings, *range_warnings(crack, law, cycles, factor, end)]
+    doubts = [*cycles._warnings_if_repeated(), *range_warnings(crack, law, cycles, factor, end)]
     if size is None:
         doubts += _implausible(crack, cycles, end)
     causes = np.array(["toughness", "size", *crack._limit_names, "arrest"])[end.cause]
@@ -174,5 +174,5 @@ def _implausible(crack: CrackGeometry, load: Cycles, end: GrowthEnd) -> Iterator
         yield f"The crack lasts under {_FEW_PASSES} passes, so the order of their cycles matters. {CHECK_UNITS}"
     elif mostly(np.isfinite(end.life) & (np.nan_to_num(end.life, posinf=0) * load.total > _MOST_CYCLES)):
         yield f"The life is over {_MOST_CYCLES:g} cycles, which is beyond any fatigue test. {CHECK_UNITS}"
-    elif mostly(end.sizes[0] > _MOST_SIZE_RATIO * crack._sizes()[0]):
-        yield f"The crack ends over {_MOST_SIZE_RATIO:,.0f} times as large as it starts. {CHECK_UNITS}"
+    elif mostly(end.sizes[0] > MOST_SIZE_RATIO * crack._sizes()[0]):
+        yield f"The crack ends over {MOST_SIZE_RATIO:,.0f} times as large as it starts. {CHECK_UNITS}"

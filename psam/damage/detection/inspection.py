@@ -2,7 +2,7 @@
 
 import numbers
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
@@ -14,6 +14,9 @@ from psam.base.arrays import Floats, floats, unwrapped
 from psam.damage.detection.pod_fit import PodFit
 from psam.errors import InputError
 from psam.inputs import Distribution, as_distribution
+
+#: No method finds cracks of this share of the flaws that making a part leaves. Inches for millimetres give 1/25.
+_FAR_SMALLER = 0.05
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,20 @@ class Inspection:
         if not callable(self.pod):
             return np.full(sizes.shape, self.share * self.pod)
         return self.share * floats(self.pod(areas() if getattr(self.pod, "measure", "") == "area" else sizes))
+
+
+def detection_warnings(inspections: Sequence[Inspection], sizes: Floats, area: Callable[..., Floats]) -> Iterator[str]:
+    """The warnings of fitted curves, and signs of mixed units. `sizes` has a flaw's column and a critical one."""
+    sizes, advice = sizes * [_FAR_SMALLER, 1], "Check that its sizes are in the unit of the crack's."
+    for i, each in enumerate(inspections):
+        if isinstance(each.pod, PodFit):
+            yield from (f"The detection curve of inspections[{i}]: {text}" for text in each.pod.warnings)
+        if each.share and not isinstance(each.pod, float):
+            tiny, critical = each._finds(sizes[0], lambda: area(*sizes)) / each.share
+            if critical < 0.01:
+                yield f"inspections[{i}] finds under 1% of cracks even at the critical size. {advice}"
+            elif tiny > critical / 2:
+                yield f"inspections[{i}] finds cracks of {sizes[0, 0]:.2g}, far smaller than the flaws. {advice}"
 
 
 def increasing(name: str, values: object) -> Floats:

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +17,8 @@ from psam.errors import InputError
 
 #: How many of the largest cycles a result lists.
 _LISTED = 10
+#: A mission's shares may fall this far short of 1, as three of 0.33 do.
+_ROUNDING = 0.015
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,6 +42,8 @@ class Cycles(Result):
     minimum: Floats
     maximum: Floats
     count: Floats
+    #: Whether its half cycles would do notably more damage if the history were counted as repeating.
+    _open: bool = field(default=False, repr=False)
 
     _derived: ClassVar[tuple[str, ...]] = ("total",)
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -88,6 +92,11 @@ class Cycles(Result):
         """
         ends = [each * checked("finite", factor=factor)[0][..., None] for each in (self.minimum, self.maximum)]
         return replace(self, minimum=np.minimum(*ends), maximum=np.maximum(*ends))
+
+    def _warnings_if_repeated(self) -> tuple[str, ...]:
+        """The warnings for an analysis that applies this load over and over."""
+        text = "The load repeats here, but its history was counted as if it came once, which understates the damage."
+        return (*self.warnings, *[f"{text} Count it with repeating set to true."] * self._open)
 
     def _columns(self) -> list[Floats]:
         """The minimum, maximum and count of a load that has no samples, as a growth law takes them."""
@@ -162,14 +171,19 @@ def mission(parts: Sequence[tuple[Cycles, ArrayLike]]) -> Cycles:
     >>> mission([(blocks([(0, 500, 1)]), 0.9), (blocks([(0, 550, 1), (200, 500, 6)]), 0.1)]).total
     1.6
     """
-    loads = []
+    loads, shares = [], []
     for i, part in enumerate(checks.listed("parts", parts)):
         with checks.located(f"parts[{i}]"):
             if not isinstance(part, Sequence) or len(part) != 2 or not isinstance(part[0], Cycles):
                 raise InputError(f"A part is (cycles, how often), not {reprlib.repr(part)}.")
             (times,) = checked("zero or more", **{"how often": part[1]})
             loads.append(replace(part[0], count=part[0].count * times[..., None]))
-    return _joined("parts", loads)
+            shares.append(times)
+    whole = _joined("parts", loads)
+    if (total := sum(map(np.max, shares))) < 1 - _ROUNDING:
+        text = f"The mission's shares add up to {total:.3g}, so a pass of it does less damage than an average flight."
+        return replace(whole, warnings=(*whole.warnings, text))
+    return whole
 
 
 def as_cycles(name: str, load: object) -> Cycles:
@@ -199,9 +213,10 @@ def _joined(name: str, loads: list[Cycles]) -> Cycles:
         raise InputError(f"{name} must not be empty.")
     samples = broadcast({f"{name}[{i}]": each.total for i, each in enumerate(loads)})[0].shape
 
-    def joined(field: str) -> Floats:
-        arrays = [getattr(each, field) for each in loads]
+    def joined(column: str) -> Floats:
+        arrays = [getattr(each, column) for each in loads]
         return np.concatenate([np.broadcast_to(each, (*samples, each.shape[-1])) for each in arrays], axis=-1)
 
     warnings = tuple(dict.fromkeys(text for each in loads for text in each.warnings))
-    return Cycles(minimum=joined("minimum"), maximum=joined("maximum"), count=joined("count"), warnings=warnings)
+    low, high, count = map(joined, ("minimum", "maximum", "count"))
+    return Cycles(minimum=low, maximum=high, count=count, warnings=warnings, _open=any(each._open for each in loads))

@@ -1,6 +1,8 @@
 """Rainflow counting, by the four-point rule in passes over whole arrays."""
 
 import os
+from collections.abc import Iterator
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,8 @@ from psam.errors import InputError
 _LEAST_SHARE = 0.02
 #: Points are first counted in pieces of this many, which fit the processor's cache (by trial).
 _PIECE = 1 << 16
+#: Half cycles are worth a warning if closing them adds this share to the damage, taken as the cube of the range.
+_NOTABLE = 0.02
 
 
 def rainflow(
@@ -73,16 +77,36 @@ def rainflow(
     pieces = [_in_passes(_reversals(stresses[i : i + _PIECE]), closed) for i in range(0, len(stresses), _PIECE)]
     residue = _close_cycles(np.concatenate(pieces), closed)
     if checks.flag("repeating", repeating):
-        top = int(residue.argmax())
-        residue = _close_cycles(np.concatenate([residue[top:], residue[: top + 1]]), closed)
-        # What is left is the largest cycle, from the top down and back, unless the history is constant.
-        closed.append((residue[:-1:2], residue[1::2]))
-        residue = residue[:0]
+        closed, residue = closed + _repeated(residue), residue[:0]
     first, second = map(np.concatenate, zip(*closed, (residue[:-1], residue[1:]), strict=True))
     count = np.ones(len(first))
     count[len(first) - len(residue[1:]) :] = 0.5
     low = np.minimum(first, second)
-    return Cycles(method="rainflow", of=name, minimum=low, maximum=np.maximum(first, second, out=first), count=count)
+    high, is_open = np.maximum(first, second, out=first), _understates(residue, closed)
+    return Cycles(method="rainflow", of=name, minimum=low, maximum=high, count=count, _open=is_open)
+
+
+def _repeated(residue: Floats) -> list[tuple[Floats, Floats]]:
+    """The cycles that the open reversals make when they follow themselves."""
+    top = int(residue.argmax())
+    closed: list[tuple[Floats, Floats]] = []
+    left = _close_cycles(np.concatenate([residue[top:], residue[: top + 1]]), closed)
+    # What is left is the largest cycle, from the top down and back, unless the history is constant.
+    return [*closed, (left[:-1:2], left[1::2])]
+
+
+def _understates(residue: Floats, closed: list[tuple[Floats, Floats]]) -> bool:
+    """Whether the residue would add notably to the damage if it were counted as repeating."""
+    if len(residue) < 2:
+        return False
+    largest = np.ptp(residue)
+
+    def cubes(cycles: list[tuple[Floats, Floats]]) -> Iterator[float]:
+        return (float((np.abs((first - second) / largest) ** 3).sum()) for first, second in cycles)
+
+    halves = sum(cubes([(residue[:-1], residue[1:])])) / 2
+    gain = sum(cubes(_repeated(residue))) - halves
+    return all(gain > _NOTABLE * total for total in accumulate(cubes(closed), initial=halves))
 
 
 def _reversals(stresses: Floats) -> Floats:

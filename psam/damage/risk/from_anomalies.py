@@ -18,7 +18,7 @@ from psam.base.arrays import Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table, described, with_unit
 from psam.damage.cracks.growth import CHECK_UNITS, check_law
-from psam.damage.detection.inspection import Inspection, schedule
+from psam.damage.detection.inspection import Inspection, detection_warnings, schedule
 from psam.damage.loads.cycles import Cycles, as_cycles
 from psam.damage.risk import result, surfaces
 from psam.damage.risk.anomalies import Anomalies, AnomalyGrowth
@@ -37,6 +37,8 @@ _DEPTH_RATIO = 1.25
 #: About how many steps of flights the inspections are integrated over (by trial, to 0.1%).
 _FLIGHT_STEPS = 64
 _POINTS_AT_ONCE = 20_000
+#: A gram of the cleanest rotor titanium, at 0.1 anomalies in a million pounds, holds more than this many.
+_FEWEST_ANOMALIES = 1e-10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +125,7 @@ def anomaly_risk(
     stress_scatter: float = 0.0,
     life_scatter: float = 0.0,
     symmetry: Mapping[str, ArrayLike] | None = None,
-    copies: float = 1.0,
+    copies: float | None = None,
 ) -> AnomalyRisk:
     """The risk that a material anomaly grows into a crack that breaks the part, with and without inspection.
 
@@ -153,7 +155,8 @@ def anomaly_risk(
     symmetry
         Planes of symmetry that bound the mesh, which are no free surface, such as ``{"z": 0}``.
     copies
-        How many of this field make up the part, if it is a half or a sector.
+        How many of this field make up the part, if it is a half or a sector. Give 1 for a whole part that is
+        pulled on a flat face, which would otherwise be taken for a sign of a cut.
 
     Returns
     -------
@@ -186,8 +189,8 @@ def anomaly_risk(
         raise InputError(f"Y_surface, {Y_surface:g}, must not be less than Y_embedded, {Y_embedded:.3g}.")
     result.lognormal_nodes("stress_scatter", stress_scatter)
     growth = AnomalyGrowth(law=law, load=cycles, anomalies=anomalies, Y_embedded=factors[0], Y_surface=factors[1])
-    material = _Material.of(getattr(field, "field", field), symmetry, checks.positive("copies", copies))
-    settings = {"Y_embedded": Y_embedded, "Y_surface": Y_surface, "copies": copies}
+    material = _Material.of(getattr(field, "field", field), symmetry, copies)
+    settings = {"Y_embedded": Y_embedded, "Y_surface": Y_surface, "copies": copies or 1}
     context = described("Anomaly risk", law=law, **settings, stress_scatter=stress_scatter, life_scatter=life_scatter)
     model = _RiskTable(material, growth, stress_scatter, result.lognormal_nodes("life_scatter", life_scatter))
     return announce(model.risk(times, context, planned))
@@ -205,7 +208,8 @@ class _Material:
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, field: object, symmetry: Mapping[str, ArrayLike] | None, copies: float) -> "_Material":
+    def of(cls, field: object, symmetry: Mapping[str, ArrayLike] | None, given: float | None) -> "_Material":
+        copies = 1.0 if given is None else checks.positive("copies", given)
         if isinstance(field, Sequence) and field and all(isinstance(each, Zone) for each in field):
             if symmetry:
                 raise InputError("symmetry is for a mesh. Give each Zone its depth.")
@@ -222,10 +226,11 @@ class _Material:
         if copies != 1 and field.copies != 1:
             raise InputError(f"This field already stands for {field.copies} copies of its mesh, so leave copies out.")
         depths, doubts = surfaces.depths(field, planes), list(field.warnings)
-        if (planes or depths.cuts_found) and copies * field.copies == 1:
+        if (planes or depths.cuts_found) and given is None and field.copies == 1:
             doubts.append(
                 "The mesh has faces that are cuts or planes of symmetry, so it may be only a piece of the part. They "
-                "count as no free surface, and the risk is that of the meshed volume. Give copies for the whole part's."
+                "count as no free surface, and the risk is that of the meshed volume. Give copies: how many of it make "
+                "up the part, or 1 if it is whole."
             )
         volume = copies * field.volume
         return cls(volume, field.principal[..., 2], depths.least, depths.greatest, field, tuple(doubts))
@@ -260,11 +265,17 @@ class _RiskTable:
 
     def risk(self, flights: Floats, context: Table, inspections: Sequence[Inspection]) -> AnomalyRisk:
         checked = np.union1d(flights, result.inspection_flights(inspections).clip(1))
-        grid = self._grid(np.union1d(checked, checked - 1), inspections)
-        hazard, uninspected, by_cell, doubts = self._integrated(grid, inspections)
-        single = -np.expm1(hazard[grid.searchsorted(checked - 1)] - hazard[grid.searchsorted(checked)])
-        # An anomaly that is critical from the start breaks the part on its first flight.
-        single[checked == 1] = -np.expm1(-hazard[grid.searchsorted(1)])
+        grid = result.flight_grid(np.union1d(checked, checked - 1), inspections, _FLIGHT_STEPS)
+        for is_refined in (False, True):
+            hazard, uninspected, by_cell, doubts = self._integrated(grid, inspections)
+            # An anomaly that is critical from the start breaks the part on its first flight.
+            single = result.mean_single_flight(grid, hazard * (grid > 0))
+            top = int(single.argmax())
+            if is_refined or grid[top] in (1, *checked):
+                break
+            # The risk peaks within a step, so the steps there are cut finer.
+            grid = np.union1d(grid, np.linspace(grid[max(top - 2, 0)], grid[top + 1], _FLIGHT_STEPS).round())
+        doubts += self._detection_warnings(inspections)
         by_point, scattered = np.zeros(self._material.volume.size), self._scattered(by_cell[0])
         for some, by_stress, by_depth in self._shares():
             by_point[some] = ((by_stress @ scattered) * by_depth).sum(axis=1)
@@ -272,25 +283,23 @@ class _RiskTable:
         return AnomalyRisk(
             flights=flights,
             pf=-np.expm1(-hazard[grid.searchsorted(flights)]),
-            single_flight=single[checked.searchsorted(flights)],
+            single_flight=single[grid.searchsorted(flights)],
             uninspected=-np.expm1(-uninspected[grid.searchsorted(flights)]),
             worst_single_flight=float(single.max()),
+            worst_flight=float(grid[single.argmax()]),
             inspections=tuple(inspections),
             surface_share=float(1 - embedded / uninspected[-1]),
             element_risk=by_point.reshape(self._material.volume.shape).sum(axis=1) / by_point.sum(),
             field=self._material.field,
-            warnings=(*self._material.warnings, *self._growth.load.warnings, *doubts),
+            warnings=(*self._material.warnings, *self._growth.load._warnings_if_repeated(), *doubts),
             context=(context,),
             _hazard=partial(self._hazard, inspections),
             _again=partial(self.risk, flights, context),
         )
 
     def _hazard(self, inspections: Sequence[Inspection], flights: Floats) -> Floats:
-        grid = np.union1d(flights, self._grid(flights[:1], ()))
+        grid = np.union1d([0], flights)
         return floats(self._integrated(grid, inspections)[0][grid.searchsorted(flights)])
-
-    def _grid(self, flights: Floats, inspections: Sequence[Inspection]) -> Floats:
-        return result.flight_grid(flights, inspections, _FLIGHT_STEPS) if inspections else np.union1d([0], flights)
 
     def _integrated(self, grid: Floats, inspections: Sequence[Inspection]) -> tuple[Floats, Floats, Floats, list[str]]:
         """The expected fractures by each flight, with and without inspection; and both by the last, in each cell."""
@@ -331,6 +340,8 @@ class _RiskTable:
                 )
         if total > 0.5:
             yield f"Most parts would break uninspected. Exceedance is the number in a unit volume. {CHECK_UNITS}"
+        if (expected := curve.exceedance[0] * self._material.volume.sum()) < _FEWEST_ANOMALIES:
+            yield f"The part holds only {expected:.1g} anomalies. Check the unit of volume in exceedance."
         if growth.load.peak > 3:
             yield f"The load reaches {growth.load.peak:g} times the field's stress. It must be a multiple of it."
         if (field := self._material.field) is not None:
@@ -340,6 +351,12 @@ class _RiskTable:
         if critical**3 > 10 * self._material.volume.sum() and field is not None:
             yield f"A critical crack, of radius {critical:.3g}, is larger than the part. {CHECK_UNITS}"
         yield from growth.law._range_warnings(floats(first), floats(growth.law.toughness))
+
+    def _detection_warnings(self, inspections: Sequence[Inspection]) -> Iterator[str]:
+        growth = self._growth
+        critical = growth.critical_radius(float(self._material.stress.max()), growth.Y_embedded)
+        radii = floats([[min(math.sqrt(growth.anomalies.areas[0] / math.pi), critical), critical]])
+        return detection_warnings(inspections, radii, lambda radius: math.pi * radius**2)
 
     def _scattered(self, by_stress: Floats) -> Floats:
         """A table smoothed along stress by the scatter in stress. The smoothing is its own transpose."""

@@ -1,6 +1,8 @@
 """The risk that a crack at one feature, such as a bolt hole, breaks a part that is inspected and repaired."""
 
 import dataclasses
+import itertools
+import math
 import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,8 +17,8 @@ from psam.base.arrays import Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table, described
 from psam.damage.cracks.geometry import CrackGeometry
-from psam.damage.cracks.growth import CHECK_UNITS, check_crack, check_law
-from psam.damage.detection.inspection import Inspection, schedule
+from psam.damage.cracks.growth import CHECK_UNITS, MOST_SIZE_RATIO, check_crack, check_law
+from psam.damage.detection.inspection import Inspection, detection_warnings, schedule
 from psam.damage.loads.cycles import Cycles, as_cycles
 from psam.damage.risk import result
 from psam.damage.risk.master_curve import MasterCurve, Scatter
@@ -31,6 +33,8 @@ from psam.methods.limited_data.repetition import with_repetitions
 _AGREEMENT, _MOST_TOUGHNESSES = 0.005, 2000
 #: The standard normal values that it spans. The weak tail decides the risk.
 _WEAKEST, _TOUGHEST = -8.0, 5.0
+#: The search for the worst flight cuts the service into this many steps, and the steps beside a peak likewise.
+_SEARCH_STEPS = 8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -162,6 +166,16 @@ def _at(scatter: Scatter, u: ArrayLike) -> Floats:
     return np.full(np.shape(u), scatter) if isinstance(scatter, float) else scatter.from_standard(u)
 
 
+def _hazard_of(pf: Floats) -> Floats:
+    return floats(-np.log1p(-pf.clip(max=1 - 1e-16)))
+
+
+def _between(flights: Floats, longest: float) -> Floats:
+    """Whole flights that cut the gaps between these into even steps of at most the `longest`."""
+    cuts = [np.linspace(a, b, math.ceil((b - a) / longest) + 1)[1:-1] for a, b in itertools.pairwise(flights)]
+    return floats(np.concatenate([[], *cuts]).round().clip(flights[0], flights[-1]))
+
+
 @dataclass
 class _Feature:
     crack: CrackGeometry
@@ -191,27 +205,56 @@ class _Feature:
 
     def risk(self, inspections: Sequence[Inspection]) -> CrackRisk:
         inspected_at = result.inspection_flights(inspections)
-        checked = np.union1d(self.flights, inspected_at.clip(1))
-        pf, on_flight, repaired = self._averaged(inspections, checked)
-        single, asked = on_flight / np.maximum(1 - pf + on_flight, 1e-300), checked.searchsorted(self.flights)
+        # A repair may leave a crack that is critical at once. If a part is then as new, the first flight is worse.
+        starts = inspected_at[:0] if self.repair is self.flaw else inspected_at[inspected_at <= self.flights[-1] - 1]
+        ends = np.union1d(self.flights, [1, *inspected_at.clip(1), *starts + 1])
+        checked = np.union1d(ends, _between(ends, self.flights[-1] / _SEARCH_STEPS))
+        pf, single, repaired = self._on_flights(inspections, checked)
+        worst, worst_flight = self._worst(inspections, checked, pf, single)
+        asked = checked.searchsorted(self.flights)
         return CrackRisk(
             flights=self.flights,
             pf=pf[asked],
             single_flight=single[asked],
             uninspected=-np.expm1(-self._uninspected),
-            worst_single_flight=float(single.max()),
+            worst_single_flight=worst,
+            worst_flight=worst_flight,
             inspections=tuple(inspections),
             inspected_at=inspected_at,
             repaired=repaired,
-            warnings=tuple(dict.fromkeys([*self.load.warnings, *self._warnings(inspections)])),
+            warnings=tuple(dict.fromkeys([*self.load._warnings_if_repeated(), *self._warnings(inspections)])),
             context=(self.context,),
             _note=self.crack._assumption,
             _hazard=partial(self._hazard, inspections),
             _again=self.risk,
         )
 
+    def _on_flights(self, inspections: Sequence[Inspection], flights: Floats) -> tuple[Floats, Floats, Floats]:
+        """The probability of fracture by each flight, a survivor's risk on it, and the shares repaired."""
+        pf, on_flight, repaired = self._averaged(inspections, flights)
+        return pf, on_flight / np.maximum((1 - pf).clip(0) + on_flight, 1e-300), repaired
+
+    def _worst(
+        self, inspections: Sequence[Inspection], flights: Floats, pf: Floats, single: Floats
+    ) -> tuple[float, float]:
+        """The greatest single-flight risk, and its flight. It is sought between the flights if it may peak there."""
+        # A step's mean shows a peak that its ends miss.
+        risks = np.maximum(single, result.mean_single_flight(flights, _hazard_of(pf)))
+        top = int(risks.argmax())
+        rises_to_an_end = flights[top] in (1, self.flights[-1], *result.inspection_flights(inspections))
+        if rises_to_an_end and risks[top] <= (1 + _AGREEMENT) * single[top]:
+            return float(single[top]), float(flights[top])
+        while True:
+            around, before = flights[max(top - 1, 0) : top + 2], risks[top]
+            flights = np.union1d(around, _between(around, np.ptp(around) / _SEARCH_STEPS))
+            pf, single, _ = self._on_flights(inspections, flights)
+            risks = np.maximum(single, [0, *result.mean_single_flight(flights, _hazard_of(pf))[1:]])
+            top = int(risks.argmax())
+            if risks[top] <= (1 + _AGREEMENT) * before or len(flights) == len(around):
+                return float(risks[top]), float(flights[top])
+
     def _hazard(self, inspections: Sequence[Inspection], flights: Floats) -> Floats:
-        return floats(-np.log1p(-self._averaged(inspections, flights)[0].clip(max=1 - 1e-16)))
+        return _hazard_of(self._averaged(inspections, flights)[0])
 
     def _averaged(self, inspections: Sequence[Inspection], flights: Floats) -> list[Floats]:
         """The probabilities of fracture by and on each flight, and the shares repaired, over the scatter in life."""
@@ -241,8 +284,8 @@ class _Feature:
             yield f"The integration over toughness is uncertain by {self._error:.0%}. Give the flaw some scatter."
         if not 0.5 < usual / self.law.toughness < 2:
             yield f"toughness is about {usual:g}, but the law's is {self.law.toughness:g}. {CHECK_UNITS}"
+        elif curve.sizes[0, matter][-1] > MOST_SIZE_RATIO * typical:
+            yield f"A critical crack is over {MOST_SIZE_RATIO:,.0f} times as large as a typical flaw. {CHECK_UNITS}"
         if not 0.5 < _at(self.peak_stress, 0) / self.load.peak < 4:
             yield f"peak_stress is far from the greatest in stress, {self.load.peak:g}. {CHECK_UNITS}"
-        for i, each in enumerate(inspections):
-            if each.share and curve.found(each)[matter].max() < 0.01 * each.share:
-                yield f"inspections[{i}] finds under 1% of cracks even at the critical size. {CHECK_UNITS}"
+        yield from detection_warnings(inspections, curve.sizes[:, matter][:, [0, -1]], self.crack._area)

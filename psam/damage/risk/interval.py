@@ -129,6 +129,12 @@ def inspection_interval(
         )
 
     best = math.inf
+    if excess(best) > 1 and tried[best].worst_flight == 1 and tried[best].worst_single_flight > (single_flight or 1):
+        raise ConvergenceError(
+            f"No interval meets the limit: the first flight has a risk of {tried[best].worst_single_flight:.3g}, from "
+            "cracks that are critical or nearly so when the part is new. If a proof test or an inspection in "
+            "manufacture removes them, cut off the distribution of their size there."
+        )
     if excess(best) > 1:
         # Risk need not fall with the interval, since an inspection may come too early to find anything. So the search
         # comes down from the longest.

@@ -15,6 +15,7 @@ from psam.base.arrays import Floats, floats
 from psam.base.limited_data import DataResult
 from psam.base.tables import Table, cell_text
 from psam.damage.detection.inspection import Inspection, increasing
+from psam.damage.detection.pod_fit import PodFit
 from psam.errors import InputError
 from psam.inputs import Distribution
 from psam.life.assemblies.distributions import HazardDistribution
@@ -43,8 +44,9 @@ class FractureRisk(DataResult, InspectedLife):
         The probability of fracture on that flight, for a part that has survived until then.
     uninspected
         What `pf` would be with no inspection.
-    worst_single_flight
-        The greatest single-flight risk among `flights` and the flights of inspection, just before which it peaks.
+    worst_single_flight, worst_flight
+        The greatest single-flight risk from the first flight to the last, and about when it comes. That of the first
+        flight includes the cracks that are critical from the start.
     inspections
         The inspections, as given.
     """
@@ -54,6 +56,7 @@ class FractureRisk(DataResult, InspectedLife):
     single_flight: Floats
     uninspected: Floats
     worst_single_flight: float
+    worst_flight: float
     inspections: tuple[Inspection, ...] = dataclasses.field(repr=False)
     #: The cumulative hazard at any increasing flights, and the same analysis with other inspections.
     _hazard: Callable[[Floats], Floats] = dataclasses.field(repr=False)
@@ -94,7 +97,9 @@ class FractureRisk(DataResult, InspectedLife):
         text = f"pf = {self.pf[-1]:.3g} in {cell_text(self.flights[-1])} flights"
         if self.inspections:
             text += f", against {self.uninspected[-1]:.3g} with no inspection"
-        return f"{text}{self._data_text(-1)}. The worst single flight has {self.worst_single_flight:.3g}."
+        which = {self.flights[-1]: "the last", 1: "the first"}.get(self.worst_flight)
+        which = which or f"near flight {cell_text(self.worst_flight)}"
+        return f"{text}{self._data_text(-1)}. The worst single flight, {which}, has {self.worst_single_flight:.3g}."
 
     def tables(self) -> list[Table]:
         columns = {"flights": self.flights, "pf": self.pf, "on that flight": self.single_flight}
@@ -104,6 +109,10 @@ class FractureRisk(DataResult, InspectedLife):
         if self.from_data:
             columns |= {"predictive pf": self.predictive_pf, "upper pf": self.upper_pf}
         note = "The risk on a flight is that of a part which has survived until then."
+        if len(inspection_flights(self.inspections)) > 1:
+            note += " Inspections miss independently, which flatters them if some cracks are always hard to find."
+        if any(isinstance(each.pod, PodFit) for each in self.inspections):
+            note += " A fitted detection curve is used at its estimate, not at its confidence bound."
         return [Table("Risk against flights", list(columns), list(zip(*columns.values(), strict=True)), note)]
 
 
@@ -168,6 +177,11 @@ def lognormal_nodes(name: str, sigma: float) -> tuple[Floats, Floats]:
     z = np.arange(4, -min(4.5 + 6 * sigma, 8), -min(0.75, 0.25 / sigma))
     weights = np.exp(-(z**2) / 2)
     return np.exp(sigma * z), weights / weights.sum()
+
+
+def mean_single_flight(flights: Floats, hazard: Floats) -> Floats:
+    """The mean risk on a flight in the step that ends at each of these flights, from the cumulative hazard at each."""
+    return floats(-np.expm1(-np.diff(hazard, prepend=0) / np.diff(flights, prepend=0).clip(1)))
 
 
 def inspection_flights(inspections: Sequence[Inspection]) -> Floats:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from psam import damage, life
 from psam.base import checks
+from psam.base.formula.parser import parse, shortened
 from psam.base.results import Result
 from psam.errors import InputError
 from psam.study.namespace import Study
@@ -62,13 +65,17 @@ def load(
         cycles = study.call(damage.mission, options, what="a mission", parts=parts)
     else:
         cycles = study.call(damage.rainflow, options, what="a history", history=file or history)
-    factor = study.get(scale, float, int) if isinstance(scale, str) else scale
+    factor = _number(study, scale) if isinstance(scale, str) else scale
     return replace(cycles.scaled(factor), of=name)  # type: ignore[no-any-return]
 
 
 @section("cracks")
 def crack(study: Study, *, type: str = "general", **table: Any) -> Any:
-    """A crack of `psam.damage`, with its own arguments."""
+    """A crack of `psam.damage`, with its own arguments. Any number may be a name in the study, or a formula of such."""
+    for key, value in table.items():
+        if isinstance(value, str) and ".py:" not in value:
+            with checks.located(key):
+                table[key] = _number(study, value)
     make = getattr(damage, _CRACKS[checks.choice("type", type, _CRACKS)])
     return study.call(make, table, what=f'a crack of the type "{type}"')
 
@@ -142,6 +149,21 @@ def anomaly_risk(study: Study, *, of: str | None = None, zones: Sequence[Zone] |
     if (of is None) == (zones is None):
         raise InputError('give either "of" or "zones".')
     return damage.anomaly_risk(study.get(of) if of else zones, **options)  # type: ignore[arg-type]
+
+
+def _number(study: Study, text: str) -> float:
+    """A constant or a number from a result, such as "sizing.values.width", or a formula of them."""
+
+    def value(name: re.Match[str]) -> str:
+        return f"({float(study.get(name[0], float, int))!r})" if name[0] in study or name[0] != "pi" else name[0]
+
+    if text in study.names() or re.fullmatch(r"[^\W\d][\w.]*", text):
+        return float(study.get(text, float, int))
+    with checks.located(f'formula "{shortened(text)}"'):
+        formula = parse(re.sub(r"(?<![\w.])[^\W\d][\w.]*+(?!\s*\()", value, text))
+        if formula.condition:
+            raise InputError("it is a comparison, where a number is needed.")
+        return checks.number("its value", float(formula({"pi": math.pi})))
 
 
 def _columns(file: Path | None, *given: str | Sequence[float]) -> list[Floats]:
