@@ -210,3 +210,10 @@ def test_a_limit_on_the_safe_tail_is_refused(name, given, meant):
     cdf = psam.fpi(psam.Response("x", {"x": psam.Normal(400, 20)}))
     with pytest.raises(psam.InputError, match=f"give probability = {meant}"):
         psam.require(cdf, **{name: 400}, probability=given)
+
+
+def test_an_optimum_is_judged_by_its_likeliest_failure():
+    inputs = psam.Inputs({"load": psam.Normal(100, 10), "area": 1.0})
+    limits = [(psam.LimitState(f"load > {each} * area", inputs, name=f"over {each}"), 1e-3) for each in (130, 100)]
+    best = psam.optimize("area", vary={"area": (1, 2)}, subject_to=limits, seed=1)
+    assert [psam.require(best, pf=each).verdict for each in (1.1e-3, 1e-4)] == ["met", "not met"]

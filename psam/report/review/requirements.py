@@ -263,6 +263,9 @@ def _estimate(result: Any, limit: Limit) -> tuple[float, tuple[float, float] | N
     """The result's value of the limited quantity, and its 95% interval if it has one."""
     if isinstance(getattr(result, "risk", None), Result):
         result = result.risk
+    if hasattr(result, "binding") and limit.quantity in ("pf", "beta"):
+        # An optimum is judged by the constraint whose pf may be the highest.
+        result = max(result.results, key=_highest_pf)
     if limit.quantity == "single_flight" and hasattr(result, "worst_single_flight"):
         return result.worst_single_flight, None
     if limit.quantity in ("pf", "beta") and (found := worst_pf(result)):
@@ -282,6 +285,11 @@ def _estimate(result: Any, limit: Limit) -> tuple[float, tuple[float, float] | N
     raise InputError(
         f"{result.heading()} gives no {limit.quantity.replace('_', '-')} value for a requirement to limit."
     )
+
+
+def _highest_pf(result: Any) -> float:
+    pf, interval = worst_pf(result) or (0.0, None)
+    return interval[1] if interval else pf
 
 
 def worst_pf(result: Any) -> tuple[float, tuple[float, float] | None] | None:
