@@ -34,7 +34,7 @@ _LEAST_SKEW = 1e-3
 _THRESHOLDS = 24
 
 
-class Posterior:
+class ParameterPosterior:
     """The coefficients and sigma of a `Solution`, as a function of standard normal scores."""
 
     def __init__(self, solution: Solution, data: LifeData) -> None:
@@ -136,12 +136,14 @@ class ThresholdPosterior:
         self.dimension = 2 + (not len(solution._held))
 
     @cached_property
-    def _mixture(self) -> tuple[list[Posterior], Floats]:
+    def _mixture(self) -> tuple[list[ParameterPosterior], Floats]:
         data, solution, parts = self._data, self.solution, []
         for threshold in (np.arange(_THRESHOLDS) + 0.5) / _THRESHOLDS * data.upper[data.count > 0].min():
             with suppress(NoEstimateError):
                 sigma = solution.sigma if len(solution._held) else None
-                parts.append(Posterior(Solution(solution.family, data, sigma=sigma, threshold=threshold), data))
+                parts.append(
+                    ParameterPosterior(Solution(solution.family, data, sigma=sigma, threshold=threshold), data)
+                )
         return parts, floats(np.cumsum(special.softmax([each.log_evidence for each in parts])))
 
     def __call__(self, scores: Floats) -> tuple[Floats, Floats]:
@@ -156,17 +158,19 @@ class ThresholdPosterior:
         return found, sigma
 
 
-def posterior_of(solution: Any, data: LifeData) -> Posterior | ThresholdPosterior:
+def posterior_of(solution: Any, data: LifeData) -> ParameterPosterior | ThresholdPosterior:
     """The solution's one posterior, which every distribution that is taken from it shares."""
     if "_posterior" not in vars(solution):
-        solution._posterior = (ThresholdPosterior if solution.family.name == "weibull3" else Posterior)(solution, data)
+        solution._posterior = (ThresholdPosterior if solution.family.name == "weibull3" else ParameterPosterior)(
+            solution, data
+        )
     return solution._posterior  # type: ignore[no-any-return]
 
 
 class LikelihoodBasis(DataBasis):
     """What the distribution of a location-scale fit rests on, at one value of the model's terms."""
 
-    def __init__(self, posterior: Posterior | ThresholdPosterior, terms: Floats, description: str) -> None:
+    def __init__(self, posterior: ParameterPosterior | ThresholdPosterior, terms: Floats, description: str) -> None:
         self.sample = self._posterior = posterior
         self.dimension, self.description, self._terms = posterior.dimension, description, terms
         if getattr(posterior, "rough", False):

@@ -7,7 +7,7 @@ from psam.base.arrays import Floats
 from psam.base.tables import cell_text
 from psam.methods.sampling.estimator import ProbabilityEstimate, Scores
 from psam.methods.sampling.exploration.search import PLAIN_RUNS, Exploration
-from psam.methods.sampling.monte_carlo import count_failures, plain_counts
+from psam.methods.sampling.plain_samples import count_failures, plain_counts
 from psam.methods.sampling.run import SamplingRun
 
 # These were chosen by trial on benchmarks/failure_probability.py.

@@ -1,4 +1,4 @@
-"""Monte Carlo sampling. It assumes nothing about the model, so the other samplers fall back on it to bound pf."""
+"""Monte Carlo sampling of a probability of failure, or of a response's distribution."""
 
 import math
 from dataclasses import dataclass
@@ -10,18 +10,17 @@ from scipy.special import stdtrit
 
 from psam.base import checks
 from psam.base.analysis import analysis
-from psam.base.arrays import Floats, Ints, floats
+from psam.base.arrays import Floats, floats
 from psam.base.results import announce
 from psam.base.tables import cell_text
 from psam.errors import InputError
 from psam.methods.evidence.dispatch import serves_evidence
 from psam.methods.limited_data.hook import allows_for_data
 from psam.methods.results import SampledResult, sampled
-from psam.methods.sampling.estimator import Counts, ProbabilityEstimate, binomial_interval
-from psam.methods.sampling.exploration.archive import SampleArchive
+from psam.methods.sampling.estimator import binomial_interval
 from psam.methods.sampling.failure_samples import FailureSamples
-from psam.methods.sampling.mixture import Mixture
-from psam.methods.sampling.run import DEFAULT_COV, SamplingRun, run_limit
+from psam.methods.sampling.plain_samples import FIRST_SAMPLES
+from psam.methods.sampling.run import DEFAULT_COV, run_limit
 from psam.methods.sampling.statistics import ResponseSample, Statistics
 from psam.methods.sampling.streams import Blocks, Design
 from psam.response.evaluator import Evaluator
@@ -31,10 +30,8 @@ from psam.response.run_counter import RunCounter
 #: How many numbers are kept of the first samples of each kind for the sensitivity factors, and the fewest points.
 _KEPT_NUMBERS, _LEAST_KEPT = 500_000, 2000
 # These are round numbers, chosen by trial.
-#: The samples in a first round, and those that a response gets by default.
-_FIRST_SAMPLES, _RESPONSE_SAMPLES = 256, 10_000
-#: The samples of a cheap formula that bound a probability when no failure has been found.
-_FORMULA_SAMPLES = 10**6
+#: The samples that a response gets by default.
+_RESPONSE_SAMPLES = 10_000
 #: With fewer failures than the first, pf gets a warning. With fewer than the second, replicates are not trusted.
 _FEW_FAILURES, _LEAST_FOR_REPLICATES = 10, 100
 #: A round adds at least this share to the samples.
@@ -142,28 +139,6 @@ class FailureCount:
         )
 
 
-def plain_counts(archive: SampleArchive, rows: Ints | None = None) -> Counts:
-    """The count of failures among those rows of an archive that are plain samples: by default, all."""
-    counts, plain = Counts(flipped=archive.flipped), slice(None) if rows is None else rows
-    counts.count(archive.u[plain], archive.values[plain])
-    return counts
-
-
-def count_failures(sampling: SamplingRun, counts: Counts, enough: int) -> ProbabilityEstimate:
-    """Add plain samples until the target is met or, while none has failed, until there are `enough`."""
-    everywhere = Mixture.centered(sampling.dimension)
-    enough = sampling.samples or (_FORMULA_SAMPLES if sampling.evaluator.cheap else enough)
-    while not counts.meets(sampling.cov):
-        drawn = counts.tally.count
-        most = math.inf if counts.tally.mean and not sampling.samples else enough
-        if (count := sampling.batch(min(most - drawn, max(drawn, _FIRST_SAMPLES)))) <= 0:
-            break
-        u = everywhere.draw(sampling.generator, count)
-        counts.count(u, sampling.margin(u))
-    sampling.note(f"Found no region to sample, so counted the failures among {counts.tally.count:,} plain samples.")
-    return counts.estimate()
-
-
 @overload
 def monte_carlo(model: LimitState, **options: Any) -> MonteCarloResult: ...
 @overload
@@ -242,7 +217,7 @@ def monte_carlo(
         shortfall = f"The budget ended at {most:,} of the {wanted:,} samples." if most < wanted else ""
     else:
         # A mean can look settled long before a rare, large value has shown, and a formula's samples cost nothing.
-        first = _RESPONSE_SAMPLES if evaluator.cheap and isinstance(model, Response) else _FIRST_SAMPLES
+        first = _RESPONSE_SAMPLES if evaluator.cheap and isinstance(model, Response) else FIRST_SAMPLES
         _draw_until(totals, checks.positive("cov", cov), first, most)
         missed = not totals.cov() <= cov
         shortfall = f"{most:,} samples reached a cov of {totals.cov():.2g}, not {cov:g}. Allow more." if missed else ""

@@ -12,7 +12,7 @@ from psam.base.tables import Table, cell_text
 from psam.methods.evidence.dispatch import serves_evidence
 from psam.methods.limited_data.hook import allows_for_data
 from psam.methods.sampling.estimator import Counts, ProbabilityEstimate
-from psam.methods.sampling.monte_carlo import count_failures
+from psam.methods.sampling.plain_samples import count_failures
 from psam.methods.sampling.run import ExploredResult, SamplingRun
 from psam.methods.surrogates.candidates import any_failed
 from psam.methods.surrogates.learner import Learner

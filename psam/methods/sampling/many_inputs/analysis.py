@@ -17,7 +17,7 @@ from psam.methods.sampling.exploration.search import PLAIN_RUNS
 from psam.methods.sampling.many_inputs.lines import sample_lines
 from psam.methods.sampling.many_inputs.search import Survey
 from psam.methods.sampling.mixture import Mixture, squared_norms
-from psam.methods.sampling.monte_carlo import count_failures
+from psam.methods.sampling.plain_samples import count_failures
 from psam.methods.sampling.run import DEFAULT_COV, ExploredResult, SamplingRun
 from psam.methods.sampling.subset import simulate_subsets, subset_runs
 
