@@ -1,4 +1,4 @@
-"""The examples in the README and the docs work, and their links lead somewhere."""
+"""The first examples that a user meets work, and links lead somewhere. `make docs` runs every page's examples."""
 
 import re
 from pathlib import Path
@@ -11,7 +11,9 @@ CHECKOUT = Path(__file__).parents[1]
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md")), *sorted(CHECKOUT.glob("docs/theory/*.md"))]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [CHECKOUT / "README.md", CHECKOUT / "docs" / "tutorial.md"], ids=lambda page: page.name
+)
 def test_the_examples_on_a_page_work(page):
     markdown = page.read_text(encoding="utf-8")
     to_run = [block for block in BLOCK.finditer(markdown) if block["language"] == "python" and not block["remark"]]

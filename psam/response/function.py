@@ -35,8 +35,9 @@ _need_integers: weakref.WeakSet[FunctionModel] = weakref.WeakSet()
 
 
 def _may_need_integers(error: Exception) -> bool:
-    kinds = (TypeError, LookupError, AssertionError, FileNotFoundError)
-    return isinstance(error, kinds) or bool(re.search(r"\b(float|int|integer)", str(error)))
+    """Any error may, but for those of a model that is undefined at the point or does not converge there."""
+    numerical = type(error) is RuntimeError or isinstance(error, ArithmeticError | ValueError)
+    return not numerical or bool(re.search(r"\b(float|int|integer)", str(error)))
 
 
 class FunctionModel(Model):

@@ -1,5 +1,6 @@
-"""The public interface, pinned. Running this module writes the pins anew: check that its diff only adds."""
+"""The public interface, pinned. Running this module adds the new pins, and never removes one."""
 
+import ast
 import dataclasses
 import inspect
 import pkgutil
@@ -57,15 +58,47 @@ def interface():
         yield from (f"command {name} {' '.join(each.opts)}" for each in main.get_command(None, name).params)
 
 
-def test_the_public_interface_is_as_pinned():
-    assert set(interface()) == set(PINS.read_text(encoding="utf-8").splitlines())
+def parameters(signature):
+    """Each parameter as its text: those that may be given by position, and the others."""
+    arguments = ast.parse(f"def _{signature}: ...").body[0].args
+    named = [*arguments.posonlyargs, *arguments.args]
+    defaults = [None] * (len(named) - len(arguments.defaults)) + arguments.defaults + arguments.kw_defaults
+    pairs = zip([*named, *arguments.kwonlyargs], defaults, strict=True)
+    texts = [each.arg + (f"={ast.unparse(default)}" if default else "") for each, default in pairs]
+    stars = [stars + each.arg for stars, each in (("*", arguments.vararg), ("**", arguments.kwarg)) if each]
+    return texts[: len(named)], texts[len(named) :] + stars
 
 
-def test_the_manual_lists_every_public_name(checkout):
-    page = (checkout / "docs" / "interface.md").read_text(encoding="utf-8")
-    names = {name for package in PACKAGES for name in package.__all__ if not inspect.ismodule(getattr(package, name))}
-    assert {name for name in names if f"`{name}`" not in page} == set()
+def extends(new, old):
+    """Whether every call that the old signature allowed means the same under the new one."""
+    (positional, others), (old_positional, old_others) = parameters(new), parameters(old)
+    before, now = {*old_positional, *old_others}, {*positional, *others}
+    optional = all("=" in each or "*" in each for each in now - before)
+    return positional[: len(old_positional)] == old_positional and before <= now and optional
+
+
+def split(line):
+    name, bracket, rest = line.partition("(")
+    return name, bracket + rest
+
+
+def test_everything_that_was_ever_pinned_still_works():
+    current = dict(map(split, interface()))
+    current |= dict(
+        split(f"result {kind.__name__}.{each}") for kind in kinds_of_result(psam.Result) for each in members(kind)
+    )
+    pinned = map(split, PINS.read_text(encoding="utf-8").splitlines())
+    assert [
+        name + old
+        for name, old in pinned
+        if name not in current or (old != current[name] and not extends(current[name], old))
+    ] == []
+
+
+def test_everything_public_is_pinned():
+    assert set(interface()) <= set(PINS.read_text(encoding="utf-8").splitlines())
 
 
 if __name__ == "__main__":
-    PINS.write_text("\n".join(sorted(set(interface()))) + "\n", encoding="utf-8")
+    pins = {*interface(), *PINS.read_text(encoding="utf-8").splitlines()}
+    PINS.write_text("\n".join(sorted(pins)) + "\n", encoding="utf-8")

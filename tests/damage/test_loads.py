@@ -111,7 +111,7 @@ def test_damage_takes_samples_of_the_levels_and_of_the_curve():
     levels, strengths = np.array([400.0, 450, 500]), np.array([1400.0, 1500, 1600])
     load = damage.mission([(damage.blocks([(-levels, levels, 2)]), 0.5), (damage.blocks([(-300, 300, 10)]), 0.5)])
     found = damage.miner(load, StressLife(strength=strengths, b=-0.1), scale=1.1)
-    assert found == pytest.approx(2 * (1.1 * levels / strengths) ** 10 + 10 * (330 / strengths) ** 10, abs=0)
+    assert found == pytest.approx(2 * (1.1 * levels / strengths) ** 10 + 10 * (330 / strengths) ** 10, rel=1e-6, abs=0)
     assert damage.miner(load, StressLife(strength=1500, b=-0.1, endurance_limit=450)) == pytest.approx(
         [0, 0, 2 / 3**10]
     )

@@ -83,6 +83,7 @@ def test_the_property_is_never_nan_or_negative(values):
     assert model(**dict(zip("abcdef", values, strict=True))) >= 0
 
 
+@pytest.mark.filterwarnings("ignore:No response or limit state reads")
 def test_a_random_exponent_gives_the_lognormal_that_it_must():
     inputs = psam.Inputs({"n": psam.Normal(0.5, 0.1), "unused": psam.Normal(0, 1)})
     strength = psam.Response(MFIM(1, half=Factor(1, final=2, exponent="n")), inputs, vectorized=True)

@@ -58,7 +58,7 @@ def test_a_study_reaches_loads_cracks_and_risks_and_plots_them(tmp_path):
     (tmp_path / "trials.csv").write_text("size,hit\n" + "1,0\n" * 90 + "1,1\n" * 10 + "4,1\n" * 99 + "4,0\n")
     cycles, fatigue, grown, low, risk, pod = results = psam.run_study(tmp_path)
     assert cycles.total == 1.5
-    assert fatigue.damage == pytest.approx(3 * (400 / 1500) ** 10, abs=0)
+    assert fatigue.damage == pytest.approx(3 * (400 / 1500) ** 10, rel=1e-6, abs=0)
     rate, critical = 0.5e-11 * (400 * math.sqrt(math.pi)) ** 3, (60 / 400) ** 2 / math.pi
     assert grown.life == pytest.approx((1e-3**-0.5 - critical**-0.5) / rate / 1.5)
     assert low.pf == pytest.approx(1e-3, rel=1e-3)

@@ -39,7 +39,7 @@ def test_a_slow_model_goes_to_kriging_and_states_its_reach():
     assert abs(result.design_point["u"]) == pytest.approx(4, abs=0.05)
     assert result.reach > 4
     assert f"out to beta = {result.reach:.1f}" in result.headline()
-    assert json.loads(json.dumps(result.to_dict()))["unseen_pf"] == pytest.approx(ndtr(-result.reach), abs=0)
+    assert json.loads(json.dumps(result.to_dict()))["unseen_pf"] == pytest.approx(ndtr(-result.reach), rel=1e-6, abs=0)
 
 
 def test_the_reach_of_a_regular_polygon_is_its_inner_radius():

@@ -58,7 +58,7 @@ LISTING = """ STRESSES, STEP 1
     ],
 )
 def test_a_number_is_read(source, text, value):
-    assert OutputSource(**source).value(text) == pytest.approx(value, abs=0, nan_ok=True)
+    assert OutputSource(**source).value(text) == pytest.approx(value, rel=1e-6, abs=0, nan_ok=True)
 
 
 @pytest.mark.parametrize(

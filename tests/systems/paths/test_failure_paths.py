@@ -156,7 +156,7 @@ def test_runs_are_counted_and_the_seed_repeats_them():
         (lambda failed, x: [1 - x] * (2 - len(failed)), {}, psam.ModelError, "a place for every member"),
         (lambda failed, x: 1 - x, {}, psam.ModelError, "a place for every member"),
         (lambda failed, x: [1 / 0], {}, psam.ModelError, "ZeroDivisionError"),
-        (lambda failed, y: [y], {}, psam.InputError, '"y", which is not an input'),
+        (lambda failed, x, y: [y], {}, psam.InputError, '"y", which is not an input'),
         (lambda x: [x], {}, psam.InputError, "first"),
         (lambda failed, x: [x], {"collapsed": lambda failed: True}, psam.InputError, "intact"),
         (lambda failed, x: [x], {"prune": 2}, psam.InputError, "prune"),

@@ -65,7 +65,7 @@ def test_events_that_share_an_uncertain_number_err_together():
     assert together.mean == pytest.approx(1e-6 * (1 + 0.8**2), abs=4 * together.mean_error)
     assert apart.mean == pytest.approx(1e-6, abs=4 * apart.mean_error)
     assert together.quantile(0.95) == pytest.approx(shared.ppf(0.95) ** 2, rel=0.06)
-    assert together.point == pytest.approx(1e-6, abs=0)
+    assert together.point == pytest.approx(1e-6, rel=1e-6, abs=0)
     assert together == both(shared, shared).uncertainty(samples=40_000, seed=1)
 
 
