@@ -13,6 +13,8 @@ def module_names(package: str) -> list[str]:
 
 @functools.cache
 def import_all(package: str) -> None:
-    """Import each of a package's public modules, which lets them register what they offer."""
+    """Import a package's public modules and subpackages in order of name, so that they register what they offer."""
     for name in module_names(package):
-        importlib.import_module(f"{package}.{name}")
+        module = importlib.import_module(f"{package}.{name}")
+        if hasattr(module, "__path__"):
+            import_all(module.__name__)

@@ -49,7 +49,7 @@ def test_a_report_that_cannot_be_written_is_bad_input(results, tmp_path):
 
 
 def test_a_figure_that_fails_costs_neither_the_numbers_nor_silence(results, tmp_path, monkeypatch):
-    monkeypatch.setattr("psam.report.plots.probability.sensitivity_bars", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("psam.report.plots.methods.probability.sensitivity_bars", lambda *arguments: 1 / 0)
     with pytest.warns(psam.PsamWarning, match="could not be drawn"):
         psam.write_report(results["form"], tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text(encoding="utf-8")

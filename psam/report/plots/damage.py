@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 
 from psam.base.tables import cell_text
-from psam.report.plots.fields import field_figure
+from psam.report.plots.structures.fields import field_figure
 from psam.report.registry import figures
 from psam.report.style import BLUE, COLOURS, GREY, RED, new_figure
 

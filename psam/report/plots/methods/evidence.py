@@ -11,7 +11,7 @@ import numpy as np
 from psam.base.digits import probability_text
 from psam.base.tables import with_unit
 from psam.report.bars import shortened
-from psam.report.plots.random_fields import field_map
+from psam.report.plots.methods.random_fields import field_map
 from psam.report.registry import figures
 from psam.report.style import BLUE, GREY, blank_figure, new_figure
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from psam.base.tables import cell_text, with_unit
-from psam.report.plots.fields import surface_figure
+from psam.report.plots.structures.fields import surface_figure
 from psam.report.registry import figures
 
 if TYPE_CHECKING:

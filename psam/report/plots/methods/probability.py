@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from psam.base.tables import cell_text
 from psam.report.bars import sensitivity_bars, shortened
-from psam.report.plots.overlap import overlap
+from psam.report.plots.methods.overlap import overlap
 from psam.report.registry import comparison, figures
 from psam.report.style import BLUE, ORANGE, new_figure
 

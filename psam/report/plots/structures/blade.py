@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from psam.base.tables import cell_text, with_unit
-from psam.report.plots.fields import field_figure
+from psam.report.plots.structures.fields import field_figure
 from psam.report.registry import figures
 from psam.report.style import BLUE, GREEN, GREY, MARKERS, ORANGE, RED, blank_figure
 

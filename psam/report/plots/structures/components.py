@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from psam.base.tables import cell_text, measured, with_unit
-from psam.report.plots.fields import field_figure, section_figure
+from psam.report.plots.structures.fields import field_figure, section_figure
 from psam.report.registry import figures
 from psam.report.style import BLUE, GREEN, GREY, RED, blank_figure, new_figure
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from psam.base.arrays import Floats, floats
 from psam.base.tables import cell_text, with_unit
-from psam.report.plots.fields import solid_axes, surface_figure
+from psam.report.plots.structures.fields import solid_axes, surface_figure
 from psam.report.registry import figures
 from psam.report.style import BLUE, GREY, new_figure
 

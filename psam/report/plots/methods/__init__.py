@@ -1,0 +1,1 @@
+"""The figures of the reliability methods: probabilities, distributions, sensitivities, designs and surrogates."""

@@ -1,0 +1,1 @@
+"""The figures of structural models: meshes, stress fields and modes."""
