@@ -60,6 +60,8 @@ def binding_warnings(quantity: ModelExpression) -> Iterator[str]:
                 f"in which they were stated. To keep {_listed(constants)} out of it, name each as a further argument."
             )
         yield from _order_warnings(model, inputs)
+        for name in model.overwritten:
+            yield f'{model.name} assigns to "{name}" before it reads it, so the input of that name has no effect there.'
         unread.difference_update(model.bound_instead)
         spare = [name for name in inputs if name not in model.uses and name not in model.bound_instead]
         for name in (each for each in model.shadowed if each in unread and each in inputs.constants):

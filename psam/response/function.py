@@ -74,6 +74,8 @@ class FunctionModel(Model):
         self.switches = {key: value for key, value in signature.switches().items() if key not in taken}
         #: The names for which the code has a value of its own, such as a global, though inputs have them too.
         self.shadowed = sorted(signature.outside_names().intersection(inputs).difference(taken))
+        #: The inputs that the code replaces with a value of its own before it reads them.
+        self.overwritten = sorted(signature.overwritten() & taken)
         #: For a function of one array, the names that it gives to the entries, by position.
         self.entry_names = signature.entry_names(self._collector) if self._collector and not self._as_dict else {}
         #: Whether it is vectorized, and has a call that could combine the points.

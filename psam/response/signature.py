@@ -111,6 +111,24 @@ class Signature:
         keys = self.keys_read(self.rest) if self.rest else ()
         return keys is not None and name not in keys
 
+    def overwritten(self) -> set[str]:
+        """The parameters that the code always assigns to before it reads them."""
+        if self.code is None:
+            return set()
+        found: set[str] = set()
+        seen: set[str] = set()
+        reach = 0  # A branch may pass over any instruction before the offset `reach`.
+        handlers = getattr(dis.Bytecode(self.code), "exception_entries", ())
+        for each in self._instructions:
+            if each.opcode in dis.hasjrel:
+                reach = max(reach, each.argval)
+            elif each.opcode in dis.haslocal:
+                is_sure = each.offset >= reach and not any(way.start <= each.offset < way.target for way in handlers)
+                if each.opname == "STORE_FAST" and each.argval not in seen and is_sure:
+                    found.add(each.argval)
+                seen.update(each.argval if isinstance(each.argval, tuple) else [each.argval])
+        return found.intersection(self.named)
+
     def keys_read(self, parameter: str) -> Collection[str] | None:
         """The keys that the code looks up in this parameter, if it does nothing else with it."""
         lookups = self._lookups(parameter)

@@ -298,3 +298,30 @@ def test_an_integer_constant_neither_overflows_nor_truncates_in_numpy():
         return x * np.power(n, 12) * sizes[0]
 
     assert psam.Response(model, {"x": psam.Normal(1, 0.1), "n": 100}).at() == pytest.approx(100.5e24)
+
+
+@pytest.mark.parametrize("factor", [1.5, psam.Normal(1.5, 0.1)])
+def test_an_argument_that_is_overwritten_gives_a_warning(factor):
+    def margin(R, S, Kt):
+        load = S if S > 0 else 0.0
+        Kt = 1.0
+        return R - Kt * load
+
+    with pytest.warns(psam.PsamWarning, match='assigns to "Kt" before it reads it'):
+        assert psam.form(psam.LimitState(margin, inputs(Kt=factor))).beta == pytest.approx(BETA, rel=1e-4)
+
+
+def test_an_argument_that_is_rescaled_or_only_sometimes_replaced_gives_no_warning():
+    def margin(R, S, Kt, offset):
+        if R < 0:
+            Kt = 1.0
+        try:
+            math.sqrt(-1)
+            offset = 1.0
+        except ValueError:
+            S = S / 2
+        return R - Kt * S - offset
+
+    result = psam.form(psam.LimitState(margin, inputs(Kt=2.0, offset=0.0)))
+    assert result.beta == pytest.approx(BETA, rel=1e-4)
+    assert not result.warnings
