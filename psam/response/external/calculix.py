@@ -19,6 +19,8 @@ _INCLUDE = re.compile(rb'^([ \t]*\* *INCLUDE *, *INPUT *= *)("[^"\r\n]*"|[^\r\n,
 #: The cards that start and end a step. An include may hold either.
 _STEP_CARD = re.compile(rb"^[ \t]*\* *(STEP|END *STEP|INCLUDE)\b", re.MULTILINE | re.IGNORECASE)
 #: What CalculiX prints when it skips a part of the deck and goes on.
+#: A printed number of 1e7 or more. No part moves so far in any unit, but one that is free to move does, with no error.
+_ABSURD = re.compile(r"E\+(?!0[0-6])\d\d")
 _SKIPPED = re.compile(r"\*WARNING reading.*(?:\n {3,}\S.*){0,3}")
 
 
@@ -132,6 +134,11 @@ class CalculiX(Program):
         dat, frd = f"{self._job}.dat", folder.path / f"{self._job}.frd"
         if ends_in_mid_line(text := folder.text(dat)) or self._stops_early(folder, text):
             raise ModelError(f"left {dat} cut off, as when the disk is full")
+        if _ABSURD.search(text) and any(
+            each.name == "displacements" and not each.of_mode and any(map(_ABSURD.search, each.lines))
+            for each in dat_tables(text)
+        ):
+            folder.warnings.append("CalculiX gave a displacement of over 1e7. The part probably lacks a support.")
         if frd.is_file() and not isinstance(self.read, OutputReader) and _lacks_end_mark(frd):
             raise ModelError(f"left {frd.name} cut off, as when the disk is full")
 

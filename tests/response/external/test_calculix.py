@@ -141,3 +141,9 @@ def test_an_input_that_is_only_in_a_comment_gives_a_warning(cube):
 def test_a_last_step_without_its_end_gives_a_warning(cube):
     with pytest.warns(PsamWarning, match="skipped the deck's last step"):
         cube(PULL + PRINTS + PULL.replace("P / 4", "P / 2")).at()
+
+
+def test_a_part_that_is_free_to_move_gives_a_warning(cube):
+    Path("my deck/parts/mesh.inp").write_text(MESH.replace("1,1,3\n2,2,3\n3,3,3\n4,3,3", "1,1,2") + MATERIAL)
+    with pytest.warns(PsamWarning, match="lacks a support"):
+        cube().at()
