@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 import psam
 from psam.base import checks
@@ -24,6 +24,11 @@ QUADRATURE_WEIGHTS = np.exp(-(QUADRATURE_POINTS**2) / 2) / np.exp(-(QUADRATURE_P
 def normal_density(u: Floats | float) -> Floats:
     """The standard normal density."""
     return floats(np.exp(-u * u / 2) / math.sqrt(2 * math.pi))
+
+
+def inverse_mills_ratio(u: Floats | float) -> Floats:
+    """The standard normal density over the probability beyond u, which is also the mean of the values beyond u."""
+    return floats(np.exp(-(u**2) / 2 - log_ndtr(-u)) / math.sqrt(2 * math.pi))
 
 
 def bisected(rising: Callable[[Floats], Floats], target: Floats, low: Floats, high: Floats) -> Floats:

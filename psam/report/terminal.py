@@ -11,6 +11,7 @@ from rich.text import Text
 
 from psam.base.results import Result
 from psam.base.tables import Table
+from psam.base.wording import count_text
 from psam.report import registry, tidy
 from psam.report.review.summary import Review
 
@@ -55,7 +56,7 @@ def _parts(result: Result) -> Iterator[RenderableType]:
     if result.headline():
         yield literal(result.headline(), "bold")
     if count := len(set(result.warnings)):
-        yield literal(f"It has {count} warning{'s' * (count > 1)}: see the summary.", "yellow")
+        yield literal(f"It has {count_text(count, 'warning')}: see the summary.", "yellow")
     drawings = [drawing for draw in registry.terminal_drawing.of(result) for drawing in draw(result)]
     for part in (*map(_table, tidy.tidy_tables(result)), *drawings):
         yield from (Text(), part)

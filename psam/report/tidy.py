@@ -7,6 +7,7 @@ from typing import Any
 from psam.base.digits import LEAST_PROBABILITY, interval_text, probability_text
 from psam.base.results import Result, Summary
 from psam.base.tables import Table
+from psam.base.wording import first_names
 
 #: Columns of sensitivity factors, whose third decimal is the last that any method resolves.
 _FACTORS = ("alpha",)
@@ -41,9 +42,7 @@ def _tidied(table: Table, inputs: Any) -> Table:
     idle = [row for row in rows if _has_no_effect(headings, row)]
     if 0 < len(idle) < len(rows) and all(isinstance(row[0], str) for row in idle):
         rows = [row for row in rows if not _has_no_effect(headings, row)]
-        names = ", ".join(str(row[0]) for row in idle[:10]) + (
-            f" and {len(idle) - 10:,} more" if len(idle) > 10 else ""
-        )
+        names = first_names([row[0] for row in idle], 10, quote="")
         note = f"{note} Left out, being zero: {names}.".strip()
     for row in rows:
         _round(headings, row)

@@ -9,6 +9,7 @@ import numpy as np
 
 from psam.base.arrays import Floats
 from psam.base.tables import cell_text
+from psam.base.wording import first_names
 from psam.errors import ModelError
 from psam.inputs import Distribution, Inputs
 from psam.response.expression import ModelExpression
@@ -195,5 +196,4 @@ def _is_part(first: str, second: str) -> bool:
 
 def _listed(names: Iterable[str]) -> str:
     names = list(names)
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return f"the input{'s' * (len(names) > 1)} " + ", ".join(f'"{name}"' for name in names[:_MOST_NAMED]) + more
+    return f"the input{'s' * (len(names) > 1)} {first_names(names, _MOST_NAMED)}"

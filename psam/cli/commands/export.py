@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+from psam.base.wording import count_text
+
 
 @click.command("export")
 @click.argument("store", type=click.Path(path_type=Path))
@@ -16,4 +18,4 @@ def command(store: Path, file: Path) -> None:
     from psam.response.store.export import export_runs
 
     count = export_runs(store, file)
-    click.echo(f"Wrote {count:,} run{'s' * (count != 1)} to {click.format_filename(file)}", err=True)
+    click.echo(f"Wrote {count_text(count, 'run')} to {click.format_filename(file)}", err=True)

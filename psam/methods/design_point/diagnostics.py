@@ -17,6 +17,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.inputs import Inputs
+from psam.inputs.distribution import inverse_mills_ratio
 from psam.methods.design_point.directions import ProbeDirections
 from psam.methods.design_point.geometry import length, sign_patterns, unit
 from psam.methods.design_point.search import linearised_design_point
@@ -291,7 +292,7 @@ class _Check:
         """Count another design point, and return the share that its half-space adds to the first one's."""
         beta, cosine = length(u), float(unit(u) @ self.outward)
         # The mean point beyond the other plane, and the chance that such a point is short of the first plane.
-        mean = math.exp(-(beta**2) / 2 - log_ndtr(-beta)) / math.sqrt(2 * math.pi)
+        mean = float(inverse_mills_ratio(beta))
         apart = ndtr((self.beta - cosine * mean) / math.sqrt(max(1 - cosine**2, 1e-12)))
         share = float(apart * math.exp(min(log_ndtr(-beta) - log_ndtr(-self.beta), 700)))
         self.design_points.append(u)

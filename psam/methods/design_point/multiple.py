@@ -13,6 +13,7 @@ from psam.base.analysis import analysis
 from psam.base.arrays import Bools, Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table
+from psam.base.wording import count_text
 from psam.errors import ConvergenceError
 from psam.methods.design_point.diagnostics import check_design_point
 from psam.methods.design_point.form import distrust
@@ -81,7 +82,7 @@ class DesignPointsResult(ProbabilityResult):
     _points: tuple[DesignPoint, ...] = field(default=(), repr=False, compare=False)
 
     def headline(self) -> str:
-        return f"{len(self.points)} design point{'s' if len(self.points) > 1 else ''}: {super().headline()}"
+        return f"{count_text(len(self.points), 'design point')}: {super().headline()}"
 
     def tables(self) -> list[Table]:
         rows = [["beta", *(each.beta for each in self.points)], ["pf", *(each.pf for each in self.points)]]

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from psam.base.arrays import Bools, Floats, floats
 from psam.base.formula.autodiff import ExpressionBuilder, Formula
 from psam.inputs import Distribution, Inputs
+from psam.inputs.distribution import inverse_mills_ratio
 from psam.methods.limited_data.parameters import ParameterDraws
 
 # These were chosen by trial.
@@ -185,7 +185,7 @@ def _bend(beta: Floats, covariance: Floats, gradient: Floats, second: Floats) ->
 
     The gradient is a unit vector, and the Hessian is diagonal. Far from 1, the formula's factor is not trusted.
     """
-    hazard = np.sign(beta) * np.exp(-(beta**2) / 2 - log_ndtr(-np.abs(beta))) / np.sqrt(2 * np.pi)
+    hazard = np.sign(beta) * inverse_mills_ratio(np.abs(beta))
     toward = np.einsum("kij,kj->ki", covariance, gradient)
     across = covariance - toward[:, :, None] * toward[:, None]
     matrices = np.nan_to_num(np.eye(gradient.shape[1]) + across * (hazard[:, None] * second)[:, None])

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from psam.base.arrays import Floats, Ints, floats
 from psam.base.tables import cell_text
+from psam.base.wording import count_text
 from psam.methods.sampling.crossings import MOST_TRIES, find_crossings
 from psam.methods.sampling.estimator import ProbabilityEstimate, Scores, log_interval, unseen_cov
 from psam.methods.sampling.exploration.archive import SampleArchive
@@ -48,7 +49,8 @@ def sample_lines(sampling: SamplingRun, exploration: Exploration) -> Probability
     if not estimate.probability:
         return estimate
     sampling.note(
-        f"Sampled {tally.count:,} lines in {len(centers)} direction(s), in {sampling.evaluator.runs - before:,} runs: "
+        f"Sampled {tally.count:,} lines in {count_text(len(centers), 'direction')}, "
+        f"in {sampling.evaluator.runs - before:,} runs: "
         f"pf = {cell_text(estimate.pf)}."
     )
     return replace(estimate, cov=cov, interval=log_interval(estimate.probability, cov, tally.freedom))

@@ -12,6 +12,7 @@ from psam.base.analysis import analysis, warn
 from psam.base.arrays import Bools, Floats, floats
 from psam.base.results import announce
 from psam.base.tables import Table
+from psam.base.wording import count_text
 from psam.errors import InputError, ModelError
 from psam.inputs import Inputs
 from psam.methods.results import RunResult, finished
@@ -258,8 +259,8 @@ def _rescaled(values: Floats, kept: Bools, name: str, *, check_tails: bool = Tru
     support = effective_count(((usable[:2] - usable[:2].mean()).ravel() / unit) ** 2)
     if check_tails and support < min(_LEAST_SUPPORT, usable.shape[1] / 8):
         warn(
-            f"The variance of {name} comes from about {max(support, 1):.0f} extreme sample(s), so the indices may be "
-            "further off than their intervals say. Draw more samples, or analyse its logarithm."
+            f"The variance of {name} comes from about {count_text(round(max(support, 1)), 'extreme sample')}, so the "
+            "indices may be further off than their intervals say. Draw more samples, or analyse its logarithm."
         )
     return np.where(kept, values / unit, 0.0), unit
 

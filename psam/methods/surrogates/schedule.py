@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from psam.base.tables import cell_text
+from psam.base.wording import count_text
 from psam.methods.sampling.estimator import ProbabilityEstimate, binomial_interval
 from psam.methods.surrogates.candidates import Candidates, birnbaum
 from psam.methods.surrogates.correction import DifferenceEstimator
@@ -174,9 +175,12 @@ class Schedule:
             doubt = "The kriging fits this model too poorly for pf to be more than a guess."
             return estimate.doubted(doubt, self._plain_interval())
         if surprises := len(learner.surprises()):
-            doubt = f"{surprises} run(s) failed where the kriging predicts safety, so pf may be far higher."
+            doubt = f"{count_text(surprises, 'run')} failed where the kriging predicts safety, so pf may be far higher."
             return estimate.doubted(doubt, (estimate.interval[0], self._plain_interval()[1]))
         if misses := sum(each.near_misses() for each in learner.surrogates) * (not learner.flipped):
-            doubt = f"{misses} run(s) nearly failed far from the regions that were found, so there may be another."
+            doubt = (
+                f"{count_text(misses, 'run')} nearly failed far from the failure regions that were found, "
+                "so there may be another region."
+            )
             return estimate.doubted(doubt, (estimate.interval[0], self._plain_interval()[1]))
         return replace(estimate, doubts=(*estimate.doubts, *reach_doubt(reach, -float(ndtri(estimate.probability)))))

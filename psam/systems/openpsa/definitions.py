@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from psam.base import checks
-from psam.systems.openpsa.documents import Documents, Element, quoted
+from psam.base.wording import first_names
+from psam.systems.openpsa.documents import MOST_NAMED, Documents, Element
 from psam.systems.openpsa.grammar import CONTAINERS, DEFINITIONS, EVENT_KINDS, METADATA, OWN_NAME
 
 MOST_COMPONENT_DEPTH = 100
@@ -73,7 +74,7 @@ class Definitions:
         """What every definition uses. The standard lets a basic event go undefined, and so without a probability."""
         uses = {definition: self._uses(definition) for definition in self.all}
         if undeclared := [definition for definition in self._public.values() if not definition.declared]:
-            names = quoted([definition.name for definition in undeclared])
+            names = first_names([definition.name for definition in undeclared], MOST_NAMED)
             self._documents.note(undeclared[0].element, f"these basic events are used but not defined: {names}.")
         return uses | {definition: {} for definition in undeclared}
 

@@ -9,8 +9,12 @@ from typing import Any, TypeAlias
 from lxml import etree
 
 from psam.base import checks, files
+from psam.base.wording import first_names
 from psam.errors import InputError
 from psam.systems.openpsa import grammar
+
+#: The most names that one message lists.
+MOST_NAMED = 5
 
 Element: TypeAlias = Any
 
@@ -50,11 +54,11 @@ class Documents:
         """What was left out of the model, and then the notes."""
         if not self._left_out:
             return list(self._notes.values())
-        listed = "; ".join(f"{heading} ({quoted(names)})" for heading, names in self._left_out.items())
+        listed = "; ".join(f"{heading} ({first_names(names, MOST_NAMED)})" for heading, names in self._left_out.items())
         text = f"Only the fault trees were read. These were left out: {listed}."
         if self._altered:
             text += (
-                f" In some sequences or phases they change {quoted(list(self._altered))}."
+                f" In some sequences or phases they change {first_names(list(self._altered), MOST_NAMED)}."
                 " This result uses the definitions without those changes."
             )
         return [text, *self._notes.values()]
@@ -164,11 +168,6 @@ class Documents:
         for stray in root.xpath("//*[not(self::label)][text()[normalize-space()]]"):
             text = " ".join("".join(stray.xpath("text()")).split())
             raise self.error(stray, f"<{stray.tag}> holds the stray text {text[:40]!r}.")
-
-
-def quoted(names: list[str]) -> str:
-    """The first few of some names, for a message."""
-    return ", ".join(f'"{name}"' for name in names[:5]) + (f" and {len(names) - 5:,} more" if names[5:] else "")
 
 
 def _decoded(data: bytes, place: str) -> str:

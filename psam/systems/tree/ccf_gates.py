@@ -1,7 +1,6 @@
 """The gates that stand for the members of a common-cause group."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from psam.base import checks
 from psam.errors import InputError
@@ -70,8 +69,10 @@ def common_cause(
         if total is None:
             raise InputError("give the members' probability, life or rate.")
         ((model, factors),) = given.items()
-        names = tuple(checked_name("a member's name", each) for each in _listed("members", members))
-        shares = tuple(checks.probability("a factor", each, ends=True) for each in _listed("factors", factors))
+        names = tuple(checked_name("a member's name", each) for each in checks.listed("the members", members))
+        shares = tuple(
+            checks.probability("a factor", each, ends=True) for each in checks.listed("the factors", factors)
+        )
         group = CommonCauseGroup(name, model, names, total, shares)
         if (missing := len(names) + 1 - group.levels().stop) > 0:
             wanted = len(shares) + missing
@@ -89,9 +90,3 @@ def member_gates(group: CommonCauseGroup) -> list[Gate]:
         Gate("or", [events[name] for name, _ in causes], name=f"{member}, any cause", group=group)
         for member, causes in group.causes.items()
     ]
-
-
-def _listed(what: str, values: object) -> list[Any]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"the {what} must be a list, not {values!r}.")
-    return list(values)

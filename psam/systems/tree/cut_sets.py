@@ -12,6 +12,7 @@ import numpy as np
 from psam.base.arrays import Floats, floats
 from psam.base.results import Result
 from psam.base.tables import Table
+from psam.base.wording import count_text
 from psam.errors import InputError
 from psam.systems.bdd.zbdd import SetFamily
 from psam.systems.tree.nodes import Event
@@ -71,7 +72,7 @@ class CutSetsResult(Result):
         return f"Minimal cut sets of {self.of}"
 
     def headline(self) -> str:
-        return f"{self.cut_set_count:,} minimal cut set{'' if self.cut_set_count == 1 else 's'}"
+        return count_text(self.cut_set_count, "minimal cut set")
 
     def tables(self) -> list[Table]:
         return [cut_set_table(self.cut_sets, self.cut_set_count)] if self.cut_sets else []

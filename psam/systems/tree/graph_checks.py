@@ -9,10 +9,14 @@ from typing import Any
 import networkx as nx
 
 from psam.base import checks
+from psam.base.wording import first_names
 from psam.errors import InputError
 from psam.systems.events.sources import SOURCE_KEYS
 from psam.systems.tree.graph import cycle_text, event_attributes
 from psam.systems.tree.nodes import EVENT_KINDS, GATE_KINDS, Event, checked_label, checked_name
+
+#: The most names that one message lists.
+_MOST_NAMED = 10
 
 _EVENT_KEYS = ("event", *SOURCE_KEYS)
 _KEYS = ("kind", "label", "k", "group", *_EVENT_KEYS)
@@ -43,7 +47,9 @@ def checked_graph(graph: Any, top: str | None = None) -> nx.DiGraph:
     _drop_edited_groups(checked)
     warnings = list(graph.graph.get("warnings", ()))
     if top is None and (left_out := [name for name in graph if name not in kept]):
-        warnings.append(f'Nodes that do not lead to the top "{chosen}" were left out: {_listed(left_out)}.')
+        warnings.append(
+            f'Nodes that do not lead to the top "{chosen}" were left out: {first_names(left_out, _MOST_NAMED)}.'
+        )
     if warnings:
         checked.graph["warnings"] = tuple(warnings)
     return checked
@@ -56,7 +62,9 @@ def _top(graph: nx.DiGraph, name: object) -> str:
         return checks.choice("The graph's top", name, graph)
     roots: list[str] = [node for node, parents in graph.in_degree() if not parents]
     if len(roots) > 1:
-        raise InputError(f'{len(roots)} nodes could be the top: {_listed(roots)}. Name one in graph.graph["top"].')
+        raise InputError(
+            f'{len(roots)} nodes could be the top: {first_names(roots, _MOST_NAMED)}. Name one in graph.graph["top"].'
+        )
     return roots[0]
 
 
@@ -85,7 +93,8 @@ def _gate_attributes(data: Mapping[str, Any], children: int) -> dict[str, Any]:
     kind = data.get("kind")
     if kind not in GATE_KINDS:
         raise InputError(
-            f'it has children, so it is a gate, and its "kind" must be one of {_listed(list(GATE_KINDS))}. '
+            f'it has children, so it is a gate, and its "kind" must be one of '
+            f"{first_names(list(GATE_KINDS), _MOST_NAMED)}. "
             "Edges lead from a gate to its children."
         )
     if not children or (kind == "not" and children > 1):
@@ -123,7 +132,3 @@ def _drop_edited_groups(graph: nx.DiGraph) -> None:
     for gate, group in groups.items():
         if id(group) in edited:
             del graph.nodes[gate]["group"]
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(f'"{name}"' for name in names[:10]) + (f" and {len(names) - 10:,} more" if names[10:] else "")

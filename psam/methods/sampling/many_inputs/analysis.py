@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from psam.base.arrays import Floats
 from psam.base.tables import cell_text
+from psam.base.wording import count_text
 from psam.inputs import Inputs
 from psam.methods.sampling.estimator import Counts, ProbabilityEstimate, Scores
 from psam.methods.sampling.exploration.archive import SampleArchive
@@ -126,7 +127,7 @@ def _sample_mixture(run: SamplingRun, centers: Floats, *, patience: float) -> Pr
         wanted = min(max(1.1 * needed, _FIRST_SAMPLES), 2 * scores.tally.count)
     estimate = scores.estimate()
     run.note(
-        f"Sampled about {len(centers)} point{'s' * (len(centers) > 1)} of failure, in "
+        f"Sampled about {count_text(len(centers), 'failure point')}, in "
         f"{run.evaluator.runs - before:,} runs: pf = {cell_text(estimate.pf)}."
     )
     return estimate

@@ -12,6 +12,7 @@ from scipy.linalg import cholesky
 from scipy.special import log_ndtr
 
 from psam.base.arrays import Floats, floats
+from psam.inputs.distribution import inverse_mills_ratio
 from psam.methods.surrogates.fitting.likelihood import Hyperparameters, inverse
 from psam.methods.surrogates.fitting.process import GaussianProcess, TrainingData
 from psam.methods.surrogates.fitting.transforms import Warp
@@ -110,7 +111,7 @@ def _propagated(
         z = signs * mean / np.sqrt(variance)
         if sweep == _MOST_SWEEPS or np.abs(z.clip(-3, 3) - last).max() < _SETTLED:
             break
-        last, hazard = z.clip(-3, 3), np.exp(-(z**2) / 2 - log_ndtr(z)) / math.sqrt(2 * math.pi)
+        last, hazard = z.clip(-3, 3), inverse_mills_ratio(-z)
         shrinkage = (hazard * (z + hazard)).clip(_LEAST_SHRINKAGE, 1 - _LEAST_SHRINKAGE)
         new, old = _DAMPING * shrinkage / (1 - shrinkage) / variance, (1 - _DAMPING) / variances
         means = (new * (mean + signs * np.sqrt(variance) * hazard / shrinkage) + old * means) / (new + old)

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from psam.base.arrays import Floats, floats
 from psam.base.tables import cell_text
+from psam.base.wording import count_text
 from psam.inputs import Inputs
 from psam.methods.surrogates.fitting.process import Process, TrainingData
 from psam.methods.surrogates.fitting.selection import FOLDS, ValidatedFit
@@ -67,8 +68,8 @@ class GuardedModel(SurrogateModel):
             )
         if self._lost:
             texts.append(
-                f"{self._lost:,} run(s) of {self.name} gave no value, and its surrogate fills in that region from the "
-                "others. If the part fails there, this answer leaves that out."
+                f"{count_text(self._lost, 'run')} of {self.name} gave no value, and its surrogate fills in that region "
+                "from the others. If the part fails there, this answer leaves that out."
             )
         return texts
 

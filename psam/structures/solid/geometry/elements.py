@@ -15,6 +15,7 @@ from skfem.element import ElementH1
 from skfem.refdom import RefWedge
 
 from psam.base.arrays import Floats, Ints, floats
+from psam.materials.stress_field.element_types import digits
 from psam.structures.fem.quadrature import Rule
 
 #: The number of quadrature points on every face.
@@ -65,23 +66,19 @@ class Shape:
     simplex: int
 
 
-def _digits(text: str) -> list[list[int]]:
-    return [[int(digit) for digit in word] for word in text.split()]
-
-
-_TETRA = Shape("tetra", _digits("000 100 010 001"), _digits("012 031 132 230"), _digits("01 12 20 03 13 23"), 3)
+_TETRA = Shape("tetra", digits("000 100 010 001"), digits("012 031 132 230"), digits("01 12 20 03 13 23"), 3)
 _WEDGE = Shape(
     "wedge",
-    _digits("000 100 010 001 101 011"),
-    _digits("012 354 0341 1452 2530"),
-    _digits("01 12 20 34 45 53 03 14 25"),
+    digits("000 100 010 001 101 011"),
+    digits("012 354 0341 1452 2530"),
+    digits("01 12 20 34 45 53 03 14 25"),
     2,
 )
 _HEXAHEDRON = Shape(
     "hexahedron",
-    _digits("000 100 110 010 001 101 111 011"),
-    _digits("0123 4765 0451 1562 2673 3740"),
-    _digits("01 12 23 30 45 56 67 74 04 15 26 37 07 16 05 27 02 46 06"),
+    digits("000 100 110 010 001 101 111 011"),
+    digits("0123 4765 0451 1562 2673 3740"),
+    digits("01 12 23 30 45 56 67 74 04 15 26 37 07 16 05 27 02 46 06"),
     1,
 )
 

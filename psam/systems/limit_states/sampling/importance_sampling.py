@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from psam.base.arrays import Floats, floats
+from psam.base.wording import count_text
 from psam.errors import ConvergenceError
 from psam.methods.sampling.exploration.mixture_fit import fit_mixture, hedged_shares
 from psam.methods.sampling.mixture import Mixture
@@ -123,7 +124,7 @@ class SystemSampler:
                 samples += self._draw(min(max(wanted, len(samples) / 5), len(samples), room))
             else:
                 break
-        refitted = f", refitting the density {refits} time{'s' * (refits > 1)}" if refits else ""
+        refitted = f", refitting the density {count_text(refits, 'time')}" if refits else ""
         self._note(f"Sampled the limit states{refitted}, and kept {len(samples):,} samples")
         return samples
 
