@@ -167,13 +167,13 @@ def finished(
     A method that itself warns of any undefined run that matters turns off `warn_of_crashes`. The failed runs are
     still listed, and still get a warning if the user chose to go on past them.
     """
-    inputs, ledger = evaluator.inputs, evaluator.ledger
-    if failed := ledger.failed.summary():
-        if failed.count >= ledger.runs:
-            raise ModelError(f"Every one of {ledger.runs:,} runs failed. The first: {failed.first[0].reason}")
+    inputs, counter = evaluator.inputs, evaluator.counter
+    if failed := counter.failed.summary():
+        if failed.count >= counter.runs:
+            raise ModelError(f"Every one of {counter.runs:,} runs failed. The first: {failed.first[0].reason}")
         if warn_of_crashes or any(output.model.options.goes_on for output in evaluator.quantity._outputs):
-            warnings = [_failed_runs_warning(failed, ledger.runs, fields.get("pf_bounds")), *warnings]
-    counts = {"runs": ledger.runs, "reused": ledger.reused, "failed_runs": failed}
+            warnings = [_failed_runs_warning(failed, counter.runs, fields.get("pf_bounds")), *warnings]
+    counts = {"runs": counter.runs, "reused": counter.reused, "failed_runs": failed}
     fields |= counts | {"inputs": inputs, "context": inputs.tables, "_subject": NotPickled(evaluator.quantity)}
     return with_cautions(kind(of=evaluator.quantity.name, warnings=tuple(warnings), **fields), [evaluator.quantity])
 
@@ -210,7 +210,7 @@ def sampled(
 
     `unknown` is the part of pf that comes from runs that gave no value, and were counted as failures.
     """
-    if evaluator.ledger.failed.count:
+    if evaluator.counter.failed.count:
         lower, upper = fields["interval"]
         fields["pf_bounds"] = (max(pf - unknown, 0.0), pf)
         # A part of the samples scatters no more than the whole, so the interval's own margin serves for it too.

@@ -14,7 +14,7 @@ from psam.response.run_counter import RunCounter
 
 
 class Evaluator:
-    """Values and gradients at points u, a row each. Evaluators that share a `RunCounter` (`ledger`) share runs.
+    """Values and gradients at points u, a row each. Evaluators that share a `RunCounter` (`counter`) share runs.
 
     >>> import psam
     >>> g = Evaluator(psam.LimitState("R - S", {"R": psam.Normal(4, 1), "S": psam.Normal(2, 0.5)}))
@@ -22,26 +22,26 @@ class Evaluator:
     (array([2., 0.]), array([ 1. , -0.5]), 3)
     """
 
-    def __init__(self, quantity: Quantity, ledger: RunCounter | None = None, *, every_term: bool = False) -> None:
+    def __init__(self, quantity: Quantity, counter: RunCounter | None = None, *, every_term: bool = False) -> None:
         """Differences leave out the terms of a field that have little effect, unless `every_term` is set."""
-        self.quantity, self.inputs, self.ledger = quantity, quantity.inputs, ledger or RunCounter()
+        self.quantity, self.inputs, self.counter = quantity, quantity.inputs, counter or RunCounter()
         self.dimension = self.inputs.dimension
         if not self.dimension:
             raise InputError(f'"{quantity.name}" has only constants for inputs, so nothing scatters.')
         self._outputs = quantity._outputs
         supplied = [output for output in self._outputs if output.model.gradient]
         others = [output for output in self._outputs if not output.model.gradient]
-        self._differences = Differences(self.inputs, others, self.ledger, every_term=every_term) if others else None
-        self._supplied = SuppliedGradients(self.inputs, supplied, self.ledger) if supplied else None
+        self._differences = Differences(self.inputs, others, self.counter, every_term=every_term) if others else None
+        self._supplied = SuppliedGradients(self.inputs, supplied, self.counter) if supplied else None
         self._constants = {name: np.float64(value) for name, value in self.inputs.constants.items()}
         self._traces: dict[bytes, tuple[Floats, Floats, list[float]]] = {}
-        self.ledger.watch(quantity, np.empty(0))
+        self.counter.watch(quantity, np.empty(0))
         #: How far rounding may have moved a value, as seen at the last gradient.
         self.noise = 0.0
 
     @property
     def runs(self) -> int:
-        return self.ledger.runs
+        return self.counter.runs
 
     @property
     def cheap(self) -> bool:
@@ -70,7 +70,7 @@ class Evaluator:
     @property
     def pass_fail(self) -> bool:
         """Whether the runs so far show a model that only says true or false."""
-        return any(map(self.ledger.is_boolean, self._outputs))
+        return any(map(self.counter.is_boolean, self._outputs))
 
     @property
     def step(self) -> float:
@@ -84,7 +84,7 @@ class Evaluator:
     def values(self, u: Floats, *, remember: bool = False, allow_nan: bool = False) -> Floats:
         """The values at a batch of points. A NaN raises ModelError unless it is allowed."""
         x = self.inputs.from_standard(u)
-        return floats(self.ledger.values([self.quantity], x, remember=remember, allow_nan=allow_nan)[0])
+        return floats(self.counter.values([self.quantity], x, remember=remember, allow_nan=allow_nan)[0])
 
     def probe(self, u: Floats) -> Floats:
         """The values at a batch of search points: never run twice, and NaN where the model is undefined."""
@@ -110,7 +110,7 @@ class Evaluator:
         sources = [each for each in (self._differences, self._supplied) if each]
         outputs = [output for each in sources for output in each.outputs]
         x, jacobians = self.inputs._from_normal(z), np.concatenate([each.jacobians(z) for each in sources], axis=2)
-        leaves = self.ledger.leaves(self.inputs, self._outputs, x, remember=True)
+        leaves = self.counter.leaves(self.inputs, self._outputs, x, remember=True)
         by_z = np.empty_like(z)
         with np.errstate(all="ignore"):
             for i, jacobian in enumerate(jacobians):
@@ -138,10 +138,10 @@ class Evaluator:
     def _traced(self, u: Floats) -> tuple[Floats, Floats, list[float]]:
         """A pure formula's z, x and steps at a point. Searches spend their time here, so it avoids arrays."""
         if (key := u.tobytes()) not in self._traces:
-            self.ledger._admit(1)
+            self.counter._admit(1)
             z = self.inputs._correlated(u)
             x = self.inputs._from_normal(z)
             leaves = self._constants | dict(zip(self.inputs.names, x, strict=True))
             self._traces[key] = z, x, self.quantity._formula.trace(leaves)
-            self.ledger._count(1)
+            self.counter._count(1)
         return self._traces[key]

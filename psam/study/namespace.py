@@ -34,7 +34,7 @@ class Study:
         self.stores_runs = False
         #: The analyses that have a name. Each builds a list of results.
         self.analyses: dict[str, Entry] = {}
-        self._rehearsing = True
+        self._validating = True
         self._named: dict[str, Entry] = {}
         self._unnamed: dict[str, Entry] = {}
         self._shared: dict[str, Entry] = {}
@@ -100,11 +100,11 @@ class Study:
         positional, keywords = arguments.bind(self, keys_of(form, is_analysis=is_analysis), given, what, supplied)
         return functools.partial(form.load(), *positional, **keywords)
 
-    def rehearsing(self) -> bool:
-        """Whether this is validation, which must run no code and write nothing. Who asks is built again for the run."""
-        if self._rehearsing:
+    def validating(self) -> bool:
+        """Whether this is validation, which runs no code and writes nothing. An entry that asks is rebuilt to run."""
+        if self._validating:
             self.builder.mark_provisional()
-        return self._rehearsing
+        return self._validating
 
     def path(self, given: str, *, must_exist: bool = True) -> Path:
         """A path from the study's folder. A backslash separates folders on every system."""
@@ -124,7 +124,7 @@ class Study:
         path = self.path(file_name).resolve()
         if path not in self._files:
             self._files[path] = PythonFile(self.path(file_name))
-        if not self.rehearsing():
+        if not self.validating():
             return self._files[path].function(name)
         self._functions[reference] = functools.partial(self._files[path].function, name)
         return self._files[path].stand_in(name)
@@ -155,7 +155,7 @@ class Study:
 
     def start(self) -> None:
         """End validation, and load the study's Python now, so that a fault in it shows before any analysis starts."""
-        self._rehearsing = False
+        self._validating = False
         self.builder.forget_provisional()
         with checks.located(str(self.document.path)):
             for load in self._functions.values():

@@ -87,9 +87,9 @@ def _define_analysis(study: Study, number: int, table: dict[str, Any], starting:
         form = registry.ANALYSES[method]
         seed = _repeatable_seed(form, f"{method} {subject}") if study.stores_runs else {}
         call = study.prepare(form, seed | table, f'the method "{method}"', {}, is_analysis=True)
-        if study.rehearsing():
-            if form.rehearse and study.inputs_known:
-                _rehearse(call)
+        if study.validating():
+            if form.dry_run and study.inputs_known:
+                _dry_run(call)
             raise NotYet
         with _under_way(where, starting), held_back() as cautions:
             results = _as_results(call())
@@ -122,7 +122,7 @@ def _repeatable_seed(form: Form, label: str) -> dict[str, int]:
     return {"seed": zlib.crc32(label.encode())} if key and key.parameter.default is None else {}
 
 
-def _rehearse(call: Callable[[], Any]) -> None:
+def _dry_run(call: Callable[[], Any]) -> None:
     """Let an analysis check its own arguments. It ends at a model's stand-in, or on counting a formula's run."""
 
     def stop(done: int, total: int | None) -> None:

@@ -27,7 +27,7 @@ class Form:
     #: Gives a second function, whose parameters but the first are the keys that `**options` takes.
     like: Callable[[], Function] | None = None
     #: Whether validation may call an analysis: it must check its arguments and then be quick, or run a model.
-    rehearse: bool = False
+    dry_run: bool = False
 
 
 SECTIONS: dict[str, Form] = {}
@@ -52,15 +52,15 @@ def setting(key: str, *, short: str | None = None, like: Callable[[], Function] 
     return _registering(SETTINGS, key, short=short, like=like)
 
 
-def analysis(method: str, *, like: Callable[[], Function] | None = None, rehearse: bool = False) -> Callable[[F], F]:
+def analysis(method: str, *, like: Callable[[], Function] | None = None, dry_run: bool = False) -> Callable[[F], F]:
     """Register an analysis. The function returns a result, or a list of them."""
-    return _registering(ANALYSES, method, like=like, rehearse=rehearse)
+    return _registering(ANALYSES, method, like=like, dry_run=dry_run)
 
 
-def offer(*names: str, rehearse: bool = False) -> None:
+def offer(*names: str, dry_run: bool = False) -> None:
     """Register public functions as analyses, just as they are: `offer("life.fit")` gives `method = "fit"`."""
     for name in names:
-        _add(ANALYSES, name.rpartition(".")[2], Form(functools.partial(public, name), rehearse=rehearse))
+        _add(ANALYSES, name.rpartition(".")[2], Form(functools.partial(public, name), dry_run=dry_run))
 
 
 def model_kind(key: str, *, like: Callable[[], Function] | None = None) -> Callable[[F], F]:

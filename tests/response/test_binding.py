@@ -178,7 +178,7 @@ def test_an_output_that_is_used_must_be_a_number_for_each_point(function, vector
 )
 def test_a_search_survives_a_complex_value(function, vectorized):
     evaluator = Evaluator(psam.Response(function, inputs(), vectorized=vectorized))
-    with evaluator.ledger.tolerating():
+    with evaluator.counter.tolerating():
         values = [*evaluator.probe(np.array([[-1.0, 0], [-9, 0]])), evaluator.value(np.array([-8.0, 0]))]
     assert values == pytest.approx([2, math.nan, math.nan], nan_ok=True)
 

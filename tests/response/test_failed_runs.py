@@ -92,7 +92,7 @@ def test_a_lone_nan_is_a_failed_run_whatever_else_the_model_returns(g):
     evaluator = Evaluator(g)
     for _ in range(2):
         assert evaluator.probe(POINTS) == pytest.approx([1, -1, -1, *[math.nan] * 3], nan_ok=True)
-    assert evaluator.ledger.failed.count == 3
+    assert evaluator.counter.failed.count == 3
 
 
 @pytest.mark.parametrize(
@@ -106,10 +106,10 @@ def test_a_model_that_always_fails_is_an_error_even_so(samples, message):
 @pytest.mark.parametrize("options", [{}, {"vectorized": True}, {"retries": 1}])
 def test_a_method_may_tolerate_crashes_at_points_that_may_not_matter(options):
     evaluator = Evaluator(Response(raising, INPUTS, **options))
-    with evaluator.ledger.tolerating():
+    with evaluator.counter.tolerating():
         assert list(np.isnan(evaluator.values(POINTS, allow_nan=True))) == [False] * 3 + [True] * 3
-    assert (evaluator.runs, evaluator.ledger.failed.count) == (6, 3)
-    assert "diverged\n  at a=4.0" in str(evaluator.ledger.failed.error_at(POINTS[4]))
+    assert (evaluator.runs, evaluator.counter.failed.count) == (6, 3)
+    assert "diverged\n  at a=4.0" in str(evaluator.counter.failed.error_at(POINTS[4]))
     with pytest.raises(ModelError, match="diverged"):
         evaluator.values(POINTS, allow_nan=True)
 

@@ -30,13 +30,13 @@ def test_a_formula_a_function_and_a_vectorized_function_agree():
 def test_one_run_serves_every_output_and_no_search_point_runs_twice():
     calls = []
     model = Response(lambda a, b: calls.append(a) or {"sum": a + b, "ratio": a / b}, INPUTS)
-    ledger = RunCounter()
-    first, second = Evaluator(model["sum"], ledger), Evaluator(model["ratio"].above("c"), ledger)
+    counter = RunCounter()
+    first, second = Evaluator(model["sum"], counter), Evaluator(model["ratio"].above("c"), counter)
     first.probe(POINTS)
     for evaluator in (first, second):
         evaluator.gradient(POINTS[2])
         evaluator.probe(POINTS[::-1])
-    assert ledger.runs == len(calls) == len(POINTS) + 2 + 1  # Two differences, and a test of their noise.
+    assert counter.runs == len(calls) == len(POINTS) + 2 + 1  # Two differences, and a test of their noise.
 
 
 def test_a_formula_may_use_the_outputs_of_a_model():

@@ -66,12 +66,12 @@ class KrigedQuantity(CalibratedKriging):
 class ExactQuantity:
     """A quantity that is quick enough to stand for itself. It is NaN where it has no value."""
 
-    def __init__(self, quantity: Quantity, ledger: RunCounter) -> None:
-        self._quantity, self._ledger = quantity, ledger
+    def __init__(self, quantity: Quantity, counter: RunCounter) -> None:
+        self._quantity, self._counter = quantity, counter
 
     def mean(self, x: Floats) -> Floats:
-        with self._ledger.tolerating(), np.errstate(all="ignore"):
-            return floats(self._ledger.values([self._quantity], x, allow_nan=True)[0])
+        with self._counter.tolerating(), np.errstate(all="ignore"):
+            return floats(self._counter.values([self._quantity], x, allow_nan=True)[0])
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         return self.mean(x), np.zeros(len(x))
@@ -83,14 +83,14 @@ class Approximations:
     A run serves every quantity that reads the same model, and no other model is run for it.
     """
 
-    def __init__(self, quantities: Sequence[Quantity], space: DesignSpace, ledger: RunCounter) -> None:
-        self.quantities, self.ledger = [each.with_inputs(space.augmented) for each in quantities], ledger
-        self._models = [_paid_for(each) for each in self.quantities]
+    def __init__(self, quantities: Sequence[Quantity], space: DesignSpace, counter: RunCounter) -> None:
+        self.quantities, self.counter = [each.with_inputs(space.augmented) for each in quantities], counter
+        self._models = [_slow_models(each) for each in self.quantities]
         quantiles = space.quantiles() if any(self._models) else np.empty(0)
         #: The quantities that are learnt from runs, by index.
         self.kriged = {k: KrigedQuantity(each, quantiles) for k, each in enumerate(self.quantities) if self._models[k]}
         self._exact = [
-            ExactQuantity(each, ledger if k in self.kriged else RunCounter()) for k, each in enumerate(self.quantities)
+            ExactQuantity(each, counter if k in self.kriged else RunCounter()) for k, each in enumerate(self.quantities)
         ]
 
     def __getitem__(self, k: int) -> KrigedQuantity | ExactQuantity:
@@ -121,8 +121,8 @@ class Approximations:
         for models in dict.fromkeys(self._models[k] for k, _ in batches):
             together = [i for i, (k, _) in enumerate(batches) if self._models[k] == models]
             served, x = self.served_by(batches[together[0]].quantity), np.vstack([batches[i].x for i in together])
-            with nullcontext() if strict else self.ledger.tolerating(), np.errstate(all="ignore"):
-                rows = self.ledger.values([self.quantities[k] for k in served], x, remember=True, allow_nan=not strict)
+            with nullcontext() if strict else self.counter.tolerating(), np.errstate(all="ignore"):
+                rows = self.counter.values([self.quantities[k] for k in served], x, remember=True, allow_nan=not strict)
             for k, values in zip(served, rows, strict=True):
                 self._require_margin(k)
                 self.kriged[k].add(x, values)
@@ -151,17 +151,17 @@ class Approximations:
     def use_models(self) -> None:
         """From now on, run the models themselves in place of their kriging."""
         self.kriged = {}
-        self.ledger.replan(_DIRECT_RUNS * len(self.quantities))
+        self.counter.replan(_DIRECT_RUNS * len(self.quantities))
 
     def _require_margin(self, k: int) -> None:
         quantity = self.quantities[k]
-        if any(each.as_margin and self.ledger.is_boolean(each) for each in quantity._outputs):
+        if any(each.as_margin and self.counter.is_boolean(each) for each in quantity._outputs):
             raise InputError(
                 f'"{quantity.name}" returns only True or False, which does not show which way a design should move. '
                 "optimize needs a margin, such as strength - stress."
             )
 
 
-def _paid_for(quantity: Quantity) -> frozenset[object]:
+def _slow_models(quantity: Quantity) -> frozenset[object]:
     """What must be run for a value: the quantity's models, or itself if it is a formula that was called slow."""
     return frozenset(quantity._models) or frozenset([quantity] * quantity.slow)

@@ -59,7 +59,7 @@ class Residuals:
 
     @property
     def half_width(self) -> float:
-        """Of the 95% interval on beta. The scatter is taken about 0, so that a large shift also widens it."""
+        """Half the 95% interval on beta. The scatter is taken about 0, so that a large shift also widens it."""
         count, sampling = len(self.values), _SAMPLING_FACTOR * self.sampling
         if not count:
             return math.hypot(_Z * self.expected, sampling)

@@ -28,12 +28,12 @@ _LEAST_AUDITED = 3
 
 def conclude(search: DesignSearch, name: str, seed: int) -> OptimizeResult:
     """The result. Raises ConvergenceError, with that result as its `nearest`, if a target is missed."""
-    best, space, ledger = search.best, search.space, search.ledger
+    best, space, counter = search.best, search.space, search.counter
     cost = search.solver.cost.exact(best.design) if isinstance(search.solver.cost, ResponseCost) else best.cost
     texts = _value_texts(search)
     results = tuple(_constraint_result(search, c, seed) for c in range(len(best.quantiles)))
     warnings = _gathered(results)
-    if failed := ledger.failed.summary():
+    if failed := counter.failed.summary():
         search.steps.append(f"{failed.count:,} runs gave no value, with {failed.whereabouts()}.")
     if not search.settled:
         warnings.append(
@@ -53,8 +53,8 @@ def conclude(search: DesignSearch, name: str, seed: int) -> OptimizeResult:
         reach=min(search.survey.reach.values(), default=None) if search.survey else None,
         steps=tuple(search.steps),
         seed=seed,
-        runs=ledger.runs,
-        reused=ledger.reused,
+        runs=counter.runs,
+        reused=counter.reused,
         failed_runs=failed,
         inputs=inputs,
         context=inputs.tables,
@@ -101,7 +101,7 @@ def _constraint_result(search: DesignSearch, c: int, seed: int) -> SampledResult
         cov=estimate.cov,
         converged=not doubts,
         seed=seed,
-        runs=search.ledger.runs,
+        runs=search.counter.runs,
         inputs=inputs,
         context=inputs.tables,
         warnings=tuple(doubts),

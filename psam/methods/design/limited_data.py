@@ -8,7 +8,7 @@ from psam.base.analysis import warn
 from psam.base.digits import probability_text
 from psam.methods.design.result import OptimizeResult
 from psam.methods.limited_data.hook import fits_read, parameters_as_fitted
-from psam.methods.limited_data.second_pass import HELD_BACK, carried, held_back
+from psam.methods.limited_data.second_pass import RESERVE_DIVISOR, reserved_runs, with_data_effect
 from psam.methods.system import System
 from psam.response.response import LimitState
 
@@ -17,11 +17,11 @@ _FORMULA_RUNS, _LEAST_TREE_RUNS = 10_000, 30
 
 
 def search_budget(modes: Sequence[LimitState], budget: int | None) -> int | None:
-    """What the search may spend, so that some runs are left for this."""
+    """The budget of the design search, less the runs that are reserved for the effect of limited data."""
     if budget is None:
         return None
     return budget - min(
-        sum(held_back(each, budget) for each in modes if each._fitted and each._outputs), budget // HELD_BACK
+        sum(reserved_runs(each, budget) for each in modes if each._fitted and each._outputs), budget // RESERVE_DIVISOR
     )
 
 
@@ -37,7 +37,7 @@ def with_data_bounds(
         allowed = (left - spent) // (len(fitted) - turn) if counted else _FORMULA_RUNS
         if isinstance(failure, LimitState):
             with parameters_as_fitted():
-                found = carried(replace(audit, runs=0), failure, allowed)
+                found = with_data_effect(replace(audit, runs=0), failure, allowed)
         elif allowed >= _LEAST_TREE_RUNS:
             found = failure.evaluate(time, budget=allowed, seed=result.seed)
         else:

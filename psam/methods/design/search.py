@@ -60,7 +60,7 @@ class DesignSearch:
 
     def __init__(self, solver: DesignSolver, approximations: Approximations, generator: np.random.Generator) -> None:
         self.solver, self.approximations, self.generator = solver, approximations, generator
-        self.space, self.ledger = solver.space, approximations.ledger
+        self.space, self.counter = solver.space, approximations.counter
         self.best: Iterate
         self.residuals: list[Residuals]
         self.survey: RegionSurvey | None = None
@@ -75,13 +75,13 @@ class DesignSearch:
         #: The designs that rivals have replaced.
         self._earlier: list[Floats] = []
         quantities = approximations.quantities
-        self._may_use_models = self.ledger.remaining >= _AMPLE_BUDGET and not any(each.slow for each in quantities)
+        self._may_use_models = self.counter.remaining >= _AMPLE_BUDGET and not any(each.slow for each in quantities)
 
     def run(self) -> None:
         self._start()
         if not self._learn():
             if self._may_use_models:
-                self.steps.append(f"Kriging fell short in {self.ledger.runs:,} runs, so turned to the model itself.")
+                self.steps.append(f"Kriging fell short in {self.counter.runs:,} runs, so turned to the model itself.")
                 self._use_models()
                 self._learn()
             else:
@@ -119,12 +119,12 @@ class DesignSearch:
                 f"{max(sizes.values()):,} inputs are too many for the kriging that a slow model or a "
                 f"budget needs. Use at most {_MOST_FITTED // 2 - 3}, or give no budget and slow=False."
             )
-        if self.ledger.remaining < least:
-            raise InputError(f"budget must be at least {least} for these models and inputs, not {self.ledger.budget}.")
+        if self.counter.remaining < least:
+            raise InputError(f"budget must be at least {least} for these models and inputs, not {self.counter.budget}.")
         # The design as stated must run. Others may lie where the model is undefined.
         approximations.run([RunBatch(k, self.space.nominal(self.space.start)) for k in sizes], strict=True)
         counts = {k: min(_FIRST_RUNS + _FIRST_RUNS_AN_INPUT * size, _MOST_FITTED // 2) for k, size in sizes.items()}
-        share = min(_FIRST_SHARE * self.ledger.remaining / sum(price(k) * count for k, count in counts.items()), 1)
+        share = min(_FIRST_SHARE * self.counter.remaining / sum(price(k) * count for k, count in counts.items()), 1)
         counts = {k: max(int(share * count), sizes[k] + 2) for k, count in counts.items()}
         approximations.run([RunBatch(k, first_points(self.space, n, self.generator)) for k, n in counts.items()])
         for k, each in approximations.kriged.items():
@@ -132,7 +132,7 @@ class DesignSearch:
                 name = approximations.quantities[k].name
                 raise ModelError(f"{name} gave no value at nearly all designs. Narrow the bounds in vary.")
         approximations.refit()
-        self.steps.append(f"Fitted kriging to {self.ledger.runs:,} runs, spread over the bounds and the scatter.")
+        self.steps.append(f"Fitted kriging to {self.counter.runs:,} runs, spread over the bounds and the scatter.")
 
     def _learn(self) -> bool:
         """Go on until a design passes its audit. False if the runs end first."""
@@ -164,12 +164,12 @@ class DesignSearch:
         corrected, self._audits = self._corrected(), self._audits + 1
         dear = corrected.cost - self.best.cost > _DEAR_RESERVE * self.solver.cost_scale(self.best.cost)
         again = dear and self._audits < _MOST_AUDITS_FOR_COST and self._spare > self._audit_runs
-        last = not self.approximations.kriged or self.ledger.remaining - self._cost_price < self._audit_runs
+        last = not self.approximations.kriged or self.counter.remaining - self._cost_price < self._audit_runs
         if last or (close and not again and not self._needs_survey):
             self.cut_short = not close
             self._accept(corrected)
             return True
-        self.steps.append(f"An audit after {self.ledger.runs:,} runs was not close enough, so learning went on.")
+        self.steps.append(f"An audit after {self.counter.runs:,} runs was not close enough, so learning went on.")
         self.approximations.refit(thorough=True)
         self._solve_again()
         return False
@@ -221,17 +221,17 @@ class DesignSearch:
 
     def _move_to(self, iterate: Iterate) -> None:
         self.best = iterate
-        self.rounds.append(SearchRound(self.ledger.runs, iterate.cost, iterate.shortfall <= NEARLY))
+        self.rounds.append(SearchRound(self.counter.runs, iterate.cost, iterate.shortfall <= NEARLY))
 
     def _run_survey(self) -> None:
         """Search for other regions, and leave the audit its runs or at least half of what is left."""
-        left = self.ledger.remaining - self._cost_price
+        left = self.counter.remaining - self._cost_price
         allowed = left - min(self._audit_runs, left / 2)
         self.survey, self._surveys = RegionSurvey(self.best, self.space, self.approximations), self._surveys + 1
-        before = self.ledger.runs
+        before = self.counter.runs
         self.survey.run(allowed, self.generator)
         found = "met a failure that the kriging had not foreseen" if self.survey.surprised else "met nothing unforeseen"
-        self.steps.append(f"A search for other failure regions, in {self.ledger.runs - before:,} runs, {found}.")
+        self.steps.append(f"A search for other failure regions, in {self.counter.runs - before:,} runs, {found}.")
         self.approximations.refit(thorough=self.survey.surprised)
         self._solve_again()
         if self.survey.surprised:
@@ -247,14 +247,14 @@ class DesignSearch:
         self._explore()
         self._solve_again()
         self._move_to(self.solver.solve(self.solver.assess(self.best.design, FINE), _LAST_RADIUS, FINE))
-        before, counts = self.ledger.runs, self._affordable_counts(counts)
+        before, counts = self.counter.runs, self._affordable_counts(counts)
         self.residuals = audit(self.best, counts, self.approximations, self.generator)
-        self._audited = self.ledger.runs - before
+        self._audited = self.counter.runs - before
         return all(each.passed for each in self.residuals)
 
     def _finish_early(self) -> None:
         """Survey and audit with the runs that are left."""
-        self.steps.append(f"Learning stopped after {self.ledger.runs:,} runs, the most that it could have.")
+        self.steps.append(f"Learning stopped after {self.counter.runs:,} runs, the most that it could have.")
         self.cut_short = True
         if self._needs_survey:
             self._run_survey()
@@ -290,7 +290,7 @@ class DesignSearch:
     def _affordable_counts(self, counts: Sequence[int]) -> list[int]:
         """The counts, with the largest lowered until the budget allows them. Those that bind are the last to go."""
         counts, prices = list(counts), [self._audit_price(c) for c in range(len(counts))]
-        while np.dot(counts, prices) > self.ledger.remaining - self._cost_price:
+        while np.dot(counts, prices) > self.counter.remaining - self._cost_price:
             counts[max(range(len(counts)), key=lambda c: (counts[c] * bool(prices[c]), self.best.slacks[c]))] -= 1
         return counts
 
@@ -325,7 +325,7 @@ class DesignSearch:
     @property
     def _reserve(self) -> float:
         survey = RegionSurvey(self.best, self.space, self.approximations).runs if self._needs_survey else 0
-        return min(survey + self._audit_runs, _RESERVED * (self.ledger.budget or math.inf)) + self._cost_price
+        return min(survey + self._audit_runs, _RESERVED * (self.counter.budget or math.inf)) + self._cost_price
 
     @property
     def _spare(self) -> float:
@@ -334,4 +334,4 @@ class DesignSearch:
             return math.inf
         if self._fitted >= (_PATIENCE if self._may_use_models else _MOST_FITTED):
             return 0
-        return self.ledger.remaining - self._reserve
+        return self.counter.remaining - self._reserve

@@ -50,7 +50,7 @@ class RegionSurvey:
     def run(self, allowed: float, generator: np.random.Generator) -> None:
         """Make at most `allowed` runs."""
         approximations, share = self._approximations, min(allowed / max(self.runs, 1), 1)
-        end = approximations.ledger.runs + allowed
+        end = approximations.counter.runs + allowed
         points = {}
         for k in self._leaders:
             axes, count = self._axes(k), int(share * self._count(k))
@@ -63,7 +63,7 @@ class RegionSurvey:
         self.surprised = any(len(each) for each in surprises.values())
         for k, found in surprises.items():
             u = np.vstack([self._inward(k, found), self._discrete_points(k)])
-            if len(u := u[: int(min((end - approximations.ledger.runs) / approximations.price(k), len(u)))]):
+            if len(u := u[: int(min((end - approximations.counter.runs) / approximations.price(k), len(u)))]):
                 self.surprised_nearby |= bool(len(self._surprises({k: u})[k]))
         self.surprised |= self.surprised_nearby
 

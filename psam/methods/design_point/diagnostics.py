@@ -134,7 +134,7 @@ def check_design_point(
     if known is not None:
         check.add_design_point(known)
     # The probes go further out than the answer needs, so a run that crashes is treated as one that gives NaN.
-    with evaluator.ledger.tolerating():
+    with evaluator.counter.tolerating():
         return check.findings()
 
 

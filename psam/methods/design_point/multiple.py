@@ -128,7 +128,7 @@ def design_points(limit_state: LimitState, *, searches: int = 16, seed: int | No
     evaluator, seed = limit_state_evaluator("design_points", limit_state), checks.seed(seed)
     inputs, generator = evaluator.inputs, np.random.default_rng(seed)
     searches, first = checks.count("searches", searches), find_design_point(evaluator)
-    with evaluator.ledger.tolerating():
+    with evaluator.counter.tolerating():
         points, unfinished = _all_points(evaluator, first, searches, generator)
     side = math.copysign(1, points[0].beta)
     beta = -side * float(ndtri_exp(min(_log_union(points, generator), 0.0)))

@@ -35,7 +35,7 @@ def find_design_point(evaluator: Evaluator, start: Floats | None = None) -> Desi
     surface, origin = _RecordedSurface(evaluator), np.zeros(evaluator.dimension)
     for u in _starts(origin) if start is None else [start]:
         try:
-            with evaluator.ledger.tolerating():
+            with evaluator.counter.tolerating():
                 found = sqp_design_point(surface, _linearised_start(surface, u) if start is None else u)
                 return _nearest_crossing(surface, found, surface.value(origin))
         except StalledError:
@@ -82,7 +82,7 @@ class _RecordedSurface:
         return self.seen[-1]
 
     def crash_at(self, u: Floats) -> ModelError | None:
-        return self.evaluator.ledger.failed.error_at(self.evaluator.inputs.from_standard(u[None])[0])
+        return self.evaluator.counter.failed.error_at(self.evaluator.inputs.from_standard(u[None])[0])
 
     @property
     def step(self) -> float:

@@ -108,7 +108,7 @@ def sorm(limit_state: LimitState, *, check: bool = True, start: Mapping[str, flo
     evaluator = limit_state_evaluator("sorm", limit_state)
     inputs = evaluator.inputs
     point, findings = locate(evaluator, check=check, start=standard_start(inputs, start))
-    with evaluator.ledger.tolerating():
+    with evaluator.counter.tolerating():
         curvatures = _curvatures(evaluator, point)
         doubts = _doubts(evaluator, point, findings, curvatures) if check else []
     factors = 1 + point.beta * curvatures

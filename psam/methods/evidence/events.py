@@ -86,8 +86,8 @@ class EvidenceLikelihood:
 class EvidenceEvents:
     """The event that the evidence was observed, alone and together with a failure, as limit states on `inputs`."""
 
-    def __init__(self, likelihood: EvidenceLikelihood, ledger: RunCounter, generator: np.random.Generator) -> None:
-        self.likelihood, self.generator, self._ledger = likelihood, generator, ledger
+    def __init__(self, likelihood: EvidenceLikelihood, counter: RunCounter, generator: np.random.Generator) -> None:
+        self.likelihood, self.generator, self._counter = likelihood, generator, counter
         inputs = likelihood.inputs
         self.inputs = inputs._extended({ALLOWED_MISFIT: Exponential(mean=2)}) if likelihood.readings else inputs
         self._x = inputs.from_standard(generator.standard_normal((_SCALING_POINTS, inputs.dimension)))
@@ -98,7 +98,7 @@ class EvidenceEvents:
         return intersection([*self._survivals, *self._fit], self.inputs, "the evidence")
 
     def with_failure(self, failure: LimitState) -> LimitState:
-        """It fails where this limit state does and the evidence holds."""
+        """The limit state of the joint event: this limit state fails and the evidence holds."""
         events = [self._scaled(failure), *self._survivals, *self._fit]
         return intersection(events, self.inputs, f"{failure.name}, with the evidence")
 
@@ -135,8 +135,8 @@ class EvidenceEvents:
         return failure, _scale(self._run([failure])[0])
 
     def _run(self, quantities: Sequence[Quantity]) -> Floats:
-        ledger = self._ledger if any(each._outputs for each in quantities) else RunCounter()
-        return floats(ledger.values(quantities, self._x, remember=True))
+        counter = self._counter if any(each._outputs for each in quantities) else RunCounter()
+        return floats(counter.values(quantities, self._x, remember=True))
 
 
 def intersection(events: Sequence[tuple[Quantity, float]], inputs: Inputs, name: str) -> LimitState:

@@ -110,8 +110,8 @@ class LearntUpdate:
         for each in self._learnt.values():
             self._groups.setdefault(frozenset(each.quantity._models), []).append(each)
         most = _MOST_RUNS * sum(map(self._cost, self._groups.values()))
-        self._allowed = min(stages.ledger.remaining, most)
-        self._end = stages.ledger.runs + self._allowed
+        self._allowed = min(stages.counter.remaining, most)
+        self._end = stages.counter.runs + self._allowed
         #: How far the search for other failure regions went, if the failure is learnt.
         self.reach: float | None = None
 
@@ -143,7 +143,7 @@ class LearntUpdate:
 
     @property
     def _left(self) -> int:
-        return int(self._end - self.stages.ledger.runs)
+        return int(self._end - self.stages.counter.runs)
 
     def _run(self, group: list[_Learnt], u: Floats, *, far: bool = True, calibrate: bool = False) -> bool:
         """Run a group at as many of the points as are allowed, and refit it. False if none is."""
@@ -258,7 +258,7 @@ class LearntUpdate:
 
     def _concluded(self) -> Update:
         if not (update := self._solved(_SAMPLING_COV * self._cov)):
-            raise impossible(self._likelihood, self.stages.ledger.runs)
+            raise impossible(self._likelihood, self.stages.counter.runs)
         _, _, errors, prior_error = self._errors(update)
         estimate = widened(update.estimate, error := math.hypot(*errors.values()))
         fitted = ", ".join(f'"{each.quantity.name}" ({len(each.u)} points)' for each in self._learnt.values())
@@ -285,7 +285,7 @@ class LearntUpdate:
                     f'Kriging fits only the sign of "{each.quantity.name}", so pf is rough and its interval may be '
                     "too narrow. Return a margin that varies smoothly, or allow enough runs for sampling."
                 )
-            if (undefined := int(np.isnan(each.values).sum())) and not self.stages.ledger.failed.count:
+            if (undefined := int(np.isnan(each.values).sum())) and not self.stages.counter.failed.count:
                 doubts.append(
                     f'"{each.quantity.name}" is NaN in {undefined} of {len(each.values)} runs. The answer rests on the '
                     "other runs, so it says nothing of what happens there."

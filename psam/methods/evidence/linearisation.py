@@ -71,8 +71,8 @@ class LinearReadings:
 def linearised(likelihood: EvidenceLikelihood, stages: Stages, at: Floats) -> LinearReadings | None:
     """The readings about one point, or None if a response has no slope there."""
     responses = [each.response for each in likelihood.readings]
-    evaluators = [Evaluator(each, stages.ledger_for([each]), every_term=True) for each in responses]
-    with stages.ledger.tolerating():
+    evaluators = [Evaluator(each, stages.counter_for([each]), every_term=True) for each in responses]
+    with stages.counter.tolerating():
         found = [each.values_and_gradients(at[None]) for each in evaluators]
     residuals = likelihood.residuals(floats([value for value, _ in found]))[:, 0]
     jacobian = np.vstack([gradient for _, gradient in found]) / likelihood.stds[:, None]

@@ -145,7 +145,7 @@ class SampledUpdate:
 
     def __init__(self, failure: LimitState, likelihood: EvidenceLikelihood, stages: Stages) -> None:
         self.failure, self.likelihood, self.stages = failure, likelihood, stages
-        self.events = EvidenceEvents(likelihood, stages.ledger, stages.generator)
+        self.events = EvidenceEvents(likelihood, stages.counter, stages.generator)
         read = frozenset().union(failure.reads, *(each.reads for each in likelihood.quantities))
         inputs = sum(name in read for name in likelihood.inputs.names)
         self._many_inputs = inputs > _FEW_INPUTS

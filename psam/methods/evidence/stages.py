@@ -28,7 +28,7 @@ class Stages:
     options: Mapping[str, Any]
     #: The target for the updated pf, or None if the options fix the number of samples.
     cov: float | None
-    ledger: RunCounter
+    counter: RunCounter
     generator: np.random.Generator
     #: Whether any stage runs a function or a program. If so, formulas are not counted as runs.
     has_models: bool
@@ -37,33 +37,33 @@ class Stages:
     def is_free(self, quantities: Sequence[Quantity]) -> bool:
         return self.has_models and not any(each._outputs for each in quantities)
 
-    def ledger_for(self, quantities: Sequence[Quantity]) -> RunCounter:
-        return RunCounter() if self.is_free(quantities) else self.ledger
+    def counter_for(self, quantities: Sequence[Quantity]) -> RunCounter:
+        return RunCounter() if self.is_free(quantities) else self.counter
 
     def affordable(self, quantities: Sequence[Quantity], share: float) -> float:
         """The points at which these quantities can be run with a share of the runs that are left."""
-        runs = share * self.ledger_for(quantities).remaining
+        runs = share * self.counter_for(quantities).remaining
         return runs // runs_per_point(quantities) if math.isfinite(runs) else runs
 
     def values(self, quantities: Sequence[Quantity], u: Floats, *, far: bool = False) -> Floats:
         """A row for each quantity. At points that are `far` out, a run may give no value."""
-        ledger, x = self.ledger_for(quantities), quantities[0].inputs.from_standard(u)
+        counter, x = self.counter_for(quantities), quantities[0].inputs.from_standard(u)
         if not far:
-            return floats(ledger.values(quantities, x))
-        with ledger.tolerating():
-            return floats(ledger.values(quantities, x, allow_nan=True))
+            return floats(counter.values(quantities, x))
+        with counter.tolerating():
+            return floats(counter.values(quantities, x, allow_nan=True))
 
     def probability(self, event: LimitState, what: str, *, cov: float | None, share: float = 1.0) -> SampledResult:
         """The sampler's result for an event, within a share of the runs that are left. Its warnings are not issued."""
-        ledger, points = self.ledger_for([event]), self.affordable([event], share)
+        counter, points = self.counter_for([event]), self.affordable([event], share)
         if points < _LEAST_POINTS:
-            raise InputError(f"A budget of {ledger.budget} runs is too small for an update by this method.")
+            raise InputError(f"A budget of {counter.budget} runs is too small for an update by this method.")
         budget = int(points) * runs_per_point([event]) if math.isfinite(points) else None
         seed = int(self.generator.integers(2**32))
-        with progress.listening(progress.Stage(ledger.runs)), warnings.catch_warnings():
+        with progress.listening(progress.Stage(counter.runs)), warnings.catch_warnings():
             warnings.simplefilter("ignore", PsamWarning)
             result: SampledResult = self.method(event, **self.options, cov=cov, budget=budget, seed=seed)
-        ledger.absorb(result.runs, result.reused)
+        counter.absorb(result.runs, result.reused)
         self.steps += [f"{what}: {step}" for step in getattr(result, "steps", [result.headline()])]
         return result
 

@@ -48,7 +48,7 @@ def updated_probability(
     cov = checks.positive("cov", cov) if cov is not None else None if options.get("samples") else DEFAULT_COV
     has_models = any(each._outputs for each in quantities)
     stages = Stages(method, options, cov, RunCounter(budget), np.random.default_rng(seed), has_models)
-    evaluator = Evaluator(failure, stages.ledger)
+    evaluator = Evaluator(failure, stages.counter)
     update, reach = _solve(likelihood, stages, quantities, batch)
     estimate, posterior = update.estimate, update.posterior
     warnings = [*posterior.warnings, *estimate.doubts, *_shortfall(update, stages)]
@@ -94,7 +94,7 @@ def _solve(
         raise InputError(
             f"active_learning takes evidence with up to {_MOST_KRIGED_INPUTS} random inputs. Use failure_probability."
         )
-    scarce = stages.ledger.remaining < usual or any(each.slow for each in quantities)
+    scarce = stages.counter.remaining < usual or any(each.slow for each in quantities)
     if name == "active_learning" or (name == "failure_probability" and can_learn and scarce):
         if name == "failure_probability":
             stages.steps.append(f"Chose kriging, since sampling may take {usual:,} runs.")
@@ -102,7 +102,7 @@ def _solve(
         learning = LearntUpdate(failure, likelihood.evidence, stages, sampler, batch)
         update = learning.run()
         settled = not update.estimate.doubts and not list(_shortfall(update, stages))
-        if settled or name == "active_learning" or stages.ledger.remaining < usual:
+        if settled or name == "active_learning" or stages.counter.remaining < usual:
             return update, learning.reach
         stages.steps.append("Kriging fell short on these models, so turned to sampling.")
     return SampledUpdate(failure, likelihood, stages).run(), None
@@ -112,8 +112,8 @@ def _shortfall(update: Update, stages: Stages) -> Iterator[str]:
     estimate, cov = update.estimate, stages.cov
     if cov and estimate.probability and estimate.cov > cov * (1 + 1e-9):
         yield (
-            f"After {stages.ledger.runs:,} runs the updated pf has a cov of {estimate.cov:.2g}, short of {cov:g}. "
-            "Go by the interval, or allow more runs."
+            f"After {stages.counter.runs:,} runs the updated pf has a cov of {estimate.cov:.2g}, short of {cov:g}. "
+            "Rely on the interval, or allow more runs."
         )
 
 

@@ -31,7 +31,7 @@ def cautions(space: ParameterSpace, doubts: Sequence[str], found: FromData | Non
 
 
 def tail_probabilities(space: ParameterSpace, point: Mapping[str, Any]) -> dict[str, dict[str, float]]:
-    """For each input with rival families, the probability beyond its value by each, its own first."""
+    """For each fitted input, the tail probability at the point under its own family, then under each alternative."""
     found = {}
     for name, distribution in space.fitted.items():
         families = distribution._bases()[0].families()

@@ -50,10 +50,10 @@ def by_planes(result: Any, evaluator: Evaluator, space: ParameterSpace) -> tuple
 
 def by_samples(result: Any, evaluator: Evaluator, space: ParameterSpace) -> tuple[FromData, list[str]]:
     """For Monte Carlo: a sample of the wider inputs is weighted for every draw."""
-    count = min(int(evaluator.ledger.remaining) // (len(evaluator.quantity._models) or 1), _MOST_SAMPLES)
+    count = min(int(evaluator.counter.remaining) // (len(evaluator.quantity._models) or 1), _MOST_SAMPLES)
     count = min(count, 50 * _MOST_SAMPLES // evaluator.dimension)
     u = np.random.default_rng([result.seed, 1]).standard_normal((count, evaluator.dimension))
-    with evaluator.ledger.tolerating():
+    with evaluator.counter.tolerating():
         values = evaluator.values(u, allow_nan=True)
     undefined = np.isnan(values)
     rows, weights = _by_rank(values[~undefined])

@@ -49,7 +49,7 @@ class MovingPlane:
     def move(self, evaluator: Evaluator, space: ParameterSpace, most: int = _MOST_MOVES) -> None:
         """Linearise again at the design point of the parameters at the bound, until it settles or the runs end."""
         wide, inputs, draws = evaluator.inputs, self.plane.inputs, space.draws(base_scores(space.dimension))
-        with suppress(ConvergenceError), evaluator.ledger.tolerating():
+        with suppress(ConvergenceError), evaluator.counter.tolerating():
             for _ in range(most):
                 points = self.plane.search(draws)
                 u = self.plane.point_under(wide, points, _equal(space).near_bound(-points.beta))
@@ -76,7 +76,7 @@ class MovingPlane:
         losses = np.nan_to_num(-points.margin, nan=math.inf, posinf=1e300)
         u = self.plane.point_under(wide, points, equal.near_bound(losses))
         error = math.nan
-        with suppress(ConvergenceError), evaluator.ledger.tolerating():
+        with suppress(ConvergenceError), evaluator.counter.tolerating():
             error = self._sign * (evaluator.value(u) - self._limit) - self.distance(wide, u[None])[0] * self._slope
         return min(error - float(equal.quantile(losses)), 0.0) if math.isfinite(error) else math.nan
 
@@ -122,8 +122,8 @@ def other_regions(regions: Sequence[MovingPlane], evaluator: Evaluator, predicti
         return
     u = radius * tail_directions(wide, evaluator.quantity.reads)
     u = u[np.all([each.distance(wide, u) > _PROBE_INSIDE for each in regions], axis=0)]
-    u = u[: int(min(evaluator.ledger.remaining // (len(evaluator.quantity._models) or 1), 4 * wide.dimension))]
-    with evaluator.ledger.tolerating():
+    u = u[: int(min(evaluator.counter.remaining // (len(evaluator.quantity._models) or 1), 4 * wide.dimension))]
+    with evaluator.counter.tolerating():
         failed = u[evaluator.probe(u) <= 0] if len(u) else u
     if len(failed):
         point = describe_point(wide.by_name(wide.from_standard(failed[0])))

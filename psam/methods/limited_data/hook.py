@@ -34,11 +34,11 @@ def allows_for_data(method: Callable[P, T]) -> Callable[P, T]:
         model = next((each for each in (*arguments, *keywords.values()) if isinstance(each, Quantity)), None)
         if model is None or _as_fitted.get() or not fits_read(model):
             return method(*arguments, **keywords)
-        from psam.methods.limited_data.second_pass import analysed
+        from psam.methods.limited_data.second_pass import analyse_with_data
 
         with parameters_as_fitted():
             options: dict[str, Any] = keywords
-            return analysed(functools.partial(method, *arguments), options, model)  # type: ignore[no-any-return]
+            return analyse_with_data(functools.partial(method, *arguments), options, model)  # type: ignore[no-any-return]
 
     return run
 
@@ -49,7 +49,7 @@ def taken_as_true(what: str) -> str:
 
 
 def fits_read(model: ModelExpression) -> bool:
-    """Whether it reads a fitted input. A fitted field gets a warning instead."""
+    """Whether the model reads a fitted input. A fitted field does not count, and gets a warning."""
     inputs = model.inputs
     for name, field in inputs.fields.items():
         if field.marginal._bases() and name in model._rests_on:

@@ -139,7 +139,7 @@ class TangentPlane:
         return PlanePoints(found + bend, bend, margin, x, z[:, -1] - start)
 
     def _covariance(self, draws: ParameterDraws) -> Floats:
-        """That of the own inputs' normal variables, and last of the other inputs' part of the margin."""
+        """For each draw, the covariance of the normal variables in `_own` and, last, the rest of the margin."""
         own, rest = self._own, self.inputs._gradient_in_standard(self._rest)
         shared, matrices = self.inputs._correlated(rest)[own], draws.correlation_matrices(self.inputs, own)
         covariance = np.zeros((len(matrices), len(own) + 1, len(own) + 1))

@@ -34,24 +34,24 @@ from psam.response.run_counter import RunCounter
 # These were chosen by trial.
 #: The fewest runs in which importance sampling, and kriging, give a second estimate. With fewer, planes do better.
 _LEAST_SAMPLING_RUNS, _LEAST_KRIGING_RUNS = 500, 40
-#: The planes get at most one part in this many of a budget.
-HELD_BACK = 5
+#: At most 1 / RESERVE_DIVISOR of a budget is reserved for moving the tangent planes.
+RESERVE_DIVISOR = 5
 #: The samples that the search must leave runs for, which give a cov of about 0.1.
 _LEAST_SAMPLES = 250
 #: A search that ran out of runs is finished by probes for any region that holds this share of the probability.
 _SMALL_REGION = 0.03
 
 
-def analysed(method: Callable[..., Any], options: dict[str, Any], model: Quantity) -> Any:
-    """The method's result, with `from_data` and the runs that that took."""
+def analyse_with_data(method: Callable[..., Any], options: dict[str, Any], model: Quantity) -> Any:
+    """Run the method and add `from_data` to its result, all within the budget in `options`."""
     budget = None if options.get("budget") is None else checks.count("budget", options["budget"])
     if budget:
-        options = options | {"budget": budget - held_back(model, budget, options.get("samples"))}
+        options = options | {"budget": budget - reserved_runs(model, budget, options.get("samples"))}
     result = method(**options)
-    return carried(result, model, min(result.runs, (budget or math.inf) - result.runs))
+    return with_data_effect(result, model, min(result.runs, (budget or math.inf) - result.runs))
 
 
-def carried(result: Any, model: Quantity, allowed: float) -> Any:
+def with_data_effect(result: Any, model: Quantity, allowed: float) -> Any:
     """A result of this model with the effect of limited data, in at most `allowed` more runs."""
     space = ParameterSpace.of_inputs(model.inputs, model._rests_on)
     assert space
@@ -64,14 +64,14 @@ def carried(result: Any, model: Quantity, allowed: float) -> Any:
     return replace(result, from_data=found, runs=result.runs + second.runs, reused=result.reused + second.reused)
 
 
-def held_back(model: Quantity, budget: int, samples: object = None) -> int:
+def reserved_runs(model: Quantity, budget: int, samples: object = None) -> int:
     """The runs that the first analysis must leave. An update has no planes, so it needs a whole second analysis."""
     if samples is not None:
         return 0
     if getattr(model, "evidence", None) or not model._is_margin:
         return budget // 2 if budget >= 2 * _LEAST_KRIGING_RUNS else 0
     wanted = 2 * (model.inputs.dimension + 1) + 2 * len(model._fitted)
-    return min(wanted * (len(model._models) or 1), budget // HELD_BACK)
+    return min(wanted * (len(model._models) or 1), budget // RESERVE_DIVISOR)
 
 
 def _design_point(result: Any) -> dict[str, Any]:
@@ -189,17 +189,17 @@ class SecondPass:
         return [MovingPlane(plane, float(beta), order=order) for plane, beta in pairs]
 
     def _indices(self, shares: Floats) -> Floats:
-        """Those of independent regions that make up pf in these shares. Where failure is the rule there is one."""
+        """The reliability indices of independent regions with these shares of pf. If pf > 0.5, there is one region."""
         if len(shares) == 1 or self._result.pf > 0.5:
             return np.array([self._result.beta])
         return np.asarray(-ndtri(-np.expm1(shares / shares.sum() * math.log1p(-self._result.pf)))).clip(-37, 37)
 
     @cached_property
     def _evaluator(self) -> Evaluator:
-        ledger = RunCounter()
-        ledger.budget = max(self._allowed - self.runs, 0)
-        return Evaluator(self._model.with_inputs(self._wide), ledger)
+        counter = RunCounter()
+        counter.budget = max(self._allowed - self.runs, 0)
+        return Evaluator(self._model.with_inputs(self._wide), counter)
 
     def _count(self) -> None:
         self.runs += self._evaluator.runs
-        self.reused += self._evaluator.ledger.reused
+        self.reused += self._evaluator.counter.reused

@@ -81,7 +81,7 @@ class CorrectedFpiResult(FpiResult):
 
 
 def fpi_by_kriging(evaluator: Evaluator, asked: Floats, seed: int) -> CorrectedFpiResult:
-    """The CDF at the probabilities asked, within the budget of the evaluator's ledger."""
+    """The CDF at the probabilities asked, within the budget of the evaluator's counter."""
     generator, inputs = np.random.default_rng(seed), evaluator.inputs
     betas = np.unique(np.append(ndtri(asked), 0.0))
     runs = ResponseRuns(evaluator, MOST_FITTED)
@@ -113,7 +113,7 @@ def fpi_by_kriging(evaluator: Evaluator, asked: Floats, seed: int) -> CorrectedF
         where = ", ".join(cell_text(float(each)) for each in asked[loose])
         warnings.append(
             f"The tail probability is uncertain by more than a factor of {_TOLERATED_FACTOR} at p = {where}. "
-            "Go by the intervals, or allow more runs."
+            "Rely on the intervals, or allow more runs."
         )
     fields: dict[str, Any] = {
         "probabilities": tuple(asked.tolist()),

@@ -97,7 +97,7 @@ def kinked_inputs(stencil: Stencil, points: InverseFormPoints, method: str) -> l
     if weak.any() and reach > 1:
         signs = np.array([np.ones(len(names)), (-1.0) ** weak.cumsum()])
         u = evaluator.inputs._independent(reach * weak * np.vstack([signs, -signs]))
-        with evaluator.ledger.tolerating():
+        with evaluator.counter.tolerating():
             values = evaluator.probe(u)
         errors = np.min([np.abs(values - quadratic.predict(u)) for quadratic in stencil.quadratics()], axis=0)
         if (errors > _HIDDEN * length(effects)).any():
@@ -137,7 +137,7 @@ def from_check(evaluator: Evaluator, points: InverseFormPoints) -> Iterator[str]
     response = Response(evaluator.quantity)
     for i in _outermost(points):
         beta, u = points.betas[i], points.u[i]
-        beyond = Evaluator((response.above if beta > 0 else response.below)(points.values[i]), evaluator.ledger)
+        beyond = Evaluator((response.above if beta > 0 else response.below)(points.values[i]), evaluator.counter)
         beyond.noise = evaluator.noise
         findings = check_design_point(beyond, DesignPoint(u, abs(beta), u / abs(beta), length(points.gradients[i])))
         if doubts := findings.doubts(evaluator.inputs, abs(beta), words=("tail", "the tail probability")):

@@ -171,7 +171,7 @@ def _solved(method: _Method, stencil: Stencil, betas: Floats) -> tuple[_Solution
     found = method(stencil, betas)
     if not (usable := found.points.converged & np.isfinite(found.points.values)).all():
         place, runs = named(betas, ~usable), stencil.evaluator.runs
-        failed = stencil.evaluator.ledger.failed.summary()
+        failed = stencil.evaluator.counter.failed.summary()
         cause = f", of which {failed.count} failed, with {failed.whereabouts()}" if failed else ""
         raise ConvergenceError(f"FPI did not settle at {place}, in {runs} runs{cause}. Use monte_carlo.")
     levels = _levels(found.points)
@@ -211,7 +211,7 @@ def _iterated(stencil: Stencil, betas: Floats) -> _Solution:
     def tolerance() -> float:
         return _FORMULA_TOLERANCE if evaluator.cheap else max(_TOLERANCE, _NOISY_TOLERANCE * evaluator.step)
 
-    with evaluator.ledger.tolerating():  # A step to where the model crashes is taken back, as from a NaN.
+    with evaluator.counter.tolerating():  # A step to where the model crashes is taken back, as from a NaN.
         points = inverse_form(betas, start.u, evaluator.probe, evaluator.gradients, next_point, tolerance)
         bends, irregular = diagnostics.probed_curvature(evaluator, quadratic, points)
     return _Solution(points, bends, diagnostics.from_corners(evaluator, points), irregular)

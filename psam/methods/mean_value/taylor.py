@@ -103,7 +103,7 @@ class Stencil:
         if evaluator.inputs._conditional:  # Each input must move by its own scatter, with the others at their medians.
             x = [np.diag(evaluator.inputs._from_normal(side * np.eye(count))) for side in (-1, 1)]
         points = np.concatenate([[centre], *(np.where(np.eye(count), side, centre) for side in x)])
-        w = evaluator.ledger.values([evaluator.quantity], points, remember=True)[0]
+        w = evaluator.counter.values([evaluator.quantity], points, remember=True)[0]
         if not np.isfinite(w).all():
             raise ModelError(
                 f"{evaluator.quantity.name} has no finite value within a std of the medians. Use monte_carlo."

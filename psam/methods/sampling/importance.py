@@ -132,10 +132,10 @@ def _checked(sampler: _AdaptiveSampler, estimate: ProbabilityEstimate) -> Probab
     if estimate.flipped:
         estimate = replace(estimate, unknown=plain.unknown)
     if not exploration.complete:
-        doubt = "The search for failure regions was cut short, so pf may be higher. The interval is widened to suit."
+        doubt = "The search for failure regions was cut short, so pf may be higher. The interval allows for that."
         return estimate.doubted(doubt, (lower / 2, plain.interval[1]))
     if sampler.undersampled:
-        doubt = f"Some {unsampled:.0%} of pf lies where the samples seldom reach. The interval is widened to suit."
+        doubt = f"Some {unsampled:.0%} of pf lies where the samples seldom reach. The interval allows for that."
         return estimate.doubted(
             doubt, (lower, min(upper + _UNSAMPLED_ALLOWANCE * unsampled * exploration.estimate, 1.0))
         )

@@ -124,7 +124,7 @@ class FailureCount:
             ]
         elif sum(self._failed) < _FEW_FAILURES and not safe and not warnings:
             warnings = [
-                f"Only {sum(self._failed)} of {count:,} samples failed, so go by the interval and not by pf. {advice}"
+                f"Only {sum(self._failed)} of {count:,} samples failed, so rely on the interval, not on pf. {advice}"
             ]
         return sampled(
             MonteCarloResult,
@@ -202,7 +202,7 @@ def monte_carlo(
     checks.choice("design", design, ("random", "lhs", "sobol"))
     evaluator = Evaluator(model, RunCounter(budget))
     if samples is None:
-        wanted = evaluator.ledger.budget or run_limit(evaluator)
+        wanted = evaluator.counter.budget or run_limit(evaluator)
     else:
         wanted = checks.count("samples", samples, most=10**12)
     blocks = Blocks(evaluator, design, checks.seed(seed))
@@ -212,7 +212,7 @@ def monte_carlo(
     most_points = math.inf if budget is None else checks.count("budget", budget, least=models) // models
     most = int(min(wanted, most_points))
     if cov is None:
-        evaluator.ledger.planned = most
+        evaluator.counter.planned = most
         totals.draw(most)
         shortfall = f"The budget ended at {most:,} of the {wanted:,} samples." if most < wanted else ""
     else:
@@ -232,7 +232,7 @@ def _draw_until(totals: FailureCount | Statistics, cov: float, first: int, most:
     """Draw in rounds, each sized from the error so far, and never more than doubling the samples."""
     totals.draw(min(first, most))
     while (drawn := totals.blocks.drawn) < most and not (reached := totals.cov()) <= cov:
-        totals.blocks.evaluator.ledger.planned = (
+        totals.blocks.evaluator.counter.planned = (
             int(min(drawn * (reached / cov) ** 2, most)) if reached < math.inf else None
         )
         growth = (reached / cov) ** 2 - 1 if reached < 2 * cov else 1

@@ -94,7 +94,7 @@ class SamplingRun:
         self.cov = checks.positive("cov", cov) if cov is not None else 0.0 if self.samples else DEFAULT_COV
         self.seed = checks.seed(seed)
         self.generator = np.random.default_rng(self.seed)
-        self.budget = self.evaluator.ledger.budget
+        self.budget = self.evaluator.counter.budget
         #: Without a budget there is still a limit, as there is for `monte_carlo`.
         self.limit = self.budget or max(run_limit(self.evaluator), 100 * (self.samples or 0))
         self.steps: list[str] = []
@@ -121,14 +121,14 @@ class SamplingRun:
             visited[each.index(u)] = True
         if not self.evaluator.runs:  # The first batch is plain Monte Carlo, so whatever goes wrong in it matters.
             return self.evaluator.values(u, remember=remember)
-        with self.evaluator.ledger.tolerating():
+        with self.evaluator.counter.tolerating():
             values = self.evaluator.values(u, remember=remember, allow_nan=True)
         self._undefined = np.vstack([self._undefined, u[np.isnan(values)][:100]])
         return values
 
     def linearised(self, u: Floats) -> tuple[Floats, Floats]:
         """The margin and its gradients at a batch of search points. They are NaN where the model gives no value."""
-        with self.evaluator.ledger.tolerating():
+        with self.evaluator.counter.tolerating():
             return self.evaluator.values_and_gradients(u)
 
     def batch(self, wanted: float) -> int:
@@ -143,7 +143,7 @@ class SamplingRun:
 
     def plan(self, points: float) -> None:
         """Tell the progress display that about this many more points will be run."""
-        self.evaluator.ledger.planned = int(min(self.evaluator.runs + points * self._cost, self.limit))
+        self.evaluator.counter.planned = int(min(self.evaluator.runs + points * self._cost, self.limit))
 
     def explore(self, share: float = _EXPLORING) -> Exploration:
         """Look for the regions that fail, with at most a share of the runs that are left."""
@@ -239,7 +239,7 @@ class SamplingRun:
         nearest = inputs.from_standard(self._undefined[squared_norms(self._undefined).argmin(), None])[0]
         point = describe_point(inputs.by_name(nearest) | inputs.constants)
         if estimate.unknown > _TOLERATED_UNKNOWN * max(estimate.pf, _LEAST_OF_BOUND * estimate.pf_interval[1]):
-            raise self.evaluator.ledger.failed.error_at(nearest) or ModelError(
+            raise self.evaluator.counter.failed.error_at(nearest) or ModelError(
                 f"{self.evaluator.quantity.name} is NaN at {point}, and at points that hold a probability of about "
                 f"{estimate.unknown:.1g}. That is neither safe nor failed: "
                 "mend the model there, or truncate the inputs."
@@ -263,4 +263,4 @@ class SamplingRun:
             return []
         end = f"The budget of {self.budget:,} runs ended" if self.budget else f"Sampling stopped after {runs:,} runs"
         short = f"with cov at {estimate.pf_cov:.2g}, short of {self.cov:g}" if self.cov else "before the samples did"
-        return [f"{end} {short}. Go by the interval, or allow more runs."]
+        return [f"{end} {short}. Rely on the interval, or allow more runs."]

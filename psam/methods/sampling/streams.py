@@ -45,7 +45,7 @@ class Blocks:
         together = max(self.largest // self.sizes[first], 1)
         for start in range(0, len(numbers), together):
             points = [self._points(number) for number in numbers[start : start + together]]
-            values = self.evaluator.ledger.values([self.evaluator.quantity], np.concatenate(points))[0]
+            values = self.evaluator.counter.values([self.evaluator.quantity], np.concatenate(points))[0]
             yield from map(
                 summarise, points, np.split(values, np.cumsum([len(each) for each in points[:-1]], dtype=int))
             )
@@ -59,7 +59,7 @@ class Blocks:
 
     def _in_threads(self, numbers: Sequence[int], summarise: Callable[[Floats, Floats], T]) -> Iterator[T]:
         """Formulas spend their time in numpy, which lets threads run side by side."""
-        ledger = self.evaluator.ledger
+        counter = self.evaluator.counter
 
         def work(number: int) -> T:
             x = self._points(number)
@@ -70,8 +70,8 @@ class Blocks:
             for start in range(0, len(numbers), 32 * cores):  # A few at a time, to bound the summaries that wait.
                 some = numbers[start : start + 32 * cores]
                 for number, summary in zip(some, pool.map(work, some), strict=True):
-                    ledger.runs += self.sizes[number]
-                    progress.report(ledger.runs, ledger.planned)
+                    counter.runs += self.sizes[number]
+                    progress.report(counter.runs, counter.planned)
                     yield summary
 
     def _points(self, number: int) -> Floats:

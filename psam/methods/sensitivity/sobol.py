@@ -157,7 +157,7 @@ def sobol(
         )
     names, members = _grouped(evaluator.inputs, {} if groups is None else checks.named("groups", groups))
     design = PickFreeze(evaluator.inputs, members, samples, generator)
-    if design.rows * samples * runs_per_point([response]) <= evaluator.ledger.remaining:
+    if design.rows * samples * runs_per_point([response]) <= evaluator.counter.remaining:
         fields = _fields(names, *_by_sampling(evaluator, design, generator), advice="Draw more samples.")
     else:
         runs = ResponseRuns(evaluator)
@@ -190,8 +190,8 @@ def _by_sampling(
     evaluator: Evaluator, design: PickFreeze, generator: np.random.Generator
 ) -> tuple[Shares, Shares, Shares]:
     """The estimates and the ends of their intervals, from runs of the model at every point of the design."""
-    evaluator.ledger.planned = design.samples * design.rows
-    values = _values(lambda x: evaluator.ledger.values([evaluator.quantity], x)[0], design)
+    evaluator.counter.planned = design.samples * design.rows
+    values = _values(lambda x: evaluator.counter.values([evaluator.quantity], x)[0], design)
     kept = np.asarray(~np.isnan(values).any(axis=0))
     if lost := np.count_nonzero(~kept):
         warn(f"{lost:,} samples were left out for a failed run.")

@@ -130,7 +130,7 @@ class LimitStateLearning:
             return
         limit_state = run.evaluator.quantity
         assert isinstance(limit_state, LimitState)
-        runs = ModelRuns([limit_state], run.evaluator.ledger, run.remaining)
+        runs = ModelRuns([limit_state], run.evaluator.counter, run.remaining)
 
         def margin(u: Floats) -> Floats:
             return run.margin(u, remember=runs.has_gradients)[None]

@@ -33,8 +33,8 @@ def runs_per_point(quantities: Sequence[Quantity]) -> int:
 class ModelRuns:
     """Runs some quantities at points u, and keeps the gradients that their models supply."""
 
-    def __init__(self, quantities: Sequence[Quantity], ledger: RunCounter, most: int) -> None:
-        self._quantities, self._ledger, self._inputs = quantities, ledger, quantities[0].inputs
+    def __init__(self, quantities: Sequence[Quantity], counter: RunCounter, most: int) -> None:
+        self._quantities, self._counter, self._inputs = quantities, counter, quantities[0].inputs
         self._started, cost = False, runs_per_point(quantities)
         supplying = {
             k: each
@@ -42,12 +42,12 @@ class ModelRuns:
             if each._outputs and all(output.model.gradient for output in each._outputs)
         }
         checks = _CHECK_RUNS * len({output for each in supplying.values() for output in each._outputs})
-        if ledger.remaining - checks < LEAST_RUNS * cost:
+        if counter.remaining - checks < LEAST_RUNS * cost:
             supplying, checks = {}, 0
-        self._evaluators = {k: Evaluator(each, ledger) for k, each in supplying.items()}
+        self._evaluators = {k: Evaluator(each, counter) for k, each in supplying.items()}
         self.has_gradients = bool(supplying)
         #: The points that the budget allows, up to `most`.
-        self.allowed = int(min((ledger.remaining - checks) / cost, most))
+        self.allowed = int(min((counter.remaining - checks) / cost, most))
 
     def values(self, u: Floats) -> Floats:
         """A row for each quantity. The first batch must be of likely points, since a run that fails in it is an error.
@@ -56,9 +56,9 @@ class ModelRuns:
         """
         x, started, self._started = self._inputs.from_standard(u), self._started, True
         if not started:
-            return self._ledger.values(self._quantities, x, remember=self.has_gradients)
-        with self._ledger.tolerating():
-            return self._ledger.values(self._quantities, x, remember=self.has_gradients, allow_nan=True)
+            return self._counter.values(self._quantities, x, remember=self.has_gradients)
+        with self._counter.tolerating():
+            return self._counter.values(self._quantities, x, remember=self.has_gradients, allow_nan=True)
 
     def gradients(self, u: Floats) -> Floats:
         """The derivatives by x at points that were run, by quantity, point and input. NaN where there are none."""
@@ -77,11 +77,11 @@ class ResponseRuns:
 
     def __init__(self, evaluator: Evaluator, most: int = MOST_RUNS) -> None:
         quantity, self.inputs = evaluator.quantity, evaluator.inputs
-        self._model = ModelRuns([quantity], evaluator.ledger, most)
+        self._model = ModelRuns([quantity], evaluator.counter, most)
         self.allowed = self._model.allowed
         if self.allowed < LEAST_RUNS:
             least = LEAST_RUNS * runs_per_point([quantity])
-            raise InputError(f"budget must be at least {least} to fit a surrogate, not {evaluator.ledger.budget}.")
+            raise InputError(f"budget must be at least {least} to fit a surrogate, not {evaluator.counter.budget}.")
         self.coordinates, self.origin = Coordinates.of(self.inputs, quantity.reads), margin_origin(quantity) or 0.0
         self.u = self.gradients = np.empty((0, self.inputs.dimension))
         self.values = np.empty(0)

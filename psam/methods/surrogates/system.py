@@ -59,14 +59,14 @@ class LearntSystem:
 def learn_system(
     limit_states: Sequence[LimitState],
     pf_given: PfGiven,
-    ledger: RunCounter,
+    counter: RunCounter,
     generator: np.random.Generator,
     *,
     cov: float,
 ) -> LearntSystem:
-    """Learn the limit states, within the ledger's budget, until the system's pf is known to within `cov`."""
-    searching = SLOW_SEARCH if ledger.budget is None else _LONGEST_SEARCH
-    runs = ModelRuns(limit_states, ledger, USUAL_RUNS + searching)
+    """Learn the limit states, within the counter's budget, until the system's pf is known to within `cov`."""
+    searching = SLOW_SEARCH if counter.budget is None else _LONGEST_SEARCH
+    runs = ModelRuns(limit_states, counter, USUAL_RUNS + searching)
     if runs.allowed < LEAST_RUNS:
         least = LEAST_RUNS * runs_per_point(limit_states)
         raise InputError(f"budget must allow at least {least} runs, to fit surrogates to the limit states.")

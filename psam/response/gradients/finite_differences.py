@@ -53,8 +53,8 @@ def input_resolution(inputs: Inputs, outputs: Sequence[Output], z: Floats) -> Fl
 class Differences:
     """The derivatives of some outputs by the inputs' normal variables z, at a run for each input that is read."""
 
-    def __init__(self, inputs: Inputs, outputs: list[Output], ledger: RunCounter, *, every_term: bool = False) -> None:
-        self.inputs, self.outputs, self.ledger = inputs, outputs, ledger
+    def __init__(self, inputs: Inputs, outputs: list[Output], counter: RunCounter, *, every_term: bool = False) -> None:
+        self.inputs, self.outputs, self.counter = inputs, outputs, counter
         resolution = input_resolution(inputs, outputs, np.zeros((1, inputs.dimension)))
         self.step = max(FINEST_STEP, _STEP_BY_ROOT_NOISE * math.sqrt(resolution.max()))
         #: For each output, the step to which it is seen to be rounded.
@@ -100,7 +100,7 @@ class Differences:
         steps = np.zeros((_TAIL_PROBES + 1, self.inputs.dimension))
         steps[1:, tail] = self.step * signs[:, tail]
         x = self.inputs._from_normal((z[:, None] + steps).reshape(-1, self.inputs.dimension))
-        leaves = self.ledger.leaves(self.inputs, self.outputs, x, remember=True)
+        leaves = self.counter.leaves(self.inputs, self.outputs, x, remember=True)
         values = np.column_stack([leaves[output] for output in self.outputs]).reshape(len(z), len(steps), -1)
         with np.errstate(all="ignore"):
             changes = np.maximum(np.abs(values[:, 1:] - values[:, :1]) - self.quanta, 0)
@@ -151,7 +151,7 @@ class Differences:
         moved = np.tile(x[point], (len(sides), 1, 1))
         for rows, steps in zip(moved, sides, strict=True):
             rows[np.arange(len(point)), axis] = self.inputs._from_normal(z + steps)[point, axis]
-        leaves = self.ledger.leaves(self.inputs, self.outputs, np.concatenate([x, *moved]), remember=True)
+        leaves = self.counter.leaves(self.inputs, self.outputs, np.concatenate([x, *moved]), remember=True)
         values = np.column_stack([leaves[output] for output in self.outputs])
         slopes = floats([self.inputs._slopes(*at) for at in zip(z, x, strict=True)])
         quotients = np.zeros((len(sides), *z.shape, len(self.outputs)))
@@ -179,7 +179,7 @@ class Differences:
             if self.quanta[k] or not _LEAST_NOISE * abs(value) < abs(change) < _DOUBTFUL_CHANGE * abs(value):
                 continue
             between = x + ratio * (moved[row] - x)
-            found = self.ledger.leaves(self.inputs, [output], between[None], remember=True)[output][0] - value
+            found = self.counter.leaves(self.inputs, [output], between[None], remember=True)[output][0] - value
             # At a stationary point, a smooth output changes with the square of the step.
             if min(abs(found - ratio**power * change) for power in (1, 2)) > _SMOOTH * ratio * abs(change):
                 self.quanta[k] = 2 * abs(found - ratio * change)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from psam.structures import Blade
 
 offer("life.fit_mfim")
-offer("life.risk_cost", rehearse=True)
+offer("life.risk_cost", dry_run=True)
 
 
 @section("mfim")
@@ -43,7 +43,7 @@ def blade_shape(**options: Any) -> Blade:
     return structures.Blade(**options)
 
 
-@analysis("blade", like=lambda: structures.Blade.solve, rehearse=True)
+@analysis("blade", like=lambda: structures.Blade.solve, dry_run=True)
 def blade(
     of: Blade,
     *,

@@ -41,12 +41,12 @@ def material(study: Study, *, type: str, **table: Any) -> Any:
     return study.call(make, table, what=f'a material of the type "{type}"')
 
 
-@analysis("disk", like=lambda: structures.Disk.solve, rehearse=True)
+@analysis("disk", like=lambda: structures.Disk.solve, dry_run=True)
 def disk(*, radii: Sequence[float], thicknesses: Sequence[float], **options: Any) -> Result:
     return structures.Disk(radii=radii, thicknesses=thicknesses).solve(**options)
 
 
-@analysis("liner", like=lambda: structures.Liner.solve, rehearse=True)
+@analysis("liner", like=lambda: structures.Liner.solve, dry_run=True)
 def liner(*, radius: float, thickness: float, length: float, ends: str = "pinned", **options: Any) -> Result:
     return structures.Liner(radius=radius, thickness=thickness, length=length, ends=ends).solve(**options)
 
@@ -71,7 +71,7 @@ def zaretsky(
     return material.assess(field, base_temperature=base_temperature)
 
 
-@analysis("damage_tolerance", like=lambda: materials.damage_tolerance, rehearse=True)
+@analysis("damage_tolerance", like=lambda: materials.damage_tolerance, dry_run=True)
 def damage_tolerance(study: Study, *, stress: float | str, **options: Any) -> Result:
     """`stress` may be the name of a number, such as "disk.rim_hoop_stress"."""
     return materials.damage_tolerance(study.get(stress, float, int) if isinstance(stress, str) else stress, **options)

@@ -34,7 +34,7 @@ _CRACKS = {
 }
 
 offer("damage.composite_spectrum", "damage.crack_risk", "damage.inspection_interval")
-offer("damage.grow", rehearse=True)
+offer("damage.grow", dry_run=True)
 
 
 @section("loads")
@@ -116,13 +116,13 @@ def inspection(
     return damage.Inspection(at=at, share=share, pod=table)
 
 
-@analysis("cycles", rehearse=True)
+@analysis("cycles", dry_run=True)
 def cycles(of: Cycles) -> Result:
     """Shows a load."""
     return of
 
 
-@analysis("miner", rehearse=True)
+@analysis("miner", dry_run=True)
 def miner(study: Study, *, of: Cycles, curve: str, **options: Any) -> Result:
     """The damage in one pass of a load."""
     found = study.call(damage.miner, options, what="Miner's rule", load=of, curve=study.get(curve))
@@ -131,7 +131,7 @@ def miner(study: Study, *, of: Cycles, curve: str, **options: Any) -> Result:
     )
 
 
-@analysis("fit_pod", rehearse=True)
+@analysis("fit_pod", dry_run=True)
 def fit_pod(
     *,
     sizes: str | Sequence[float] = "size",

@@ -22,9 +22,9 @@ if TYPE_CHECKING:
 
 offer("life.nonparametric", "life.goodness_of_fit")
 # Each of these reports its progress once it has checked its arguments, or is quick, so validation may call it.
-offer("life.fit", "life.rank_regression", "life.rank_distributions", "life.compare", rehearse=True)
-offer("life.series", "life.mission", "life.at_most", "life.remaining_life", "life.covariate_study", rehearse=True)
-offer("life.fit_sn", "life.fit_modes", "life.fit_mixture", "life.fit_defective", "life.forecast", rehearse=True)
+offer("life.fit", "life.rank_regression", "life.rank_distributions", "life.compare", dry_run=True)
+offer("life.series", "life.mission", "life.at_most", "life.remaining_life", "life.covariate_study", dry_run=True)
+offer("life.fit_sn", "life.fit_modes", "life.fit_mixture", "life.fit_defective", "life.forecast", dry_run=True)
 
 
 @section("data", short="file")
@@ -95,7 +95,7 @@ def from_sn_fit(
     return of.strength(life)
 
 
-@analysis("allowable", like=lambda: psam.allowable, rehearse=True)
+@analysis("allowable", like=lambda: psam.allowable, dry_run=True)
 def allowable(
     *,
     file: Path | None = None,
@@ -115,7 +115,7 @@ def _offer_value(method: str, title: str) -> None:
         value = study.call(function, table, what=f'the method "{method}"')
         return life.Value(method=method, title=title, value=value)
 
-    analysis(method, rehearse=True)(perform)
+    analysis(method, dry_run=True)(perform)
 
 
 _offer_value("series_life", "Life in strict series")

@@ -27,7 +27,7 @@ def measurements(
     return psam.fit_inputs(file, fit, correlation=correlation, ignore=ignore, sheet=sheet, decimal=decimal)
 
 
-@analysis("fit_distribution", rehearse=True)
+@analysis("fit_distribution", dry_run=True)
 def fit_distribution(of: Distribution) -> Result:
     """The parameters, the quantiles and the probability plot of a fitted input."""
     if not of.fitted:
@@ -35,7 +35,7 @@ def fit_distribution(of: Distribution) -> Result:
     return announce(of.fitted)  # type: ignore[no-any-return]
 
 
-@analysis("rank_families", rehearse=True)
+@analysis("rank_families", dry_run=True)
 def rank_families(of: Distribution, *, dists: Sequence[str] | None = None) -> Result:
     """Other families, fitted to the measurements of a fitted input."""
     return psam.rank_families(of) if dists is None else psam.rank_families(of, dists)

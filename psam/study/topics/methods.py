@@ -13,10 +13,10 @@ from psam.study.namespace import Study
 from psam.study.registry import analysis, offer
 from psam.study.topics.trees import named_tree
 
-offer(*ANALYSES, rehearse=True)
+offer(*ANALYSES, dry_run=True)
 
 
-@analysis("optimize", rehearse=True)
+@analysis("optimize", dry_run=True)
 def optimize(
     study: Study,
     *,

@@ -16,7 +16,7 @@ from psam.study.topics.inputs import all_inputs
 _VARIADIC = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
-@analysis("python", rehearse=True)
+@analysis("python", dry_run=True)
 def python_analysis(study: Study, *, python: Callable[..., Any], of: str | None = None, **values: Any) -> Any:
     """Whatever results a function returns. What `of` names is its first argument."""
     return _call(study, python, [] if of is None else [of], values)

@@ -106,7 +106,7 @@ def _whole_model(study: Study, table: dict[str, Any]) -> Response:
     supplied = {each: value for each, value in study.setting("run").items() if each not in options}
     study.stores_runs |= (supplied | options).get("store") is not None
     whole: Response = study.call(Response, options, what=what, model=model, inputs=all_inputs(study), **supplied)
-    if not study.rehearsing():
+    if not study.validating():
         return whole
     placeholder = FunctionModel(stand_in(whole.name), whole.inputs, vectorized=False)
     placeholder.bind(whole._models[0].takes, whole.inputs)

@@ -105,7 +105,7 @@ def run_setting(
             raise InputError(
                 'scheduler must be an address, such as "tcp://head:8786", and takes the place of executor.'
             )
-        if not study.rehearsing():
+        if not study.validating():
             options["executor"] = study.resources.enter_context(_dask_client(scheduler))
     return options
 

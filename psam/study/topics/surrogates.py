@@ -11,7 +11,7 @@ from psam.study.registry import analysis
 from psam.study.topics.inputs import all_inputs
 
 
-@analysis("surrogate", rehearse=True)
+@analysis("surrogate", dry_run=True)
 def surrogate(
     study: Study,
     *,
@@ -26,7 +26,7 @@ def surrogate(
     source = of or file
     if source is None or (of and file):
         raise InputError('give exactly one of the keys "of", for a response, and "file", for a table or a store.')
-    if of and budget is None and study.rehearsing():  # Its store may be filled by the analyses before this one.
+    if of and budget is None and study.validating():  # Its store may be filled by the analyses before this one.
         return []
     inputs = all_inputs(study) if file else None
     return [psam.surrogate(source, inputs, budget=budget, output=output, model=model, unit=unit, seed=seed).fit]

@@ -100,12 +100,12 @@ def tree(
     return found.given(*evidence) if evidence else found
 
 
-@analysis("evaluate", like=lambda: systems.FaultTree.evaluate, rehearse=True)
+@analysis("evaluate", like=lambda: systems.FaultTree.evaluate, dry_run=True)
 def evaluate(study: Study, *, of: str, **options: Any) -> Result:
     return named_tree(study, of, check_at=options).evaluate(**options)
 
 
-@analysis("uncertainty", like=lambda: systems.FaultTree.uncertainty, rehearse=True)
+@analysis("uncertainty", like=lambda: systems.FaultTree.uncertainty, dry_run=True)
 def uncertainty(study: Study, *, of: str, **options: Any) -> Result:
     return named_tree(study, of, check_at=options).uncertainty(**options)
 
@@ -117,7 +117,7 @@ def cut_sets(study: Study, *, of: str, **options: Any) -> Result:
     return cut_sets_result(named_tree(study, of), **options)
 
 
-@analysis("mesh_error", rehearse=True)
+@analysis("mesh_error", dry_run=True)
 def mesh_error(
     study: Study,
     *,
@@ -153,7 +153,7 @@ def named_tree(study: Study, name: str, check_at: Mapping[str, Any] | None = Non
 
     thing = study.get(name) if name in study else None
     found = thing if isinstance(thing, systems.FaultTree) else systems.FaultTree(*_members(study, [name]))
-    if check_at is not None and study.rehearsing():
+    if check_at is not None and study.validating():
         MissionTimes(found._structure, check_at.get("time"))
         raise NotYet
     return found

@@ -124,7 +124,7 @@ class _Union:
 
     @cached_property
     def posterior(self) -> Posterior | None:
-        """What any evidence says, with its samples over all of the tree's inputs."""
+        """The posterior given the evidence, if there is any, with samples of all the tree's inputs."""
         if not isinstance(first := self.terms[0].result, UpdatedResult):
             return None
         samples = replace(first._posterior.samples, u=self._on_all_inputs(first._posterior.samples.u, first.inputs))
@@ -136,7 +136,7 @@ class _Union:
         later = min(len(self._cut_sets(np.ones(count))), _MOST_ANALYSED)
         if self._modes.affordable < _FEWEST_RUNS * (count + later):
             raise ConvergenceError(
-                f"The budget of {self._modes.ledger.budget:,} runs is too small to analyse {count} modes. Raise it."
+                f"The budget of {self._modes.counter.budget:,} runs is too small to analyse {count} modes. Raise it."
             )
         for mode in range(count):
             self.terms.append(self._term((mode,), failure_probability, among=count + later - mode))
@@ -246,15 +246,15 @@ class _Union:
 
     def _term(self, members: tuple[int, ...], method: Callable[..., ExploredResult], *, among: int) -> _EventAnalysis:
         """Analyse an event, with one part in `among` of the runs that are left."""
-        modes, ledger = self._modes, self._modes.ledger
+        modes, counter = self._modes, self._modes.counter
         limit_state, read = _on_own_inputs(self._limit_state(members), modes.evidence)
         counted = any(each._models for each in read) or not modes.models  # Beside a model, a formula's runs are free.
-        budget = int((1 - _KEPT_RUNS) * ledger.remaining / among) if counted and ledger.budget else None
+        budget = int((1 - _KEPT_RUNS) * counter.remaining / among) if counted and counter.budget else None
         points, seed = _KEPT_RUNS * modes.affordable / among, int(self._generator.integers(2**32))
-        with progress.listening(progress.Stage(ledger.runs)), warnings.catch_warnings():
+        with progress.listening(progress.Stage(counter.runs)), warnings.catch_warnings():
             warnings.simplefilter("ignore", PsamWarning)
             result = method(limit_state, cov=_ANALYSIS_COV * self._cov, budget=budget, seed=seed)
-        ledger.absorb(counted * result.runs, counted * result.reused)
+        counter.absorb(counted * result.runs, counted * result.reused)
         self.steps.append(f"Analysed {self._name(members)}: {result.headline()}. {' '.join(result.steps)}")
         return self._observed(members, result, min(_FIRST_FAILURES if modes.models else math.inf, points))
 
@@ -269,7 +269,7 @@ class _Union:
                 return term
             if len(term.result.failures or ()) <= term.drawn:
                 # Line sampling gives few failures, and importance sampling many.
-                if modes.slow or modes.ledger.budget or term.result.method == "importance_sampling":
+                if modes.slow or modes.counter.budget or term.result.method == "importance_sampling":
                     return term
                 term = self._term(term.members, importance_sampling, among=1)
             term = self._observed(term.members, term.result, min(max(2 * wanted, 2 * term.drawn), allowed))

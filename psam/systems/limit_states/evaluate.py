@@ -53,7 +53,7 @@ def _updated(
     without = copy.copy(solver)
     without.evidence = ()
     prior = evaluate_system(without, mission, first_order=False, cov=cov, budget=allowed, seed=seed)
-    modes.ledger.absorb(prior.runs, prior.reused)
+    modes.counter.absorb(prior.runs, prior.reused)
     solution = solve(modes, patterns, cov, seed)
     return UpdatedSystemResult._of(solution.result(modes, patterns), prior)
 
@@ -87,13 +87,13 @@ def _sampled(modes: FailureModes, patterns: PatternTable, cov: float, seed: int)
 
 def _surrogates_first(modes: FailureModes, patterns: PatternTable, cov: float, seed: int) -> SystemSolution:
     """Surrogates, and then samples of the models themselves if those fall short and the budget allows."""
-    why = "a mode is slow" if modes.slow else f"the budget is {modes.ledger.budget:,} runs"
+    why = "a mode is slow" if modes.slow else f"the budget is {modes.counter.budget:,} runs"
     learnt = by_surrogates(modes, patterns, cov, seed)
     learnt = replace(learnt, steps=(f"Chose kriging, since {why}.", *learnt.steps))
     if learnt.converged or modes.affordable < LEAST_SAMPLING_RUNS:
         return learnt
     at_origin = modes.at_origin
-    turn = f"Kriging fell short after {modes.ledger.runs:,} runs, so turned to sampling the models themselves."
+    turn = f"Kriging fell short after {modes.counter.runs:,} runs, so turned to sampling the models themselves."
     sampled, latest = _sampled(modes, patterns, cov, seed), patterns.latest
     (least, most), (lower, upper) = ([end[latest] for end in each.interval] for each in (learnt, sampled))
     steps = (*learnt.steps, turn, *sampled.steps)

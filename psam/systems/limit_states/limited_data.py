@@ -19,7 +19,7 @@ from psam.methods.limited_data.parameters import ParameterDraws, ParameterSpace
 from psam.methods.limited_data.planes import TangentPlane
 from psam.methods.limited_data.resampling import WIDEST
 from psam.methods.limited_data.reweighting import DensityRatio, Reweighted, thinned
-from psam.methods.limited_data.second_pass import HELD_BACK
+from psam.methods.limited_data.second_pass import RESERVE_DIVISOR
 from psam.methods.limited_data.wider_inputs import hardly_wider, widened
 from psam.methods.sampling.run import DEFAULT_COV
 from psam.response.evaluator import Evaluator
@@ -66,7 +66,7 @@ def first_budget(solver: TreeSolver, budget: int | None) -> int | None:
     if solver.evidence:  # An update has no planes, so it needs a whole second analysis.
         return budget and budget - budget // 2 * any(map(fits_read, solver.quantities))
     wanted = sum(2 * (each.inputs.dimension + 1) for each in _limit_states(solver).values() if fits_read(each))
-    return budget and budget - min(wanted, budget // HELD_BACK)
+    return budget and budget - min(wanted, budget // RESERVE_DIVISOR)
 
 
 def _limit_states(solver: TreeSolver) -> dict[str, LimitState]:
@@ -82,8 +82,8 @@ class DrawnModes:
         assert space
         self.space: ParameterSpace = space
         self._states = {name: each.with_inputs(inputs) for name, each in _limit_states(solver).items()}
-        self._ledger = RunCounter()
-        self._ledger.budget = int(max(min(result.runs, (budget or math.inf) - result.runs), 0))
+        self._counter = RunCounter()
+        self._counter.budget = int(max(min(result.runs, (budget or math.inf) - result.runs), 0))
         self.runs = self.reused = 0
         self.doubts: list[str] = []
         self._last: tuple[ParameterDraws, Floats, Floats] | None = None
@@ -139,14 +139,14 @@ class DrawnModes:
     def _from_models(self, wide: Inputs) -> FlippedSamples | None:
         """Samples of the modes themselves on the wider inputs, if the runs allow it."""
         models = len({model for each in self._states.values() for model in each._models})
-        points = self._ledger.remaining // (models or 1)
+        points = self._counter.remaining // (models or 1)
         if self._result.seed is None or points < (_LEAST_POINTS if models else _LEAST_FORMULA_POINTS):
             return None
         modes = None
         try:
             modes = FailureModes(
                 {name: each.with_inputs(wide) for name, each in self._states.items()},
-                self._ledger.budget,
+                self._counter.budget,
                 [each._with_inputs(wide) for each in self._solver.evidence],
             )
             samples, rough = self._sampled(modes, self._result.seed + 1)
@@ -154,8 +154,8 @@ class DrawnModes:
             samples, rough = None, False
             self.doubts.append(f"the analysis there stopped ({str(error).splitlines()[0].rstrip('.')})")
         if modes:
-            self.runs, self.reused = modes.ledger.runs, modes.ledger.reused
-            self._ledger.budget = int(self._ledger.remaining) - self.runs
+            self.runs, self.reused = modes.counter.runs, modes.counter.reused
+            self._counter.budget = int(self._counter.remaining) - self.runs
         self.doubts += [f"the {self.runs:,} runs that were allowed there gave only a rough estimate"] * rough
         self.how = f"It took {self.runs:,} of the runs, which sampled wider inputs."
         return samples
@@ -166,7 +166,7 @@ class DrawnModes:
             self.doubts.append("tangent planes do not serve for it with a field")
             return None
         planes = {name: self._plane(name, each, wide) for name, each in self._states.items()}
-        self.runs, self.reused = self.runs + self._ledger.runs, self.reused + self._ledger.reused
+        self.runs, self.reused = self.runs + self._counter.runs, self.reused + self._counter.reused
         self.how = f"Their effect is of first order, and took {self.runs:,} of the runs."
         with progress.listening(lambda done, total: None):
             return self._sampled(FailureModes(planes, None), 0)[0]
@@ -180,7 +180,7 @@ class DrawnModes:
             gradient = -inputs._gradient_in_standard(floats([mode.alpha[each] for each in inputs.names]))
             region = MovingPlane(TangentPlane.at(inputs, inputs, u, 0.0, gradient), mode.beta, order=1)
             if space:
-                region.move(Evaluator(linear, self._ledger), space, most=2)
+                region.move(Evaluator(linear, self._counter), space, most=2)
                 self.doubts += [f'for "{name}" {text}' for text in first_order.doubts([region])]
             formula = region.plane.formula()
         else:

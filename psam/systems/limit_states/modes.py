@@ -34,9 +34,9 @@ class FailureModes:
     ) -> None:
         self.names, self.evidence, observed = list(limit_states), evidence, [each.quantity for each in evidence]
         self.inputs = joined_inputs({name: limit_state.inputs for name, limit_state in limit_states.items()})
-        self.dimension, self.ledger = self.inputs.dimension, RunCounter(budget)
+        self.dimension, self.counter = self.inputs.dimension, RunCounter(budget)
         self.limit_states = [limit_state.with_inputs(self.inputs) for limit_state in limit_states.values()]
-        self.evaluators = [Evaluator(limit_state, self.ledger) for limit_state in self.limit_states]
+        self.evaluators = [Evaluator(limit_state, self.counter) for limit_state in self.limit_states]
         own = dict.fromkeys(model for each in self.limit_states for model in each._models)
         self.models = list(own | dict.fromkeys(model for each in observed for model in each._models))
         #: Whether all are formulas, whose runs cost almost nothing.
@@ -73,15 +73,15 @@ class FailureModes:
     @property
     def affordable(self) -> float:
         """At how many more points the budget allows all the modes to be run."""
-        return self.ledger.remaining if self.ledger.budget is None else self.ledger.remaining // self._runs_per_point
+        return self.counter.remaining if self.counter.budget is None else self.counter.remaining // self._runs_per_point
 
     def margins(self, u: Floats, *, strict: bool = False) -> Floats:
         """A row of margins for each point. Unless `strict`, they are NaN wherever a model is undefined or crashes."""
         x = self.inputs.from_standard(u)
         if strict:
-            return self.ledger.values(self.limit_states, x, remember=True).T
-        with self.ledger.tolerating():
-            margins = self.ledger.values(self.limit_states, x, allow_nan=True).T
+            return self.counter.values(self.limit_states, x, remember=True).T
+        with self.counter.tolerating():
+            margins = self.counter.values(self.limit_states, x, allow_nan=True).T
         self.note_undefined(u, margins)
         return margins
 
@@ -103,7 +103,7 @@ class FailureModes:
         if distance == np.inf:
             return None
         point = describe_point(self.inputs.by_name(x) | self.inputs.constants)
-        return self.ledger.failed.error_at(x) or ModelError(
+        return self.counter.failed.error_at(x) or ModelError(
             f"{name} is NaN at {point}, and at other points likely enough to affect pf. That is neither safe nor "
             "failed: mend the model there, or truncate the inputs."
         )
@@ -127,14 +127,14 @@ class FailureModes:
     @contextmanager
     def spending(self, share: float, most: float = np.inf) -> Iterator[None]:
         """End the block, with no error, once it needs more than a share of the remaining runs or `most` points."""
-        budget, allowed = self.ledger.budget, min(share * self.ledger.remaining, most * self._runs_per_point)
-        self.ledger.budget = self.ledger.runs + int(allowed) if allowed < np.inf else None
+        budget, allowed = self.counter.budget, min(share * self.counter.remaining, most * self._runs_per_point)
+        self.counter.budget = self.counter.runs + int(allowed) if allowed < np.inf else None
         try:
             yield
         except BudgetSpentError:
             self.budget_limited |= allowed < most * self._runs_per_point
         finally:
-            self.ledger.budget = budget
+            self.counter.budget = budget
 
 
 def joined_inputs(inputs_by_mode: dict[str, Inputs]) -> Inputs:

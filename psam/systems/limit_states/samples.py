@@ -25,7 +25,7 @@ class FlippedSamples:
 
     @classmethod
     def among(cls, u: Floats, weights: Floats, failed: Bools, at_origin: Bools) -> "FlippedSamples":
-        """Those of some weighted samples at which a mode has flipped."""
+        """The weighted samples at which some mode's state differs from its state at the origin."""
         rows = (failed != at_origin).any(axis=1) & (weights > 0)
         return cls(u[rows], weights[rows], failed[rows], at_origin)
 

@@ -56,7 +56,7 @@ class SystemSolution:
     rests_on_undefined: bool = False
 
     def result(self, modes: FailureModes, patterns: PatternTable) -> SystemResult:
-        solver, mission, inputs, ledger = patterns.solver, patterns.mission, modes.inputs, modes.ledger
+        solver, mission, inputs, counter = patterns.solver, patterns.mission, modes.inputs, modes.counter
         met = np.flatnonzero(self.probabilities)
         events = patterns.events(floats(patterns.failed[met]), mission.latest)
         importance, by_mode = solver.importance(*events, self.probabilities[met]), {}
@@ -82,9 +82,9 @@ class SystemSolution:
             alpha=self.alpha,
             design_point=self.design_point,
             reach=self.reach,
-            runs=ledger.runs,
-            reused=ledger.reused,
-            failed_runs=ledger.failed.summary(),
+            runs=counter.runs,
+            reused=counter.reused,
+            failed_runs=counter.failed.summary(),
             inputs=inputs,
             context=inputs.tables,
             _samples=self.samples,
@@ -131,9 +131,9 @@ def system_alpha(inputs: Inputs, gradient: Floats, change: float, likeliest: Flo
 
 def shortfall(modes: FailureModes, reached: float, cov: float) -> str:
     """The warning that the target cov was not met."""
-    budget, runs = modes.ledger.budget, modes.ledger.runs
+    budget, runs = modes.counter.budget, modes.counter.runs
     end = f"The budget of {budget:,} runs ended" if budget else f"Sampling stopped after {runs:,} runs"
-    return f"{end} with cov at {reached:.2g}, short of {cov:g}. Go by the interval, or give a larger budget."
+    return f"{end} with cov at {reached:.2g}, short of {cov:g}. Rely on the interval, or give a larger budget."
 
 
 def undefined_warning(if_safe: float) -> str:

@@ -38,7 +38,7 @@ _Z = 1.96
 def by_surrogates(modes: FailureModes, patterns: PatternTable, cov: float, seed: int) -> SystemSolution:
     """The probability, with an interval that allows for the surrogates' error."""
     generator, sought = np.random.default_rng(seed), partial(_sought, patterns, patterns.target_times)
-    learnt = learn_system(modes.limit_states, sought, modes.ledger, generator, cov=cov)
+    learnt = learn_system(modes.limit_states, sought, modes.counter, generator, cov=cov)
     modes.note_undefined(learnt.u, learnt.margins.T)
     estimate, candidates, (least, most) = learnt.estimate, learnt.candidates, patterns.bounds
     samples = FlippedSamples.among(candidates.u, candidates.weights, learnt.failed.T, modes.at_origin)
@@ -115,10 +115,10 @@ def _shortfalls(
     if estimate.probability:
         yield shortfall(modes, reached, cov)
     elif estimate.flipped:
-        yield f"The top failed in every one of {modes.ledger.runs:,} runs. Check the signs: failure is g <= 0."
+        yield f"The top failed in every one of {modes.counter.runs:,} runs. Check the signs: failure is g <= 0."
     else:
         yield (
-            f"In {modes.ledger.runs:,} runs the limit states never raised the top's probability. "
+            f"In {modes.counter.runs:,} runs the limit states never raised the top's probability. "
             f"That shows only that pf is below {cell_text(upper)}."
         )
 

@@ -438,7 +438,7 @@ class FaultTree:
         by = checks.choice("by", by or ("order" if unknown else "probability"), ("probability", "order"))
         if unknown and by == "probability":
             raise InputError(
-                f"Cut sets cannot go by probability, because {unknown[0]._where} has none, or none without a time."
+                f"Cut sets cannot be ranked by probability: {unknown[0]._where} has none, or none without a time."
             )
         names = [event.name for event in events]
         return leading_sets(solver.solution.cut_sets, names, failed, by=by, max_order=max_order, limit=limit)

@@ -93,8 +93,8 @@ def test_a_system_is_learnt_where_its_modes_matter():
     def top(failed):
         return np.where(failed[0] & failed[1], 1, 0.1 * failed[2])
 
-    ledger, both = RunCounter(100), ndtr(-2) * ndtr(-2.5)
-    learnt = learn_system(modes, top, ledger, np.random.default_rng(1), cov=0.05)
+    counter, both = RunCounter(100), ndtr(-2) * ndtr(-2.5)
+    learnt = learn_system(modes, top, counter, np.random.default_rng(1), cov=0.05)
     assert learnt.estimate.pf == pytest.approx(both + 0.1 * ndtr(-3), rel=0.1)
     assert learnt.estimate.cov < 0.05
 

@@ -137,7 +137,7 @@ def test_ctrl_c_is_left_to_the_study_by_a_worker_that_is_still_starting(tmp_path
 def test_a_run_that_always_kills_its_worker_is_a_failed_run():
     evaluator = Evaluator(Response(lambda a: os._exit(1) if a == 5 else a, INPUTS, workers=2, on_failure="continue"))
     assert evaluator.values(POINTS) == pytest.approx([0, 1, 2, 3, 4, np.nan, 6, 7], nan_ok=True)
-    assert "lost its worker" in evaluator.ledger.failed.summary().first[0].reason
+    assert "lost its worker" in evaluator.counter.failed.summary().first[0].reason
 
 
 def test_runs_under_way_are_kept_when_another_stops_the_analysis(tmp_path):
@@ -158,7 +158,7 @@ def test_runs_under_way_are_kept_when_another_stops_the_analysis(tmp_path):
         with pytest.raises(ModelError, match="diverged"):
             Evaluator(response).values(POINTS)
     again = Evaluator(response)
-    assert (again.value(POINTS[0]), again.ledger.reused) == (0, 1)
+    assert (again.value(POINTS[0]), again.counter.reused) == (0, 1)
 
 
 def test_trouble_with_the_executor_is_not_a_failed_run():

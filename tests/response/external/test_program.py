@@ -156,7 +156,7 @@ def test_an_edited_template_or_script_never_gets_stale_values(tmp_path):
 
     def at_the_mean(response):
         evaluator = Evaluator(response)
-        return evaluator.value(np.zeros(2)), evaluator.ledger.reused
+        return evaluator.value(np.zeros(2)), evaluator.counter.reused
 
     assert [at_the_mean(response), at_the_mean(response)] == [(12, 0), (12, 1)]
     assert at_the_mean(response.with_inputs(INPUTS.replace({"k": 3}))) == (13, 0)

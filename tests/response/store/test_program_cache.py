@@ -41,7 +41,7 @@ def stored(command, read=S, constants=None, **options):
 
 def run(response):
     evaluator = Evaluator(response)
-    return evaluator.values(POINTS).tolist(), evaluator.ledger.reused
+    return evaluator.values(POINTS).tolist(), evaluator.counter.reused
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_an_edit_to_whatever_is_named_is_noticed(tmp_path, monkeypatch, line, wh
     for text in ("first", "first", "other"):
         mesh.write_text(text)
         (evaluator := Evaluator(response)).values(point)
-        counts.append(evaluator.ledger.reused)
+        counts.append(evaluator.counter.reused)
     assert counts == [0, 1, 0]
 
 

@@ -30,7 +30,7 @@ def store(tmp_path):
 
 def run(response, points=POINTS):
     evaluator = Evaluator(response)
-    return evaluator.values(points).tolist(), evaluator.ledger.reused
+    return evaluator.values(points).tolist(), evaluator.counter.reused
 
 
 def exported(store):

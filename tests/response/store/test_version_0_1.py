@@ -23,7 +23,7 @@ def reused(tmp_path):
 
     def run(name, **more_outputs):
         evaluator = Evaluator(study["responses"](store, tmp_path, **more_outputs)[name])
-        return evaluator.values(study["POINTS"]).tolist(), evaluator.ledger.reused
+        return evaluator.values(study["POINTS"]).tolist(), evaluator.counter.reused
 
     run.store = store
     return run

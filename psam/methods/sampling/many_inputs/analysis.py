@@ -138,7 +138,7 @@ def _can_descend(run: SamplingRun, rough: float) -> bool:
 
 
 class _RoughPf(Exploration):
-    """As much of an exploration as subset simulation needs to plan its levels."""
+    """An `Exploration` that holds only a rough pf, from which subset simulation plans its levels."""
 
     def __init__(self, run: SamplingRun, rough: float) -> None:
         super().__init__(SampleArchive(run.margin, run.dimension, run.generator), run.effort)

@@ -217,7 +217,7 @@ def _of_fresh_runs(response: Response, budget: int, seed: int) -> SurrogateFit:
         runs.fill_space(max(runs.allowed // 2, LEAST_RUNS), _SCATTERS, generator)
     if len(runs.u) < runs.allowed and runs.vary:
         QuantileLearner(runs, _LEVELS, generator).learn(cov=0)
-    fields = _fields(runs.data, response.name, response.inputs, response.reads, lost=evaluator.ledger.failed.count)
+    fields = _fields(runs.data, response.name, response.inputs, response.reads, lost=evaluator.counter.failed.count)
     return announce(finished(SurrogateFit, evaluator, seed=seed, unit=response.unit, **fields))
 
 

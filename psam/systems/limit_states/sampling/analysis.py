@@ -86,7 +86,7 @@ def _shortfalls(
     modes: FailureModes, estimate: SampledMean, reached: float, cov: float, ends: Interval
 ) -> Iterator[str]:
     """A warning if the target cov was not met."""
-    runs = modes.ledger.runs
+    runs = modes.counter.runs
     if not estimate.support and estimate.value == 1 and ends[0] < 1:
         yield f"The top failed in every one of {runs:,} runs. Check the signs: failure is g <= 0."
     elif not estimate.support and reached > cov:
@@ -100,7 +100,7 @@ def _shortfalls(
 
 def _exploration_doubt(sampler: SystemSampler, samples: PatternSamples) -> str:
     """Why a failure region may have been missed, or "" if there is no sign of that."""
-    budget, widened = sampler.modes.ledger.budget, "pf may be higher, and its interval is widened to allow for that"
+    budget, widened = sampler.modes.counter.budget, "pf may be higher, and its interval is widened to allow for that"
     if sampler.modes.budget_limited or (budget and not sampler.explorer.complete):
         return (
             f"The budget of {budget:,} runs cut short the search for failure regions, so {widened}. Give a larger one."

@@ -37,12 +37,12 @@ def design_points(modes: FailureModes, patterns: PatternTable) -> tuple[dict[int
     remote, smooth = [], modes.continuous
     guesses = dict.fromkeys(smooth, 0.0)
     if not modes.cheap:
-        with modes.spending(_SEARCH_SHARE), modes.ledger.tolerating():
+        with modes.spending(_SEARCH_SHARE), modes.counter.tolerating():
             guesses |= {mode: _linearised_distance(modes.evaluators[mode]) for mode in smooth}
     for mode in sorted(smooth, key=guesses.__getitem__):
         evaluator, negligible = modes.evaluators[mode], np.log(_NEGLIGIBLE) + _log_lower_bound(points, patterns)
         most = _MOST_GRADIENTS * (modes.dimension + 5)
-        with suppress(ConvergenceError), modes.spending(_SEARCH_SHARE, most), modes.ledger.tolerating():
+        with suppress(ConvergenceError), modes.spending(_SEARCH_SHARE, most), modes.counter.tolerating():
             point = _along_gradient(evaluator) if guesses[mode] else None
             if point and log_ndtr(-_NEARER * abs(point.beta)) < negligible:
                 remote.append(mode)

@@ -184,18 +184,18 @@ class SystemSampler:
     def _require_runs(self) -> None:
         if self.modes.affordable < _FEWEST_SAMPLES:
             raise ConvergenceError(
-                f"The budget of {self.modes.ledger.budget:,} runs left too few for sampling. "
+                f"The budget of {self.modes.counter.budget:,} runs left too few for sampling. "
                 "Raise it, or use first_order."
             )
 
     def _linear_system(self, planes: Planes) -> LinearSystem:
         points = round(_INTEGRATION_POINTS * self._effort**2)
         linear, modes = LinearSystem(planes, self.patterns, points=points, most_cells=_MOST_CELLS), self.modes
-        before = modes.ledger.runs
+        before = modes.counter.runs
         if linear.complete:
-            with modes.spending(_REFINING_SHARE), modes.ledger.tolerating():
+            with modes.spending(_REFINING_SHARE), modes.counter.tolerating():
                 linear.refine(modes)
-        if modes.ledger.runs > before:
+        if modes.counter.runs > before:
             self._note("Found the joint design points of the cut sets that have several modes")
         return linear
 
@@ -342,4 +342,4 @@ class SystemSampler:
         return True
 
     def _note(self, step: str) -> None:
-        self.steps.append(f"{step}: {self.modes.ledger.runs:,} runs so far.")
+        self.steps.append(f"{step}: {self.modes.counter.runs:,} runs so far.")

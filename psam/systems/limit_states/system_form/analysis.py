@@ -79,7 +79,7 @@ def _logic_doubts(linear: LinearSystem, patterns: PatternTable) -> list[str]:
 def _mode_doubts(
     points: dict[int, DesignPoint], probabilities: Floats, modes: FailureModes, patterns: PatternTable
 ) -> list[str]:
-    """What FORM's check finds wrong with the planes of the modes that matter."""
+    """The warnings from FORM's check of the tangent planes, for the modes that matter."""
     by_pattern, doubts = probabilities * patterns.top[:, patterns.latest], []
     for mode in np.flatnonzero(by_pattern @ patterns.flipped > _CHECKED_SHARE * by_pattern.sum()).tolist():
         with modes.spending(1.0):
