@@ -41,7 +41,7 @@ def _write_page(example: Path, folder: Path) -> None:
         f"```output\n{console.file.getvalue()}```",
         f"Open {{download}}`the whole report <{name}-report.html>`.",
     ]
-    main_first = sorted(results, key=lambda each: each is not review.main)
+    main_first = sorted(results, key=lambda each: (each is not review.part, each is not review.main))
     firsts = (figure for each in main_first for figure in itertools.islice(figures_of(each), 1))
     for number, figure in enumerate(itertools.islice(firsts, _MOST_FIGURES)):
         figure.savefig(folder / f"{name}-{number}.png", dpi=100)

@@ -24,10 +24,13 @@ _TOPICS = {
 }
 
 
-def _entry(name: str, thing: object) -> str:
+def _entry(name: str, thing: object, public: dict) -> str:
     title = f"{name.rpartition('.')[2]}\n{'-' * len(name)}"
     if inspect.isclass(thing):
-        return f"{title}\n\n.. autoclass:: {name}\n   :members:\n   :show-inheritance:\n"
+        # What it inherits from a private class is shown here, since that class has no entry.
+        others = [each.__name__ for each in thing.__mro__[1:] if each in public or "psam" not in each.__module__]
+        options = f"   :members:\n   :show-inheritance:\n   :inherited-members: {', '.join(others)}\n"
+        return f"{title}\n\n.. autoclass:: {name}\n{options}"
     return f"{title}\n\n.. autofunction:: {name}\n"
 
 
@@ -45,7 +48,7 @@ def _write_reference(app) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for number, (start, title) in enumerate(_TOPICS.items()):
         table = ".. autosummary::\n   :nosignatures:\n\n" + "".join(f"   {name}\n" for name in topics[start])
-        entries = (_entry(name, thing) for name, thing in topics[start].items())
+        entries = (_entry(name, thing, names) for name, thing in topics[start].items())
         text = "\n".join([f"{title}\n{'=' * len(title)}\n", table, *entries])
         (folder / f"{number:02}-{start.rpartition('.')[2]}.rst").write_text(text, encoding="utf-8")
 
