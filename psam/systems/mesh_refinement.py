@@ -15,6 +15,7 @@ from psam.base.arrays import Floats, floats
 from psam.base.digits import probability_text
 from psam.base.results import Result, announce
 from psam.base.tables import Table
+from psam.damage.risk.result import FractureRisk
 from psam.errors import ConvergenceError, InputError
 from psam.inputs import Inputs, Normal
 from psam.methods.design_point.form import locate, standard_start
@@ -42,8 +43,8 @@ class MeshError(Result):
     ----------
     factor : float
         The finer model's pf over the model's own. Multiply a sampled pf by it.
-    first_order_pf, finer_pf : float
-        The two probabilities, both to first order.
+    coarse_pf, finer_pf : float
+        The two probabilities. For limit states, both are to first order.
     betas : dict
         For each limit state, its reliability index on the model and on the finer one.
     runs, finer_runs : int
@@ -51,7 +52,7 @@ class MeshError(Result):
     """
 
     method: str = "mesh_error"
-    first_order_pf: float
+    coarse_pf: float
     finer_pf: float
     betas: dict[str, tuple[float, float]]
     runs: int
@@ -61,7 +62,7 @@ class MeshError(Result):
 
     @property
     def factor(self) -> float:
-        return self.finer_pf / self.first_order_pf
+        return self.finer_pf / self.coarse_pf
 
     @property
     def change(self) -> str:
@@ -78,9 +79,11 @@ class MeshError(Result):
         return f"On the finer model, pf {self.change}"
 
     def tables(self) -> list[Table]:
+        if not self.betas:
+            return [Table("", ["mesh", "pf"], [["as it is", self.coarse_pf], ["finer", self.finer_pf]])]
         rows = [[name, round(beta, 3), float(f"{finer - beta:.2g}")] for name, (beta, finer) in self.betas.items()]
         note = (
-            f"To first order, pf goes from {probability_text(self.first_order_pf)} to "
+            f"To first order, pf goes from {probability_text(self.coarse_pf)} to "
             f"{probability_text(self.finer_pf)}. This took {self.runs:,} runs, and {self.finer_runs:,} of the finer "
             "model. Each limit state was checked at its nearest design point. A finer mesh still may move pf further."
         )
@@ -89,8 +92,8 @@ class MeshError(Result):
 
 @analysis
 def mesh_error(
-    model: LimitState | FaultTree,
-    finer: Mapping[str, object] | LimitState | FaultTree,
+    model: LimitState | FaultTree | FractureRisk,
+    finer: Mapping[str, object] | LimitState | FaultTree | FractureRisk,
     *,
     start: Result | Mapping[str, float] | None = None,
     time: float | None = None,
@@ -104,7 +107,8 @@ def mesh_error(
     Parameters
     ----------
     model
-        A limit state, or a fault tree that has limit states.
+        A limit state, or a fault tree that has limit states. It may also be a result of `anomaly_risk` or `crack_risk`,
+        which is then compared with the same analysis on the stresses of a finer mesh.
     finer
         New values of the constants that set the mesh, such as ``{"refine": 2}``. Or the same limit state or tree on a
         finer model, with the same random inputs.
@@ -127,6 +131,8 @@ def mesh_error(
     >>> mesh_error(too_far, {"elements": 11}).headline()
     'On the finer model, pf rises by 8%'
     """
+    if isinstance(model, FractureRisk):
+        return _of_risks(model, finer)
     tree = _as_tree("model", model)
     modes = _limit_states(tree)
     finer_modes = _finer_limit_states(modes, finer)
@@ -147,9 +153,18 @@ def mesh_error(
     pf, finer_pf = (_first_order_pf(tree, directions, {k: each[i] for k, each in betas.items()}, time) for i in (0, 1))
     if not pf:
         raise ConvergenceError(f'"{tree.name}" cannot fail to first order, so its mesh cannot be checked.')
-    fields = {"first_order_pf": pf, "finer_pf": finer_pf, "betas": betas}
+    fields = {"coarse_pf": pf, "finer_pf": finer_pf, "betas": betas}
     found = MeshError(of=model.name, runs=counters[0].runs, finer_runs=counters[1].runs, **fields)  # type: ignore[arg-type]
     return announce(dataclasses.replace(found, warnings=(*doubts, *_warnings(found))))
+
+
+def _of_risks(risk: FractureRisk, finer: object) -> MeshError:
+    if not (isinstance(finer, FractureRisk) and finer.flights[-1] == risk.flights[-1] and risk.pf[-1]):
+        raise InputError("finer must be the same analysis of risk, to the same last flight, and pf must not be 0.")
+    found = MeshError(
+        of=risk.of, coarse_pf=float(risk.pf[-1]), finer_pf=float(finer.pf[-1]), betas={}, runs=0, finer_runs=0
+    )
+    return announce(dataclasses.replace(found, warnings=tuple(_warnings(found))))
 
 
 def _as_tree(name: str, given: object) -> FaultTree:
@@ -223,7 +238,7 @@ def _first_order_pf(
 
 
 def _warnings(found: MeshError) -> Iterator[str]:
-    if all(beta == finer for beta, finer in found.betas.values()):
+    if found.factor == 1:
         yield "The finer model gives the very same values, so it checks nothing. Does the model use what was changed?"
     elif not 1 / _TOLERATED <= found.factor <= _TOLERATED:
         yield f'The mesh is too coarse: on the finer model, the pf of "{found.of}" {found.change}. Refine it.'

@@ -18,7 +18,7 @@ def test_the_wheel_meets_its_requirement_on_a_mesh_that_is_fine_enough(results):
     assert results.requirements[0].verdict == "met"
     assert yielding.runs < 400
     # The bore is a second place to fail, so the nearest design point alone gives less.
-    assert mesh.first_order_pf < yielding.pf < 2.5 * mesh.first_order_pf
+    assert mesh.coarse_pf < yielding.pf < 2.5 * mesh.coarse_pf
     assert mesh.factor == pytest.approx(1, abs=0.25)
 
 

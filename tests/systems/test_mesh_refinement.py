@@ -31,7 +31,7 @@ def test_a_tree_moves_by_its_modes_shares_and_its_gates():
     tree = psam.FaultTree(psam.any_of(psam.all_of(cracks, psam.Event("missed", 0.5)), tips))
     found = psam.mesh_error(tree, {"elements": 40}, start=tree.evaluate(first_order=True))
     expected = [0.5 * exact(each) + stats.norm.sf(4) for each in (20, 40)]
-    assert [found.first_order_pf, found.finer_pf] == pytest.approx(expected, rel=0.005, abs=0)
+    assert [found.coarse_pf, found.finer_pf] == pytest.approx(expected, rel=0.005, abs=0)
 
 
 def test_a_finer_model_that_is_no_different_or_has_other_inputs_is_caught():

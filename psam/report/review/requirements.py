@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 from psam.base import checks
 from psam.base.digits import digits_for, interval_text, probability_text, rounded_text
 from psam.base.results import Result
-from psam.base.tables import cell_text, measured
+from psam.base.tables import measured
 from psam.errors import InputError
 
 #: The standard normal value for a two-sided 95% interval.
@@ -354,7 +354,7 @@ def overall(verdicts: Sequence[Verdict]) -> str:
     if len(verdicts) == 1:
         return f"The requirement is {verdicts[0].verdict}."
     if counts["met"] == len(verdicts):
-        return f"All {cell_text(len(verdicts))} requirements are met."
+        return f"{'Both' if len(verdicts) == 2 else f'All {len(verdicts):,}'} requirements are met."
     return (
         f"Of {len(verdicts)} requirements: {', '.join(f'{count} {word}' for word, count in counts.items() if count)}."
     )

@@ -14,7 +14,7 @@ from psam.report.review.requirements import Verdict, worst_pf
 #: How many drivers are shown, and the least share of the risk, or of the variance, that is worth a row.
 _MOST_DRIVERS, _LEAST_SHARE = 6, 0.005
 #: The results of psam's own finite-element models.
-_MESHED = ("DiskSolution", "LinerSolution", "BladeSolution", "SolidSolution")
+_MESHED = ("DiskSolution", "LinerSolution", "BladeSolution", "SolidSolution", "DamageResult")
 
 
 class Driver(NamedTuple):
@@ -61,8 +61,11 @@ class Review:
     def warnings(self) -> dict[str, list[int]]:
         """Each different warning, with the numbers of the results that have it."""
         numbers: dict[str, list[int]] = {}
+        every = {text for result in self.results for text in result.warnings}
         for number, result in enumerate(self.results, 1):
-            for text in dict.fromkeys(result.warnings):
+            # A result that is built on another repeats its warnings, with that one's name in front.
+            texts = (own if (own := text.partition(": ")[2]) in every else text for text in result.warnings)
+            for text in dict.fromkeys(texts):
                 numbers.setdefault(text, []).append(number)
         return numbers
 
@@ -143,7 +146,7 @@ class Review:
         if getattr(main, "runs", 0) and getattr(main, "seed", None) is None and worst_pf(main):
             yield "Confirm this approximate answer by sampling."
         if self._is_meshed and not self._mesh_checks and worst_pf(main):
-            yield "Check the mesh's effect on pf, with mesh_error."
+            yield "Check how far pf moves on a finer mesh."
         if self.inputs and not self._from_data:
             yield f"Check the evidence for the distribution of {self.inputs[0].label}, on which the answer rests most."
         if not self.verdicts:

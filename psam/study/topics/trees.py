@@ -126,8 +126,10 @@ def mesh_error(
     start: Result | Mapping[str, float] | None = None,
     time: float | None = None,
 ) -> Result:
-    other = named_tree(study, finer) if isinstance(finer, str) else finer
-    return psam.mesh_error(named_tree(study, of), other, start=start, time=time)
+    def named(name: str) -> Any:
+        return study.get(name) if name in study.analyses else named_tree(study, name)
+
+    return psam.mesh_error(named(of), named(finer) if isinstance(finer, str) else finer, start=start, time=time)
 
 
 @analysis("write_tree")
