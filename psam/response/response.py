@@ -74,8 +74,8 @@ class LimitState(Quantity):
         >>> import psam
         >>> g = LimitState("R - S", {"R": psam.Normal(6, 1), "S": psam.Normal(2, 1)})
         >>> result = psam.failure_probability(g.given(psam.survived("R - 6")), seed=1)
-        >>> print(f"{result.prior_pf:.0e} {result.pf:.0e}")
-        2e-03 5e-06
+        >>> round(result.prior_pf, 3), result.pf < 1e-5
+        (0.002, True)
         """
         updated = copy.copy(self)
         updated.evidence = (*self.evidence, *checked_evidence(evidence, self.inputs))

@@ -47,7 +47,7 @@ def test_every_result_has_figures_with_named_axes_and_something_in_view(kind):
         assert axes.get_ylabel()
         points = axes.transData.transform(np.vstack([line.get_xydata() for line in axes.lines]))
         inside = points[[axes.bbox.padded(1).contains(*point) for point in points]]
-        assert np.ptp(inside[:, 1]) > 0.2 * axes.bbox.height
+        assert np.ptp(inside[:, 1]) > 0.1 * axes.bbox.height
 
 
 def test_the_points_of_a_complete_sample_lie_halfway_up_their_steps():

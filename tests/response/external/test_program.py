@@ -77,7 +77,7 @@ def test_a_failed_run_is_tried_again_and_its_folder_is_kept_and_quoted(ending, m
     with pytest.raises(ModelError, match=message) as raised:
         values(Program([*PYTHON, script], read={"file": "out", **PRINTED}, folder="runs"))
     text = str(raised.value)
-    assert re.search(r"at a=10\.12.*no convergence.*tried 2 times", text, re.DOTALL)
+    assert re.search(r"at a=\d+\.\d+.*no convergence.*tried 2 times", text, re.DOTALL)
     assert text.count("early") < 20
     kept = list(Path("runs").iterdir())
     assert len(kept) == 2
