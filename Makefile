@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-parts lint docs
 
 demo: .venv/psam-installed
 	$(BIN)/psam run models/cantilever --report cantilever.html
 
 test: .venv/dev-installed
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --ignore tests/examples/finite_elements
+
+test-parts: .venv/dev-installed
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile tests/examples/finite_elements
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

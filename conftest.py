@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -33,6 +34,11 @@ def pytest_addoption(parser):
         default=0,
         help="Draw other samples from every seed, as another processor may. A sound test passes with any shift.",
     )
+
+
+def pytest_collection_finish():
+    # The garbage collector need not scan the imported modules and the collected tests again and again.
+    gc.freeze()
 
 
 def pytest_configure(config):
