@@ -53,7 +53,7 @@ class DurationEstimate:
 
     def _consider(self, model: Model, planned: int | None) -> None:
         assert self._analysis
-        name, each = self._analysis.__name__, self._seconds / self._runs
+        name, each = self._analysis.__name__.removesuffix("_system"), self._seconds / self._runs
         usual = _SEARCH_RUNS_AN_INPUT * (len(model.reads) + 1) if name in _SEARCHES else _SAMPLING_RUNS
         runs = planned or max(usual, self._runs)
         if runs * each < _LONG_SECONDS:
