@@ -21,6 +21,8 @@ BETA = 5 / math.sqrt(2)
 Pair = collections.namedtuple("Pair", "g status")
 Solved = dataclasses.make_dataclass("Solved", ["g", "mesh"])
 
+pytestmark = pytest.mark.filterwarnings("error::psam.errors.PsamWarning")
+
 
 def inputs(**more):
     return {"R": psam.Normal(10, 1), "S": psam.Normal(5, 1)} | more
